@@ -1,0 +1,20 @@
+# One non-recursive build. Each included part lists the files of one product.
+
+# The command and the library find each other by these relative paths, so an installed tree can be moved.
+relative_path = $(shell realpath -m -s --relative-to='$(1)' '$(2)')
+
+AM_CPPFLAGS = -D_GNU_SOURCE -include config.h -I$(top_srcdir)/src -I$(top_srcdir) \
+	-DLEAKSCAN_BINDIR_FROM_LIBDIR='"$(call relative_path,$(libdir),$(bindir))"' \
+	-DLEAKSCAN_LIBDIR_FROM_BINDIR='"$(call relative_path,$(bindir),$(libdir))"'
+AM_CFLAGS = -std=gnu11 $(WARNING_CFLAGS)
+
+bin_PROGRAMS =
+check_PROGRAMS =
+TESTS =
+CLEANFILES =
+EXTRA_DIST =
+
+include src/common/common.am
+include src/command.am
+include src/library.am
+include tests/tests.am

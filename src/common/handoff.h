@@ -1,0 +1,287 @@
+/* handoff: the raw result of a scan, as the library passes it to the leakscan command.
+ * Context: any. Declarations only.
+ *
+ * The stream is a run of chunks in the machine's byte order. A chunk is a struct handoff_chunk, `size_bytes` of
+ * payload, and zeros up to a multiple of 8. It opens with PROCESS and closes with END; a stream without END is
+ * incomplete. Readers skip tags they do not know. Modules, frames, sites, types and records are each numbered from 0
+ * in the order sent, and are sent before anything that refers to them. Text has no terminator and may hold any byte
+ * but NUL. */
+#ifndef LEAKSCAN_COMMON_HANDOFF_H
+#define LEAKSCAN_COMMON_HANDOFF_H
+
+#include <stdint.h>
+
+#define HANDOFF_MAGIC UINT32_C(0x4c4b5343)
+#define HANDOFF_VERSION 1
+#define HANDOFF_NONE UINT32_MAX
+
+/* `leakscan --helper=report` reads a stream from descriptor 0, a socket, and answers there with a struct
+ * handoff_verdict once everything is written. Descriptor 1 is the main report's destination, already open, and
+ * descriptor 2 is the program's original stderr; either may be /dev/null. The environment is the one that the
+ * program started with, less LD_PRELOAD.
+ *
+ * `leakscan --helper=check SOURCE...` parses each argument as options, loads the suppression and baseline files they
+ * name, and exits with 0, or with STATUS_CHECK_FAILED after a message. */
+#define HANDOFF_HELPER_REPORT "--helper=report"
+#define HANDOFF_HELPER_CHECK "--helper=check"
+
+enum {
+    STATUS_CHECK_FAILED = 125,
+    STATUS_CANNOT_EXECUTE = 126,
+    STATUS_NOT_FOUND = 127,
+};
+
+enum handoff_tag {
+    HANDOFF_PROCESS = 1,  /* struct handoff_process */
+    HANDOFF_ARGUMENT,     /* text: one word of the program's command line */
+    HANDOFF_OPTIONS,      /* text: one source for options_parse_text(); a later source wins */
+    HANDOFF_SUPPRESSIONS, /* text: suppressions that the program itself supplies */
+    HANDOFF_WARNING,      /* text: one sentence or two, without the "leakscan: " prefix */
+    HANDOFF_MODULE,       /* struct handoff_module, then its absolute path */
+    HANDOFF_FRAME,        /* struct handoff_frame */
+    HANDOFF_TYPE,         /* struct handoff_type, then its name */
+    HANDOFF_FIELD,        /* struct handoff_field, then its name */
+    HANDOFF_SITE,         /* struct handoff_site, then uint32_t frame numbers, innermost first */
+    HANDOFF_RECORD,       /* struct handoff_record */
+    HANDOFF_OWNERSHIP,    /* struct handoff_ownership */
+    HANDOFF_CONTENTS,     /* struct handoff_contents, then the block's first bytes */
+    HANDOFF_BLAME,        /* struct handoff_blame */
+    HANDOFF_WHY,          /* struct handoff_why, then struct handoff_why_step, nearest the root first */
+    HANDOFF_RETAINER,     /* struct handoff_retainer */
+    HANDOFF_END,          /* no payload */
+};
+
+struct handoff_chunk {
+    uint32_t tag;
+    uint32_t size_bytes;
+};
+
+enum leak_kind {
+    LEAK_DEFINITE,
+    LEAK_INDIRECT,
+    LEAK_POSSIBLE,
+    LEAK_REACHABLE,
+    LEAK_KIND_COUNT,
+};
+
+enum leak_heuristic {
+    HEURISTIC_STDSTRING,
+    HEURISTIC_LENGTH64,
+    HEURISTIC_NEWARRAY,
+    HEURISTIC_MULTIPLEINHERITANCE,
+    HEURISTIC_COUNT,
+};
+
+enum scan_trigger {
+    TRIGGER_EXIT,
+    TRIGGER_FATAL_SIGNAL, /* An unhandled TERM, INT or HUP: the last report of the process, like TRIGGER_EXIT. */
+    TRIGGER_SIGNAL,
+    TRIGGER_INTERVAL,
+    TRIGGER_COMMAND, /* leakscan scan PID */
+    TRIGGER_CALL,    /* leakscan_check() */
+    TRIGGER_SCOPE,   /* leakscan_scope_end(): only blocks allocated inside the scope */
+    TRIGGER_COUNT,
+};
+
+/* The entry point that a block came from, with its linker name. */
+#define ALLOCATION_FUNCTIONS(X)                                                                             \
+    X(MALLOC, "malloc")                                                                                     \
+    X(CALLOC, "calloc")                                                                                     \
+    X(REALLOC, "realloc")                                                                                   \
+    X(REALLOC_OF_NULL, "malloc") /* As memcheck shows it. */                                                \
+    X(REALLOCARRAY, "reallocarray")                                                                         \
+    X(MEMALIGN, "memalign")                                                                                 \
+    X(POSIX_MEMALIGN, "posix_memalign")                                                                     \
+    X(ALIGNED_ALLOC, "aligned_alloc")                                                                       \
+    X(VALLOC, "valloc")                                                                                     \
+    X(PVALLOC, "pvalloc")                                                                                   \
+    X(NEW, "_Znwm")                                                                                         \
+    X(NEW_ARRAY, "_Znam")                                                                                   \
+    X(NEW_NOTHROW, "_ZnwmRKSt9nothrow_t")                                                                   \
+    X(NEW_ARRAY_NOTHROW, "_ZnamRKSt9nothrow_t")                                                             \
+    X(NEW_ALIGNED, "_ZnwmSt11align_val_t")                                                                  \
+    X(NEW_ARRAY_ALIGNED, "_ZnamSt11align_val_t")                                                            \
+    X(NEW_ALIGNED_NOTHROW, "_ZnwmSt11align_val_tRKSt9nothrow_t")                                            \
+    X(NEW_ARRAY_ALIGNED_NOTHROW, "_ZnamSt11align_val_tRKSt9nothrow_t")                                      \
+    X(STRDUP, "strdup") /* Only with an allocator that brings its own; otherwise malloc, called by libc. */ \
+    X(STRNDUP, "strndup")                                                                                   \
+    X(REALPATH, "realpath")                                                                                 \
+    X(MALLOCX, "mallocx")                                                                                   \
+    X(RALLOCX, "rallocx")                                                                                   \
+    X(POOL_ALLOC, "leakscan_pool_alloc")                                                                    \
+    X(FREE, "free") /* Only in the stack of a blamed free. */
+
+enum allocation_function {
+#define X(name, symbol) FUNCTION_##name,
+    ALLOCATION_FUNCTIONS(X)
+#undef X
+    FUNCTION_COUNT
+};
+
+enum handoff_process_flag {
+    PROCESS_COMPLETE = 1 << 0,     /* Without it, warnings say what was not checked. */
+    PROCESS_SCANNED = 1 << 1,      /* Without it no scan ran: there are no records, and totals must not be shown. */
+    PROCESS_HAS_PREVIOUS = 1 << 2, /* The records' `previous` fields hold the process's previous scan. */
+};
+
+struct handoff_count {
+    uint64_t bytes;
+    uint64_t blocks;
+};
+
+struct handoff_process {
+    uint32_t magic;
+    uint32_t version;
+    uint32_t pid;
+    uint32_t parent_pid;
+    uint32_t trigger;  /* enum scan_trigger */
+    uint32_t signal;   /* For TRIGGER_FATAL_SIGNAL. */
+    uint32_t sequence; /* From 1. */
+    uint32_t flags;    /* enum handoff_process_flag */
+    uint64_t time_ns;  /* Since the Unix epoch. */
+    uint64_t uptime_ns;
+    uint64_t pause_ns;
+    uint64_t mark_ns;
+    struct handoff_count allocated; /* Every allocation so far, freed or not. */
+};
+
+struct handoff_module {
+    uint64_t bias; /* Address in the process minus address in the ELF file. */
+    uint64_t start;
+    uint64_t end;
+    uint32_t is_leakscan; /* The module is libleakscan.so. */
+    uint32_t build_id_size;
+    uint8_t build_id[64];
+};
+
+struct handoff_frame {
+    uint64_t address; /* Inside the call instruction, so ready to look up. */
+    uint32_t module;  /* Or HANDOFF_NONE. */
+    uint32_t unused;
+};
+
+/* The first frame of a site stands for `function`: name it from there, not from the module's symbols. */
+struct handoff_site {
+    uint32_t function; /* enum allocation_function */
+    uint32_t type;     /* Or HANDOFF_NONE. */
+};
+
+enum handoff_record_flag {
+    RECORD_CYCLE = 1 << 0, /* A leader is pointed to by a block that it owns, or by itself. */
+};
+
+/* All blocks of one kind from one site. A record whose blocks have gone since the previous scan has a zero count. */
+struct handoff_record {
+    uint32_t site;
+    uint32_t kind;          /* enum leak_kind */
+    uint32_t flags;         /* enum handoff_record_flag */
+    uint32_t growth_streak; /* How many scans in a row, ending with this one, found more bytes than the one before. */
+    uint64_t lowest_address;
+    struct handoff_count direct;
+    uint64_t indirect_bytes;
+    struct handoff_count previous;
+    uint64_t previous_indirect_bytes;
+    struct handoff_count by_heuristic[HEURISTIC_COUNT]; /* Parts of `direct`, for reachable records. */
+};
+
+/* The part of an indirect record that hangs from the leaders of a definite record. */
+struct handoff_ownership {
+    uint32_t leader_record;
+    uint32_t owned_record;
+    struct handoff_count count;
+};
+
+struct handoff_contents {
+    uint32_t record;
+    uint32_t unused;
+    uint64_t address;
+    uint64_t block_size;
+};
+
+struct handoff_type {
+    uint64_t size_bytes;
+};
+
+enum handoff_field_kind {
+    FIELD_POINTER,
+    FIELD_SIGNED,
+    FIELD_UNSIGNED,
+    FIELD_FLOAT,
+    FIELD_BOOL,
+    FIELD_TEXT,
+    FIELD_BYTES,
+    FIELD_KIND_COUNT,
+};
+
+struct handoff_field {
+    uint32_t type;
+    uint32_t kind; /* enum handoff_field_kind */
+    uint64_t offset;
+    uint64_t size_bytes;
+};
+
+enum handoff_blame_flag {
+    BLAME_SEVERAL_HOLDERS = 1 << 0, /* Other freed blocks held the pointer before this one. */
+};
+
+/* The last freed or shrunk block that held a pointer to blocks of a definite record. A copy of the pointer in a
+ * variable may have outlived it. A record can have several, most blocks first. */
+struct handoff_blame {
+    uint32_t record;
+    uint32_t allocated_site; /* Of the holder. */
+    uint32_t freed_site;
+    uint32_t flags;  /* enum handoff_blame_flag */
+    uint64_t offset; /* Of the pointer in the holder; the lowest, if they differ. */
+    uint64_t blocks; /* How many of the record's blocks this explains. */
+};
+
+enum handoff_root_kind {
+    ROOT_GLOBAL,   /* `address` is in the data of `module`. */
+    ROOT_STACK,    /* Of `thread`; `frame` is the function whose frame holds `address`, or HANDOFF_NONE. */
+    ROOT_REGISTER, /* Of `thread`; `name` is the register. */
+    ROOT_TLS,      /* Of `thread`. */
+    ROOT_MAPPING,  /* `address` is `offset` bytes into a mapping called `name`, which may be empty. */
+    ROOT_DECLARED, /* A range or block that the program declared through leakscan.h. */
+    ROOT_KIND_COUNT,
+};
+
+struct handoff_root {
+    uint32_t kind; /* enum handoff_root_kind */
+    uint32_t thread;
+    uint32_t module; /* Or HANDOFF_NONE. */
+    uint32_t frame;  /* Or HANDOFF_NONE. */
+    uint64_t address;
+    uint64_t offset;
+    char name[64]; /* Ends with NUL. */
+};
+
+/* The shortest chain from a root to a block of a reachable or possible record. */
+struct handoff_why {
+    uint32_t record;
+    uint32_t unused;
+    struct handoff_root root;
+};
+
+/* A block between the root and the record's block, or `count` blocks in a row from one site. */
+struct handoff_why_step {
+    uint32_t site;
+    uint32_t unused;
+    uint64_t offset; /* Of the pointer that leads on. */
+    uint64_t count;
+};
+
+/* One of the roots that retain the most bytes, largest first. A block counts for the root nearest to it. */
+struct handoff_retainer {
+    struct handoff_root root;
+    struct handoff_count count;
+};
+
+struct handoff_verdict {
+    uint32_t magic;
+    uint32_t complete; /* The check was whole, and every file that was asked for is written. */
+    uint64_t errors;
+    struct handoff_count totals[LEAK_KIND_COUNT]; /* After suppressions. */
+    struct handoff_count suppressed;
+};
+
+#endif

@@ -1,0 +1,81 @@
+/* options: one table of options for the LEAKSCAN variable and the command line.
+ * Context: any, the first malloc included. Allocates nothing, and uses neither stdio nor the locale. */
+#ifndef LEAKSCAN_COMMON_OPTIONS_H
+#define LEAKSCAN_COMMON_OPTIONS_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define OPTIONS_VARIABLE "LEAKSCAN"
+
+enum {
+    OPTIONS_MESSAGE_SIZE = 1024
+};
+
+enum leak_check {
+    LEAK_CHECK_NO,
+    LEAK_CHECK_SUMMARY,
+    LEAK_CHECK_FULL,
+};
+
+enum stop_method {
+    STOP_METHOD_AUTO,
+    STOP_METHOD_PTRACE,
+    STOP_METHOD_SIGNAL,
+};
+
+/* Strings are NULL when unset, and point into storage inside the struct, so it cannot be copied. */
+struct options {
+    bool exit;
+    bool off;
+    bool quiet;
+    bool verbose;
+    bool scrub;
+    bool run_libc_freeres;
+    bool run_cxx_freeres;
+    bool trace_children;
+    bool child_silent_after_fork;
+    bool inherited;
+    bool unaligned;
+    bool why;
+    bool blame;
+    int signal;           /* 0 for none. */
+    uint64_t interval_ms; /* 0 for none. */
+    uint64_t pointer_mask;
+    int stop_threads;               /* enum stop_method */
+    int leak_check;                 /* enum leak_check */
+    unsigned show_leak_kinds;       /* Bit (1 << enum leak_kind). */
+    unsigned errors_for_leak_kinds; /* Likewise. */
+    unsigned heuristics;            /* Bit (1 << enum leak_heuristic). */
+    int num_callers;
+    int error_exitcode;
+    int show_contents;
+    int log_fd; /* 2 by default. Of log-fd and log-file, the later one wins: log-fd resets log_file to NULL. */
+    const char *log_file;
+    /* Set by the first watched process, for itself and its descendants: `origin-pid` and `origin-directory`. They
+     * are not for users. Relative paths in every option count from origin_directory. */
+    int origin_pid;
+    const char *origin_directory;
+};
+
+void options_set_defaults(struct options *options);
+
+/* Applies the items of one source, written as in LEAKSCAN. Returns 0, or -EINVAL with a message that names the
+ * cause and what to do, without the "leakscan: " prefix. */
+int options_parse_text(struct options *options, const char *text, char message[OPTIONS_MESSAGE_SIZE]);
+
+/* Appends one item to the NUL-terminated `text`, quoted so that options_parse_text() reads back exactly `value`.
+ * Returns 0 or -ENOSPC. */
+int options_append_item(char *text, size_t capacity, const char *name, const char *value);
+
+/* Whether descendants must be told the origin: a file is named, or only the first process is watched. */
+bool options_need_origin(const struct options *options);
+
+/* Whether there are suppression or baseline files, which only the command can check. */
+bool options_name_input_files(const struct options *options);
+
+/* Whether `only` and `trace-children-skip` let the program at `path` be watched. */
+bool options_select_program(const struct options *options, const char *path, bool is_first_process);
+
+#endif

@@ -1,0 +1,27 @@
+/* output_file: names and opens the files that reports go to.
+ * Context: any. Allocates nothing and makes only async-signal-safe calls. */
+#ifndef LEAKSCAN_COMMON_OUTPUT_FILE_H
+#define LEAKSCAN_COMMON_OUTPUT_FILE_H
+
+#include <limits.h>
+#include <stdbool.h>
+
+struct output_file_context {
+    int pid;                  /* %p */
+    unsigned sequence;        /* %n */
+    const char *program;      /* %e is its last component. */
+    char *const *environment; /* %q{VAR} */
+    const char *directory;    /* Goes before a relative name. May be NULL. */
+};
+
+/* Returns 0, -ENAMETOOLONG, -ENOENT for a variable that is not set, or -EINVAL for an unknown % code. */
+int output_file_expand(const char *pattern, const struct output_file_context *context, char path[PATH_MAX]);
+
+/* Whether the pattern holds the given % code, such as 'n'. */
+bool output_file_uses(const char *pattern, char code);
+
+/* Opens for appending, close-on-exec, creating the file if need be and emptying it if `truncate`. Returns the
+ * descriptor or a negative errno: -EPERM for a link or file that another user planted in a shared directory. */
+int output_file_open(const char *path, bool truncate);
+
+#endif
