@@ -1,0 +1,115 @@
+"""Runs commands in a small fixed environment, each in its own process group and under a deadline."""
+
+import contextlib
+import os
+import select
+import signal
+import subprocess
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from .paths import COMMAND, LIBRARY, SEARCH_PATH
+
+Argument = str | int | Path
+Value = TypeVar("Value")
+
+# Only there to end a hang: no test may depend on how long anything takes.
+TIMEOUT_SECONDS = 120
+
+
+@dataclass
+class Outcome:
+    pid: int
+    status: int  # Negative for death by signal.
+    stdout: str  # Bytes that are not UTF-8 become lone surrogates.
+    stderr: str
+
+
+def decode(data: bytes | None) -> str:
+    return (data or b"").decode(errors="surrogateescape")
+
+
+class Process:
+    """A started command. Leaving its `with` block kills whatever remains of its process group."""
+
+    def __init__(self, command: Sequence[Argument], directory: Path, environment: Mapping[str, Argument] | None = None,
+                 **popen_arguments: Any) -> None:
+        self.command = [str(word) for word in command]
+        variables = {"PATH": SEARCH_PATH, "LC_ALL": "C", "HOME": directory, **(environment or {})}
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        self.popen = subprocess.Popen(self.command, cwd=directory, start_new_session=True, bufsize=0,
+                                      env={name: str(value) for name, value in variables.items()},
+                                      **(pipes | popen_arguments))
+        self.pid = self.popen.pid
+
+    def __enter__(self) -> "Process":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.kill()
+        self.popen.__exit__(None, None, None)
+
+    def kill(self) -> None:
+        # Once the leader is reaped its number may belong to someone else.
+        if self.popen.returncode is None:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(self.pid, signal.SIGKILL)
+
+    def send_signal(self, number: int) -> None:
+        os.kill(self.pid, number)
+
+    def write_line(self, line: str = "") -> None:
+        assert self.popen.stdin
+        self.popen.stdin.write(f"{line}\n".encode())
+
+    def read_line(self, timeout: float = TIMEOUT_SECONDS) -> str:
+        """Returns the next line of standard output without its newline, and reads nothing beyond it."""
+        assert self.popen.stdout
+        line = b""
+        while not line.endswith(b"\n"):
+            if not select.select([self.popen.stdout], [], [], timeout)[0]:
+                raise TimeoutError(f"{self.command} printed no line in {timeout} s")
+            byte = self.popen.stdout.read(1)
+            if not byte:
+                raise EOFError(f"{self.command} closed its output: {self.finish()}")
+            line += byte
+        return decode(line[:-1])
+
+    def finish(self, stdin: str = "", timeout: float = TIMEOUT_SECONDS) -> Outcome:
+        """Closes standard input, then waits for the exit and for every holder of the output pipes to close them."""
+        try:
+            stdout, stderr = self.popen.communicate(stdin.encode(errors="surrogateescape"), timeout)
+        except subprocess.TimeoutExpired as expired:
+            self.kill()
+            raise TimeoutError(f"{self.command} still ran, or its output was held open, after {timeout} s; "
+                               f"stdout {expired.stdout!r}, stderr {expired.stderr!r}") from None
+        return Outcome(self.pid, self.popen.returncode, decode(stdout), decode(stderr))
+
+
+def execute(command: Sequence[Argument], directory: Path, environment: Mapping[str, Argument] | None = None, *,
+            stdin: str = "", timeout: float = TIMEOUT_SECONDS, **popen_arguments: Any) -> Outcome:
+    with Process(command, directory, environment, **popen_arguments) as process:
+        return process.finish(stdin, timeout)
+
+
+def preloaded(options: str, *later_libraries: Argument) -> dict[str, Argument]:
+    """The environment that watches a program with the given LEAKSCAN options."""
+    return {"LD_PRELOAD": ":".join(map(str, (LIBRARY, *later_libraries))), "LEAKSCAN": options}
+
+
+def launched(*arguments: Argument) -> list[Argument]:
+    """The command line `leakscan ARGUMENTS`."""
+    return [COMMAND, *arguments]
+
+
+def wait_until(condition: Callable[[], Value | None], description: str, timeout: float = TIMEOUT_SECONDS) -> Value:
+    """Polls `condition` and returns its first true value."""
+    deadline = time.monotonic() + timeout
+    while not (value := condition()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"waited {timeout} s for {description}")
+        time.sleep(0.002)
+    return value
