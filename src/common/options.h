@@ -10,7 +10,9 @@
 #define OPTIONS_VARIABLE "LEAKSCAN"
 
 enum {
-    OPTIONS_MESSAGE_SIZE = 1024
+    OPTIONS_MESSAGE_SIZE = 1024,
+    OPTIONS_STORAGE_SIZE = 32768,
+    OPTIONS_LIST_CAPACITY = 100,
 };
 
 enum leak_check {
@@ -23,6 +25,29 @@ enum stop_method {
     STOP_METHOD_AUTO,
     STOP_METHOD_PTRACE,
     STOP_METHOD_SIGNAL,
+};
+
+enum report_format {
+    FORMAT_TEXT,
+    FORMAT_JSON,
+    FORMAT_XML,
+    FORMAT_SARIF,
+    FORMAT_JUNIT,
+    FORMAT_HTML,
+    FORMAT_FOLDED,
+    FORMAT_SUPPRESSIONS,
+    FORMAT_COUNT,
+};
+
+enum color_choice {
+    COLOR_AUTO,
+    COLOR_NEVER,
+    COLOR_ALWAYS,
+};
+
+struct option_list {
+    size_t count;
+    const char *items[OPTIONS_LIST_CAPACITY];
 };
 
 /* Strings are NULL when unset, and point into storage inside the struct, so it cannot be copied. */
@@ -57,6 +82,33 @@ struct options {
      * are not for users. Relative paths in every option count from origin_directory. */
     int origin_pid;
     const char *origin_directory;
+    bool detect_leaks; /* No after detect_leaks=0 in LSAN_OPTIONS: LeakSanitizer's calls then check nothing. */
+    const char *only;  /* Like the next two: globs with commas between them. */
+    const char *trace_children_skip;
+    const char *modules;
+
+    /* The rest concerns the command alone. */
+    int format;                             /* enum report_format */
+    const char *format_files[FORMAT_COUNT]; /* json-file and its like. */
+    int color;                              /* enum color_choice */
+    int leak_resolution;                    /* How many frames must agree for records to merge. */
+    int gen_suppressions;
+    struct option_list suppressions;
+    const char *baseline;
+    struct option_list debug_directories;
+    bool debuginfod;
+    bool demangle;
+    bool read_inline_info;
+    bool show_below_main;
+    bool show_error_list;
+    bool time_stamp;
+    bool xml;
+    struct option_list fullpath_after;
+    const char *error_markers;
+    bool other_checks_requested; /* A memcheck flag asked for a check that leakscan does not make. */
+
+    size_t storage_used;
+    char storage[OPTIONS_STORAGE_SIZE];
 };
 
 void options_set_defaults(struct options *options);
@@ -65,8 +117,20 @@ void options_set_defaults(struct options *options);
  * cause and what to do, without the "leakscan: " prefix. */
 int options_parse_text(struct options *options, const char *text, char message[OPTIONS_MESSAGE_SIZE]);
 
+/* Applies one item. `value` is NULL for a bare name. Returns as options_parse_text() does. */
+int options_apply(struct options *options, const char *name, const char *value, char message[OPTIONS_MESSAGE_SIZE]);
+
+/* Appends to `text` the items of `source`, less those that name the origin. Returns 0, -ENOSPC, or -EINVAL for
+ * broken quoting. */
+int options_append_without_origin(char *text, size_t capacity, const char *source);
+
+/* Appends to `text` the items that mean what `lsan_options`, written as in LSAN_OPTIONS, means. Names with no
+ * counterpart are skipped, as LeakSanitizer skips those that it does not know; a bad value is passed on, for
+ * options_parse_text() to refuse. Returns 0 or -ENOSPC. */
+int options_translate_lsan(char *text, size_t capacity, const char *lsan_options);
+
 /* Appends one item to the NUL-terminated `text`, quoted so that options_parse_text() reads back exactly `value`.
- * Returns 0 or -ENOSPC. */
+ * A NULL value gives a bare name. Returns 0, or -ENOSPC with `text` as it was. */
 int options_append_item(char *text, size_t capacity, const char *name, const char *value);
 
 /* Whether descendants must be told the origin: a file is named, or only the first process is watched. */

@@ -20,6 +20,15 @@ int output_file_expand(const char *pattern, const struct output_file_context *co
 /* Whether the pattern holds the given % code, such as 'n'. */
 bool output_file_uses(const char *pattern, char code);
 
+/* Whether every % code in the pattern is known. */
+bool output_file_pattern_is_valid(const char *pattern);
+
+/* Returns the descriptor that a path such as /dev/stdout or /dev/fd/7 stands for, or -1. */
+int output_file_named_descriptor(const char *path);
+
+/* Whether the entry at `path` is in a directory that anyone can write to, and may be another user's trap. */
+bool output_file_is_planted(const char *path);
+
 /* Opens for appending, close-on-exec, creating the file if need be and emptying it if `truncate`. Returns the
  * descriptor or a negative errno: -EPERM for a link or file that another user planted in a shared directory. */
 int output_file_open(const char *path, bool truncate);

@@ -1,0 +1,28 @@
+/* bounded_text: builds a string in a buffer of fixed size.
+ * Context: any. Allocates nothing, and uses neither stdio nor the locale. */
+#ifndef LEAKSCAN_COMMON_BOUNDED_TEXT_H
+#define LEAKSCAN_COMMON_BOUNDED_TEXT_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+struct bounded_text {
+    char *data; /* Invariant: data[length] is NUL, and length is below capacity. */
+    size_t capacity;
+    size_t length;
+    bool overflowed; /* Something was cut off. */
+};
+
+/* Starts an empty string, or goes on with the one in the buffer. The capacity is at least 1. */
+struct bounded_text bounded_text_start(char *buffer, size_t capacity);
+struct bounded_text bounded_text_resume(char *buffer, size_t capacity);
+
+void bounded_text_add(struct bounded_text *text, const char *string);
+void bounded_text_add_bytes(struct bounded_text *text, const char *bytes, size_t size);
+void bounded_text_add_number(struct bounded_text *text, uint64_t number);
+
+/* Adds a user's words to a message: in quotes, shortened if long, and with '?' for each control character. */
+void bounded_text_add_quoted(struct bounded_text *text, const char *bytes, size_t size);
+
+#endif
