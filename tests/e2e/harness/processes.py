@@ -39,10 +39,11 @@ class Process:
                  **popen_arguments: Any) -> None:
         self.command = [str(word) for word in command]
         variables = {"PATH": SEARCH_PATH, "LC_ALL": "C", "HOME": directory, **(environment or {})}
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-        self.popen = subprocess.Popen(self.command, cwd=directory, start_new_session=True, bufsize=0,
-                                      env={name: str(value) for name, value in variables.items()},
-                                      **(pipes | popen_arguments))
+        settings: dict[str, Any] = {
+            "stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "bufsize": 0,
+            "cwd": directory, "env": {name: str(value) for name, value in variables.items()}, **popen_arguments,
+        }
+        self.popen: subprocess.Popen[Any] = subprocess.Popen(self.command, start_new_session=True, **settings)
         self.pid = self.popen.pid
 
     def __enter__(self) -> "Process":
