@@ -1,0 +1,197 @@
+/* Threads in every state when the process ends. Each scenario loses 24 bytes, unless it says otherwise. */
+#include "scenario.h"
+
+enum {
+    HELD_BYTES = 1000,
+    LOST_BYTES = 24
+};
+
+static OWN_FRAME void run_until_settled(void *(*body)(void *), int thread_count)
+{
+    for (int index = 0; index < thread_count; index++)
+        start_thread(body, NULL);
+    await_settled(thread_count);
+    leak(LOST_BYTES);
+}
+
+static void *hold_on_stack_and_in_tls(void *unused)
+{
+    static __thread void *volatile in_tls;
+    void *volatile on_stack = allocate(HELD_BYTES);
+
+    in_tls = allocate(HELD_BYTES);
+    rest();
+    USE(on_stack);
+    USE(in_tls);
+    return unused;
+}
+
+SCENARIO(resting)
+{
+    run_until_settled(hold_on_stack_and_in_tls, 100);
+}
+
+/* Spins with the only copy of a block's address wherever `placement` moves it from %rax. */
+#define SPIN_HOLDING(name, placement)                                                        \
+    static void *spin_holding_in_##name(void *unused)                                        \
+    {                                                                                        \
+        uintptr_t disguised = disguise(allocate(HELD_BYTES));                                \
+                                                                                             \
+        wipe_traces();                                                                       \
+        __asm__ volatile("neg %0; " placement "; xor %0, %0; lock incl %1; 1: pause; jmp 1b" \
+                         : "+a"(disguised), "+m"(settled_threads));                          \
+        return unused;                                                                       \
+    }                                                                                        \
+    SCENARIO(name)                                                                           \
+    {                                                                                        \
+        run_until_settled(spin_holding_in_##name, 1);                                        \
+    }
+
+SPIN_HOLDING(general_register, "mov %0, %%r11")
+SPIN_HOLDING(vector_register, "movq %0, %%xmm13; pslldq $8, %%xmm13")
+SPIN_HOLDING(red_zone, "mov %0, -120(%%rsp)")
+
+static void *block_signals_and_hold(void *unused)
+{
+    sigset_t all;
+
+    sigfillset(&all);
+    REQUIRE(pthread_sigmask(SIG_BLOCK, &all, NULL) == 0);
+    return hold_on_stack_and_in_tls(unused);
+}
+
+SCENARIO(signals_blocked)
+{
+    run_until_settled(block_signals_and_hold, 2);
+}
+
+static void *allocate_for_ever(void *unused)
+{
+    void **parent = allocate(64);
+
+    parent[0] = allocate(HELD_BYTES);
+    SETTLE();
+    for (unsigned round = 0; parent != NULL; round++) {
+        parent = realloc(parent, 64 + round * 977 % 200000);
+        free(allocate(round % 300 + 1));
+    }
+    return unused;
+}
+
+SCENARIO(allocating)
+{
+    run_until_settled(allocate_for_ever, 4);
+}
+
+static void *free_argument(void *block)
+{
+    free(block);
+    return NULL;
+}
+
+static void *start_threads_for_ever(void *unused)
+{
+    SETTLE();
+    for (;;)
+        join_thread(start_thread(free_argument, allocate(HELD_BYTES)));
+    return unused;
+}
+
+SCENARIO(starting_and_ending)
+{
+    run_until_settled(start_threads_for_ever, 3);
+}
+
+static void *leak_and_exit(void *unused)
+{
+    (void)unused;
+    leak(LOST_BYTES);
+    wipe_traces();
+    exit(3);
+}
+
+SCENARIO(exit_from_a_thread)
+{
+    void *volatile on_main_stack = allocate(HELD_BYTES);
+
+    join_thread(start_thread(leak_and_exit, NULL));
+    USE(on_main_stack);
+}
+
+static void *outlive(void *main_thread)
+{
+    join_thread((pthread_t)main_thread);
+    leak(LOST_BYTES);
+    wipe_traces();
+    return NULL;
+}
+
+SCENARIO(main_thread_ends_first)
+{
+    start_thread(outlive, (void *)pthread_self());
+    pthread_exit(NULL);
+}
+
+/* Loses the thread's two blocks. */
+SCENARIO(cancelled)
+{
+    pthread_t thread = start_thread(hold_on_stack_and_in_tls, NULL);
+
+    await_settled(1);
+    REQUIRE(pthread_cancel(thread) == 0);
+    join_thread(thread);
+}
+
+static void *leak_and_hold(void *unused)
+{
+    leak(LOST_BYTES);
+    return hold_on_stack_and_in_tls(unused);
+}
+
+static OWN_FRAME void run_with_attributes(const pthread_attr_t *attributes)
+{
+    pthread_t thread;
+
+    REQUIRE(pthread_create(&thread, attributes, leak_and_hold, NULL) == 0);
+    await_settled(1);
+}
+
+SCENARIO(smallest_stack)
+{
+    pthread_attr_t attributes;
+
+    REQUIRE(pthread_attr_init(&attributes) == 0 && pthread_attr_setstacksize(&attributes, 16384) == 0);
+    run_with_attributes(&attributes);
+}
+
+SCENARIO(stack_from_malloc)
+{
+    static void *volatile stack;
+    pthread_attr_t attributes;
+
+    stack = allocate(100000);
+    REQUIRE(pthread_attr_init(&attributes) == 0 && pthread_attr_setstack(&attributes, stack, 100000) == 0);
+    run_with_attributes(&attributes);
+}
+
+static void rest_in_handler(int number)
+{
+    (void)number;
+    hold_on_stack_and_in_tls(NULL);
+}
+
+static void *hold_and_enter_handler(void *unused)
+{
+    stack_t stack = { .ss_sp = map_memory(1 << 16, MAP_PRIVATE), .ss_size = 1 << 16 };
+    struct sigaction action = { .sa_handler = rest_in_handler, .sa_flags = SA_ONSTACK };
+    void *volatile on_interrupted_stack = allocate(HELD_BYTES);
+
+    REQUIRE(sigaltstack(&stack, NULL) == 0 && sigaction(SIGUSR1, &action, NULL) == 0 && raise(SIGUSR1) == 0);
+    USE(on_interrupted_stack);
+    return unused;
+}
+
+SCENARIO(on_alternate_stack)
+{
+    run_until_settled(hold_and_enter_handler, 1);
+}
