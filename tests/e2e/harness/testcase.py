@@ -1,14 +1,15 @@
 """The base class of the end-to-end tests."""
 
 import os
+import shutil
 import tempfile
 import unittest
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from .paths import find_library, find_program
-from .processes import Argument, Outcome, Process, execute, preloaded, wait_until
+from .paths import COMMAND, LIBRARY, find_library, find_program
+from .processes import Argument, Outcome, Process, execute, launched, preloaded, wait_until
 from .reports import Report, parse_json, parse_text
 
 STOP_METHODS = ("ptrace", "signal")
@@ -16,6 +17,11 @@ LOST_KINDS = ("definite", "indirect", "possible")
 NOTHING = (0, 0)
 
 needs_root = unittest.skipUnless(os.geteuid() == 0, "needs root")
+
+
+def scaled(usual: int, full: int) -> int:
+    """How often a stress test repeats: LEAKSCAN_TEST_FULL=1 asks for the long run."""
+    return full if os.environ.get("LEAKSCAN_TEST_FULL") else usual
 
 
 def needs_programs(*names: str) -> Callable[[Any], Any]:
@@ -62,6 +68,20 @@ class EndToEndTest(unittest.TestCase):
         """Waits for a JSON report. It is whole as soon as it exists, since it is renamed into place."""
         wait_until((self.directory / str(name)).exists, f"the report {name}")
         return self.read_report(name)
+
+    def scan(self, pid: int, *options: str) -> Report:
+        """Runs `leakscan scan`, and requires a complete check."""
+        report = parse_json(self.succeed(launched("scan", "--format=json", *options, pid)).stdout)
+        self.assertTrue(report.json["complete"], report.json["warnings"])
+        return report
+
+    def share_product(self) -> Path:
+        """Opens `directory` to all users and copies the product there, for programs that change their user.
+
+        Returns the library's new path."""
+        self.directory.chmod(0o777)
+        shutil.copy(COMMAND, self.directory)
+        return Path(shutil.copy(LIBRARY, self.directory))
 
     def watch(self, command: Sequence[Argument], options: str = "", *, status: int = 0,
               preload: Sequence[Argument] = (), environment: Mapping[str, Argument] | None = None) -> Report:

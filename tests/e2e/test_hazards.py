@@ -1,0 +1,97 @@
+"""Programs that break leak finders run as they do without leakscan, and get the right report."""
+
+import signal
+
+from harness import PROGRAMS_DIR, EndToEndTest, build, launched, needs_programs, parse_text, preloaded
+
+
+def hazard(scenario):
+    # Lazy binding needs more stack than the smallest stacks here have.
+    return [build("hazards.c", "-Wl,-z,now"), scenario]
+
+
+class HazardsTest(EndToEndTest):
+    def check(self, scenario, options=""):
+        return self.assert_leaks(hazard(scenario), options, definite=(24, 1))
+
+    def test_two_threads_fork_while_others_allocate(self):
+        self.check("fork_storm")
+
+    def test_fork_handlers_allocate(self):
+        self.check("allocating_fork_handlers", "child-silent-after-fork")
+
+    def test_allocation_on_a_small_signal_stack(self):
+        self.assert_lost_in(self.check("allocates_on_small_signal_stack"), "leak_in_handler", "main")
+
+    def test_exit_on_a_small_signal_stack(self):
+        self.check("exits_on_small_signal_stack")
+
+    def test_fibers_between_guard_pages_come_and_go(self):
+        self.assert_lost_in(self.check("short_lived_fibers"), "leak_in_callback")
+
+    def test_exit_from_a_fiber_keeps_the_main_stack_as_a_root(self):
+        self.check("exits_from_a_fiber")
+
+    def test_generated_code_ends_the_walk(self):
+        self.assert_lost_in(self.check("generated_code"), "leak_in_callback")
+
+    def test_frames_registered_with_libgcc_unwind_as_usual(self):
+        self.assert_lost_in(self.check("registered_frames"), "leak_in_callback", "trace_and_leak")
+
+    def test_program_uses_libunwind_itself(self):
+        self.check("own_libunwind")
+
+    def test_exceptions_pass_through_a_linked_libunwind(self):
+        program = build("operator_new.cc", "-Wl,--no-as-needed", "-l:libunwind.so.8")
+        self.assert_leaks([program, "containers_and_exceptions"])
+
+    def test_descriptors_symbols_signals_and_environment_look_untouched(self):
+        self.check("looks_around")
+
+    def test_bad_free_still_reaches_the_allocator(self):
+        for scenario in ("double_free", "invalid_free", "invalid_realloc"):
+            with self.subTest(scenario=scenario):
+                plain = self.execute(hazard(scenario))
+                watched = self.execute(hazard(scenario), preloaded("exit,log-file=log"))
+                self.assertEqual(plain.status, -signal.SIGABRT)
+                self.assertEqual((watched.status, watched.stderr), (plain.status, plain.stderr))
+
+
+class RuntimesTest(EndToEndTest):
+    def test_idle_openmp_workers_lose_nothing(self):
+        self.assert_leaks([build("openmp.c", "-fopenmp")], definite=(24, 1))
+
+    def test_blocks_owned_by_python_objects_are_reachable(self):
+        # _exit skips Python's own clean-up, so the objects are still there. Those over 512 bytes come from malloc.
+        script = "import os; held = [bytearray(4999) for _ in range(1000)]; os._exit(0)"
+        report = self.watch(["python3", "-S", "-c", script])
+        self.assertEqual(report.totals["definite"], (0, 0), report.describe("definite"))
+        self.assertIn(5000 * 1000, [record.count.size for record in report.of_kind("reachable", "possible")])
+
+    @needs_programs("go")
+    def test_blocks_owned_by_the_go_heap_are_reachable(self):
+        self.succeed(["go", "build", "-o", "go_heap", PROGRAMS_DIR / "go_heap.go"], timeout=600)
+        report = self.watch(["./go_heap"])
+        self.assertIn((1000 * 1000, 1000), [record.count for record in report.of_kind("reachable")])
+
+
+class BlindnessTest(EndToEndTest):
+    """What leakscan cannot see into is said, and never passes."""
+
+    def assert_refused(self, outcome):
+        self.assertEqual(outcome.status, 125, outcome)
+        self.assertRegex(outcome.stderr, r"(?m)^leakscan: ")
+        self.assertNotIn("no leaks are possible", outcome.stderr)
+
+    def test_static_program(self):
+        self.assert_refused(self.execute(launched(build("unwiped.c", "-static"))))
+
+    def test_program_with_its_own_malloc(self):
+        program = build("own_malloc.c", "-fno-builtin")
+        self.assert_refused(self.execute(launched("--error-exitcode=9", program)))
+        self.assert_refused(self.execute([program], preloaded("exit,error-exitcode=9")))
+
+    def test_report_of_no_allocations_says_so(self):
+        outcome = self.succeed(launched("true"))
+        self.assertRegex(outcome.stderr, r"(?i)no allocation|nothing was allocated")
+        self.assertEqual(parse_text(outcome.stderr).records, [])

@@ -1,0 +1,301 @@
+"""A running process can be scanned again and again, and does not notice."""
+
+import os
+import select
+import signal
+from pathlib import Path
+
+from harness import (STOP_METHODS, EndToEndTest, build, launched, needs_root, parse_text, preloaded, scaled,
+                     wait_until)
+
+WAITS = ("sleep", "usleep", "nanosleep", "clock_nanosleep", "poll", "ppoll", "select", "pselect", "epoll_wait",
+         "epoll_pwait", "raw_epoll_wait", "sigtimedwait", "timed_recv", "sem_timedwait", "pthread_cond_timedwait",
+         "read", "endless_poll", "accept", "sem_wait", "pthread_cond_wait")
+
+
+def watched(options=""):
+    return preloaded(f"log-file=log,json-file=scan.%p.%n.json,{options}")
+
+
+class LiveTest(EndToEndTest):
+    def setUp(self):
+        super().setUp()
+        self.sequences = {}
+
+    def start_service(self, *arguments, options="", environment=None):
+        service = self.start([build("service.c"), *arguments], watched(options) | (environment or {}))
+        self.assertEqual(service.read_line(), "ready")
+        return service
+
+    def request(self, service):
+        service.write_line()
+        self.assertEqual(service.read_line(), "done")
+
+    def signal_scan(self, pid, number=signal.SIGUSR2):
+        self.sequences[pid] = self.sequences.get(pid, 0) + 1
+        os.kill(pid, number)
+        report = self.await_report(f"scan.{pid}.{self.sequences[pid]}.json")
+        self.assertTrue(report.json["complete"], report.json["warnings"])
+        return report
+
+    def assert_finishes(self, process, stdout=""):
+        outcome = process.finish()
+        self.assertEqual((outcome.status, outcome.stdout, outcome.stderr), (0, stdout, ""))
+
+
+class WaitsTest(LiveTest):
+    def scan_while_waiting(self, waits, scan, options=""):
+        """Scans without a break until the waits have run out, which they never do if each scan starts them afresh."""
+        process = self.start([build("waits.c"), *waits], watched(options))
+        self.assertEqual(process.read_line(), "waiting")
+        for count in range(2000):
+            self.assert_totals(scan(process.pid), definite=(24, 1))
+            if count >= 2 and select.select([process.popen.stdout], [], [], 0)[0]:
+                break
+        else:
+            self.fail("the waits never ended")
+        self.assert_finishes(process, "whole\n")
+
+    def test_wait_of_the_thread_that_takes_the_signal_is_kept_whole(self):
+        for wait in WAITS:
+            with self.subTest(wait=wait):
+                self.scan_while_waiting([wait], self.signal_scan)
+
+    def test_waits_of_threads_stopped_by_ptrace_are_kept_whole(self):
+        self.scan_while_waiting(WAITS, self.signal_scan, "stop-threads=ptrace")
+
+    def test_waits_of_threads_stopped_by_signal_are_kept_whole(self):
+        self.scan_while_waiting(WAITS, self.signal_scan, "stop-threads=signal")
+
+    def test_waits_are_kept_whole_by_the_scan_command(self):
+        self.scan_while_waiting(WAITS, self.scan)
+
+
+class InvisibilityTest(LiveTest):
+    def assert_sees_no_children(self, scenario):
+        service = self.start_service(scenario)
+        for _ in range(3):
+            self.signal_scan(service.pid)
+        self.scan(service.pid)
+        self.assert_finishes(service, "0 signals\n")
+
+    def test_program_sees_no_sigchld_no_child_and_no_atfork_call(self):
+        self.assert_sees_no_children("watches_for_children")
+
+    def test_program_that_adopts_orphans_sees_none_of_ours(self):
+        self.assert_sees_no_children("adopts_orphans")
+
+    def test_address_space_and_descriptors_do_not_grow(self):
+        service = self.start_service("plain")
+        process = Path(f"/proc/{service.pid}")
+
+        def usage_after(scans):
+            for _ in range(scans):
+                self.signal_scan(service.pid)
+            self.request(service)
+            children = (process / f"task/{service.pid}/children").read_text().split()
+            return int((process / "statm").read_text().split()[0]), len(os.listdir(process / "fd")), len(children)
+
+        early = usage_after(5)
+        pages, descriptors, children = usage_after(30)
+        self.assertLessEqual(pages, early[0])
+        self.assertLessEqual(descriptors, early[1])
+        self.assertLessEqual(children, 1, "only the latest scan may still be running")
+
+
+class StressTest(LiveTest):
+    def juggle(self, method):
+        process = self.start([build("juggler.c")], watched(f"stop-threads={method}"))
+        self.assertEqual(process.read_line(), "ready")
+        for _ in range(scaled(100, 1000)):
+            self.assert_totals(self.signal_scan(process.pid), definite=(4321, 1))
+        self.assert_finishes(process)
+
+    def test_busy_threads_stopped_by_ptrace_show_only_the_planted_leak(self):
+        self.juggle("ptrace")
+
+    def test_busy_threads_stopped_by_signal_show_only_the_planted_leak(self):
+        self.juggle("signal")
+
+    def test_signals_that_pile_up_in_malloc_fork_and_exit_harm_nothing(self):
+        for method in STOP_METHODS:
+            with self.subTest(method=method):
+                options = f"exit,child-silent-after-fork,stop-threads={method}"
+                service = self.start_service("allocates_and_forks", options=options)
+
+                def signal_until(condition, description):
+                    wait_until(lambda: condition() or service.send_signal(signal.SIGUSR2), description)
+
+                signal_until((self.directory / f"scan.{service.pid}.{scaled(20, 300)}.json").exists, "enough scans")
+                service.popen.stdin.close()
+                signal_until(lambda: service.popen.poll() is not None, "the exit")
+                self.assertEqual(service.popen.returncode, 0)
+                reports = [self.read_report(path) for path in self.directory.glob(f"scan.{service.pid}.*.json")]
+                for report in reports:
+                    self.assert_totals(report, definite=(24, 1))
+                self.assertEqual([report.json["trigger"] for report in reports].count("exit"), 1)
+
+
+class TriggersTest(LiveTest):
+    def test_each_scan_is_numbered_and_shows_the_change_since_the_last(self):
+        service = self.start_service("plain")
+        self.request(service)
+        first = self.signal_scan(service.pid)
+        self.request(service)
+        self.request(service)
+        second = self.signal_scan(service.pid)
+        self.assert_finishes(service)
+        self.assert_totals(second, definite=(324, 4))
+        self.assertEqual([report.json["sequence"] for report in (first, second)], [1, 2])
+        changes = [{record.count.size: record.json["delta_bytes"] for record in report.of_kind("definite")}
+                   for report in (first, second)]
+        self.assertEqual(changes, [{24: None, 100: None}, {24: 0, 300: 200}])
+        wait_until(lambda: "300 (+200) bytes in 3 (+2) blocks" in (self.directory / "log").read_text(), "the change")
+
+    def test_reachable_site_is_listed_once_it_keeps_growing(self):
+        service = self.start_service("plain", options="log-file=log.%n")
+        for _ in range(6):
+            self.request(service)
+            self.signal_scan(service.pid)
+        last = self.directory / "log.6"
+        wait_until(lambda: last.exists() and "ERROR SUMMARY" in last.read_text(), "the last report")
+        self.assertNotIn("remember_session", (self.directory / "log.1").read_text())
+        self.assertIn("remember_session", last.read_text())
+
+    def test_another_signal_can_be_chosen(self):
+        service = self.start_service("plain", options="signal=USR1")
+        self.assert_totals(self.signal_scan(service.pid, signal.SIGUSR1), definite=(24, 1))
+        service.send_signal(signal.SIGUSR2)
+        self.assertEqual(service.popen.wait(60), -signal.SIGUSR2)
+
+    def test_handler_of_the_program_wins(self):
+        service = self.start_service("handles_signal", signal.SIGUSR2.value)
+        service.send_signal(signal.SIGUSR2)
+        self.assert_finishes(service, "1 signals\n")
+        self.assertEqual(list(self.directory.glob("scan.*")), [])
+
+    def test_interval_scans_an_idle_program(self):
+        service = self.start_service("plain", options="interval=1s")
+        self.assert_totals(self.await_report(f"scan.{service.pid}.2.json"), definite=(24, 1))
+        self.assert_finishes(service)
+
+    def test_fatal_signal_gives_a_report_and_then_kills(self):
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+            with self.subTest(signal=number.name):
+                # A shell starts background jobs with INT ignored, and that would be inherited.
+                service = self.start([build("service.c"), "plain"], watched("exit,error-exitcode=9"),
+                                     preexec_fn=lambda: signal.signal(number, signal.SIG_DFL))
+                self.assertEqual(service.read_line(), "ready")
+                service.send_signal(number)
+                self.assertEqual(service.popen.wait(60), -number)
+                self.assert_totals(self.read_report(f"scan.{service.pid}.1.json"), definite=(24, 1))
+
+    def test_fatal_signal_gives_no_report_without_exit(self):
+        service = self.start_service("plain")
+        service.send_signal(signal.SIGTERM)
+        self.assertEqual(service.popen.wait(60), -signal.SIGTERM)
+        self.assertEqual(list(self.directory.glob("scan.*")), [])
+
+    def test_handled_term_is_left_to_the_program(self):
+        service = self.start_service("handles_signal", signal.SIGTERM.value, options="exit")
+        service.send_signal(signal.SIGTERM)
+        self.assert_finishes(service, "1 signals\n")
+
+    def test_signal_ignored_from_the_start_stays_ignored(self):
+        service = self.start(["nohup", *launched("--log-file=log", build("service.c"), "plain")])
+        self.assertEqual(service.read_line(), "ready")
+        service.send_signal(signal.SIGHUP)
+        self.assert_finishes(service)
+
+
+class ScanCommandTest(LiveTest):
+    def test_report_comes_to_the_caller_with_the_filters_of_the_caller(self):
+        service = self.start_service("plain")
+        self.request(service)
+        default, everything = (self.succeed(launched("scan", *options, service.pid)).stdout
+                               for options in ([], ["--show-leak-kinds=all"]))
+        self.assert_totals(parse_text(default, service.pid), definite=(124, 2))
+        self.assertNotIn("remember_session", default)
+        self.assertIn("remember_session", everything)
+        self.assert_finishes(service)
+        self.assertEqual(list(self.directory.glob("scan.*")), [])
+
+    def test_status_follows_error_exitcode(self):
+        service = self.start_service("plain")
+        self.assertEqual(self.execute(launched("scan", "--error-exitcode=9", service.pid)).status, 9)
+        self.succeed(launched("scan", "--error-exitcode=9", "--errors-for-leak-kinds=possible", service.pid))
+
+    def test_program_that_owns_usr2_is_scanned_and_gets_no_signal(self):
+        service = self.start_service("handles_signal", signal.SIGUSR2.value)
+        self.assert_totals(self.scan(service.pid), definite=(24, 1))
+        self.assert_finishes(service, "0 signals\n")
+
+    def test_program_that_blocks_every_signal_is_scanned(self):
+        service = self.start_service("blocks_signals")
+        self.assert_totals(self.scan(service.pid), definite=(24, 1))
+        self.assert_finishes(service)
+
+    def test_unwatched_process_is_left_alone(self):
+        for environment in ({"LD_PRELOAD": ""}, {"LEAKSCAN": "off"}):
+            with self.subTest(environment=environment):
+                service = self.start_service("plain", environment=environment)
+                outcome = self.execute(launched("scan", service.pid))
+                self.assertEqual(outcome.status, 125)
+                self.assertRegex(outcome.stderr, r"^leakscan: ")
+                self.assert_finishes(service)
+
+    def test_simultaneous_callers_each_get_a_report(self):
+        service = self.start_service("plain")
+        for caller in [self.start(launched("scan", service.pid)) for _ in range(4)]:
+            self.assert_totals(parse_text(caller.finish().stdout), definite=(24, 1))
+        self.assert_finishes(service)
+
+    def test_why_traces_a_growing_cache_to_its_global(self):
+        service = self.start_service("plain")
+        for _ in range(5):
+            self.request(service)
+        outcome = self.succeed(launched("scan", "--why", "--show-leak-kinds=reachable", service.pid))
+        self.assertRegex(outcome.stdout, r"(?s)remember_session.*session_cache")
+
+    @needs_root
+    def test_process_that_dropped_its_privileges_is_scanned(self):
+        service = self.start_service("drops_privileges", environment={"LD_PRELOAD": self.share_product()})
+        self.assert_totals(self.signal_scan(service.pid), definite=(24, 1))
+        self.assert_totals(self.scan(service.pid), definite=(24, 1))
+        self.assert_finishes(service)
+
+    @needs_root
+    def test_another_user_is_refused(self):
+        self.share_product()
+        service = self.start_service("plain")
+        outcome = self.execute(["./leakscan", "scan", service.pid], user=65534)
+        self.assertEqual((outcome.status, outcome.stdout), (125, ""))
+        self.assert_finishes(service)
+
+
+class DaemonsTest(LiveTest):
+    def detach(self, options, *arguments):
+        """Returns the daemon's pid, once nothing holds the pipes of the command that started it."""
+        pid = int(self.succeed([build("service.c"), "detaches", *arguments], preloaded(options), timeout=30).stdout)
+        self.addCleanup(os.kill, pid, signal.SIGKILL)
+        return pid
+
+    def test_daemon_without_descriptors_reports_to_where_it_was_started(self):
+        pid = self.detach(watched("log-file=%e.%p.log")["LEAKSCAN"], "closing")
+        self.assert_totals(self.signal_scan(pid), definite=(24, 1))
+        log = self.directory / f"service.{pid}.log"
+        wait_until(lambda: log.exists() and "ERROR SUMMARY" in log.read_text(), "the log")
+        self.assert_totals(parse_text(log.read_text(), pid), definite=(24, 1))
+
+    def test_daemon_does_not_hold_the_stderr_of_its_starter_and_can_be_scanned(self):
+        self.assert_totals(self.scan(self.detach("")), definite=(24, 1))
+
+    def test_each_worker_is_scanned_by_itself(self):
+        for options, inherited in (("", (24, 1)), ("inherited=no", (0, 0))):
+            with self.subTest(options=options):
+                master = self.start([build("service.c"), "forks_workers"], watched(options))
+                for _ in range(2):
+                    pid, size = map(int, master.read_line().split())
+                    self.assert_totals(self.signal_scan(pid), definite=(size + inherited[0], 1 + inherited[1]))
+                self.assert_totals(self.signal_scan(master.pid), definite=(24, 1))
+                self.assert_finishes(master)

@@ -1,0 +1,175 @@
+/* `waits NAME...` sits in each named wait, the first in the main thread, until standard input closes. It prints a line
+ * for each wait that was cut short, and "whole" once every timed wait has run to its end twice. */
+#include "support.h"
+
+#include <poll.h>
+#include <sys/epoll.h>
+#include <sys/select.h>
+#include <sys/socket.h>
+#include <sys/syscall.h>
+#include <sys/un.h>
+#include <time.h>
+
+enum {
+    WAIT_MS = 250,
+    NS_PER_MS = 1000000,
+    NS_PER_SECOND = 1000000000,
+    /* The kernel counts a socket's timeout in ticks, and may end it up to one tick early. */
+    TICK_MS = 10,
+};
+
+static const struct timespec duration = { .tv_nsec = (long)WAIT_MS * NS_PER_MS };
+static int idle_epoll, idle_sockets[2], awaited_pipe[2], listener;
+static sem_t idle_semaphore, awaited_semaphore;
+static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+static pthread_cond_t idle_condition = PTHREAD_COND_INITIALIZER, awaited_condition = PTHREAD_COND_INITIALIZER;
+static _Atomic bool released;
+static _Atomic int unfinished_count;
+
+static int64_t now_ns(clockid_t clock)
+{
+    struct timespec now;
+
+    REQUIRE(clock_gettime(clock, &now) == 0);
+    return (int64_t)now.tv_sec * NS_PER_SECOND + now.tv_nsec;
+}
+
+static struct timespec deadline(void)
+{
+    int64_t time_ns = now_ns(CLOCK_REALTIME) + duration.tv_nsec;
+
+    return (struct timespec){ time_ns / NS_PER_SECOND, time_ns % NS_PER_SECOND };
+}
+
+static int wait_on_condition(pthread_cond_t *condition, const struct timespec *until)
+{
+    REQUIRE(pthread_mutex_lock(&mutex) == 0);
+    int result = until != NULL ? pthread_cond_timedwait(condition, &mutex, until)
+                 : released    ? 0
+                               : pthread_cond_wait(condition, &mutex);
+    REQUIRE(pthread_mutex_unlock(&mutex) == 0);
+    return result;
+}
+
+/* Name, whether it ends by a timeout or by release(), and an expression that waits and is true if that went well. */
+#define WAITS(X)                                                                                        \
+    X(sleep, true, sleep(1) == 0)                                                                       \
+    X(usleep, true, usleep(WAIT_MS * 1000) == 0)                                                        \
+    X(nanosleep, true, nanosleep(&duration, NULL) == 0)                                                 \
+    X(clock_nanosleep, true, clock_nanosleep(CLOCK_REALTIME, TIMER_ABSTIME, &until, NULL) == 0)         \
+    X(poll, true, poll(NULL, 0, WAIT_MS) == 0)                                                          \
+    X(ppoll, true, ppoll(NULL, 0, &duration, NULL) == 0)                                                \
+    X(select, true, select(0, NULL, NULL, NULL, &(struct timeval){ .tv_usec = WAIT_MS * 1000 }) == 0)   \
+    X(pselect, true, pselect(0, NULL, NULL, NULL, &duration, NULL) == 0)                                \
+    X(epoll_wait, true, epoll_wait(idle_epoll, &event, 1, WAIT_MS) == 0)                                \
+    X(epoll_pwait, true, epoll_pwait(idle_epoll, &event, 1, WAIT_MS, NULL) == 0)                        \
+    X(raw_epoll_wait, true, syscall(SYS_epoll_wait, idle_epoll, &event, 1, WAIT_MS) == 0)               \
+    X(sigtimedwait, true, sigtimedwait(&no_signals, NULL, &duration) < 0 && errno == EAGAIN)            \
+    X(timed_recv, true, recv(idle_sockets[0], &event, 1, 0) < 0 && errno == EAGAIN)                     \
+    X(sem_timedwait, true, sem_timedwait(&idle_semaphore, &until) < 0 && errno == ETIMEDOUT)            \
+    X(pthread_cond_timedwait, true, wait_on_condition(&idle_condition, &until) == ETIMEDOUT)            \
+    X(read, false, read(awaited_pipe[0], &event, 1) == 1)                                               \
+    X(endless_poll, false, poll(&(struct pollfd){ .fd = STDIN_FILENO }, 1, -1) == 1 && await_release()) \
+    X(accept, false, accept(listener, NULL, NULL) >= 0)                                                 \
+    X(sem_wait, false, sem_wait(&awaited_semaphore) == 0)                                               \
+    X(pthread_cond_wait, false, wait_on_condition(&awaited_condition, NULL) == 0)
+
+static bool await_release(void)
+{
+    while (!released)
+        sched_yield();
+    return true;
+}
+
+#define X(name, is_timed, expression)                               \
+    static bool wait_in_##name(void)                                \
+    {                                                               \
+        __attribute__((unused)) struct timespec until = deadline(); \
+        __attribute__((unused)) struct epoll_event event;           \
+        __attribute__((unused)) sigset_t no_signals = { 0 };        \
+                                                                    \
+        return expression;                                          \
+    }
+WAITS(X)
+#undef X
+
+static const struct wait {
+    const char *name;
+    bool is_timed;
+    bool (*run)(void);
+} waits[] = {
+#define X(name, is_timed, expression) { #name, is_timed, wait_in_##name },
+    WAITS(X)
+#undef X
+};
+
+static void finish_one(void)
+{
+    if (--unfinished_count == 0)
+        say("whole");
+}
+
+static void *keep_waiting(void *name)
+{
+    const struct wait *wait = waits;
+
+    while (strcmp(wait->name, name) != 0)
+        REQUIRE(++wait < waits + COUNT_OF(waits));
+    if (!wait->is_timed)
+        finish_one();
+    SETTLE();
+    for (int round = 1; !released; round++) {
+        int64_t started_ns = now_ns(CLOCK_MONOTONIC);
+
+        if (!wait->run())
+            dprintf(STDOUT_FILENO, "%s failed: %s\n", wait->name, strerror(errno));
+        else if (wait->is_timed ? (now_ns(CLOCK_MONOTONIC) - started_ns) / NS_PER_MS < WAIT_MS - TICK_MS : !released)
+            dprintf(STDOUT_FILENO, "%s returned early\n", wait->name);
+        if (wait->is_timed && round == 2)
+            finish_one();
+    }
+    return NULL;
+}
+
+static const struct sockaddr_un listener_address = { AF_UNIX, "listener" };
+
+static void *release_when_input_closes(void *waiter_count)
+{
+    await_settled((int)(intptr_t)waiter_count);
+    say("waiting");
+    finish_one();
+    while (await_line())
+        continue;
+    REQUIRE(pthread_mutex_lock(&mutex) == 0);
+    released = true;
+    REQUIRE(pthread_cond_broadcast(&awaited_condition) == 0 && pthread_mutex_unlock(&mutex) == 0);
+    REQUIRE(write(awaited_pipe[1], "", 1) == 1 && sem_post(&awaited_semaphore) == 0);
+    REQUIRE(connect(socket(AF_UNIX, SOCK_STREAM, 0), &listener_address, sizeof listener_address) == 0);
+    return NULL;
+}
+
+int main(int argument_count, char **arguments)
+{
+    struct timeval timeout = { .tv_usec = WAIT_MS * 1000 };
+    pthread_t threads[COUNT_OF(waits) + 1];
+
+    REQUIRE(argument_count >= 2 && argument_count <= (int)COUNT_OF(waits) + 1);
+    idle_epoll = epoll_create1(0);
+    listener = socket(AF_UNIX, SOCK_STREAM, 0);
+    unlink(listener_address.sun_path);
+    REQUIRE(bind(listener, &listener_address, sizeof listener_address) == 0 && listen(listener, 1) == 0);
+    REQUIRE(pipe(awaited_pipe) == 0 && socketpair(AF_UNIX, SOCK_STREAM, 0, idle_sockets) == 0);
+    REQUIRE(setsockopt(idle_sockets[0], SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof timeout) == 0);
+    REQUIRE(sem_init(&idle_semaphore, 0, 0) == 0 && sem_init(&awaited_semaphore, 0, 0) == 0);
+    leak(24);
+    wipe_traces();
+
+    unfinished_count = argument_count; /* One for each wait, and one so that "waiting" is printed first. */
+    threads[0] = start_thread(release_when_input_closes, (void *)(intptr_t)(argument_count - 1));
+    for (int index = 2; index < argument_count; index++)
+        threads[index - 1] = start_thread(keep_waiting, arguments[index]);
+    keep_waiting(arguments[1]);
+    for (int index = 0; index < argument_count - 1; index++)
+        join_thread(threads[index]);
+    return 0;
+}
