@@ -25,7 +25,7 @@ WORDS = [f"{'abcdefg'[index % 7]}word{index * 7919 % 1009}" for index in range(5
 
 INPUT_FILES = {
     "words": "\n".join(WORDS) + "\n",
-    "items.json": json.dumps([{"name": word, "shelf": word[0], "price": index % 97} for index, word in enumerate(WORDS)]),
+    "items.json": json.dumps([{"name": word, "shelf": word[0], "price": len(word)} for word in WORDS]),
     "items.xml": "<items>" + "".join(f'<item shelf="{word[0]}">{word}</item>' for word in WORDS) + "</items>",
     "count.cc": "#include <map>\nint count(std::map<int, int> &seen, int key) { return ++seen[key]; }\n",
     "sum.c": "int sum(const int *v, int n) { int s = 0; while (n--) s += *v++; return s; }\n",
