@@ -73,7 +73,7 @@ class Bench(NamedTuple):
                 if plain_output not in output:  # heaptrack adds lines of its own.
                     raise RuntimeError(f"{name} changed the output of {command}")
                 samples[name].append(figures)
-        return {name: Figures(*map(min, zip(*figures))) for name, figures in samples.items()}
+        return {name: Figures._make(map(min, zip(*figures))) for name, figures in samples.items()}
 
 
 def print_row(*cells: object) -> None:

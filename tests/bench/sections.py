@@ -43,7 +43,7 @@ def overhead(bench: Bench) -> None:
     for name, command in all_workloads().items():
         row = results[name] = bench.compare(command, tools)
         print_row(name, absolute(row["plain"]), *(relative(row[tool], row["plain"]) for tool in tools))
-    for label, names in (("all", results), ("packaged programs", packaged_workloads())):
+    for label, names in (("all", list(results)), ("packaged programs", list(packaged_workloads()))):
         if rows := [results[name] for name in names]:
             means = (geometric_mean(row[tool].seconds / row["plain"].seconds for row in rows) for tool in tools)
             print_row(f"time, geometric mean of {label}", "", *(f"{mean:.2f}x" for mean in means))
