@@ -21,6 +21,9 @@ AS_CASE([$host], [x86_64-*-linux-gnu*], [],
 PKG_CHECK_MODULES([LIBUNWIND], [libunwind-generic])
 PKG_CHECK_MODULES([LIBDW], [libdw libelf])
 PKG_CHECK_MODULES([JANSSON], [jansson])
+PKG_CHECK_MODULES([ZLIB], [zlib])
+AC_CHECK_LIB([iberty], [cplus_demangle], [AC_SUBST([DEMANGLER_LIBS], [-liberty])],
+             [AC_MSG_ERROR([libiberty is missing; on Debian and Ubuntu, install libiberty-dev])])
 PKG_CHECK_MODULES([CHECK], [check], [have_check=yes], [have_check=no])
 AM_CONDITIONAL([HAVE_CHECK], [test "$have_check" = yes])
 

@@ -7,7 +7,6 @@
 enum {
     ALL_KINDS = (1 << LEAK_KIND_COUNT) - 1,
     ALL_HEURISTICS = (1 << HEURISTIC_COUNT) - 1,
-    MAXIMUM_CALLERS = 500,
 };
 
 /* One choice a line would bury the table that follows. */
@@ -37,7 +36,7 @@ static const struct option_choice stop_choices[] = {
     { "auto", STOP_METHOD_AUTO }, { "ptrace", STOP_METHOD_PTRACE }, { "signal", STOP_METHOD_SIGNAL }, { NULL, 0 },
 };
 static const struct option_choice resolution_choices[] = {
-    { "low", 2 }, { "med", 4 }, { "high", MAXIMUM_CALLERS }, { NULL, 0 },
+    { "low", 2 }, { "med", 4 }, { "high", OPTIONS_CALLERS_LIMIT }, { NULL, 0 },
 };
 static const struct option_choice generate_choices[] = { { "no", 0 }, { "yes", 1 }, { "all", 1 }, { NULL, 0 } };
 static const struct option_choice tool_choices[] = { { "memcheck", 0 }, { NULL, 0 } };
@@ -46,6 +45,17 @@ static const struct option_choice tool_choices[] = { { "memcheck", 0 }, { NULL, 
 static void forget_log_file(struct options *options)
 {
     options->log_file = NULL;
+}
+
+static void note_shown_kinds(struct options *options)
+{
+    options->shown_kinds_chosen = true;
+}
+
+static void check_fully_for_xml(struct options *options)
+{
+    if (options->xml)
+        options->leak_check = LEAK_CHECK_FULL;
 }
 
 static void send_xml_to_log_fd(struct options *options)
@@ -90,13 +100,13 @@ const struct option_definition option_definitions[] = {
     { OPTION("leak-check", CHOICE, leak_check, FINDINGS), .default_value = "full", .choices = leak_check_choices,
       .help = "Skip the check, print only its totals, or print the records too." },
     { OPTION("show-leak-kinds", SET, show_leak_kinds, FINDINGS), .default_value = "definite,possible",
-      .choices = kind_choices, .help = "The kinds of record to print." },
+      .choices = kind_choices, .after_set = note_shown_kinds, .help = "The kinds of record to print." },
     { OPTION("errors-for-leak-kinds", SET, errors_for_leak_kinds, FINDINGS), .default_value = "definite,possible",
       .choices = kind_choices, .help = "The kinds of record that count as errors." },
     { OPTION("error-exitcode", NUMBER, error_exitcode, FINDINGS), .default_value = "0", .maximum = 255,
       .help = "If not 0, the exit status when errors remain." },
     { OPTION("num-callers", NUMBER, num_callers, FINDINGS), .default_value = "30", .minimum = 1,
-      .maximum = MAXIMUM_CALLERS, .help = "Frames kept for each allocation." },
+      .maximum = OPTIONS_CALLERS_LIMIT, .help = "Frames kept for each allocation." },
     { OPTION("leak-resolution", CHOICE, leak_resolution, FINDINGS), .default_value = "high",
       .choices = resolution_choices, .help = "Merge records whose first 2, first 4 or all frames agree." },
     { OPTION("modules", GLOBS, modules, FINDINGS),
@@ -153,7 +163,8 @@ const struct option_definition option_definitions[] = {
       .help = "Show whole source paths, less everything up to this text, which may be empty. May be repeated." },
 
     { OPTION("show-reachable", SHOWN_KINDS, show_leak_kinds, MEMCHECK), .minimum = 1 << LEAK_REACHABLE,
-      .maximum = ALL_KINDS, .help = "With yes, show every kind; with no, hide reachable records." },
+      .maximum = ALL_KINDS, .after_set = note_shown_kinds,
+      .help = "With yes, show every kind; with no, hide reachable records." },
     { OPTION("show-possibly-lost", SHOWN_KINDS, show_leak_kinds, MEMCHECK), .minimum = 1 << LEAK_POSSIBLE,
       .maximum = 1 << LEAK_POSSIBLE, .help = "Show or hide possibly lost records." },
     { OPTION("show-error-list", FLAG, show_error_list, MEMCHECK), .short_name = 's',
@@ -161,7 +172,8 @@ const struct option_definition option_definitions[] = {
     { OPTION("time-stamp", FLAG, time_stamp, MEMCHECK), .help = "Start each line with the process's running time." },
     { OPTION("error-markers", TEXT, error_markers, MEMCHECK),
       .help = "BEGIN,END: lines to print before and after each record." },
-    { OPTION("xml", FLAG, xml, MEMCHECK), .help = "Make the main report XML, unless xml-file takes the XML." },
+    { OPTION("xml", FLAG, xml, MEMCHECK), .after_set = check_fully_for_xml,
+      .help = "Make the main report XML, unless xml-file takes the XML." },
     { OPTION("xml-fd", NUMBER, log_fd, MEMCHECK), .maximum = INT_MAX, .after_set = send_xml_to_log_fd,
       .help = "Make the main report XML, and write it to this descriptor." },
     { .name = "tool",

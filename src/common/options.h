@@ -13,6 +13,7 @@ enum {
     OPTIONS_MESSAGE_SIZE = 1024,
     OPTIONS_STORAGE_SIZE = 32768,
     OPTIONS_LIST_CAPACITY = 100,
+    OPTIONS_CALLERS_LIMIT = 500,
 };
 
 enum leak_check {
@@ -105,6 +106,7 @@ struct options {
     bool xml;
     struct option_list fullpath_after;
     const char *error_markers;
+    bool shown_kinds_chosen;     /* By show-leak-kinds or show-reachable. */
     bool other_checks_requested; /* A memcheck flag asked for a check that leakscan does not make. */
 
     size_t storage_used;

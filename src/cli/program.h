@@ -1,0 +1,19 @@
+/* program: finds the program to run, and tells whether a preloaded library can watch it.
+ * Context: ordinary process. */
+#ifndef LEAKSCAN_CLI_PROGRAM_H
+#define LEAKSCAN_CLI_PROGRAM_H
+
+#include "report/failure.h"
+
+#include <limits.h>
+
+/* Searches PATH as the shell does. Returns 0, STATUS_NOT_FOUND or STATUS_CANNOT_EXECUTE. */
+int program_find(const char *name, char path[PATH_MAX], struct failure *failure);
+
+/* Follows #! lines to the file that the kernel will load. Returns 0 or -EINVAL. */
+int program_check_watchable(const char *path, struct failure *failure);
+
+/* Returns only on failure, with STATUS_CANNOT_EXECUTE. A script with no #! line goes to /bin/sh. */
+int program_execute(const char *path, char **argv, struct failure *failure);
+
+#endif

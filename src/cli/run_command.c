@@ -1,0 +1,101 @@
+/* run_command: `leakscan [run]` sets LEAKSCAN and LD_PRELOAD, and becomes the program.
+ * Context: ordinary process. */
+#include "cli/commands.h"
+#include "cli/help.h"
+#include "cli/preload.h"
+#include "cli/program.h"
+#include "cli/valgrind_options.h"
+#include "report/arena.h"
+#include "report/reporter.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+/* An origin in the variable is that of an outer run, and this program starts a new one. */
+static int apply_variable(struct command_line *line, struct failure *failure)
+{
+    const char *variable = getenv(OPTIONS_VARIABLE);
+
+    if (variable == NULL)
+        return 0;
+    if (options_parse_text(&line->options, variable, failure->message) < 0)
+        return FAIL(failure, OPTIONS_VARIABLE ": %s", failure->message);
+    line->options.origin_pid = 0;
+    line->options.origin_directory = NULL;
+    if (options_append_without_origin(line->text, sizeof line->text, variable) < 0)
+        return FAIL(failure, OPTIONS_VARIABLE " is longer than the limit of %d bytes", COMMAND_LINE_TEXT_SIZE);
+    return 0;
+}
+
+/* The first word that is no option is the program, and the rest are its own. */
+static int read_options(struct command_line *line, int argc, char **argv, bool as_valgrind, struct failure *failure)
+{
+    int index = argc > 0;
+
+    options_set_defaults(&line->options);
+    if ((as_valgrind && valgrind_options_apply(line, failure) < 0) || apply_variable(line, failure) < 0)
+        return -EINVAL;
+    while (index < argc && argv[index][0] == '-') {
+        const char *word = argv[index++];
+
+        if (strcmp(word, "--") == 0)
+            break;
+        if (command_line_apply(line, word, failure) < 0)
+            return -EINVAL;
+    }
+    line->operands = argv + index;
+    line->operand_count = argc - index;
+    return 0;
+}
+
+/* `only` names programs that the first one starts, so it would never match without trace-children. */
+static void export_options(const struct command_line *line)
+{
+    struct arena arena = { 0 };
+    const char *text = arena_format(&arena, "exit%s%s%s", line->options.only != NULL ? "" : ",trace-children=no",
+                                    line->text[0] != '\0' ? "," : "", line->text);
+
+    if (setenv(OPTIONS_VARIABLE, text, true) < 0)
+        exit_out_of_memory();
+    arena_release(&arena);
+}
+
+static int launch(const struct command_line *line)
+{
+    const struct options *options = &line->options;
+    struct failure failure;
+    char path[PATH_MAX];
+    int status = program_find(line->operands[0], path, &failure);
+
+    if (status == 0) {
+        bool is_watched = !options->off && options_select_program(options, path, true);
+
+        if ((is_watched && program_check_watchable(path, &failure) < 0) || preload_add_library(&failure) < 0)
+            return failure_report(&failure);
+        if (!options->off && reporter_check_files(options, getpid(), line->operands[0]) != 0)
+            return STATUS_CHECK_FAILED;
+        export_options(line);
+        status = program_execute(path, line->operands, &failure);
+    }
+    (void)failure_report(&failure);
+    return status;
+}
+
+int run_command_main(int argc, char **argv, bool as_valgrind)
+{
+    static struct command_line line;
+    struct failure failure;
+
+    if (read_options(&line, argc, argv, as_valgrind, &failure) < 0)
+        return failure_report(&failure);
+    if (line.wants_help)
+        return help_print(help_write_usage);
+    if (line.wants_version)
+        return help_print(as_valgrind ? help_write_valgrind_version : help_write_version);
+    if (line.operand_count == 0)
+        return failure_report(
+            &(struct failure){ "no program to run. Usage: leakscan [OPTION...] PROGRAM [ARGUMENT...]; "
+                               "'leakscan --help' says more" });
+    return launch(&line);
+}

@@ -1,0 +1,213 @@
+#include "report/describe.h"
+
+#include "common/bounded_text.h"
+#include "common/wildcard.h"
+
+#include <inttypes.h>
+#include <string.h>
+#include <time.h>
+
+const char *const leak_kind_labels[] = { "definitely lost", "indirectly lost", "possibly lost", "still reachable" };
+
+static void add_grouped(struct bounded_text *text, uint64_t number)
+{
+    char digits[sizeof "18446744073709551615"];
+    struct bounded_text plain = bounded_text_start(digits, sizeof digits);
+
+    bounded_text_add_number(&plain, number);
+    for (size_t index = 0; index < plain.length; index++) {
+        if (index > 0 && (plain.length - index) % 3 == 0)
+            bounded_text_add(text, ",");
+        bounded_text_add_bytes(text, &digits[index], 1);
+    }
+}
+
+static void add_amount(struct bounded_text *text, uint64_t amount, uint64_t previous, bool shows_change)
+{
+    add_grouped(text, amount);
+    if (!shows_change)
+        return;
+    bounded_text_add(text, amount >= previous ? " (+" : " (-");
+    add_grouped(text, amount >= previous ? amount - previous : previous - amount);
+    bounded_text_add(text, ")");
+}
+
+struct phrase describe_number(uint64_t number)
+{
+    struct phrase phrase;
+    struct bounded_text text = bounded_text_start(phrase.text, sizeof phrase.text);
+
+    add_grouped(&text, number);
+    return phrase;
+}
+
+struct phrase describe_count(struct handoff_count count, const struct handoff_count *previous)
+{
+    struct phrase phrase;
+    struct bounded_text text = bounded_text_start(phrase.text, sizeof phrase.text);
+
+    add_amount(&text, count.bytes, previous != NULL ? previous->bytes : 0, previous != NULL);
+    bounded_text_add(&text, " bytes in ");
+    add_amount(&text, count.blocks, previous != NULL ? previous->blocks : 0, previous != NULL);
+    bounded_text_add(&text, " blocks");
+    return phrase;
+}
+
+bool describe_shows_changes(const struct report *report)
+{
+    return report->has_previous && report_is_on_demand(report);
+}
+
+struct phrase describe_loss(const struct report *report, const struct record *record)
+{
+    struct phrase phrase;
+    struct bounded_text text = bounded_text_start(phrase.text, sizeof phrase.text);
+    bool changes = describe_shows_changes(report);
+
+    add_amount(&text, record_total_bytes(record), record->previous.bytes + record->previous_indirect_bytes, changes);
+    if (record->indirect_bytes > 0 || (changes && record->previous_indirect_bytes > 0)) {
+        bounded_text_add(&text, " (");
+        add_amount(&text, record->direct.bytes, record->previous.bytes, changes);
+        bounded_text_add(&text, " direct, ");
+        add_amount(&text, record->indirect_bytes, record->previous_indirect_bytes, changes);
+        bounded_text_add(&text, " indirect)");
+    }
+    bounded_text_add(&text, " bytes in ");
+    add_amount(&text, record->direct.blocks, record->previous.blocks, changes);
+    bounded_text_add(&text, " blocks are ");
+    bounded_text_add(&text, leak_kind_labels[record->kind]);
+    return phrase;
+}
+
+struct phrase describe_record(const struct report *report, const struct record *record)
+{
+    struct phrase phrase = describe_loss(report, record);
+    struct bounded_text text = bounded_text_resume(phrase.text, sizeof phrase.text);
+
+    bounded_text_add(&text, " in loss record ");
+    add_grouped(&text, record->number);
+    bounded_text_add(&text, " of ");
+    add_grouped(&text, report->records.count);
+    return phrase;
+}
+
+struct phrase describe_time(uint64_t time_ms)
+{
+    struct phrase phrase;
+    time_t seconds = (time_t)(time_ms / 1000);
+    struct tm parts = { 0 };
+
+    (void)gmtime_r(&seconds, &parts);
+
+    size_t length = strftime(phrase.text, sizeof phrase.text, "%Y-%m-%dT%H:%M:%S", &parts);
+
+    (void)snprintf(phrase.text + length, sizeof phrase.text - length, ".%03uZ", (unsigned)(time_ms % 1000));
+    return phrase;
+}
+
+struct phrase describe_uptime(uint64_t uptime_ms)
+{
+    struct phrase phrase;
+    uint64_t minutes = uptime_ms / 1000 / 60;
+
+    (void)snprintf(phrase.text, sizeof phrase.text, "%02" PRIu64 ":%02u:%02u:%02u.%03u", minutes / 60 / 24,
+                   (unsigned)(minutes / 60 % 24), (unsigned)(minutes % 60), (unsigned)(uptime_ms / 1000 % 60),
+                   (unsigned)(uptime_ms % 1000));
+    return phrase;
+}
+
+const char *describe_function(const struct frame *frame, const struct options *options)
+{
+    bool prefers_symbol = frame->inlined || (!options->demangle && !frame_is_startup(frame));
+
+    return (prefers_symbol && frame->symbol != NULL) || frame->function == NULL ? frame->symbol : frame->function;
+}
+
+static const char *shorten_source_path(const char *path, const struct options *options)
+{
+    LIST_FOR_EACH (marker, options->fullpath_after) {
+        const char *found = strstr(path, *marker);
+
+        if (found != NULL)
+            return found + strlen(*marker);
+    }
+    return options->fullpath_after.count > 0 ? path : path_last_component(path);
+}
+
+void describe_frame(const struct describer *describer, const struct frame *frame)
+{
+    FILE *stream = describer->stream;
+    const char *function = describe_function(frame, describer->options);
+
+    describer->escape(stream, function != NULL ? function : "???");
+    if (frame->file != NULL && frame->line != 0) {
+        fputs(" (", stream);
+        describer->escape(stream, shorten_source_path(frame->file, describer->options));
+        fprintf(stream, ":%u)", frame->line);
+    } else if (frame->module != NULL) {
+        fputs(" (in ", stream);
+        describer->escape(stream, frame->module);
+        /* With addresses randomised, the offset is all that addr2line can use later. */
+        if (function == NULL)
+            fprintf(stream, "+0x%" PRIx64, frame->offset);
+        fputc(')', stream);
+    }
+}
+
+void describe_stack_line(const struct describer *describer, const struct stack *stack, size_t index)
+{
+    fprintf(describer->stream, "   %s 0x%" PRIX64 ": ", index == 0 ? "at" : "by", stack->frames[index]->address);
+    describe_frame(describer, stack->frames[index]);
+}
+
+static void describe_global(const struct describer *describer, const struct root *root)
+{
+    FILE *stream = describer->stream;
+
+    fputs(root->name != NULL ? "global " : "a global", stream);
+    if (root->name != NULL)
+        describer->escape(stream, root->name);
+    if (root->name != NULL && root->offset != 0)
+        fprintf(stream, "+%" PRIu64, root->offset);
+    if (root->module == NULL)
+        return;
+    fputs(" (in ", stream);
+    describer->escape(stream, root->module);
+    if (root->name == NULL)
+        fprintf(stream, "+0x%" PRIx64, root->offset);
+    fputc(')', stream);
+}
+
+void describe_root(const struct describer *describer, const struct root *root)
+{
+    FILE *stream = describer->stream;
+
+    if (root->kind == ROOT_GLOBAL) {
+        describe_global(describer, root);
+    } else if (root->kind == ROOT_STACK) {
+        fprintf(stream, "the stack of thread %" PRIu32 "%s", root->thread, root->frame != NULL ? ", in " : "");
+        if (root->frame != NULL)
+            describe_frame(describer, root->frame->frames[root->frame->frame_count - 1]);
+    } else if (root->kind == ROOT_REGISTER) {
+        fputs("register ", stream);
+        describer->escape(stream, root->name != NULL ? root->name : "???");
+        fprintf(stream, " of thread %" PRIu32, root->thread);
+    } else if (root->kind == ROOT_TLS) {
+        fprintf(stream, "thread-local storage of thread %" PRIu32, root->thread);
+    } else if (root->kind == ROOT_MAPPING) {
+        fprintf(stream, "offset %" PRIu64 " of %s", root->offset,
+                root->name != NULL ? "mapping " : "an anonymous mapping");
+        describer->escape(stream, root->name != NULL ? root->name : "");
+    } else {
+        fputs("a root that the program declared", stream);
+    }
+}
+
+void describe_command(const struct describer *describer, const struct report *report)
+{
+    for (size_t index = 0; index < report->command.count; index++) {
+        if (index > 0)
+            fputc(' ', describer->stream);
+        describer->escape(describer->stream, report->command.items[index]);
+    }
+}

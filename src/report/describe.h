@@ -1,0 +1,60 @@
+/* describe: the phrases that several formats share, in memcheck's shapes where it has one.
+ * Context: ordinary process. Nothing here ends a line. Text from users goes through `escape`. */
+#ifndef LEAKSCAN_REPORT_DESCRIBE_H
+#define LEAKSCAN_REPORT_DESCRIBE_H
+
+#include "report/escape.h"
+#include "report/report.h"
+
+#define INCOMPLETE_CHECK "the leak check is incomplete, so leaks may have been missed"
+
+struct phrase {
+    char text[384];
+};
+
+struct describer {
+    FILE *stream;
+    escape_function *escape;
+    const struct options *options;
+};
+
+/* "definitely lost" and so on. */
+extern const char *const leak_kind_labels[LEAK_KIND_COUNT];
+
+/* "1,234" */
+struct phrase describe_number(uint64_t number);
+
+/* "1,234 bytes in 5 blocks", or with `previous` "1,234 (+34) bytes in 5 (+1) blocks". */
+struct phrase describe_count(struct handoff_count count, const struct handoff_count *previous);
+
+/* "136 (40 direct, 96 indirect) bytes in 1 blocks are definitely lost" */
+struct phrase describe_loss(const struct report *report, const struct record *record);
+
+/* The same, then " in loss record 2 of 2". */
+struct phrase describe_record(const struct report *report, const struct record *record);
+
+/* "2026-01-31T12:00:00.250Z" */
+struct phrase describe_time(uint64_t time_ms);
+
+/* Days, hours, minutes and seconds: "00:00:01:05.250" */
+struct phrase describe_uptime(uint64_t uptime_ms);
+
+/* Whether records and totals are shown with their change since the previous scan. */
+bool describe_shows_changes(const struct report *report);
+
+/* The name that memcheck would show, or NULL. */
+const char *describe_function(const struct frame *frame, const struct options *options);
+
+/* "list_create (list.c:14)" */
+void describe_frame(const struct describer *describer, const struct frame *frame);
+
+/* "   at 0x10915A: list_create (list.c:14)", or "by" for all but the first. */
+void describe_stack_line(const struct describer *describer, const struct stack *stack, size_t index);
+
+/* "global cache+8 (in /bin/prog)" and so on. */
+void describe_root(const struct describer *describer, const struct root *root);
+
+/* The command line, with spaces between its words. */
+void describe_command(const struct describer *describer, const struct report *report);
+
+#endif

@@ -1,0 +1,11 @@
+#include "report/format.h"
+
+const struct format formats[FORMAT_COUNT] = {
+    [FORMAT_TEXT] = { format_text_write, FORMAT_NEEDS_PRINTED },
+    [FORMAT_JSON] = { format_json_write, FORMAT_NEEDS_ALL },
+    [FORMAT_XML] = { format_xml_write, FORMAT_NEEDS_FINDINGS },
+    [FORMAT_SARIF] = { format_sarif_write, FORMAT_NEEDS_FINDINGS },
+    [FORMAT_JUNIT] = { format_junit_write, FORMAT_NEEDS_FINDINGS },
+    [FORMAT_FOLDED] = { format_folded_write, FORMAT_NEEDS_FINDINGS },
+    [FORMAT_SUPPRESSIONS] = { format_suppressions_write, FORMAT_NEEDS_FINDINGS },
+};

@@ -1,0 +1,54 @@
+/* format_folded: one line for each record, "main;caller;malloc BYTES", as flame graph tools read.
+ * Context: ordinary process. */
+#include "common/wildcard.h"
+#include "report/format.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+static void write_name(FILE *stream, struct arena *scratch, const char *name)
+{
+    if (strchr(name, ';') != NULL) {
+        char *copy = arena_string(scratch, name, strlen(name));
+
+        for (char *separator = copy; (separator = strchr(separator, ';')) != NULL;)
+            *separator = ':';
+        name = copy;
+    }
+    escape_write_plain(stream, name);
+}
+
+static void write_stack(FILE *stream, struct arena *scratch, const struct stack *stack, const struct options *options)
+{
+    for (size_t index = stack->frame_count; index-- > 0;) {
+        const struct frame *frame = stack->frames[index];
+        const char *function = describe_function(frame, options);
+
+        if (function != NULL) {
+            write_name(stream, scratch, function);
+        } else if (frame->module != NULL) {
+            write_name(stream, scratch, path_last_component(frame->module));
+            fprintf(stream, "+0x%" PRIx64, frame->offset);
+        } else {
+            fputs("???", stream);
+        }
+        fputc(index > 0 ? ';' : ' ', stream);
+    }
+}
+
+void format_folded_write(FILE *stream, const struct report *report, const struct options *options)
+{
+    struct arena scratch = { 0 };
+    /* Each byte counts once: under its own stack if indirect records are listed, and else under its leader's. */
+    bool lists_indirect = kind_is_in(LEAK_INDIRECT, options->show_leak_kinds | options->errors_for_leak_kinds);
+
+    if (!report->is_complete)
+        fputs("leakscan: " INCOMPLETE_CHECK " 1\n", stream);
+    LIST_FOR_EACH (entry, report->records) {
+        if (!record_is_finding(*entry))
+            continue;
+        write_stack(stream, &scratch, (*entry)->stack, options);
+        fprintf(stream, "%" PRIu64 "\n", lists_indirect ? (*entry)->direct.bytes : record_total_bytes(*entry));
+    }
+    arena_release(&scratch);
+}

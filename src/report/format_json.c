@@ -1,0 +1,342 @@
+/* format_json: the saved form of a report, which holds all that any other format needs. json_reader.c reads it back.
+ * Context: ordinary process. Format 1 is a promise: fields may be added, and none may change. */
+#include "report/fingerprint.h"
+#include "report/format.h"
+#include "report/json_reader.h"
+#include "report/json_writer.h"
+
+#include <inttypes.h>
+
+/* As a string, since JavaScript's numbers cannot hold every address. */
+static void put_address(struct json_writer *writer, const char *key, uint64_t address)
+{
+    fprintf(json_start_value(writer, key), "\"0x%" PRIx64 "\"", address);
+}
+
+static void put_milliseconds(struct json_writer *writer, const char *key, uint64_t microseconds)
+{
+    fprintf(json_start_value(writer, key), "%" PRIu64 ".%03" PRIu64, microseconds / 1000, microseconds % 1000);
+}
+
+static void put_count_members(struct json_writer *writer, struct handoff_count count)
+{
+    json_put_number(writer, "bytes", count.bytes);
+    json_put_number(writer, "blocks", count.blocks);
+}
+
+static void put_count(struct json_writer *writer, const char *key, struct handoff_count count)
+{
+    json_open_object(writer, key, JSON_ONE_LINE);
+    put_count_members(writer, count);
+    json_close(writer);
+}
+
+static void put_totals(struct json_writer *writer, const struct totals *totals)
+{
+    json_open_object(writer, "totals", JSON_LINES);
+    for (size_t kind = 0; kind < LEAK_KIND_COUNT; kind++)
+        put_count(writer, leak_kind_names[kind], totals->kinds[kind]);
+    put_count(writer, "suppressed", totals->suppressed);
+    json_close(writer);
+}
+
+static void put_stack(struct json_writer *writer, const char *key, const struct stack *stack)
+{
+    json_open_array(writer, key, JSON_LINES);
+    for (size_t index = 0; index < stack->frame_count; index++) {
+        const struct frame *frame = stack->frames[index];
+
+        json_open_object(writer, NULL, JSON_ONE_LINE);
+        json_put_string(writer, "function", frame->function);
+        json_put_string(writer, "symbol", frame->symbol);
+        json_put_string(writer, "file", frame->file);
+        json_put_number_or_null(writer, "line", frame->line, frame->line != 0);
+        json_put_string(writer, "module", frame->module);
+        json_put_number_or_null(writer, "offset", frame->offset, frame->module != NULL);
+        json_put_bool(writer, "inlined", frame->inlined);
+        put_address(writer, "address", frame->address);
+        json_close(writer);
+    }
+    json_close(writer);
+}
+
+static void put_root(struct json_writer *writer, const char *key, const struct root *root)
+{
+    json_open_object(writer, key, JSON_LINES);
+    json_put_string(writer, "kind", root_kind_names[root->kind]);
+    json_put_string(writer, "name", root->name);
+    json_put_number(writer, "offset", root->offset);
+    json_put_string(writer, "module", root->module);
+    json_put_number_or_null(writer, "thread", root->thread, root->thread != 0);
+    if (root->frame != NULL)
+        put_stack(writer, "stack", root->frame);
+    json_close(writer);
+}
+
+static void put_holder_members(struct json_writer *writer, const struct holder *holder)
+{
+    json_put_number(writer, "offset", holder->offset);
+    json_put_string(writer, "field", holder->field);
+    put_stack(writer, "allocated", holder->allocated);
+}
+
+static void put_why(struct json_writer *writer, const struct why *why)
+{
+    if (why == NULL) {
+        json_put_null(writer, "why");
+        return;
+    }
+    json_open_array(writer, "why", JSON_LINES);
+    put_root(writer, NULL, &why->root);
+    LIST_FOR_EACH (step, why->steps) {
+        json_open_object(writer, NULL, JSON_LINES);
+        json_put_string(writer, "kind", "block");
+        json_put_number(writer, "count", step->count);
+        put_holder_members(writer, &step->holder);
+        json_close(writer);
+    }
+    json_close(writer);
+}
+
+static void put_blame(struct json_writer *writer, const char *key, const struct blame *blame)
+{
+    json_open_object(writer, key, JSON_LINES);
+    json_put_number(writer, "blocks", blame->blocks);
+    json_put_bool(writer, "several_holders", blame->several_holders);
+    put_holder_members(writer, &blame->holder);
+    put_stack(writer, "freed", blame->freed);
+    json_close(writer);
+}
+
+static void put_blames(struct json_writer *writer, const struct record *record)
+{
+    if (record->blames.count == 0)
+        json_put_null(writer, "blame");
+    else
+        put_blame(writer, "blame", &record->blames.items[0]);
+    if (record->blames.count < 2)
+        return;
+    json_open_array(writer, "other_blames", JSON_LINES);
+    for (size_t index = 1; index < record->blames.count; index++)
+        put_blame(writer, NULL, &record->blames.items[index]);
+    json_close(writer);
+}
+
+static void put_contents(struct json_writer *writer, const struct contents *contents)
+{
+    struct arena scratch = { 0 };
+    char *printable = arena_allocate(&scratch, contents->size + 1, 1);
+
+    for (size_t index = 0; index < contents->size; index++)
+        printable[index] = escape_byte_as_printable(contents->bytes[index]);
+    json_open_object(writer, "contents", JSON_LINES);
+    put_address(writer, "address", contents->address);
+    json_put_number(writer, "block_size", contents->block_size);
+    json_put_string(writer, "hex", escape_bytes_as_hex(&scratch, contents->bytes, contents->size));
+    json_put_string(writer, "text", printable);
+    json_open_array(writer, "fields", JSON_LINES);
+    LIST_FOR_EACH (field, contents->fields) {
+        json_open_object(writer, NULL, JSON_ONE_LINE);
+        json_put_string(writer, "name", field->name);
+        json_put_string(writer, "value", field->value);
+        json_close(writer);
+    }
+    json_close(writer);
+    json_close(writer);
+    arena_release(&scratch);
+}
+
+static void put_change(struct json_writer *writer, const struct report *report, const struct record *record)
+{
+    if (!report->has_previous) {
+        json_put_null(writer, "delta_bytes");
+        return;
+    }
+    fprintf(json_start_value(writer, "delta_bytes"), "%" PRId64,
+            (int64_t)(record->direct.bytes - record->previous.bytes));
+    json_put_number(writer, "growth_streak", record->growth_streak);
+    json_open_object(writer, "previous", JSON_ONE_LINE);
+    put_count_members(writer, record->previous);
+    json_put_number(writer, "indirect_bytes", record->previous_indirect_bytes);
+    json_close(writer);
+}
+
+static void put_heuristics(struct json_writer *writer, const struct record *record)
+{
+    uint64_t blocks = 0;
+
+    for (size_t heuristic = 0; heuristic < HEURISTIC_COUNT; heuristic++)
+        blocks |= record->by_heuristic[heuristic].blocks;
+    if (blocks == 0)
+        return;
+    json_open_object(writer, "heuristics", JSON_ONE_LINE);
+    for (size_t heuristic = 0; heuristic < HEURISTIC_COUNT; heuristic++)
+        put_count(writer, heuristic_names[heuristic], record->by_heuristic[heuristic]);
+    json_close(writer);
+}
+
+static void put_owned(struct json_writer *writer, const struct record *record)
+{
+    if (record->owned.count == 0)
+        return;
+    json_open_array(writer, "owns", JSON_LINES);
+    LIST_FOR_EACH (ownership, record->owned) {
+        json_open_object(writer, NULL, JSON_ONE_LINE);
+        json_put_number(writer, "record", ownership->record->number - 1);
+        put_count_members(writer, ownership->count);
+        json_close(writer);
+    }
+    json_close(writer);
+}
+
+static void open_record(struct json_writer *writer, const struct record *record)
+{
+    json_open_object(writer, NULL, JSON_LINES);
+    json_put_string(writer, "kind", leak_kind_names[record->kind]);
+    put_count_members(writer, record->direct);
+    json_put_number(writer, "indirect_bytes", record->indirect_bytes);
+    fprintf(json_start_value(writer, "fingerprint"), "\"%016" PRIx64 "\"", fingerprint_of(record->stack).value);
+    put_stack(writer, "stack", record->stack);
+}
+
+static void put_record(struct json_writer *writer, const struct report *report, const struct record *record)
+{
+    open_record(writer, record);
+    put_change(writer, report, record);
+    json_put_bool(writer, "error", record->is_error);
+    json_put_string(writer, "suppressed_by", record->suppressed_by);
+    json_put_string(writer, "type", record->type);
+    json_put_bool(writer, "cycle", record->is_cycle);
+    if (record->stack->is_realloc_of_null)
+        json_put_bool(writer, "realloc_of_null", true);
+    if (record->baseline_state != BASELINE_NOT_COMPARED) {
+        json_put_string(writer, "baseline", baseline_state_names[record->baseline_state]);
+        json_put_number(writer, "baseline_growth_bytes", record->baseline_growth_bytes);
+    }
+    put_heuristics(writer, record);
+    put_owned(writer, record);
+    put_why(writer, record->why);
+    put_blames(writer, record);
+    if (record->contents != NULL)
+        put_contents(writer, record->contents);
+    json_close(writer);
+}
+
+static void put_strings(struct json_writer *writer, const char *key, const char *const *strings, size_t count)
+{
+    json_open_array(writer, key, JSON_ONE_LINE);
+    for (size_t index = 0; index < count; index++)
+        json_put_string(writer, NULL, strings[index]);
+    json_close(writer);
+}
+
+static void put_process(struct json_writer *writer, const struct report *report)
+{
+    json_put_number_or_null(writer, "pid", report->pid, report->pid != 0);
+    json_put_number_or_null(writer, "parent_pid", report->parent_pid, report->pid != 0);
+    put_strings(writer, "command", report->command.items, report->command.count);
+    json_put_string(writer, "trigger", trigger_names[report->trigger]);
+    json_put_number_or_null(writer, "signal", report->signal, report->trigger == TRIGGER_FATAL_SIGNAL);
+    json_put_number(writer, "sequence", report->sequence);
+    json_put_number_or_null(writer, "time_ms", report->time_ms, report->time_ms != 0);
+    json_put_number(writer, "uptime_ms", report->uptime_ms);
+    put_milliseconds(writer, "pause_ms", report->pause_us);
+    put_milliseconds(writer, "mark_ms", report->mark_us);
+    json_put_bool(writer, "complete", report->is_complete);
+    json_put_bool(writer, "scanned", report->is_scanned);
+    json_put_bool(writer, "has_previous", report->has_previous);
+    put_strings(writer, "warnings", report->warnings.items, report->warnings.count);
+    json_put_number_or_null(writer, "errors", report->errors, report->is_scanned);
+    if (report->has_allocated)
+        put_count(writer, "allocated", report->allocated);
+    else
+        json_put_null(writer, "allocated");
+    if (report->is_scanned)
+        put_totals(writer, &report->totals);
+    else
+        json_put_null(writer, "totals");
+}
+
+static void put_summaries(struct json_writer *writer, const struct report *report)
+{
+    json_open_array(writer, "types", JSON_LINES);
+    LIST_FOR_EACH (total, report->type_totals) {
+        json_open_object(writer, NULL, JSON_LINES);
+        json_put_string(writer, "type", (*total)->type);
+        put_totals(writer, &(*total)->totals);
+        json_close(writer);
+    }
+    json_close(writer);
+    json_open_array(writer, "retainers", JSON_LINES);
+    LIST_FOR_EACH (retainer, report->retainers) {
+        json_open_object(writer, NULL, JSON_LINES);
+        put_count_members(writer, retainer->count);
+        put_root(writer, "root", &retainer->root);
+        json_close(writer);
+    }
+    json_close(writer);
+    json_open_array(writer, "scans", JSON_LINES);
+    LIST_FOR_EACH (scan, report->scans) {
+        json_open_object(writer, NULL, JSON_ONE_LINE);
+        json_put_number(writer, "pid", scan->pid);
+        json_put_number(writer, "sequence", scan->sequence);
+        json_put_number(writer, "time_ms", scan->time_ms);
+        json_put_bool(writer, "superseded", scan->is_superseded);
+        put_totals(writer, &scan->totals);
+        json_close(writer);
+    }
+    json_close(writer);
+}
+
+static void put_suppression_uses(struct json_writer *writer, const struct report *report, bool with_unused)
+{
+    json_open_array(writer, "suppressions", JSON_LINES);
+    LIST_FOR_EACH (use, report->suppression_uses) {
+        if ((*use)->records == 0 && !with_unused)
+            continue;
+        json_open_object(writer, NULL, JSON_ONE_LINE);
+        json_put_string(writer, "name", (*use)->name);
+        json_put_string(writer, "file", (*use)->file);
+        json_put_number(writer, "line", (*use)->line);
+        json_put_number(writer, "records", (*use)->records);
+        put_count_members(writer, (*use)->count);
+        json_close(writer);
+    }
+    json_close(writer);
+}
+
+static void put_baseline(struct json_writer *writer, const struct report *report)
+{
+    if (report->baseline == NULL) {
+        json_put_null(writer, "baseline");
+        return;
+    }
+    json_open_object(writer, "baseline", JSON_LINES);
+    json_put_string(writer, "file", report->baseline);
+    for (size_t state = BASELINE_NEW; state < BASELINE_STATE_COUNT; state++)
+        json_put_number(writer, baseline_state_names[state], report->baseline_counts[state]);
+    json_open_array(writer, "gone", JSON_LINES);
+    LIST_FOR_EACH (entry, report->gone) {
+        open_record(writer, *entry);
+        json_close(writer);
+    }
+    json_close(writer);
+    json_close(writer);
+}
+
+void format_json_write(FILE *stream, const struct report *report, const struct options *options)
+{
+    struct json_writer writer = { .stream = stream };
+
+    json_open_object(&writer, NULL, JSON_LINES);
+    json_put_number(&writer, "format", JSON_REPORT_FORMAT);
+    put_process(&writer, report);
+    put_summaries(&writer, report);
+    put_suppression_uses(&writer, report, options->verbose);
+    put_baseline(&writer, report);
+    json_open_array(&writer, "records", JSON_LINES);
+    LIST_FOR_EACH (entry, report->records)
+        put_record(&writer, report, *entry);
+    json_close(&writer);
+    json_close(&writer);
+}

@@ -1,0 +1,109 @@
+/* format_suppressions: entries that silence a report's records, in leakscan and in memcheck alike.
+ * Context: ordinary process. */
+#include "report/fingerprint.h"
+#include "report/format.h"
+#include "report/suppression.h"
+#include "report/table.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+/* Patterns have no escapes, so a wildcard stands in for whatever a line cannot hold or would lose at its end. */
+static void write_pattern(FILE *stream, const char *prefix, const char *name)
+{
+    fprintf(stream, "   %s", prefix);
+    for (const char *cursor = name; *cursor != '\0'; cursor++) {
+        bool is_stray_byte = strncmp(cursor, "\\x", 2) == 0 && strspn(cursor + 2, "0123456789abcdef") >= 2;
+
+        if (is_stray_byte) {
+            fputc('*', stream);
+            cursor += strlen("xNN");
+        } else if (*cursor == '@') { /* Whether a symbol shows its version depends on the debug files at hand. */
+            fputc('*', stream);
+            if (strcmp(prefix, "fun:") == 0)
+                break;
+        } else {
+            bool is_safe = *cursor >= ' ' && *cursor <= '~' && *cursor != '*' && (*cursor != ' ' || cursor[1] != '\0');
+
+            fputc(is_safe ? *cursor : '?', stream);
+        }
+    }
+    fputc('\n', stream);
+}
+
+static void write_frame(FILE *stream, const struct frame *frame)
+{
+    if (frame->symbol != NULL)
+        write_pattern(stream, "fun:", frame_is_startup(frame) ? BELOW_MAIN : frame->symbol);
+    else if (frame->module != NULL)
+        write_pattern(stream, "obj:", frame->module);
+    else
+        fputs("   obj:*\n", stream);
+}
+
+static void write_allocator(FILE *stream, const struct frame *frame)
+{
+    const struct memcheck_head *head = memcheck_heads;
+
+    while (head->symbol != NULL &&
+           (frame->symbol == NULL || head->only_for_realloc_of_null || strcmp(head->symbol, frame->symbol) != 0))
+        head++;
+    if (head->symbol == NULL) {
+        write_frame(stream, frame);
+    } else if (head[1].symbol != NULL && strcmp(head[1].symbol, head->symbol) == 0) {
+        fputs("   fun:*alloc\n", stream); /* Which head memcheck shows depends on the call's arguments. */
+    } else {
+        for (size_t index = 0; index < MEMCHECK_HEAD_LIMIT && head->names[index] != NULL; index++)
+            write_pattern(stream, "fun:", head->names[index]);
+    }
+}
+
+void format_suppressions_write_entry(FILE *stream, const struct record *record, const char *name)
+{
+    const struct stack *stack = record->stack;
+
+    fprintf(stream, "{\n   %s\n   Memcheck:Leak\n   match-leak-kinds: %s\n", name, leak_kind_names[record->kind]);
+    write_allocator(stream, stack->frames[0]);
+    for (size_t index = 1; index < stack->frame_count && index < SUPPRESSION_FRAME_LIMIT / 2; index++) {
+        write_frame(stream, stack->frames[index]);
+        if (frame_is_startup(stack->frames[index]))
+            break;
+    }
+    fputs("}\n", stream);
+}
+
+/* Records that differ only in their lines get the same entry. */
+static uint64_t hash_entry(const struct record *record)
+{
+    uint64_t hash = HASH_START + record->kind;
+
+    for (size_t index = 0; index < record->stack->frame_count; index++) {
+        const struct frame *frame = record->stack->frames[index];
+
+        hash = hash_add_string(hash, frame->symbol != NULL ? frame->symbol : frame->module);
+    }
+    return hash;
+}
+
+void format_suppressions_write(FILE *stream, const struct report *report, const struct options *options)
+{
+    struct arena scratch = { 0 };
+    struct table written = { .arena = &scratch };
+
+    (void)options;
+    if (!report->is_complete)
+        fputs("# leakscan: " INCOMPLETE_CHECK "\n", stream);
+    LIST_FOR_EACH (entry, report->records) {
+        if (!record_is_finding(*entry))
+            continue;
+
+        uint64_t hash = hash_entry(*entry);
+        void **place = table_place(&written, &hash, sizeof hash);
+
+        if (*place == NULL)
+            format_suppressions_write_entry(
+                stream, *entry, arena_format(&scratch, "leak-%016" PRIx64, fingerprint_of((*entry)->stack).value));
+        *place = *entry;
+    }
+    arena_release(&scratch);
+}

@@ -1,0 +1,21 @@
+/* handoff_reader: turns the library's stream into a report with unnamed stacks.
+ * Context: ordinary process. Trusts nothing in the stream: the watched program may have damaged it. */
+#ifndef LEAKSCAN_REPORT_HANDOFF_READER_H
+#define LEAKSCAN_REPORT_HANDOFF_READER_H
+
+#include "report/report.h"
+
+#include <stdio.h>
+
+/* What a hand-off carries besides the report. The strings are raw bytes. */
+struct handoff_extras {
+    LIST_OF(const char *) option_sources;
+    LIST_OF(const char *) suppression_texts;
+    const char *program;
+};
+
+/* Reads up to the END chunk. `report` is empty but for its arena. A stream that is damaged or cut short gives a report
+ * that is incomplete and not scanned, with a warning. */
+void handoff_read(FILE *stream, struct report *report, struct handoff_extras *extras);
+
+#endif

@@ -1,0 +1,277 @@
+#include "report/json_reader.h"
+
+#include "report/json_record.h"
+
+#include <string.h>
+
+#define WHAT_TO_DO "; expected a report that leakscan saved with json-file"
+
+struct parser {
+    struct json_reader *reader;
+    struct text text;
+    const char *cursor;
+    const char *file;
+    struct failure *failure;
+};
+
+struct json_reader *json_reader_create(struct arena *arena)
+{
+    const struct json_reader reader = { .fields = { arena, .strings.arena = arena }, .locations.arena = arena };
+
+    return arena_copy(arena, &reader, sizeof reader);
+}
+
+static size_t line_of(const struct parser *parser, const char *position)
+{
+    size_t line = 1;
+
+    for (const char *cursor = parser->text.bytes; cursor < position; cursor++)
+        line += *cursor == '\n';
+    return line;
+}
+
+static int refuse(const struct parser *parser, const char *position, const char *cause)
+{
+    return FAIL(parser->failure, "%s:%zu: %s" WHAT_TO_DO, parser->file, line_of(parser, position), cause);
+}
+
+static int check_fields(const struct parser *parser, const char *position)
+{
+    const struct json_fields *fields = &parser->reader->fields;
+
+    if (fields->bad_key == NULL)
+        return 0;
+    return refuse(parser, position,
+                  arena_format(fields->arena, "in the object that starts here, \"%s\" must be %s", fields->bad_key,
+                               fields->expected));
+}
+
+static bool at_end(struct parser *parser)
+{
+    parser->cursor += strspn(parser->cursor, " \t\r\n");
+    return parser->cursor == parser->text.bytes + parser->text.size;
+}
+
+static bool take(struct parser *parser, char punctuation)
+{
+    bool is_next = !at_end(parser) && *parser->cursor == punctuation;
+
+    parser->cursor += is_next;
+    return is_next;
+}
+
+static int expect(struct parser *parser, char punctuation)
+{
+    if (take(parser, punctuation))
+        return 0;
+    return refuse(parser, parser->cursor,
+                  at_end(parser)
+                      ? "the file ends too soon"
+                      : arena_format(parser->reader->fields.arena, "no '%c' where JSON needs one", punctuation));
+}
+
+/* Returns the next value, for the caller to release; or NULL with the failure set. */
+static json_t *take_value(struct parser *parser)
+{
+    size_t size = parser->text.size - (size_t)(parser->cursor - parser->text.bytes);
+    json_error_t error;
+    json_t *value = json_loadb(parser->cursor, size, JSON_DECODE_ANY | JSON_DISABLE_EOF_CHECK, &error);
+
+    if (error.position > 0)
+        parser->cursor += (size_t)error.position < size ? (size_t)error.position : size;
+    if (value == NULL)
+        (void)refuse(parser, parser->cursor, error.text);
+    return value;
+}
+
+static int read_records(struct parser *parser, struct report *report)
+{
+    if (expect(parser, '[') < 0)
+        return -EINVAL;
+    if (take(parser, ']'))
+        return 0;
+    do {
+        const char *start = parser->cursor + strspn(parser->cursor, " \t\r\n");
+        json_t *object = take_value(parser);
+
+        if (object == NULL)
+            return -EINVAL;
+        LIST_APPEND(report->arena, report->records, json_record_read(parser->reader, object));
+        json_decref(object);
+        if (check_fields(parser, start) < 0)
+            return -EINVAL;
+    } while (take(parser, ','));
+    return expect(parser, ']');
+}
+
+static int read_value(struct parser *parser, const char *key, struct report *report, json_t *members)
+{
+    if (strcmp(key, "records") == 0)
+        return json_object_set_new(members, key, json_true()) == 0 ? read_records(parser, report) : -EINVAL;
+
+    json_t *value = take_value(parser);
+
+    if (value == NULL)
+        return -EINVAL;
+    if (json_object_set_new(members, key, value) != 0)
+        exit_out_of_memory();
+    if (strcmp(key, "format") == 0 && json_integer_value(value) != JSON_REPORT_FORMAT)
+        return FAIL(parser->failure, "%s:%zu: not format %d, the one that this release reads; a newer leakscan may",
+                    parser->file, line_of(parser, parser->cursor), JSON_REPORT_FORMAT);
+    return 0;
+}
+
+/* Records go to the report, and every other member to `members`. */
+static int read_members(struct parser *parser, struct report *report, json_t *members)
+{
+    if (expect(parser, '{') < 0)
+        return -EINVAL;
+    if (take(parser, '}'))
+        return 0;
+    do {
+        json_t *key = take_value(parser);
+        int result = key != NULL ? expect(parser, ':') : -EINVAL;
+
+        if (result == 0)
+            result = json_is_string(key) ? read_value(parser, json_string_value(key), report, members)
+                                         : refuse(parser, parser->cursor, "a key that is not a string");
+        json_decref(key);
+        if (result < 0)
+            return result;
+    } while (take(parser, ','));
+    return expect(parser, '}');
+}
+
+static void read_process(struct json_reader *reader, const json_t *object, struct report *report)
+{
+    struct json_fields *fields = &reader->fields;
+    const json_t *command = json_fields_strings(fields, object, "command");
+    const json_t *warnings = json_fields_strings(fields, object, "warnings");
+    const json_t *allocated = json_fields_object(fields, object, "allocated");
+
+    json_fields_require(fields, object, "format");
+    json_fields_require(fields, object, "records");
+    json_fields_require(fields, object, "complete");
+    report->pid = (uint32_t)json_fields_number(fields, object, "pid");
+    report->parent_pid = (uint32_t)json_fields_number(fields, object, "parent_pid");
+    report->trigger = json_fields_choice(fields, object, "trigger", trigger_names, TRIGGER_COUNT);
+    report->signal = (uint32_t)json_fields_number(fields, object, "signal");
+    report->sequence = (uint32_t)json_fields_number(fields, object, "sequence");
+    report->time_ms = json_fields_number(fields, object, "time_ms");
+    report->uptime_ms = json_fields_number(fields, object, "uptime_ms");
+    report->pause_us = json_fields_microseconds(fields, object, "pause_ms");
+    report->mark_us = json_fields_microseconds(fields, object, "mark_ms");
+    report->is_scanned = !json_is_false(json_object_get(object, "scanned"));
+    report->is_complete = json_fields_bool(fields, object, "complete") && report->is_scanned;
+    report->has_previous = json_fields_bool(fields, object, "has_previous");
+    report->has_allocated = allocated != NULL;
+    report->allocated = json_record_read_count(reader, allocated);
+    for (size_t index = 0; index < json_array_size(command); index++)
+        LIST_APPEND(report->arena, report->command, json_fields_keep(fields, json_array_get(command, index)));
+    for (size_t index = 0; index < json_array_size(warnings); index++)
+        LIST_APPEND(report->arena, report->warnings, json_fields_keep(fields, json_array_get(warnings, index)));
+}
+
+static struct scan_summary read_scan(struct json_reader *reader, const json_t *object)
+{
+    struct json_fields *fields = &reader->fields;
+    const json_t *totals = json_fields_object(fields, object, "totals");
+    struct scan_summary scan = {
+        .pid = (uint32_t)json_fields_number(fields, object, "pid"),
+        .sequence = (uint32_t)json_fields_number(fields, object, "sequence"),
+        .time_ms = json_fields_number(fields, object, "time_ms"),
+        .totals.suppressed = json_record_read_count(reader, json_fields_object(fields, totals, "suppressed")),
+        .is_superseded = json_fields_bool(fields, object, "superseded"),
+    };
+
+    for (size_t kind = 0; kind < LEAK_KIND_COUNT; kind++)
+        scan.totals.kinds[kind] =
+            json_record_read_count(reader, json_fields_object(fields, totals, leak_kind_names[kind]));
+    return scan;
+}
+
+static struct suppression_use *read_suppression_use(struct json_reader *reader, const json_t *object)
+{
+    const struct suppression_use use = {
+        .name = json_fields_required_string(&reader->fields, object, "name"),
+        .file = json_fields_required_string(&reader->fields, object, "file"),
+        .line = json_fields_number(&reader->fields, object, "line"),
+        .records = json_fields_number(&reader->fields, object, "records"),
+        .count = json_record_read_count(reader, object),
+    };
+
+    return arena_copy(reader->fields.arena, &use, sizeof use);
+}
+
+static void read_summaries(struct json_reader *reader, const json_t *object, struct report *report)
+{
+    struct json_fields *fields = &reader->fields;
+    const json_t *retainers = json_fields_objects(fields, object, "retainers");
+    const json_t *scans = json_fields_objects(fields, object, "scans");
+    const json_t *uses = json_fields_objects(fields, object, "suppressions");
+    const json_t *baseline = json_fields_object(fields, object, "baseline");
+    const json_t *gone = json_fields_objects(fields, baseline, "gone");
+
+    for (size_t index = 0; index < json_array_size(retainers); index++) {
+        const json_t *retainer = json_array_get(retainers, index);
+
+        LIST_APPEND(report->arena, report->retainers,
+                    (struct retainer){ json_record_read_root(reader, json_fields_object(fields, retainer, "root")),
+                                       json_record_read_count(reader, retainer) });
+    }
+    for (size_t index = 0; index < json_array_size(scans); index++)
+        LIST_APPEND(report->arena, report->scans, read_scan(reader, json_array_get(scans, index)));
+    for (size_t index = 0; index < json_array_size(uses); index++)
+        LIST_APPEND(report->arena, report->suppression_uses, read_suppression_use(reader, json_array_get(uses, index)));
+    report->baseline = json_fields_string(fields, baseline, "file");
+    for (size_t index = 0; index < json_array_size(gone); index++)
+        LIST_APPEND(report->arena, report->gone, json_record_read(reader, json_array_get(gone, index)));
+}
+
+static void link_owned_records(struct json_fields *fields, struct report *report)
+{
+    LIST_FOR_EACH (entry, report->records) {
+        LIST_FOR_EACH (ownership, (*entry)->owned) {
+            if (ownership->record->number < report->records.count)
+                ownership->record = report->records.items[ownership->record->number];
+            if (ownership->record->kind != LEAK_INDIRECT)
+                json_fields_refuse(fields, "owns", "a list of the positions of indirect records");
+        }
+    }
+}
+
+static int read_report(struct parser *parser, struct report *report)
+{
+    const char *start = parser->cursor;
+    json_t *members = json_object();
+
+    if (members == NULL)
+        exit_out_of_memory();
+
+    int result = read_members(parser, report, members);
+
+    if (result == 0) {
+        read_process(parser->reader, members, report);
+        read_summaries(parser->reader, members, report);
+        link_owned_records(&parser->reader->fields, report);
+        result = check_fields(parser, start);
+    }
+    json_decref(members);
+    return result;
+}
+
+int json_reader_read(struct json_reader *reader, struct text text, const char *file, struct report_list *reports,
+                     struct failure *failure)
+{
+    struct parser parser = { reader, text, text.bytes, file, failure };
+
+    do {
+        struct report *report = arena_allocate(reader->fields.arena, 1, sizeof *report);
+
+        report->arena = reader->fields.arena;
+        if (read_report(&parser, report) < 0)
+            return -EINVAL;
+        LIST_APPEND(report->arena, *reports, report);
+    } while (!at_end(&parser));
+    return 0;
+}

@@ -1,0 +1,214 @@
+#include "report/json_record.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+struct handoff_count json_record_read_count(struct json_reader *reader, const json_t *object)
+{
+    return (struct handoff_count){ json_fields_number(&reader->fields, object, "bytes"),
+                                   json_fields_number(&reader->fields, object, "blocks") };
+}
+
+static struct frame read_frame(struct json_fields *fields, const json_t *object)
+{
+    struct frame frame = {
+        .function = json_fields_string(fields, object, "function"),
+        .symbol = json_fields_string(fields, object, "symbol"),
+        .file = json_fields_string(fields, object, "file"),
+        .module = json_fields_string(fields, object, "module"),
+        .address = json_fields_address(fields, object, "address"),
+        .offset = json_fields_number(fields, object, "offset"),
+        .line = (unsigned)json_fields_number(fields, object, "line"),
+        .inlined = json_fields_bool(fields, object, "inlined"),
+    };
+
+    if (frame.symbol == NULL)
+        frame.symbol = frame.function;
+    return frame;
+}
+
+/* `frames` are the calls inlined at one address, then the function that holds them. */
+static struct location *find_location(struct json_reader *reader, const struct frame *frames, size_t count)
+{
+    struct arena *arena = reader->fields.arena;
+    uint64_t hash = HASH_START;
+
+    for (const struct frame *frame = frames; frame < frames + count; frame++) {
+        /* Equal strings have equal addresses here. */
+        const uint64_t parts[] = { (uintptr_t)frame->function,
+                                   (uintptr_t)frame->symbol,
+                                   (uintptr_t)frame->file,
+                                   (uintptr_t)frame->module,
+                                   frame->line,
+                                   frame->module != NULL ? frame->offset : frame->address };
+
+        hash = hash_add(hash, parts, sizeof parts);
+    }
+
+    struct location *location = table_find_or_create(&reader->locations, &hash, sizeof hash, sizeof *location);
+
+    if (!location->is_named) {
+        *location = (struct location){ .frame = frames[count - 1],
+                                       .inlined_frames = arena_copy(arena, frames, (count - 1) * sizeof *frames),
+                                       .inlined_count = count - 1,
+                                       .is_named = true };
+        location->frame.inlined = false;
+    }
+    return location;
+}
+
+static struct stack *read_stack(struct json_reader *reader, const json_t *object, const char *key)
+{
+    const json_t *array = json_fields_objects(&reader->fields, object, key);
+    size_t count = json_array_size(array) > 0 ? json_array_size(array) : 1;
+    struct stack *stack = arena_allocate(reader->fields.arena, 1, sizeof *stack);
+    struct frame *frames = calloc(count, sizeof *frames);
+    size_t first = 0;
+
+    if (frames == NULL)
+        exit_out_of_memory();
+    json_fields_require(&reader->fields, object, key);
+    stack->locations = arena_allocate(reader->fields.arena, count, sizeof *stack->locations);
+    for (size_t index = 0; index < count; index++) {
+        frames[index] = read_frame(&reader->fields, json_array_get(array, index));
+        if (!frames[index].inlined || index + 1 == count) {
+            stack->locations[stack->location_count++] = find_location(reader, frames + first, index + 1 - first);
+            first = index + 1;
+        }
+    }
+    free(frames);
+    return stack;
+}
+
+struct root json_record_read_root(struct json_reader *reader, const json_t *object)
+{
+    struct json_fields *fields = &reader->fields;
+
+    return (struct root){
+        .kind = json_fields_choice(fields, object, "kind", root_kind_names, ROOT_KIND_COUNT),
+        .name = json_fields_string(fields, object, "name"),
+        .offset = json_fields_number(fields, object, "offset"),
+        .thread = (uint32_t)json_fields_number(fields, object, "thread"),
+        .module = json_fields_string(fields, object, "module"),
+        .frame = json_fields_objects(fields, object, "stack") != NULL ? read_stack(reader, object, "stack") : NULL,
+    };
+}
+
+static struct holder read_holder(struct json_reader *reader, const json_t *object)
+{
+    return (struct holder){ read_stack(reader, object, "allocated"),
+                            json_fields_number(&reader->fields, object, "offset"),
+                            json_fields_string(&reader->fields, object, "field") };
+}
+
+static struct why *read_why(struct json_reader *reader, const json_t *steps)
+{
+    if (json_array_size(steps) == 0)
+        return NULL;
+
+    struct why why = { .root = json_record_read_root(reader, json_array_get(steps, 0)) };
+
+    for (size_t index = 1; index < json_array_size(steps); index++) {
+        const json_t *step = json_array_get(steps, index);
+
+        LIST_APPEND(reader->fields.arena, why.steps,
+                    (struct why_step){ read_holder(reader, step), json_fields_number(&reader->fields, step, "count") });
+    }
+    return arena_copy(reader->fields.arena, &why, sizeof why);
+}
+
+static void add_blame(struct json_reader *reader, struct record *record, const json_t *object)
+{
+    if (object == NULL)
+        return;
+
+    struct blame blame = { .holder = read_holder(reader, object),
+                           .freed = read_stack(reader, object, "freed"),
+                           .blocks = json_fields_number(&reader->fields, object, "blocks"),
+                           .several_holders = json_fields_bool(&reader->fields, object, "several_holders") };
+
+    if (blame.blocks == 0)
+        blame.blocks = record->direct.blocks;
+    LIST_APPEND(reader->fields.arena, record->blames, blame);
+}
+
+static struct contents *read_contents(struct json_fields *fields, const json_t *object)
+{
+    if (object == NULL)
+        return NULL;
+
+    const char *hex = json_fields_required_string(fields, object, "hex");
+    const json_t *values = json_fields_objects(fields, object, "fields");
+    size_t size = strspn(hex, "0123456789abcdefABCDEF") / 2;
+    unsigned char *bytes = arena_allocate(fields->arena, size, 1);
+    struct contents contents = { .address = json_fields_address(fields, object, "address"),
+                                 .block_size = json_fields_number(fields, object, "block_size"),
+                                 .bytes = bytes,
+                                 .size = size };
+
+    if (hex[2 * size] != '\0')
+        json_fields_refuse(fields, "hex", "pairs of hexadecimal digits");
+    for (size_t index = 0; index < size; index++)
+        bytes[index] = (unsigned char)strtoul((char[]){ hex[2 * index], hex[2 * index + 1], '\0' }, NULL, 16);
+    for (size_t index = 0; index < json_array_size(values); index++) {
+        const json_t *value = json_array_get(values, index);
+
+        LIST_APPEND(fields->arena, contents.fields,
+                    (struct field_value){ json_fields_required_string(fields, value, "name"),
+                                          json_fields_required_string(fields, value, "value") });
+    }
+    return arena_copy(fields->arena, &contents, sizeof contents);
+}
+
+static void read_details(struct json_reader *reader, struct record *record, const json_t *object)
+{
+    struct json_fields *fields = &reader->fields;
+    const json_t *heuristics = json_fields_object(fields, object, "heuristics");
+    const json_t *owned = json_fields_objects(fields, object, "owns");
+    const json_t *other_blames = json_fields_objects(fields, object, "other_blames");
+
+    for (size_t heuristic = 0; heuristic < HEURISTIC_COUNT; heuristic++)
+        record->by_heuristic[heuristic] =
+            json_record_read_count(reader, json_fields_object(fields, heuristics, heuristic_names[heuristic]));
+    for (size_t index = 0; index < json_array_size(owned); index++) {
+        const json_t *part = json_array_get(owned, index);
+        struct record *stand_in = arena_allocate(fields->arena, 1, sizeof *stand_in);
+
+        stand_in->number = json_fields_number(fields, part, "record");
+        LIST_APPEND(fields->arena, record->owned, (struct ownership){ stand_in, json_record_read_count(reader, part) });
+    }
+    add_blame(reader, record, json_fields_object(fields, object, "blame"));
+    for (size_t index = 0; index < json_array_size(other_blames); index++)
+        add_blame(reader, record, json_array_get(other_blames, index));
+    record->why = read_why(reader, json_fields_objects(fields, object, "why"));
+    record->contents = read_contents(fields, json_fields_object(fields, object, "contents"));
+}
+
+struct record *json_record_read(struct json_reader *reader, const json_t *object)
+{
+    struct json_fields *fields = &reader->fields;
+    const json_t *previous = json_fields_object(fields, object, "previous");
+
+    json_fields_require(fields, object, "kind");
+    json_fields_require(fields, object, "bytes");
+    json_fields_require(fields, object, "blocks");
+
+    struct record record = {
+        .kind = json_fields_choice(fields, object, "kind", leak_kind_names, LEAK_KIND_COUNT),
+        .stack = read_stack(reader, object, "stack"),
+        .type = json_fields_string(fields, object, "type"),
+        .direct = json_record_read_count(reader, object),
+        .indirect_bytes = json_fields_number(fields, object, "indirect_bytes"),
+        .previous = json_record_read_count(reader, previous),
+        .previous_indirect_bytes = json_fields_number(fields, previous, "indirect_bytes"),
+        .growth_streak = (uint32_t)json_fields_number(fields, object, "growth_streak"),
+        .is_cycle = json_fields_bool(fields, object, "cycle"),
+        .suppressed_by = json_fields_string(fields, object, "suppressed_by"),
+        .baseline_state = json_fields_choice(fields, object, "baseline", baseline_state_names, BASELINE_STATE_COUNT),
+        .baseline_growth_bytes = json_fields_number(fields, object, "baseline_growth_bytes"),
+    };
+
+    record.stack->is_realloc_of_null = json_fields_bool(fields, object, "realloc_of_null");
+    read_details(reader, &record, object);
+    return arena_copy(fields->arena, &record, sizeof record);
+}

@@ -1,0 +1,21 @@
+/* json_record: reads a saved record, with its stacks, roots and contents.
+ * Context: ordinary process. What is wrong is left in `fields`; the results are safe to hold but not to use then. */
+#ifndef LEAKSCAN_REPORT_JSON_RECORD_H
+#define LEAKSCAN_REPORT_JSON_RECORD_H
+
+#include "report/json_fields.h"
+#include "report/report.h"
+
+/* One reader serves all the reports that will be merged, so that equal frames in them share a location. */
+struct json_reader {
+    struct json_fields fields;
+    struct table locations;
+};
+
+struct handoff_count json_record_read_count(struct json_reader *reader, const json_t *object);
+struct root json_record_read_root(struct json_reader *reader, const json_t *object);
+
+/* What the record owns points to stand-ins, whose `number` is a position in the report's list. */
+struct record *json_record_read(struct json_reader *reader, const json_t *object);
+
+#endif

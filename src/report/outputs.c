@@ -1,0 +1,229 @@
+#include "report/outputs.h"
+
+#include "common/output_file.h"
+#include "report/destination.h"
+#include "report/known_leaks.h"
+
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+static enum report_format main_format(const struct options *options)
+{
+    return options->xml && options->format_files[FORMAT_XML] == NULL ? FORMAT_XML : options->format;
+}
+
+enum format_need outputs_need(const struct options *options)
+{
+    enum format_need need = formats[main_format(options)].need;
+
+    for (size_t format = 0; format < FORMAT_COUNT; format++) {
+        if (options->format_files[format] != NULL && formats[format].need > need)
+            need = formats[format].need;
+    }
+    return need;
+}
+
+static int expand(const struct outputs *outputs, const char *pattern, const struct report *report, char path[PATH_MAX],
+                  struct failure *failure)
+{
+    const struct output_file_context context = { (int)report->pid, report->sequence, outputs->program, environ,
+                                                 outputs->options->origin_directory };
+    int result = output_file_expand(pattern, &context, path);
+
+    if (result == -ENOENT)
+        return FAIL(failure, "the file name '%s' uses a variable that is not set; set it or change the name", pattern);
+    return result < 0 ? FAIL(failure, "cannot use the file name '%s' (%s)", pattern, strerror(-result)) : 0;
+}
+
+static int explain_write_error(int result, const char *path, struct failure *failure)
+{
+    if (result == -EPERM && output_file_is_planted(path))
+        return FAIL(failure,
+                    "will not write %s: another user may have planted it in that shared directory. "
+                    "Remove it or choose another name.",
+                    path);
+    return result < 0 ? FAIL(failure, "cannot write %s (%s); check the path, its permissions and the free space.", path,
+                             strerror(-result))
+                      : 0;
+}
+
+static bool is_same_file(const struct stat *left, const struct stat *right)
+{
+    return left->st_dev == right->st_dev && left->st_ino == right->st_ino;
+}
+
+static bool is_input(struct arena *arena, const struct options *options, const char *name, const struct stat *output)
+{
+    struct stat input;
+
+    return name != NULL && stat(known_leaks_path(arena, options, name), &input) == 0 && is_same_file(&input, output);
+}
+
+static int prepare_file(const struct outputs *outputs, enum report_format format, const struct report *placeholder,
+                        struct failure *failure)
+{
+    const struct options *options = outputs->options;
+    char path[PATH_MAX];
+    struct stat status;
+
+    if (expand(outputs, options->format_files[format], placeholder, path, failure) < 0)
+        return -EINVAL;
+    if (output_file_named_descriptor(path) >= 0)
+        return 0;
+    if (explain_write_error(destination_check(path), path, failure) < 0)
+        return -EINVAL;
+    if (stat(path, &status) < 0 || !S_ISREG(status.st_mode))
+        return 0;
+    LIST_FOR_EACH (name, options->suppressions) {
+        if (is_input(placeholder->arena, options, *name, &status))
+            return FAIL(failure, "%s holds suppressions that would be overwritten; write to another file", path);
+    }
+    /* The next run would find no new leak, whatever this one finds. */
+    if (is_input(placeholder->arena, options, options->baseline, &status))
+        return FAIL(failure, "%s is the baseline, and would be overwritten; write to another file", path);
+    return explain_write_error(
+        destination_replace(path, &(struct rendering){ formats[format].write, placeholder, options }), path, failure);
+}
+
+static int check_formats_exist(const struct options *options, struct failure *failure)
+{
+    for (size_t format = 0; format < FORMAT_COUNT; format++) {
+        if (formats[format].write == NULL && (options->format_files[format] != NULL || format == main_format(options)))
+            return FAIL(failure, "this build of leakscan cannot write that format; use json instead");
+    }
+    return 0;
+}
+
+int outputs_prepare(const struct outputs *outputs, int pid, struct failure *failure)
+{
+    struct arena arena = { 0 };
+    struct report placeholder = { .arena = &arena, .pid = (uint32_t)pid, .sequence = 1 };
+    int result = check_formats_exist(outputs->options, failure);
+
+    report_mark_incomplete(&placeholder,
+                           "no scan has been reported: the program is still running, or ended without one.");
+    for (size_t format = 0; format < FORMAT_COUNT && result == 0; format++) {
+        if (outputs->options->format_files[format] != NULL)
+            result = prepare_file(outputs, format, &placeholder, failure);
+    }
+    arena_release(&arena);
+    return result;
+}
+
+/* A true duplicate shares its offset with the program's descriptor, but takes the right to trace the program. */
+static int borrow_descriptor(int pid, int number)
+{
+    char path[sizeof "/proc/2147483647/fd/2147483647"];
+    int process = (int)syscall(SYS_pidfd_open, pid, 0);
+    int descriptor = process >= 0 ? (int)syscall(SYS_pidfd_getfd, process, number, 0) : -1;
+
+    if (process >= 0)
+        (void)close(process);
+    (void)snprintf(path, sizeof path, "/proc/%d/fd/%d", pid, number);
+    return descriptor >= 0 ? descriptor : output_file_open(path, false);
+}
+
+static int write_file(const struct outputs *outputs, const char *pattern, const struct rendering *rendering,
+                      struct failure *failure)
+{
+    char path[PATH_MAX];
+
+    if (expand(outputs, pattern, rendering->report, path, failure) < 0)
+        return -EINVAL;
+
+    int number = output_file_named_descriptor(path);
+
+    if (number < 0)
+        return explain_write_error(destination_replace(path, rendering), path, failure);
+    if (outputs->watched_pid == 0 || number == STDERR_FILENO)
+        return explain_write_error(destination_append(number, rendering), path, failure);
+
+    int descriptor = borrow_descriptor(outputs->watched_pid, number);
+    int result = descriptor >= 0 ? destination_append(descriptor, rendering) : descriptor;
+
+    if (descriptor >= 0)
+        (void)close(descriptor);
+    return explain_write_error(result, path, failure);
+}
+
+static bool wants_color(const struct options *options, int descriptor)
+{
+    const char *no_color = getenv("NO_COLOR");
+    const char *terminal = getenv("TERM");
+
+    if (options->color != COLOR_AUTO)
+        return options->color == COLOR_ALWAYS;
+    return (no_color == NULL || *no_color == '\0') && (terminal == NULL || strcmp(terminal, "dumb") != 0) &&
+           isatty(descriptor);
+}
+
+static bool shares_file_with_stderr(int descriptor)
+{
+    struct stat ours;
+    struct stat errors;
+
+    return fstat(descriptor, &ours) == 0 && fstat(STDERR_FILENO, &errors) == 0 && is_same_file(&ours, &errors);
+}
+
+static void write_warnings(FILE *stream, const struct report *report, const struct options *options)
+{
+    (void)options;
+    LIST_FOR_EACH (warning, report->warnings)
+        message_write(stream, *warning);
+}
+
+static int write_main_report(const struct outputs *outputs, const struct report *report, bool is_whole,
+                             struct failure *failure)
+{
+    const struct options *options = outputs->options;
+    enum report_format format = main_format(options);
+    struct rendering rendering = { formats[format].write, report, options };
+    const char *log_file = outputs->watched_pid == 0 ? options->log_file : NULL;
+    int descriptor = outputs->watched_pid == 0 ? options->log_fd : STDOUT_FILENO;
+
+    if (log_file == NULL && format == FORMAT_TEXT && wants_color(options, descriptor))
+        rendering.write = format_colored_text_write;
+
+    int result = log_file != NULL
+                     ? write_file(outputs, log_file, &rendering, failure)
+                     : explain_write_error(destination_append(descriptor, &rendering), "the report", failure);
+    /* Every format carries the warnings, but people read only text, and a log file only when they have cause to. */
+    bool needs_attention = format != FORMAT_TEXT || !is_whole || result < 0;
+
+    if (needs_attention && (log_file != NULL || !shares_file_with_stderr(descriptor)))
+        (void)destination_append(STDERR_FILENO, &(struct rendering){ write_warnings, report, options });
+    return result;
+}
+
+bool outputs_write(const struct outputs *outputs, struct report *report)
+{
+    const struct options *options = outputs->options;
+    struct failure failure;
+    bool is_written = true;
+
+    /* Both then show as errors from write(). */
+    (void)signal(SIGPIPE, SIG_IGN);
+    (void)signal(SIGXFSZ, SIG_IGN);
+    if (check_formats_exist(options, &failure) < 0) {
+        (void)failure_report(&failure);
+        return false;
+    }
+    for (size_t format = 0; format < FORMAT_COUNT; format++) {
+        const struct rendering rendering = { formats[format].write, report, options };
+
+        if (options->format_files[format] != NULL &&
+            write_file(outputs, options->format_files[format], &rendering, &failure) < 0) {
+            report_warn(report, failure.message);
+            is_written = false;
+        }
+    }
+    if (write_main_report(outputs, report, is_written && report->is_complete, &failure) < 0) {
+        (void)failure_report(&failure);
+        is_written = false;
+    }
+    return is_written;
+}

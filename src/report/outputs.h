@@ -1,0 +1,27 @@
+/* outputs: writes a finished report everywhere that the options ask for.
+ * Context: ordinary process. */
+#ifndef LEAKSCAN_REPORT_OUTPUTS_H
+#define LEAKSCAN_REPORT_OUTPUTS_H
+
+#include "report/failure.h"
+#include "report/format.h"
+
+struct outputs {
+    const struct options *options;
+    const char *program; /* For %e. */
+    /* In the helper, the watched process: /dev/stdout means its descriptor, and the main report goes to our
+     * descriptor 1 whatever the options say. Elsewhere 0. */
+    int watched_pid;
+};
+
+/* Which records must have names for every format asked for. */
+enum format_need outputs_need(const struct options *options);
+
+/* Before a program starts: checks that each file can be written, and replaces any left by an earlier run with a
+ * report that says the check has not run. Returns 0 or -EINVAL. */
+int outputs_prepare(const struct outputs *outputs, int pid, struct failure *failure);
+
+/* Returns whether everything was written. What was not is said in the main report or on stderr. */
+bool outputs_write(const struct outputs *outputs, struct report *report);
+
+#endif

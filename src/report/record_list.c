@@ -1,0 +1,166 @@
+#include "report/record_list.h"
+
+#include "report/table.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static void absorb_blame(struct arena *arena, struct record *record, const struct blame *blame)
+{
+    LIST_FOR_EACH (known, record->blames) {
+        if (known->holder.allocated == blame->holder.allocated && known->freed == blame->freed) {
+            known->blocks += blame->blocks;
+            known->several_holders |= blame->several_holders;
+            return;
+        }
+    }
+    LIST_APPEND(arena, record->blames, *blame);
+}
+
+static void absorb(struct arena *arena, struct record *record, const struct record *other)
+{
+    if (other->direct.blocks > 0 && (record->direct.blocks == 0 || other->lowest_address < record->lowest_address)) {
+        record->lowest_address = other->lowest_address;
+        record->stack = other->stack;
+    }
+    count_add(&record->direct, other->direct);
+    count_add(&record->previous, other->previous);
+    record->indirect_bytes += other->indirect_bytes;
+    record->previous_indirect_bytes += other->previous_indirect_bytes;
+    record->baseline_growth_bytes += other->baseline_growth_bytes;
+    record->is_cycle |= other->is_cycle;
+    if (other->growth_streak > record->growth_streak)
+        record->growth_streak = other->growth_streak;
+    if (other->baseline_state > record->baseline_state)
+        record->baseline_state = other->baseline_state;
+    for (size_t heuristic = 0; heuristic < HEURISTIC_COUNT; heuristic++)
+        count_add(&record->by_heuristic[heuristic], other->by_heuristic[heuristic]);
+    LIST_FOR_EACH (ownership, other->owned)
+        LIST_APPEND(arena, record->owned, *ownership);
+    LIST_FOR_EACH (blame, other->blames)
+        absorb_blame(arena, record, blame);
+    if (record->why == NULL || (other->why != NULL && other->why->steps.count < record->why->steps.count))
+        record->why = other->why;
+    if (record->contents == NULL)
+        record->contents = other->contents;
+}
+
+/* Keeps the records that are their own replacement, and points each ownership at the replacement of its record. */
+static void apply_replacements(struct report *report)
+{
+    size_t kept_count = 0;
+
+    LIST_FOR_EACH (entry, report->records) {
+        struct record *record = *entry;
+        size_t owned_count = 0;
+
+        if (record->replacement != record)
+            continue;
+        report->records.items[kept_count++] = record;
+        LIST_FOR_EACH (ownership, record->owned) {
+            ownership->record = ownership->record->replacement;
+            if (ownership->record != NULL)
+                record->owned.items[owned_count++] = *ownership;
+        }
+        record->owned.count = owned_count;
+    }
+    report->records.count = kept_count;
+}
+
+void record_list_merge(struct report *report, size_t resolution)
+{
+    struct arena scratch = { 0 };
+    struct table by_key = { .arena = &scratch };
+    uint64_t *key = arena_allocate(&scratch, resolution + 1, sizeof *key);
+
+    LIST_FOR_EACH (entry, report->records) {
+        struct record *record = *entry;
+        size_t length = 0;
+
+        key[length++] =
+            hash_add_string(hash_add_string(HASH_START + record->kind, record->type), record->suppressed_by);
+        for (size_t index = 0; index < record->stack->location_count && index < resolution; index++)
+            key[length++] = (uintptr_t)record->stack->locations[index];
+
+        void **first = table_place(&by_key, key, length * sizeof *key);
+
+        if (*first == NULL)
+            *first = record;
+        else
+            absorb(report->arena, *first, record);
+        record->replacement = *first;
+    }
+    apply_replacements(report);
+    arena_release(&scratch);
+}
+
+void record_list_filter(struct report *report, bool (*keep)(struct record *record, void *context), void *context)
+{
+    LIST_FOR_EACH (entry, report->records)
+        (*entry)->replacement = keep(*entry, context) ? *entry : NULL;
+    apply_replacements(report);
+}
+
+static int compare_records(const void *left_entry, const void *right_entry)
+{
+    static const int rank[] = { [LEAK_REACHABLE] = 0, [LEAK_POSSIBLE] = 1, [LEAK_INDIRECT] = 2, [LEAK_DEFINITE] = 3 };
+    const struct record *left = *(struct record *const *)left_entry;
+    const struct record *right = *(struct record *const *)right_entry;
+
+    if (record_total_bytes(left) != record_total_bytes(right))
+        return COMPARE(record_total_bytes(left), record_total_bytes(right));
+    if (left->kind != right->kind)
+        return COMPARE(rank[left->kind], rank[right->kind]);
+    if (left->direct.blocks != right->direct.blocks)
+        return COMPARE(left->direct.blocks, right->direct.blocks);
+    return COMPARE(left->number, right->number);
+}
+
+static int compare_owned_by_record(const void *left, const void *right)
+{
+    return COMPARE(((const struct ownership *)left)->record->number, ((const struct ownership *)right)->record->number);
+}
+
+static int compare_owned_by_size(const void *left, const void *right)
+{
+    int order = COMPARE(((const struct ownership *)right)->count.bytes, ((const struct ownership *)left)->count.bytes);
+
+    return order != 0 ? order : compare_owned_by_record(left, right);
+}
+
+static int compare_blames(const void *left, const void *right)
+{
+    return COMPARE(((const struct blame *)right)->blocks, ((const struct blame *)left)->blocks);
+}
+
+static void order_owned(struct record *record)
+{
+    size_t count = 0;
+
+    LIST_SORT(record->owned, compare_owned_by_record);
+    LIST_FOR_EACH (ownership, record->owned) {
+        if (count > 0 && record->owned.items[count - 1].record == ownership->record)
+            count_add(&record->owned.items[count - 1].count, ownership->count);
+        else
+            record->owned.items[count++] = *ownership;
+    }
+    record->owned.count = count;
+    LIST_SORT(record->owned, compare_owned_by_size);
+}
+
+static void number_records(struct report *report)
+{
+    for (size_t index = 0; index < report->records.count; index++)
+        report->records.items[index]->number = index + 1;
+}
+
+void record_list_order(struct report *report)
+{
+    number_records(report);
+    LIST_SORT(report->records, compare_records);
+    number_records(report);
+    LIST_FOR_EACH (entry, report->records) {
+        order_owned(*entry);
+        LIST_SORT((*entry)->blames, compare_blames);
+    }
+}

@@ -1,0 +1,17 @@
+/* record_list: merges, filters and orders a report's records, keeping the links between them right.
+ * Context: ordinary process. */
+#ifndef LEAKSCAN_REPORT_RECORD_LIST_H
+#define LEAKSCAN_REPORT_RECORD_LIST_H
+
+#include "report/report.h"
+
+/* Merges records that agree in kind, type, suppression and their first `resolution` locations. */
+void record_list_merge(struct report *report, size_t resolution);
+
+/* Drops the records for which `keep` is false. */
+void record_list_filter(struct report *report, bool (*keep)(struct record *record, void *context), void *context);
+
+/* Sorts as memcheck does, largest last, and numbers the records. Ties keep their order. */
+void record_list_order(struct report *report);
+
+#endif

@@ -1,0 +1,127 @@
+#include "report/report.h"
+
+#include "report/escape.h"
+#include "report/table.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    STEADY_GROWTH_SCANS = 2
+};
+
+const char *const leak_kind_names[] = { "definite", "indirect", "possible", "reachable" };
+const char *const heuristic_names[] = { "stdstring", "length64", "newarray", "multipleinheritance" };
+const char *const trigger_names[] = { "exit", "fatal-signal", "signal", "interval", "command", "call", "scope" };
+const char *const root_kind_names[] = { "global", "stack", "register", "tls", "mapping", "declared" };
+const char *const baseline_state_names[] = { NULL, "new", "known", "grew" };
+
+void count_add(struct handoff_count *sum, struct handoff_count count)
+{
+    sum->bytes += count.bytes;
+    sum->blocks += count.blocks;
+}
+
+void count_subtract(struct handoff_count *sum, struct handoff_count count)
+{
+    sum->bytes -= count.bytes;
+    sum->blocks -= count.blocks;
+}
+
+uint64_t record_total_bytes(const struct record *record)
+{
+    return record->direct.bytes + record->indirect_bytes;
+}
+
+bool kind_is_in(enum leak_kind kind, unsigned kinds)
+{
+    return (kinds >> kind & 1) != 0;
+}
+
+bool record_is_finding(const struct record *record)
+{
+    return record->direct.blocks > 0 && (record->is_shown || record->is_error);
+}
+
+bool report_is_on_demand(const struct report *report)
+{
+    return report->trigger != TRIGGER_EXIT && report->trigger != TRIGGER_FATAL_SIGNAL;
+}
+
+void report_warn(struct report *report, const char *message)
+{
+    const char *warning = escape_invalid_utf8(report->arena, message, strlen(message));
+
+    LIST_FOR_EACH (earlier, report->warnings) {
+        if (strcmp(*earlier, warning) == 0)
+            return;
+    }
+    LIST_APPEND(report->arena, report->warnings, warning);
+}
+
+void report_mark_incomplete(struct report *report, const char *message)
+{
+    report->is_complete = false;
+    report_warn(report, message);
+}
+
+static void add_to_totals(struct totals *totals, const struct record *record, struct handoff_count count)
+{
+    count_add(record->suppressed_by != NULL ? &totals->suppressed : &totals->kinds[record->kind], count);
+}
+
+static int compare_type_totals(const void *left, const void *right)
+{
+    return strcmp((*(struct type_total *const *)left)->type, (*(struct type_total *const *)right)->type);
+}
+
+static void sum_by_type(struct report *report)
+{
+    struct table by_name = { .arena = report->arena };
+
+    LIST_FOR_EACH (entry, report->records) {
+        const struct record *record = *entry;
+
+        if (record->type == NULL || record->direct.blocks == 0)
+            continue;
+
+        struct type_total *total = table_find_or_create(&by_name, record->type, strlen(record->type), sizeof *total);
+
+        if (total->type == NULL) {
+            total->type = record->type;
+            LIST_APPEND(report->arena, report->type_totals, total);
+        }
+        add_to_totals(&total->totals, record, record->direct);
+    }
+    LIST_SORT(report->type_totals, compare_type_totals);
+}
+
+static bool is_worth_showing(const struct report *report, const struct record *record, const struct options *options)
+{
+    if (kind_is_in(record->kind, options->show_leak_kinds))
+        return true;
+    /* Most leaks in daemons are caches that never shrink. */
+    return record->kind == LEAK_REACHABLE && !options->shown_kinds_chosen && report_is_on_demand(report) &&
+           record->growth_streak >= STEADY_GROWTH_SCANS;
+}
+
+void report_judge(struct report *report, const struct options *options)
+{
+    LIST_FOR_EACH (entry, report->records) {
+        struct record *record = *entry;
+        bool is_suppressed = record->suppressed_by != NULL;
+        bool counts = record->direct.blocks > 0 && kind_is_in(record->kind, options->errors_for_leak_kinds);
+
+        record->is_error = counts && !is_suppressed;
+        record->is_shown = !is_suppressed && is_worth_showing(report, record, options);
+        report->errors += record->is_error;
+        report->suppressed_errors += counts && is_suppressed;
+        report->baseline_counts[record->baseline_state] +=
+            record->baseline_state != BASELINE_NEW || record_is_finding(record);
+        add_to_totals(&report->totals, record, record->direct);
+        add_to_totals(&report->previous_totals, record, record->previous);
+        for (size_t heuristic = 0; heuristic < HEURISTIC_COUNT && !is_suppressed; heuristic++)
+            count_add(&report->by_heuristic[heuristic], record->by_heuristic[heuristic]);
+    }
+    sum_by_type(report);
+}

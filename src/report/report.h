@@ -1,0 +1,199 @@
+/* report: what a scan found, as every format sees it. It comes from a hand-off or from saved JSON.
+ * Context: ordinary process. Everything lives in the report's arena. Strings are valid UTF-8, or NULL when unknown,
+ * and may hold any character: write them through escape.h. */
+#ifndef LEAKSCAN_REPORT_REPORT_H
+#define LEAKSCAN_REPORT_REPORT_H
+
+#include "common/handoff.h"
+#include "common/options.h"
+#include "report/arena.h"
+#include "report/stack.h"
+
+#define SUPPRESSED_BY_BASELINE "baseline"
+
+struct root {
+    enum handoff_root_kind kind;
+    const char *name;    /* Of the global, register or mapping. */
+    uint64_t offset;     /* In the global or mapping; in the module, for a global with no name. */
+    uint32_t thread;     /* 0 for none. */
+    const char *module;  /* Of a global. */
+    struct stack *frame; /* The one location whose frame holds a root on a stack. May be NULL. */
+    struct module *unresolved_module;
+};
+
+/* A place in a block that holds a pointer. */
+struct holder {
+    struct stack *allocated;
+    uint64_t offset;
+    const char *field; /* TYPE.FIELD, in a typed block. */
+};
+
+struct why_step {
+    struct holder holder;
+    uint64_t count; /* Of blocks in a row from this call site. */
+};
+
+struct why {
+    struct root root;
+    LIST_OF(struct why_step) steps;
+};
+
+struct blame {
+    struct holder holder;
+    struct stack *freed;
+    uint64_t blocks;
+    bool several_holders;
+};
+
+struct field_value {
+    const char *name;
+    const char *value;
+};
+
+struct contents {
+    uint64_t address;
+    uint64_t block_size;
+    const unsigned char *bytes;
+    size_t size;
+    LIST_OF(struct field_value) fields;
+};
+
+struct ownership {
+    struct record *record;
+    struct handoff_count count;
+};
+
+enum baseline_state {
+    BASELINE_NOT_COMPARED,
+    BASELINE_NEW,
+    BASELINE_KNOWN,
+    BASELINE_GREW,
+    BASELINE_STATE_COUNT,
+};
+
+struct record {
+    enum leak_kind kind;
+    struct stack *stack;
+    const char *type;
+    struct handoff_count direct; /* No blocks, if they have all gone since the previous scan. */
+    uint64_t indirect_bytes;
+    struct handoff_count previous;
+    uint64_t previous_indirect_bytes;
+    uint32_t growth_streak;
+    struct handoff_count by_heuristic[HEURISTIC_COUNT];
+    uint64_t lowest_address;
+    bool is_cycle;
+    LIST_OF(struct ownership) owned; /* Largest first. */
+    LIST_OF(struct blame) blames;    /* Most blocks first. */
+    struct why *why;
+    struct contents *contents;
+    const char *suppressed_by;
+    enum baseline_state baseline_state;
+    uint64_t baseline_growth_bytes;
+    struct record *replacement; /* While records are merged or dropped. */
+    size_t number;              /* From 1, in the order of the report's list. */
+    /* Set by report_judge(). */
+    bool is_error;
+    bool is_shown;
+};
+
+struct record_list {
+    struct record **items;
+    size_t count;
+};
+
+struct retainer {
+    struct root root;
+    struct handoff_count count;
+};
+
+struct suppression_use {
+    const char *name;
+    const char *file;
+    size_t line;
+    bool is_transitive; /* It covers what its records own, as LeakSanitizer's entries do. */
+    size_t records;
+    struct handoff_count count;
+};
+
+struct totals {
+    struct handoff_count kinds[LEAK_KIND_COUNT]; /* Less what is suppressed. */
+    struct handoff_count suppressed;
+};
+
+struct type_total {
+    const char *type;
+    struct totals totals;
+};
+
+/* One of the saved reports that went into a merged one. */
+struct scan_summary {
+    uint32_t pid;
+    uint32_t sequence;
+    uint64_t time_ms;
+    struct totals totals;
+    bool is_superseded; /* By a later scan of the same process, so its records are left out. */
+};
+
+struct report {
+    struct arena *arena;
+    uint32_t pid; /* 0 when several processes are merged. */
+    uint32_t parent_pid;
+    LIST_OF(const char *) command;
+    enum scan_trigger trigger;
+    uint32_t signal;
+    uint32_t sequence;
+    uint64_t time_ms; /* Since the Unix epoch; 0 when unknown. */
+    uint64_t uptime_ms;
+    uint64_t pause_us;
+    uint64_t mark_us;
+    bool is_complete; /* Without it no format may read as clean. The warnings say why. */
+    bool is_scanned;  /* Without it there are no records, and totals must not be shown. */
+    bool has_previous;
+    bool has_allocated;
+    struct handoff_count allocated;
+    LIST_OF(const char *) warnings;
+    struct record_list records; /* Smallest first, once ordered. */
+    LIST_OF(struct retainer) retainers;
+    LIST_OF(struct suppression_use *) suppression_uses;
+    const char *baseline;    /* The file that the records were compared with. */
+    struct record_list gone; /* In the baseline, and not found now. */
+    LIST_OF(struct scan_summary) scans;
+    /* Set by report_judge(). */
+    struct totals totals;
+    struct totals previous_totals;
+    struct handoff_count by_heuristic[HEURISTIC_COUNT];
+    LIST_OF(struct type_total *) type_totals;
+    size_t baseline_counts[BASELINE_STATE_COUNT]; /* New records count only if shown or errors. */
+    size_t errors;
+    size_t suppressed_errors;
+};
+
+/* The words that JSON uses for each enum. */
+extern const char *const leak_kind_names[LEAK_KIND_COUNT];
+extern const char *const heuristic_names[HEURISTIC_COUNT];
+extern const char *const trigger_names[TRIGGER_COUNT];
+extern const char *const root_kind_names[ROOT_KIND_COUNT];
+extern const char *const baseline_state_names[BASELINE_STATE_COUNT];
+
+void count_add(struct handoff_count *sum, struct handoff_count count);
+void count_subtract(struct handoff_count *sum, struct handoff_count count);
+uint64_t record_total_bytes(const struct record *record);
+bool kind_is_in(enum leak_kind kind, unsigned kinds);
+
+/* Whether the record has blocks, and is shown or an error: what the formats for CI list. */
+bool record_is_finding(const struct record *record);
+
+/* Whether the process went on after the scan. */
+bool report_is_on_demand(const struct report *report);
+
+/* Adds a warning, unless the report has it already. */
+void report_warn(struct report *report, const char *message);
+
+/* Adds a warning, and marks the report incomplete. */
+void report_mark_incomplete(struct report *report, const char *message);
+
+/* Sums the totals, and decides which records are errors and which are shown. */
+void report_judge(struct report *report, const struct options *options);
+
+#endif

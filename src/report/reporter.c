@@ -1,0 +1,251 @@
+#include "report/reporter.h"
+
+#include "common/output_file.h"
+#include "common/wildcard.h"
+#include "report/handoff_reader.h"
+#include "report/known_leaks.h"
+#include "report/outputs.h"
+#include "report/record_list.h"
+#include "report/saved_reports.h"
+
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+struct job {
+    struct arena arena;
+    struct report *report;
+    struct known_leaks known;
+    struct outputs outputs;
+    struct reporter_process process;
+    struct symbolizer symbolizer;
+    bool is_written;
+};
+
+static bool has_blocks(struct record *record, void *context)
+{
+    (void)context;
+    return record->direct.blocks > 0;
+}
+
+static bool passes_through_modules(struct record *record, void *context)
+{
+    struct job *job = context;
+    const struct stack *stack = record->stack;
+
+    symbolizer_resolve_stack(&job->symbolizer, record->stack);
+    for (size_t index = 1; index < stack->frame_count; index++) {
+        const struct frame *frame = stack->frames[index];
+
+        if (frame->module != NULL && !frame_is_startup(frame) &&
+            wildcard_list_matches_path(job->outputs.options->modules, frame->module))
+            return true;
+    }
+    return false;
+}
+
+static void select_records(struct job *job)
+{
+    const struct options *options = job->outputs.options;
+    struct report *report = job->report;
+
+    if (options->leak_check == LEAK_CHECK_NO) {
+        report->is_scanned = report->is_complete = false;
+        report->records.count = report->retainers.count = 0;
+    }
+    if (!describe_shows_changes(report))
+        record_list_filter(report, has_blocks, NULL);
+    if (options->modules == NULL)
+        return;
+
+    size_t count = report->records.count;
+
+    record_list_filter(report, passes_through_modules, job);
+    if (count > 0 && report->records.count == 0)
+        report_warn(report, arena_format(report->arena,
+                                         "modules=%s left out all %zu records; check the pattern if the "
+                                         "module should hold any block.",
+                                         options->modules, count));
+}
+
+/* Names cost far more than the rest, so only what will be written gets them. */
+static void name_records(struct job *job)
+{
+    const struct options *options = job->outputs.options;
+    enum format_need need = outputs_need(options);
+    struct report *report = job->report;
+
+    LIST_FOR_EACH (entry, report->records) {
+        if (need == FORMAT_NEEDS_ALL || (need == FORMAT_NEEDS_FINDINGS && record_is_finding(*entry)) ||
+            ((*entry)->is_shown && options->leak_check == LEAK_CHECK_FULL) ||
+            (*entry)->baseline_state != BASELINE_NOT_COMPARED)
+            symbolizer_resolve_record(&job->symbolizer, *entry);
+    }
+    LIST_FOR_EACH (entry, report->gone)
+        symbolizer_resolve_record(&job->symbolizer, *entry);
+    LIST_FOR_EACH (retainer, report->retainers)
+        symbolizer_resolve_root(&job->symbolizer, &retainer->root);
+}
+
+static void finish_report(struct job *job)
+{
+    const struct options *options = job->outputs.options;
+
+    symbolizer_open(&job->symbolizer, job->report, options, job->process.pid, job->process.root);
+    select_records(job);
+    known_leaks_apply(&job->known, job->report, &job->symbolizer, options);
+    report_judge(job->report, options);
+    name_records(job);
+    symbolizer_close(&job->symbolizer);
+    job->is_written = outputs_write(&job->outputs, job->report);
+}
+
+/* A check that the user turned off has not failed. */
+static bool check_succeeded(const struct job *job)
+{
+    return job->is_written && (job->report->is_complete || job->outputs.options->leak_check == LEAK_CHECK_NO);
+}
+
+static int exit_status(const struct job *job)
+{
+    int error_exitcode = job->outputs.options->error_exitcode;
+
+    if (!job->is_written || (error_exitcode != 0 && !check_succeeded(job)))
+        return STATUS_CHECK_FAILED;
+    return job->report->errors > 0 ? error_exitcode : 0;
+}
+
+static void read_handoff(struct job *job, int descriptor, struct handoff_extras *extras)
+{
+    FILE *stream = fdopen(dup(descriptor), "r");
+
+    job->report = arena_allocate(&job->arena, 1, sizeof *job->report);
+    job->report->arena = &job->arena;
+    if (stream == NULL) {
+        report_mark_incomplete(job->report,
+                               arena_format(&job->arena, "cannot read the scan's result (%s).", strerror(errno)));
+        return;
+    }
+    handoff_read(stream, job->report, extras);
+    (void)fclose(stream);
+    job->outputs.program = extras->program;
+}
+
+static void finish_handoff(struct job *job, const struct handoff_extras *extras)
+{
+    const struct options *options = job->outputs.options;
+    struct report *report = job->report;
+    struct failure failure;
+
+    LIST_FOR_EACH (text, extras->suppression_texts) {
+        if (suppression_parse(&job->arena, (struct text){ *text, strlen(*text) }, "(the program's own suppressions)",
+                              &job->known.suppressions, &failure) < 0)
+            report_mark_incomplete(report, failure.message);
+    }
+    if (!report->is_scanned && options->leak_check != LEAK_CHECK_NO)
+        report_mark_incomplete(report, "no scan ran, so nothing is known about leaks.");
+    if (report->is_complete && report->allocated.blocks == 0 && report->records.count == 0 &&
+        report->trigger != TRIGGER_SCOPE)
+        report_warn(report, "no allocation was seen. Either the program made none, or it has an allocator that "
+                            "leakscan cannot intercept, and then nothing was checked.");
+    record_list_merge(report, (size_t)options->leak_resolution);
+    finish_report(job);
+}
+
+int reporter_serve_library(void)
+{
+    static struct options options;
+    static struct job job = { .outputs.options = &options }; /* Left for exit to release: the program is waiting. */
+    struct handoff_extras extras = { 0 };
+    struct failure failure;
+
+    read_handoff(&job, STDIN_FILENO, &extras);
+    options_set_defaults(&options);
+    LIST_FOR_EACH (source, extras.option_sources) {
+        if (options_parse_text(&options, *source, failure.message) < 0)
+            report_mark_incomplete(job.report, failure.message);
+    }
+    if (known_leaks_load(&job.arena, &options, &job.known, &failure) < 0)
+        report_mark_incomplete(job.report, failure.message);
+    job.process.pid = (int)job.report->pid;
+    job.outputs.watched_pid = job.report->pid != 0 ? job.process.pid : getppid();
+    finish_handoff(&job, &extras);
+
+    struct handoff_verdict verdict = { .magic = HANDOFF_MAGIC,
+                                       .complete = check_succeeded(&job),
+                                       .errors = job.report->errors,
+                                       .suppressed = job.report->totals.suppressed };
+
+    memcpy(verdict.totals, job.report->totals.kinds, sizeof verdict.totals);
+    return TEMP_FAILURE_RETRY(write(STDIN_FILENO, &verdict, sizeof verdict)) == sizeof verdict ? 0
+                                                                                               : STATUS_CHECK_FAILED;
+}
+
+static int end_job(struct job *job, int status)
+{
+    arena_release(&job->arena);
+    return status;
+}
+
+int reporter_report_handoff(int descriptor, const struct options *options, struct reporter_process process)
+{
+    struct job job = { .outputs.options = options, .process = process };
+    struct handoff_extras extras = { 0 };
+    struct failure failure;
+
+    read_handoff(&job, descriptor, &extras);
+    if (known_leaks_load(&job.arena, options, &job.known, &failure) < 0)
+        return end_job(&job, failure_report(&failure));
+    finish_handoff(&job, &extras);
+    /* Whoever asked for this scan got no result at all. */
+    if (!job.report->is_scanned && options->leak_check != LEAK_CHECK_NO)
+        return end_job(&job, STATUS_CHECK_FAILED);
+    return end_job(&job, exit_status(&job));
+}
+
+int reporter_report_saved(const char *const *paths, size_t count, const struct options *options)
+{
+    struct job job = { .outputs.options = options };
+    struct failure failure;
+
+    if (known_leaks_load(&job.arena, options, &job.known, &failure) < 0)
+        return end_job(&job, failure_report(&failure));
+    job.report = saved_reports_load(&job.arena, paths, count, options, &failure);
+    if (job.report == NULL)
+        return end_job(&job, failure_report(&failure));
+    job.outputs.program = job.report->command.count > 0 ? job.report->command.items[0] : "all";
+    /* Saved stacks end at main, so merging them again in full could join records that differ beyond it. */
+    if (options->leak_resolution < OPTIONS_CALLERS_LIMIT)
+        record_list_merge(job.report, (size_t)options->leak_resolution);
+    finish_report(&job);
+    return end_job(&job, exit_status(&job));
+}
+
+/* The helper reads the file again at each scan, in another process. */
+static int check_is_rereadable(struct arena *arena, const struct options *options, const char *name,
+                               struct failure *failure)
+{
+    struct stat status;
+
+    if (name == NULL)
+        return 0;
+    if (strcmp(name, "-") == 0 || strcmp(name, "/dev/stdin") == 0 || output_file_named_descriptor(name) >= 0 ||
+        (stat(known_leaks_path(arena, options, name), &status) == 0 && S_ISFIFO(status.st_mode)))
+        return FAIL(failure, "%s: a pipe or a descriptor cannot be read again at each scan; use a file", name);
+    return 0;
+}
+
+int reporter_check_files(const struct options *options, int pid, const char *program)
+{
+    struct job job = { .outputs = { options, program } };
+    struct failure failure;
+    int result = check_is_rereadable(&job.arena, options, options->baseline, &failure);
+
+    for (size_t index = 0; index < options->suppressions.count && result == 0; index++)
+        result = check_is_rereadable(&job.arena, options, options->suppressions.items[index], &failure);
+    if (result == 0)
+        result = known_leaks_load(&job.arena, options, &job.known, &failure);
+    if (result == 0 && pid != 0)
+        result = outputs_prepare(&job.outputs, pid, &failure);
+    return end_job(&job, result < 0 ? failure_report(&failure) : 0);
+}

@@ -1,0 +1,29 @@
+/* reporter: takes a report from its source to its outputs: merge, filter, suppress, judge, name, write.
+ * Context: ordinary process. */
+#ifndef LEAKSCAN_REPORT_REPORTER_H
+#define LEAKSCAN_REPORT_REPORTER_H
+
+#include "common/handoff.h"
+#include "common/options.h"
+
+/* The process that a hand-off describes, as the caller sees it. */
+struct reporter_process {
+    int pid;
+    const char *root; /* Such as /proc/PID/root: module paths are tried under it first. May be NULL. */
+};
+
+/* `leakscan --helper=report`, as handoff.h describes it. Returns the exit status. */
+int reporter_serve_library(void);
+
+/* Reads a hand-off from `descriptor`, which stays open, and reports it with the caller's options. Returns the exit
+ * status: 0, error-exitcode, or STATUS_CHECK_FAILED. */
+int reporter_report_handoff(int descriptor, const struct options *options, struct reporter_process process);
+
+/* The same for saved JSON reports, of which there is at least one. */
+int reporter_report_saved(const char *const *paths, size_t count, const struct options *options);
+
+/* Before a program starts: loads the suppression and baseline files, to find what is wrong with them. With a `pid`
+ * that is not 0 it also readies the output files of that process. Returns 0, or STATUS_CHECK_FAILED after a message. */
+int reporter_check_files(const struct options *options, int pid, const char *program);
+
+#endif

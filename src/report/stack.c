@@ -1,0 +1,63 @@
+#include "report/stack.h"
+
+#include "common/wildcard.h"
+#include "report/arena.h"
+
+#include <string.h>
+
+static bool starts_with(const char *text, const char *prefix)
+{
+    return text[0] == prefix[0] && strncmp(text, prefix, strlen(prefix)) == 0;
+}
+
+bool frame_is_main(const struct frame *frame)
+{
+    return !frame->inlined && frame->symbol != NULL && strcmp(frame->symbol, "main") == 0;
+}
+
+bool frame_is_startup(const struct frame *frame)
+{
+    static const char *const names[] = { "__libc_start_call_main", "__libc_start_main", "generic_start_main",
+                                         "_start" };
+
+    for (size_t index = 0; frame->symbol != NULL && index < LENGTH_OF(names); index++) {
+        if (starts_with(frame->symbol, names[index]) && strcspn(frame->symbol, "@.") == strlen(names[index]))
+            return true;
+    }
+    return false;
+}
+
+bool frame_is_in_runtime(const struct frame *frame)
+{
+    static const char *const prefixes[] = { "libc.so",      "libc-2.",   "ld-linux",     "ld-2.",      "libpthread.so",
+                                            "libstdc++.so", "libc++.so", "libc++abi.so", "libgcc_s.so" };
+    const char *name = frame->module != NULL ? path_last_component(frame->module) : "";
+
+    for (size_t index = 0; index < LENGTH_OF(prefixes); index++) {
+        if (starts_with(name, prefixes[index]))
+            return true;
+    }
+    return false;
+}
+
+static bool is_in_system_header(const struct frame *frame)
+{
+    return starts_with(frame->file, "/usr/include/") || strstr(frame->file, "/include/c++/") != NULL;
+}
+
+const struct frame *stack_headline_frame(const struct stack *stack)
+{
+    const struct frame *without_source = NULL;
+
+    for (size_t index = 1; index < stack->frame_count; index++) {
+        const struct frame *frame = stack->frames[index];
+
+        if (frame_is_in_runtime(frame))
+            continue;
+        if (frame->file != NULL && !is_in_system_header(frame))
+            return frame;
+        if (without_source == NULL)
+            without_source = frame;
+    }
+    return without_source != NULL ? without_source : stack->frames[stack->frame_count > 1];
+}

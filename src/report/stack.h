@@ -1,0 +1,52 @@
+/* stack: call stacks, first as code addresses and then as named frames.
+ * Context: ordinary process. */
+#ifndef LEAKSCAN_REPORT_STACK_H
+#define LEAKSCAN_REPORT_STACK_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define BELOW_MAIN "(below main)"
+
+/* Strings are valid UTF-8, or NULL when unknown. */
+struct frame {
+    const char *function; /* For people: demangled, with no symbol version. */
+    const char *symbol;   /* As memcheck's suppressions name it: the linker's name, or an inlined call's bare one. */
+    const char *file;
+    const char *module;
+    uint64_t address;
+    uint64_t offset; /* The address as the module's ELF file has it. */
+    unsigned line;   /* 0 when unknown. */
+    bool inlined;    /* Into the next frame, which has the same address. */
+};
+
+/* One code address. Equal addresses share one location, so pointers to locations can be compared. */
+struct location {
+    struct frame frame;
+    struct frame *inlined_frames; /* Innermost first. */
+    size_t inlined_count;
+    struct module *module; /* Where to look it up, or NULL once there is nothing more to learn. */
+    bool is_named;
+};
+
+struct stack {
+    struct location **locations; /* The allocation function first. There is at least that one. */
+    size_t location_count;
+    bool is_realloc_of_null;
+    /* Set by symbolizer_resolve_stack(). */
+    const struct frame **frames;
+    size_t frame_count;      /* Those to show, which end at main. */
+    size_t full_frame_count; /* With the start-up frames beyond, which only suppressions see. */
+};
+
+bool frame_is_main(const struct frame *frame);
+bool frame_is_startup(const struct frame *frame);
+
+/* Whether the frame is in libc, the loader or the C++ run-time library. */
+bool frame_is_in_runtime(const struct frame *frame);
+
+/* The frame of a resolved stack that a person would look at first: the innermost in the program's own code. */
+const struct frame *stack_headline_frame(const struct stack *stack);
+
+#endif

@@ -1,0 +1,34 @@
+/* debug_info: source lines and inlined calls, from DWARF.
+ * Context: ordinary process. Each compilation unit is indexed once, when an address first falls in it. */
+#ifndef LEAKSCAN_REPORT_SYMBOLS_DEBUG_INFO_H
+#define LEAKSCAN_REPORT_SYMBOLS_DEBUG_INFO_H
+
+#include "report/symbols/module_files.h"
+
+/* Strings are raw bytes, or NULL when unknown, and last until debug_info_close(). */
+struct source_call {
+    const char *name;
+    const char *linkage_name;
+    const char *directory; /* Of the compilation, for a relative `file`. */
+    const char *file;
+    unsigned line;
+};
+
+enum {
+    SOURCE_CALL_LIMIT = 256
+};
+
+struct debug_info;
+
+bool debug_info_is_in(const struct elf_file *file);
+
+/* Returns NULL if the file has no usable DWARF. The file must outlive the result. */
+struct debug_info *debug_info_open(const struct module_search *search, const struct elf_file *file);
+
+/* Describes the address: the inlined calls, innermost first, then the function that holds them. Returns how many. */
+size_t debug_info_find(struct debug_info *info, uint64_t address, struct source_call calls[SOURCE_CALL_LIMIT]);
+
+/* Accepts NULL. */
+void debug_info_close(struct debug_info *info);
+
+#endif

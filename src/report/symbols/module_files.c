@@ -1,0 +1,235 @@
+#include "report/symbols/module_files.h"
+
+#include "common/wildcard.h"
+
+#include <dlfcn.h>
+#include <elfutils/libdwelf.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+#include <zlib.h>
+
+#define SYSTEM_DEBUG_DIRECTORY "/usr/lib/debug"
+
+/* The process's mapping at a module's address. All zeros if there is none. */
+struct mapping {
+    uint64_t start;
+    uint64_t end;
+    uint64_t inode;
+};
+
+/* What a file must be like to be accepted. */
+struct wanted {
+    const char *build_id;
+    bool (*also)(const struct elf_file *file, const struct wanted *wanted); /* Asked when there is no build ID. */
+    const struct module_search *search;
+    uint64_t address;
+    GElf_Word checksum;
+};
+
+static struct mapping find_mapping(const struct module_search *search, uint64_t address)
+{
+    enum {
+        FIELDS_BEFORE_INODE = 3
+    };
+    FILE *maps = fopen(arena_format(search->arena, "/proc/%d/maps", search->pid), "re");
+    struct mapping found = { 0 };
+    char *line = NULL;
+    size_t capacity = 0;
+
+    if (maps == NULL)
+        return found;
+    while (found.end == 0 && getline(&line, &capacity, maps) > 0) {
+        char *cursor;
+        uint64_t start = strtoull(line, &cursor, 16);
+        uint64_t end = strtoull(cursor + 1, &cursor, 16);
+
+        for (int field = 0; field < FIELDS_BEFORE_INODE && cursor != NULL; field++)
+            cursor = strchr(cursor + 1, ' ');
+        if (cursor != NULL && address >= start && address < end)
+            found = (struct mapping){ start, end, strtoull(cursor, NULL, 10) };
+    }
+    free(line);
+    (void)fclose(maps);
+    return found;
+}
+
+static bool is_mapped_file(const struct elf_file *file, const struct wanted *wanted)
+{
+    return find_mapping(wanted->search, wanted->address).inode == file->status.st_ino;
+}
+
+static bool is_older_or_mapped_file(const struct elf_file *file, const struct wanted *wanted)
+{
+    const struct timespec *changed = &file->status.st_ctim;
+    /* File times come from a clock that lags by up to one tick. */
+    const uint64_t tick_ms = 10;
+
+    return (uint64_t)changed->tv_sec * 1000 + (uint64_t)changed->tv_nsec / 1000000 + tick_ms <
+               wanted->search->start_ms ||
+           is_mapped_file(file, wanted);
+}
+
+static bool has_checksum(const struct elf_file *file, const struct wanted *wanted)
+{
+    size_t size = 0;
+    const char *bytes = elf_rawfile(file->elf, &size);
+
+    return bytes != NULL && crc32_z(0, (const Bytef *)bytes, size) == wanted->checksum;
+}
+
+static struct elf_file *open_exactly(const char *path, const struct wanted *wanted)
+{
+    struct elf_file *file = elf_file_open(wanted->search->arena, path);
+
+    if (file != NULL && strcmp(file->build_id, wanted->build_id) == 0 &&
+        (wanted->build_id[0] != '\0' || (wanted->also != NULL && wanted->also(file, wanted))))
+        return file;
+    elf_file_close(file);
+    return NULL;
+}
+
+static struct elf_file *open_in_either_root(const char *path, const struct wanted *wanted)
+{
+    const struct module_search *search = wanted->search;
+    struct elf_file *file = NULL;
+
+    if (search->root != NULL && path[0] == '/')
+        file = open_exactly(arena_format(search->arena, "%s%s", search->root, path), wanted);
+    return file != NULL ? file : open_exactly(path, wanted);
+}
+
+struct elf_file *module_files_open_binary(const struct module_search *search, const struct module_identity *module)
+{
+    struct wanted wanted = { module->build_id, is_older_or_mapped_file, search, .address = module->address };
+    struct elf_file *file = open_in_either_root(module->path, &wanted);
+
+    /* The kernel still has a file that was deleted or replaced. */
+    wanted.also = is_mapped_file;
+    if (file == NULL)
+        file = open_exactly(arena_format(search->arena, "/proc/%d/exe", search->pid), &wanted);
+    if (file == NULL) {
+        struct mapping mapping = find_mapping(search, module->address);
+
+        file = open_exactly(arena_format(search->arena, "/proc/%d/map_files/%" PRIx64 "-%" PRIx64, search->pid,
+                                         mapping.start, mapping.end),
+                            &wanted);
+    }
+    return file;
+}
+
+/* `path` starts with a slash. */
+static struct elf_file *open_in_debug_directories(const char *path, const struct wanted *wanted)
+{
+    const struct options *options = wanted->search->options;
+    struct arena *arena = wanted->search->arena;
+
+    LIST_FOR_EACH (directory, options->debug_directories) {
+        const char *base = **directory != '/' && options->origin_directory != NULL ? options->origin_directory : NULL;
+        struct elf_file *file = open_exactly(
+            arena_format(arena, "%s%s%s%s", base != NULL ? base : "", base != NULL ? "/" : "", *directory, path),
+            wanted);
+
+        if (file != NULL)
+            return file;
+    }
+    return open_in_either_root(arena_format(arena, SYSTEM_DEBUG_DIRECTORY "%s", path), wanted);
+}
+
+static struct elf_file *open_by_build_id(const struct wanted *wanted)
+{
+    if (wanted->build_id[0] == '\0')
+        return NULL;
+    return open_in_debug_directories(
+        arena_format(wanted->search->arena, "/.build-id/%.2s/%s.debug", wanted->build_id, wanted->build_id + 2),
+        wanted);
+}
+
+/* Loaded on request only, since it brings libcurl and some thirty other libraries with it. */
+static struct elf_file *open_by_debuginfod(const struct wanted *wanted)
+{
+    if (!wanted->search->options->debuginfod || wanted->build_id[0] == '\0')
+        return NULL;
+
+    void *library = dlopen("libdebuginfod.so.1", RTLD_NOW | RTLD_LOCAL);
+
+    if (library == NULL)
+        return NULL;
+
+    void *(*begin)(void) = dlsym(library, "debuginfod_begin");
+    int (*find)(void *, const char *, int, char **) = dlsym(library, "debuginfod_find_debuginfo");
+    void (*end)(void *) = dlsym(library, "debuginfod_end");
+    void *client = begin != NULL && find != NULL && end != NULL ? begin() : NULL;
+    struct elf_file *file = NULL;
+    char *path = NULL;
+
+    if (client == NULL)
+        return NULL;
+
+    int descriptor = find(client, wanted->build_id, 0, &path);
+
+    if (descriptor >= 0) {
+        file = open_exactly(arena_format(wanted->search->arena, "%s", path), wanted);
+        (void)close(descriptor);
+        free(path);
+    }
+    end(client);
+    return file;
+}
+
+/* With its last slash. Links are followed, since a debug file lies beside the real file. */
+static const char *real_directory_of(struct arena *arena, const char *path)
+{
+    char *real_path = realpath(path, NULL);
+    const char *chosen = real_path != NULL ? real_path : path;
+    const char *directory = arena_string(arena, chosen, (size_t)(path_last_component(chosen) - chosen));
+
+    free(real_path);
+    return directory;
+}
+
+static struct elf_file *open_by_link(const struct module_identity *module, const struct elf_file *binary,
+                                     struct wanted *wanted)
+{
+    struct arena *arena = wanted->search->arena;
+    const char *name = binary != NULL ? dwelf_elf_gnu_debuglink(binary->elf, &wanted->checksum) : NULL;
+
+    if (name == NULL)
+        return NULL;
+
+    const char *directory = real_directory_of(arena, module->path);
+    const char *beside = arena_format(arena, "%s%s", directory, name);
+    bool names_itself = strcmp(name, path_last_component(module->path)) == 0;
+    struct elf_file *file = names_itself ? NULL : open_in_either_root(beside, wanted);
+
+    if (file == NULL)
+        file = open_in_either_root(arena_format(arena, "%s.debug/%s", directory, name), wanted);
+    if (file == NULL)
+        file = open_in_debug_directories(beside, wanted);
+    return file != NULL ? file : open_in_debug_directories(arena_format(arena, "/%s", name), wanted);
+}
+
+struct elf_file *module_files_open_debug(const struct module_search *search, const struct module_identity *module,
+                                         const struct elf_file *binary)
+{
+    struct wanted wanted = { .build_id = module->build_id, .also = has_checksum, .search = search };
+    struct elf_file *file = open_by_build_id(&wanted);
+
+    if (file == NULL)
+        file = open_by_link(module, binary, &wanted);
+    return file != NULL ? file : open_by_debuginfod(&wanted);
+}
+
+struct elf_file *module_files_open_shared_debug(const struct module_search *search, const struct elf_file *debug,
+                                                const char *path, const char *build_id)
+{
+    const struct wanted wanted = { .build_id = build_id, .search = search };
+    const char *directory = path[0] == '/' ? "" : real_directory_of(search->arena, debug->path);
+    struct elf_file *file = open_in_either_root(arena_format(search->arena, "%s%s", directory, path), &wanted);
+
+    if (file == NULL)
+        file = open_by_build_id(&wanted);
+    return file != NULL ? file : open_by_debuginfod(&wanted);
+}

@@ -1,0 +1,34 @@
+/* module_files: finds the files that describe a module, and makes sure that they describe the code that ran.
+ * Context: ordinary process. Asks the network only with the debuginfod option. */
+#ifndef LEAKSCAN_REPORT_SYMBOLS_MODULE_FILES_H
+#define LEAKSCAN_REPORT_SYMBOLS_MODULE_FILES_H
+
+#include "common/options.h"
+#include "report/symbols/elf_file.h"
+
+struct module_identity {
+    const char *path;     /* Raw bytes, as the process saw it. */
+    const char *build_id; /* In hexadecimal; empty if there is none. */
+    uint64_t address;     /* Where it was last loaded. */
+};
+
+struct module_search {
+    struct arena *arena;
+    const struct options *options;
+    int pid;           /* Of the process, as this one sees it. It may have ended. */
+    uint64_t start_ms; /* When it started, since the Unix epoch. */
+    const char *root;  /* Tried before "/" as the root of the process's paths. May be NULL. */
+};
+
+/* Each returns NULL if there is no such file, or none that can be trusted. */
+struct elf_file *module_files_open_binary(const struct module_search *search, const struct module_identity *module);
+
+/* The separate debug file. `binary` may be NULL. */
+struct elf_file *module_files_open_debug(const struct module_search *search, const struct module_identity *module,
+                                         const struct elf_file *binary);
+
+/* The file into which dwz moved what `debug` shares with others. */
+struct elf_file *module_files_open_shared_debug(const struct module_search *search, const struct elf_file *debug,
+                                                const char *path, const char *build_id);
+
+#endif

@@ -1,0 +1,239 @@
+#include "report/symbols/symbolizer.h"
+
+#include "report/escape.h"
+#include "report/symbols/debug_info.h"
+#include "report/symbols/symbol_table.h"
+
+#include <libiberty/demangle.h>
+#include <stdlib.h>
+#include <string.h>
+
+struct module_symbols {
+    struct elf_file *binary;
+    struct elf_file *debug_file;
+    struct symbol_table table;
+    struct debug_info *debug_info;
+    bool is_debug_info_tried;
+};
+
+void symbolizer_open(struct symbolizer *symbolizer, struct report *report, const struct options *options, int pid,
+                     const char *root)
+{
+    *symbolizer = (struct symbolizer){
+        .search = { report->arena, options, pid, report->time_ms - report->uptime_ms, root },
+        .report = report,
+        .source_paths.arena = report->arena,
+        .function_names.arena = report->arena,
+    };
+}
+
+void symbolizer_close(struct symbolizer *symbolizer)
+{
+    LIST_FOR_EACH (symbols, symbolizer->opened) {
+        debug_info_close((*symbols)->debug_info);
+        elf_file_close((*symbols)->debug_file);
+        elf_file_close((*symbols)->binary);
+    }
+}
+
+static struct module_symbols *open_module(struct symbolizer *symbolizer, struct module *module)
+{
+    struct arena *arena = symbolizer->search.arena;
+
+    if (module->symbols != NULL)
+        return module->symbols;
+
+    struct module_symbols *symbols = arena_allocate(arena, 1, sizeof *symbols);
+
+    module->symbols = symbols;
+    LIST_APPEND(arena, symbolizer->opened, symbols);
+    if (module->identity.path[0] != '/') /* The vDSO has no file. */
+        return symbols;
+    symbols->binary = module_files_open_binary(&symbolizer->search, &module->identity);
+    if (!debug_info_is_in(symbols->binary))
+        symbols->debug_file = module_files_open_debug(&symbolizer->search, &module->identity, symbols->binary);
+    if (!symbol_table_load(arena, &symbols->table, symbols->binary, ".symtab") &&
+        !symbol_table_load(arena, &symbols->table, symbols->debug_file, ".symtab"))
+        (void)symbol_table_load(arena, &symbols->table, symbols->binary, ".dynsym");
+    if (symbols->binary == NULL && symbols->debug_file == NULL)
+        report_warn(symbolizer->report,
+                    arena_format(arena,
+                                 "%s cannot be read, or has changed since it was loaded, so its frames have offsets "
+                                 "and no names.",
+                                 module->name));
+    return symbols;
+}
+
+static struct debug_info *open_debug_info(struct symbolizer *symbolizer, struct module *module)
+{
+    struct module_symbols *symbols = open_module(symbolizer, module);
+
+    if (!symbols->is_debug_info_tried)
+        symbols->debug_info =
+            debug_info_open(&symbolizer->search, symbols->debug_file != NULL ? symbols->debug_file : symbols->binary);
+    symbols->is_debug_info_tried = true;
+    return symbols->debug_info;
+}
+
+static const char *as_text(struct symbolizer *symbolizer, const char *bytes)
+{
+    return bytes != NULL ? escape_invalid_utf8(symbolizer->search.arena, bytes, strlen(bytes)) : NULL;
+}
+
+/* `symbol` is UTF-8 and lasts. */
+static const char *readable_name(struct symbolizer *symbolizer, const char *symbol)
+{
+    size_t length = strcspn(symbol, "@");
+
+    if (symbol[0] != '_' && symbol[length] == '\0')
+        return symbol;
+
+    void **place = table_place(&symbolizer->function_names, symbol, length);
+
+    if (*place == NULL) {
+        char *unversioned = arena_string(symbolizer->search.arena, symbol, length);
+        char *demangled = cplus_demangle(unversioned, DMGL_AUTO | DMGL_PARAMS | DMGL_ANSI);
+
+        *place = demangled != NULL ? (void *)as_text(symbolizer, demangled) : unversioned;
+        free(demangled);
+    }
+    return *place;
+}
+
+static void set_source(struct symbolizer *symbolizer, struct frame *frame, const struct source_call *call)
+{
+    if (call->file == NULL)
+        return;
+
+    const char *const key[] = { call->directory, call->file };
+    void **place = table_place(&symbolizer->source_paths, key, sizeof key);
+
+    if (*place == NULL) {
+        const char *path = call->file;
+
+        /* A relative compilation directory, as distributions record, would not help to find the file. */
+        if (path[0] != '/' && call->directory != NULL && call->directory[0] == '/')
+            path = arena_format(symbolizer->search.arena, "%s/%s", call->directory, path);
+        *place = (void *)as_text(symbolizer, path);
+    }
+    frame->file = *place;
+    frame->line = call->line;
+}
+
+static void name_location(struct symbolizer *symbolizer, struct location *location)
+{
+    struct frame *frame = &location->frame;
+    uint64_t start;
+
+    if (location->is_named)
+        return;
+    location->is_named = true;
+    if (location->module != NULL)
+        frame->symbol = as_text(
+            symbolizer, symbol_table_find(&open_module(symbolizer, location->module)->table, frame->offset, &start));
+    if (frame_is_startup(frame) && !symbolizer->search.options->show_below_main) {
+        frame->function = BELOW_MAIN;
+        location->module = NULL; /* Its line is not worth reading libc's DWARF for. */
+    } else if (frame->symbol != NULL) {
+        frame->function = readable_name(symbolizer, frame->symbol);
+    }
+}
+
+static void set_names(struct symbolizer *symbolizer, struct frame *frame, const struct source_call *call)
+{
+    const char *linkage_name = as_text(symbolizer, call->linkage_name);
+    /* In C a linkage name is an assembler label, such as libc's __GI_ aliases, and says less than the plain name. */
+    bool is_mangled =
+        linkage_name != NULL && (strncmp(linkage_name, "_Z", 2) == 0 || strncmp(linkage_name, "_R", 2) == 0);
+
+    frame->symbol = is_mangled && !frame->inlined ? linkage_name : as_text(symbolizer, call->name);
+    frame->function = is_mangled ? readable_name(symbolizer, linkage_name) : frame->symbol;
+}
+
+static void add_source_details(struct symbolizer *symbolizer, struct location *location)
+{
+    struct source_call calls[SOURCE_CALL_LIMIT];
+    struct debug_info *info = location->module != NULL ? open_debug_info(symbolizer, location->module) : NULL;
+    size_t count = info != NULL ? debug_info_find(info, location->frame.offset, calls) : 0;
+
+    location->module = NULL;
+    if (count == 0)
+        return;
+    location->inlined_count = count - 1;
+    location->inlined_frames = arena_allocate(symbolizer->search.arena, count - 1, sizeof(struct frame));
+    for (size_t index = 0; index < location->inlined_count; index++) {
+        struct frame *frame = &location->inlined_frames[index];
+
+        *frame = location->frame;
+        frame->inlined = true;
+        set_names(symbolizer, frame, &calls[index]);
+        set_source(symbolizer, frame, &calls[index]);
+    }
+    if (location->frame.symbol == NULL)
+        set_names(symbolizer, &location->frame, &calls[count - 1]);
+    set_source(symbolizer, &location->frame, &calls[count - 1]);
+}
+
+void symbolizer_resolve_stack(struct symbolizer *symbolizer, struct stack *stack)
+{
+    bool is_shown = true;
+    size_t count = 0;
+
+    if (stack->frames != NULL)
+        return;
+    for (size_t index = 0; index < stack->location_count; index++) {
+        struct location *location = stack->locations[index];
+
+        name_location(symbolizer, location);
+        if (is_shown)
+            add_source_details(symbolizer, location);
+        count += location->inlined_count + 1;
+        if (is_shown)
+            stack->frame_count = count;
+        if (frame_is_main(&location->frame) || frame_is_startup(&location->frame))
+            is_shown = symbolizer->search.options->show_below_main;
+    }
+    stack->frames = arena_allocate(symbolizer->search.arena, count, sizeof *stack->frames);
+    for (size_t index = 0; index < stack->location_count; index++) {
+        const struct location *location = stack->locations[index];
+
+        for (size_t inlined = 0; inlined < location->inlined_count; inlined++)
+            stack->frames[stack->full_frame_count++] = &location->inlined_frames[inlined];
+        stack->frames[stack->full_frame_count++] = &location->frame;
+    }
+}
+
+void symbolizer_resolve_root(struct symbolizer *symbolizer, struct root *root)
+{
+    uint64_t start;
+
+    if (root->frame != NULL)
+        symbolizer_resolve_stack(symbolizer, root->frame);
+    if (root->unresolved_module == NULL)
+        return;
+
+    const char *name =
+        symbol_table_find(&open_module(symbolizer, root->unresolved_module)->table, root->offset, &start);
+
+    root->unresolved_module = NULL;
+    if (name != NULL) {
+        root->name = readable_name(symbolizer, as_text(symbolizer, name));
+        root->offset -= start;
+    }
+}
+
+void symbolizer_resolve_record(struct symbolizer *symbolizer, struct record *record)
+{
+    symbolizer_resolve_stack(symbolizer, record->stack);
+    LIST_FOR_EACH (ownership, record->owned)
+        symbolizer_resolve_stack(symbolizer, ownership->record->stack);
+    LIST_FOR_EACH (blame, record->blames) {
+        symbolizer_resolve_stack(symbolizer, blame->holder.allocated);
+        symbolizer_resolve_stack(symbolizer, blame->freed);
+    }
+    if (record->why != NULL) {
+        symbolizer_resolve_root(symbolizer, &record->why->root);
+        LIST_FOR_EACH (step, record->why->steps)
+            symbolizer_resolve_stack(symbolizer, step->holder.allocated);
+    }
+}

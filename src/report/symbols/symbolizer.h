@@ -1,0 +1,37 @@
+/* symbolizer: gives stacks and roots their names, on request and once for each address.
+ * Context: ordinary process. A module's files are opened when first needed, and its DWARF later still. */
+#ifndef LEAKSCAN_REPORT_SYMBOLS_SYMBOLIZER_H
+#define LEAKSCAN_REPORT_SYMBOLS_SYMBOLIZER_H
+
+#include "report/report.h"
+#include "report/symbols/module_files.h"
+#include "report/table.h"
+
+struct module {
+    struct module_identity identity;
+    const char *name;               /* Its path as UTF-8. */
+    struct module_symbols *symbols; /* NULL until opened. */
+};
+
+struct symbolizer {
+    struct module_search search;
+    struct report *report; /* Gets a warning for each module that cannot be read. */
+    LIST_OF(struct module_symbols *) opened;
+    struct table source_paths;
+    struct table function_names;
+};
+
+/* `pid` and `root` are as in struct module_search. */
+void symbolizer_open(struct symbolizer *symbolizer, struct report *report, const struct options *options, int pid,
+                     const char *root);
+
+/* Names stay valid, since they are in the report's arena. */
+void symbolizer_close(struct symbolizer *symbolizer);
+
+void symbolizer_resolve_stack(struct symbolizer *symbolizer, struct stack *stack);
+void symbolizer_resolve_root(struct symbolizer *symbolizer, struct root *root);
+
+/* Resolves the record's stack, and every stack and root that its details mention. */
+void symbolizer_resolve_record(struct symbolizer *symbolizer, struct record *record);
+
+#endif

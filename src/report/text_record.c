@@ -1,0 +1,179 @@
+#include "report/text_record.h"
+
+#include <inttypes.h>
+#include <stdarg.h>
+
+enum {
+    OWNED_LINE_LIMIT = 8,
+    BYTES_PER_LINE = 16,
+};
+
+FILE *text_start_line(const struct text_printer *printer)
+{
+    fputs(printer->prefix, printer->describer.stream);
+    return printer->describer.stream;
+}
+
+void text_line(const struct text_printer *printer, enum text_style style, const char *format, ...)
+{
+    static const char *const colors[] = {
+        [STYLE_HEADING] = "\033[1m",
+        [STYLE_BAD] = "\033[1;31m",
+        [STYLE_DOUBTFUL] = "\033[1;33m",
+        [STYLE_GOOD] = "\033[1;32m",
+    };
+    FILE *stream = text_start_line(printer);
+    bool is_colored = printer->uses_color && style != STYLE_PLAIN;
+    va_list arguments;
+
+    if (is_colored)
+        fputs(colors[style], stream);
+    va_start(arguments, format);
+    vfprintf(stream, format, arguments);
+    va_end(arguments);
+    fputs(is_colored ? "\033[0m\n" : "\n", stream);
+}
+
+void text_end_with_site(const struct text_printer *printer, const struct stack *stack)
+{
+    describe_frame(&printer->describer, stack_headline_frame(stack));
+    fputc('\n', printer->describer.stream);
+}
+
+static void write_stack(const struct text_printer *printer, const struct stack *stack)
+{
+    for (size_t index = 0; index < stack->frame_count; index++) {
+        FILE *stream = text_start_line(printer);
+
+        describe_stack_line(&printer->describer, stack, index);
+        fputc('\n', stream);
+    }
+}
+
+static void write_owned(const struct text_printer *printer, const struct record *record)
+{
+    struct handoff_count rest = { 0 };
+
+    for (size_t index = 0; index < record->owned.count; index++) {
+        const struct ownership *ownership = &record->owned.items[index];
+
+        if (index >= OWNED_LINE_LIMIT) {
+            count_add(&rest, ownership->count);
+            continue;
+        }
+        fprintf(text_start_line(printer), " Owns %s from ", describe_count(ownership->count, NULL).text);
+        text_end_with_site(printer, ownership->record->stack);
+    }
+    if (rest.blocks > 0)
+        text_line(printer, STYLE_PLAIN, " Owns %s from %zu more call sites", describe_count(rest, NULL).text,
+                  record->owned.count - OWNED_LINE_LIMIT);
+}
+
+static void write_place(const struct text_printer *printer, const struct holder *holder)
+{
+    FILE *stream = printer->describer.stream;
+
+    fprintf(stream, "offset %" PRIu64, holder->offset);
+    if (holder->field != NULL) {
+        fputs(" (", stream);
+        printer->describer.escape(stream, holder->field);
+        fputc(')', stream);
+    }
+}
+
+static void write_blame(const struct text_printer *printer, const struct record *record, const struct blame *blame)
+{
+    FILE *stream = text_start_line(printer);
+
+    if (blame->blocks < record->direct.blocks)
+        fprintf(stream, " For %s of these blocks, the", describe_number(blame->blocks).text);
+    else
+        fputs(" The", stream);
+    fputs(blame->several_holders ? " latest of several freed holders had the pointer at "
+                                 : " last known pointer was at ",
+          stream);
+    write_place(printer, &blame->holder);
+    fputs(" of a block freed or shrunk\n", stream);
+    write_stack(printer, blame->freed);
+    text_line(printer, STYLE_PLAIN, " That block was allocated");
+    write_stack(printer, blame->holder.allocated);
+}
+
+static void write_why(const struct text_printer *printer, const struct why *why)
+{
+    FILE *stream = text_start_line(printer);
+
+    fputs(" Kept alive by ", stream);
+    describe_root(&printer->describer, &why->root);
+    fputc('\n', stream);
+    LIST_FOR_EACH (step, why->steps) {
+        fputs("   through ", text_start_line(printer));
+        write_place(printer, &step->holder);
+        if (step->count > 1)
+            fprintf(stream, " of %s blocks in a row from ", describe_number(step->count).text);
+        else
+            fputs(" of a block from ", stream);
+        text_end_with_site(printer, step->holder.allocated);
+    }
+}
+
+static void write_dump_line(const struct text_printer *printer, const struct contents *contents, size_t start)
+{
+    FILE *stream = text_start_line(printer);
+    char printable[BYTES_PER_LINE + 1] = "";
+
+    fprintf(stream, "   %04zx ", start);
+    for (size_t index = 0; index < BYTES_PER_LINE; index++) {
+        if (start + index < contents->size) {
+            fprintf(stream, " %02x", contents->bytes[start + index]);
+            printable[index] = escape_byte_as_printable(contents->bytes[start + index]);
+        } else {
+            fputs("   ", stream);
+        }
+    }
+    fputs("  |", stream);
+    printer->describer.escape(stream, printable);
+    fputs("|\n", stream);
+}
+
+static void write_contents(const struct text_printer *printer, const struct contents *contents)
+{
+    text_line(printer, STYLE_PLAIN, " Contents of the block at 0x%" PRIX64 " (%s of %s bytes):", contents->address,
+              describe_number(contents->size).text, describe_number(contents->block_size).text);
+    for (size_t start = 0; start < contents->size; start += BYTES_PER_LINE)
+        write_dump_line(printer, contents, start);
+    LIST_FOR_EACH (field, contents->fields) {
+        FILE *stream = text_start_line(printer);
+
+        fputs("   ", stream);
+        printer->describer.escape(stream, field->name);
+        fputs(" = ", stream);
+        printer->describer.escape(stream, field->value);
+        fputc('\n', stream);
+    }
+}
+
+void text_record_write(const struct text_printer *printer, const struct report *report, const struct record *record)
+{
+    static const enum text_style styles[LEAK_KIND_COUNT] = { STYLE_BAD, STYLE_BAD, STYLE_DOUBTFUL, STYLE_HEADING };
+    FILE *stream = printer->describer.stream;
+
+    text_line(printer, styles[record->kind], "%s", describe_record(report, record).text);
+    write_stack(printer, record->stack);
+    if (record->type != NULL) {
+        fputs(" Type: ", text_start_line(printer));
+        printer->describer.escape(stream, record->type);
+        fputc('\n', stream);
+    }
+    if (record->growth_streak > 1 && report_is_on_demand(report))
+        text_line(printer, STYLE_PLAIN, " Grew in each of the last %" PRIu32 " scans", record->growth_streak);
+    if (record->is_cycle)
+        text_line(printer, STYLE_PLAIN, " Part of a cycle: the lost blocks point back to this one");
+    write_owned(printer, record);
+    LIST_FOR_EACH (blame, record->blames)
+        write_blame(printer, record, blame);
+    if (record->why != NULL)
+        write_why(printer, record->why);
+    if (record->contents != NULL)
+        write_contents(printer, record->contents);
+}

@@ -1,0 +1,112 @@
+"""Plays the library's part: builds hand-off streams as src/common/handoff.h lays them out, and feeds the helper.
+
+Reports of any shape can so be tested exactly, whatever a real heap would have to look like to give them.
+"""
+
+import socket
+import struct
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from harness import KINDS, Outcome, Process, launched
+
+MAGIC = 0x4C4B5343
+NONE = 0xFFFFFFFF
+PID = 4242
+TAGS = {name: number for number, name in enumerate(
+    "process argument options suppressions warning module frame type field site record ownership contents blame why "
+    "retainer end".split(), 1)}
+TRIGGERS = "exit fatal-signal signal interval command call scope".split()
+FIELD_KINDS = "pointer signed unsigned float bool text bytes".split()
+ROOT_KINDS = "global stack register tls mapping declared".split()
+MALLOC, NEW, FREE = 0, 10, 24
+COMPLETE, SCANNED, HAS_PREVIOUS = 1, 2, 4
+BIAS = 0x10000000
+
+
+class Verdict(NamedTuple):
+    complete: bool
+    errors: int
+
+
+def root(kind: str, *, thread: int = 0, module: int = NONE, frame: int = NONE, address: int = 0, offset: int = 0,
+         name: bytes = b"") -> bytes:
+    return struct.pack("IIIIQQ64s", ROOT_KINDS.index(kind), thread, module, frame, address, offset, name)
+
+
+class Handoff:
+    def __init__(self, *command: bytes, trigger: str = "exit", sequence: int = 1, flags: int = COMPLETE | SCANNED,
+                 allocations: int = 1000, pid: int = PID) -> None:
+        self.chunks: list[bytes] = []
+        self.counts = dict.fromkeys(TAGS, 0)
+        uptime_ns = sequence * 10**10
+        self.add("process", struct.pack("8I6Q", MAGIC, 1, pid, 1, TRIGGERS.index(trigger), 15, sequence, flags,
+                                        4_000_000_000 * 10**9 + uptime_ns, uptime_ns, 400_000, 2_000_000,
+                                        allocations * 100, allocations))
+        for word in command or (b"./prog",):
+            self.add("argument", word)
+        self.allocator = self.frame(0x1000)
+
+    def add(self, tag: str, payload: bytes) -> int:
+        """Returns the chunk's number among those of its tag."""
+        self.chunks.append(struct.pack("II", TAGS[tag], len(payload)) + payload + bytes(-len(payload) % 8))
+        self.counts[tag] += 1
+        return self.counts[tag] - 1
+
+    def module(self, path: bytes, build_id: bytes = b"", bias: int = BIAS) -> int:
+        return self.add("module", struct.pack("QQQII64s", bias, bias, 2 * bias, 0, len(build_id), build_id) + path)
+
+    def frame(self, address: int, module: int = NONE) -> int:
+        return self.add("frame", struct.pack("QII", address, module, 0))
+
+    def type(self, name: bytes, size: int, *fields: tuple[bytes, str, int, int]) -> int:
+        """A field is (name, kind, offset, size)."""
+        number = self.add("type", struct.pack("Q", size) + name)
+        for field_name, kind, offset, field_size in fields:
+            self.add("field", struct.pack("IIQQ", number, FIELD_KINDS.index(kind), offset, field_size) + field_name)
+        return number
+
+    def site(self, *frames: int, function: int = MALLOC, type_number: int = NONE) -> int:
+        return self.add("site", struct.pack(f"{3 + len(frames)}I", function, type_number, self.allocator, *frames))
+
+    def record(self, site: int, kind: str, size: int, blocks: int = 1, *, indirect: int = 0, cycle: bool = False,
+               previous: tuple[int, int, int] = (0, 0, 0), streak: int = 0, newarray: tuple[int, int] = (0, 0)) -> int:
+        """`previous` is (bytes, blocks, indirect bytes)."""
+        return self.add("record", struct.pack("4I15Q", site, list(KINDS).index(kind), cycle, streak, 0x5000, size,
+                                              blocks, indirect, *previous, 0, 0, 0, 0, *newarray, 0, 0))
+
+    def ownership(self, leader: int, owned: int, size: int, blocks: int) -> None:
+        self.add("ownership", struct.pack("IIQQ", leader, owned, size, blocks))
+
+    def contents(self, record: int, block_size: int, data: bytes) -> None:
+        self.add("contents", struct.pack("IIQQ", record, 0, 0x5000, block_size) + data)
+
+    def blame(self, record: int, allocated: int, freed: int, offset: int, blocks: int, several: bool = False) -> None:
+        self.add("blame", struct.pack("IIIIQQ", record, allocated, freed, several, offset, blocks))
+
+    def why(self, record: int, start: bytes, steps: Sequence[tuple[int, int, int]] = ()) -> None:
+        """A step is (site, offset, count)."""
+        self.add("why", struct.pack("II", record, 0) + start + b"".join(struct.pack("I4xQQ", *step) for step in steps))
+
+    def retainer(self, start: bytes, size: int, blocks: int) -> None:
+        self.add("retainer", start + struct.pack("QQ", size, blocks))
+
+    def stream(self, options: str = "") -> bytes:
+        text = options.encode()
+        return b"".join([self.chunks[0], struct.pack("II", TAGS["options"], len(text)), text, bytes(-len(text) % 8),
+                         *self.chunks[1:], struct.pack("II", TAGS["end"], 0)])
+
+
+def deliver(stream: bytes, directory: Path) -> tuple[Outcome, Verdict]:
+    """The main report is the outcome's stdout."""
+    ours, theirs = socket.socketpair()
+    with ours, theirs, Process(launched("--helper=report"), directory, stdin=theirs) as helper:
+        theirs.close()
+        ours.settimeout(120)
+        ours.sendall(stream)
+        ours.shutdown(socket.SHUT_WR)
+        outcome = helper.finish()
+        magic, complete, errors = struct.unpack_from("IIQ", ours.recv(4096))
+    assert magic == MAGIC
+    return outcome, Verdict(bool(complete), errors)
