@@ -6,6 +6,7 @@ const struct format formats[FORMAT_COUNT] = {
     [FORMAT_XML] = { format_xml_write, FORMAT_NEEDS_FINDINGS },
     [FORMAT_SARIF] = { format_sarif_write, FORMAT_NEEDS_FINDINGS },
     [FORMAT_JUNIT] = { format_junit_write, FORMAT_NEEDS_FINDINGS },
+    [FORMAT_HTML] = { format_html_write, FORMAT_NEEDS_ALL },
     [FORMAT_FOLDED] = { format_folded_write, FORMAT_NEEDS_FINDINGS },
     [FORMAT_SUPPRESSIONS] = { format_suppressions_write, FORMAT_NEEDS_FINDINGS },
 };

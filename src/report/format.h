@@ -29,6 +29,7 @@ format_function format_json_write;
 format_function format_xml_write;
 format_function format_sarif_write;
 format_function format_junit_write;
+format_function format_html_write;
 format_function format_folded_write;
 format_function format_suppressions_write;
 

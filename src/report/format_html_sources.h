@@ -1,0 +1,22 @@
+/* format_html_sources: gathers the source lines around the frames of a page, from the files that are at hand.
+ * Context: ordinary process. */
+#ifndef LEAKSCAN_REPORT_FORMAT_HTML_SOURCES_H
+#define LEAKSCAN_REPORT_FORMAT_HTML_SOURCES_H
+
+#include "report/json_writer.h"
+#include "report/stack.h"
+#include "report/table.h"
+
+/* Starts as { .files_by_path.arena = arena }. */
+struct html_sources {
+    struct table files_by_path;
+    LIST_OF(struct html_source_file *) files;
+};
+
+/* Asks for the line of each frame, and its neighbours. */
+void html_sources_add(struct html_sources *sources, const struct stack *stack);
+
+/* Writes an array with { "path": PATH, "lines": { NUMBER: TEXT } } for each file that can be read. */
+void html_sources_write(struct html_sources *sources, struct json_writer *writer, const char *key);
+
+#endif
