@@ -3,6 +3,8 @@
 import json
 import os
 import select
+import shutil
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +20,8 @@ KEY_CODES = {"Tab": 9, "Enter": 13, "Escape": 27, "ArrowUp": 38, "ArrowRight": 3
 class Browser:
     """One tab. `problems` collects its errors and console messages, and `requests` all that it tried to load."""
 
-    def __init__(self, directory: Path) -> None:
+    def __init__(self) -> None:
+        directory = self._directory = Path(tempfile.mkdtemp(prefix="leakscan-browser-"))
         flags = [*FLAGS, f"--user-data-dir={directory}/profile"]
         if os.geteuid() == 0:
             flags.append("--no-sandbox")  # Chromium refuses to start as root otherwise.
@@ -38,6 +41,7 @@ class Browser:
     def close(self) -> None:
         with self.process:
             self.process.finish()  # Chromium exits when its command pipe closes.
+        shutil.rmtree(self._directory, ignore_errors=True)
 
     def _receive(self) -> dict[str, Any]:
         answers = self.process.popen.stdout

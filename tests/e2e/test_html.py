@@ -1,5 +1,7 @@
 """The web page works in a browser, asks for nothing and shows all text as text."""
 
+import atexit
+import functools
 import json
 import shutil
 import signal
@@ -11,12 +13,20 @@ HOSTILE = "</script><!--<img src=x onerror=alert(1)>\"'&amp;\\ ]]> \u2028"
 HEADLINES = ".record > summary code"
 
 
+@functools.cache
+def shared_browser():
+    browser = Browser()
+    atexit.register(browser.close)
+    return browser
+
+
 @needs_programs("chromium")
 class PageTest(EndToEndTest):
     def setUp(self):
         super().setUp()
-        self.browser = Browser(self.directory)
-        self.addCleanup(self.browser.close)
+        self.browser = shared_browser()
+        self.browser.problems.clear()
+        self.browser.requests.clear()
         self.page = self.directory / "page.html"
 
     def tearDown(self):
