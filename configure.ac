@@ -10,7 +10,9 @@ AM_SILENT_RULES([yes])
 AC_PROG_CC
 AC_PROG_CXX
 AM_PROG_AS
+: "${AR_FLAGS=cr}"
 AM_PROG_AR
+AC_SUBST([ARFLAGS], ["$AR_FLAGS"])
 AC_PROG_RANLIB
 AC_PROG_LN_S
 PKG_PROG_PKG_CONFIG
@@ -26,6 +28,16 @@ AC_CHECK_LIB([iberty], [cplus_demangle], [AC_SUBST([DEMANGLER_LIBS], [-liberty])
              [AC_MSG_ERROR([libiberty is missing; on Debian and Ubuntu, install libiberty-dev])])
 PKG_CHECK_MODULES([CHECK], [check], [have_check=yes], [have_check=no])
 AM_CONDITIONAL([HAVE_CHECK], [test "$have_check" = yes])
+
+AC_CACHE_CHECK([whether programs run under AddressSanitizer and UBSan], [leakscan_cv_sanitizers], [
+    saved_cflags=$CFLAGS
+    CFLAGS="$CFLAGS -fsanitize=address,undefined"
+    AC_RUN_IFELSE([AC_LANG_PROGRAM()], [leakscan_cv_sanitizers=yes], [leakscan_cv_sanitizers=no],
+                  [leakscan_cv_sanitizers=no])
+    CFLAGS=$saved_cflags])
+AS_IF([test "$leakscan_cv_sanitizers" = yes],
+      [SANITIZER_CFLAGS="-fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer"])
+AC_SUBST([SANITIZER_CFLAGS])
 
 WARNING_CFLAGS="-Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wformat=2 -Wundef -Wvla"
 AC_ARG_ENABLE([werror], [AS_HELP_STRING([--enable-werror], [treat compiler warnings as errors])])

@@ -89,20 +89,11 @@ static int prepare_file(const struct outputs *outputs, enum report_format format
         destination_replace(path, &(struct rendering){ formats[format].write, placeholder, options }), path, failure);
 }
 
-static int check_formats_exist(const struct options *options, struct failure *failure)
-{
-    for (size_t format = 0; format < FORMAT_COUNT; format++) {
-        if (formats[format].write == NULL && (options->format_files[format] != NULL || format == main_format(options)))
-            return FAIL(failure, "this build of leakscan cannot write that format; use json instead");
-    }
-    return 0;
-}
-
 int outputs_prepare(const struct outputs *outputs, int pid, struct failure *failure)
 {
     struct arena arena = { 0 };
     struct report placeholder = { .arena = &arena, .pid = (uint32_t)pid, .sequence = 1 };
-    int result = check_formats_exist(outputs->options, failure);
+    int result = 0;
 
     report_mark_incomplete(&placeholder,
                            "no scan has been reported: the program is still running, or ended without one.");
@@ -208,10 +199,6 @@ bool outputs_write(const struct outputs *outputs, struct report *report)
     /* Both then show as errors from write(). */
     (void)signal(SIGPIPE, SIG_IGN);
     (void)signal(SIGXFSZ, SIG_IGN);
-    if (check_formats_exist(options, &failure) < 0) {
-        (void)failure_report(&failure);
-        return false;
-    }
     for (size_t format = 0; format < FORMAT_COUNT; format++) {
         const struct rendering rendering = { formats[format].write, report, options };
 

@@ -82,7 +82,7 @@ static void name_records(struct job *job)
             symbolizer_resolve_record(&job->symbolizer, *entry);
     }
     LIST_FOR_EACH (entry, report->gone)
-        symbolizer_resolve_record(&job->symbolizer, *entry);
+        symbolizer_resolve_stack(&job->symbolizer, (*entry)->stack);
     LIST_FOR_EACH (retainer, report->retainers)
         symbolizer_resolve_root(&job->symbolizer, &retainer->root);
 }

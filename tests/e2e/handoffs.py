@@ -110,3 +110,31 @@ def deliver(stream: bytes, directory: Path) -> tuple[Outcome, Verdict]:
         magic, complete, errors = struct.unpack_from("IIQ", ours.recv(4096))
     assert magic == MAGIC
     return outcome, Verdict(bool(complete), errors)
+
+
+def rich_handoff(text: bytes = b"", trigger: str = "signal") -> Handoff:
+    """A later scan with every kind of chunk. `text` is put into each string that a user controls."""
+    handoff = Handoff(b"./prog" + text, b"--flag" + text, trigger=trigger, sequence=3,
+                      flags=COMPLETE | SCANNED | HAS_PREVIOUS)
+    module = handoff.module(b"prog" + text)
+    frames = [handoff.frame(BIAS + offset, module) for offset in (0x10, 0x20, 0x30, 0x40, 0x50)]
+    node = handoff.type(b"node" + text, 32, (b"next" + text, "pointer", 0, 8), (b"weight", "float", 8, 8),
+                        (b"level", "signed", 16, 2), (b"is_leaf", "bool", 18, 1), (b"name", "text", 24, 8))
+    head, child = (handoff.site(frame, frames[4], type_number=node) for frame in frames[:2])
+    cache = handoff.site(frames[2], frames[4], function=NEW)
+    freed = handoff.site(frames[3], function=FREE)
+
+    leader = handoff.record(head, "definite", 64, 2, indirect=96, cycle=True, previous=(32, 1, 32))
+    handoff.ownership(leader, handoff.record(child, "indirect", 96, 3, previous=(32, 1, 0)), 96, 3)
+    handoff.contents(leader, 32, struct.pack("Qdh?5x8s", 0x6000, 1.5, -2, True, text or b"ab"))
+    handoff.blame(leader, child, freed, 0, 1)
+    handoff.blame(leader, cache, freed, 16, 1, several=True)
+    growing = handoff.record(cache, "reachable", 3000, 30, previous=(2000, 20, 0), streak=2, newarray=(100, 1))
+    handoff.why(growing, root("global", module=module, address=BIAS + 0x900), [(head, 32, 1), (cache, 8, 29)])
+    handoff.why(handoff.record(cache, "possible", 7, previous=(7, 1, 0)), root("stack", thread=PID, frame=frames[4]))
+    handoff.record(child, "definite", 0, 0, previous=(40, 1, 0))
+    handoff.record(head, "reachable", 5, previous=(5, 1, 0))
+    handoff.retainer(root("mapping", offset=16, name=b"arena" + text), 3000, 30)
+    handoff.retainer(root("register", thread=PID, name=b"rbx"), 5, 1)
+    handoff.add("warning", b"a note" + text)
+    return handoff

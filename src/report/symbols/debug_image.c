@@ -4,8 +4,13 @@
 #include <stdbool.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <unistd.h>
 #define ZLIB_CONST
 #include <zlib.h>
+
+#ifndef MADV_POPULATE_WRITE
+#define MADV_POPULATE_WRITE 23
+#endif
 
 #define LONG_UNIT_MARK UINT32_MAX
 
@@ -85,6 +90,14 @@ static bool locate_section(const struct elf_file *file, const char *name, struct
            section->size <= section->source_size * DEFLATE_RATIO_LIMIT;
 }
 
+/* One call is cheaper than a fault for each page. Kernels before 5.14 refuse, and fault as usual. */
+static void populate(unsigned char *start, size_t size)
+{
+    size_t misalignment = (uintptr_t)start % (size_t)getpagesize();
+
+    (void)madvise(start - misalignment, size + misalignment, MADV_POPULATE_WRITE);
+}
+
 /* After damage the rest stays zeros, which libdw refuses like any other bad DWARF. */
 static void fill_up_to(struct section *section, uint64_t end)
 {
@@ -93,6 +106,7 @@ static void fill_up_to(struct section *section, uint64_t end)
     if (!section->is_compressed || end <= section->stream.total_out)
         return;
     section->stream.avail_out = (uInt)(end - section->stream.total_out);
+    populate(section->stream.next_out, section->stream.avail_out);
     (void)inflate(&section->stream, Z_SYNC_FLUSH);
 }
 
@@ -117,6 +131,7 @@ static void start_section(struct debug_image *image, size_t index)
     section->stream.next_out = image->bytes + section->offset;
     if (inflateInit(&section->stream) != Z_OK)
         exit_out_of_memory();
+    (void)inflateValidate(&section->stream, false); /* The checksum comes at the end, which we may never reach. */
     if (index >= LAZY_SECTION_COUNT)
         fill_up_to(section, section->size);
 }
