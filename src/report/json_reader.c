@@ -116,7 +116,8 @@ static int read_value(struct parser *parser, const char *key, struct report *rep
     if (json_object_set_new(members, key, value) != 0)
         exit_out_of_memory();
     if (strcmp(key, "format") == 0 && json_integer_value(value) != JSON_REPORT_FORMAT)
-        return FAIL(parser->failure, "%s:%zu: not format %d, the one that this release reads; a newer leakscan may",
+        return FAIL(parser->failure,
+                    "%s:%zu: \"format\" is not the number %d, which is the format that this release reads",
                     parser->file, line_of(parser, parser->cursor), JSON_REPORT_FORMAT);
     return 0;
 }

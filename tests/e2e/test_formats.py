@@ -297,7 +297,7 @@ class SavedReports(FormatTest):
         sample = SAMPLE.read_text()
         for content, cause in (("", "bad.json:1: the file ends too soon"), ("{}", '"format" must be present'),
                                (sample[:-40], "bad.json:"), ("==1== text", "no '{'"),
-                               (sample.replace('"format": 1', '"format": 2'), "bad.json:2: not format 1"),
+                               (sample.replace('"format": 1', '"format": 2'), 'bad.json:2: "format" is not'),
                                (sample.replace('"bytes": 7', '"bytes": -7'), '"bytes" must be a whole number'),
                                (sample.replace('"record": 3', '"record": 99'), '"owns" must be')):
             (self.directory / "bad.json").write_text(content)

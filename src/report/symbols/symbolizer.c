@@ -120,6 +120,12 @@ static void set_source(struct symbolizer *symbolizer, struct frame *frame, const
     frame->line = call->line;
 }
 
+static bool starts_threads(const struct frame *frame)
+{
+    return frame_is_in_runtime(frame) &&
+           (strcmp(frame->function, "start_thread") == 0 || strncmp(frame->function, "clone", strlen("clone")) == 0);
+}
+
 static void name_location(struct symbolizer *symbolizer, struct location *location)
 {
     struct frame *frame = &location->frame;
@@ -131,12 +137,16 @@ static void name_location(struct symbolizer *symbolizer, struct location *locati
     if (location->module != NULL)
         frame->symbol = as_text(
             symbolizer, symbol_table_find(&open_module(symbolizer, location->module)->table, frame->offset, &start));
-    if (frame_is_startup(frame) && !symbolizer->search.options->show_below_main) {
+    if (frame->symbol == NULL)
+        return;
+    frame->function = readable_name(symbolizer, frame->symbol);
+    if (symbolizer->search.options->show_below_main)
+        return;
+    if (frame_is_startup(frame))
         frame->function = BELOW_MAIN;
-        location->module = NULL; /* Its line is not worth reading libc's DWARF for. */
-    } else if (frame->symbol != NULL) {
-        frame->function = readable_name(symbolizer, frame->symbol);
-    }
+    /* Every stack ends in one of these, and their lines are not worth reading libc's DWARF for. */
+    if (frame_is_startup(frame) || starts_threads(frame))
+        location->module = NULL;
 }
 
 static void set_names(struct symbolizer *symbolizer, struct frame *frame, const struct source_call *call)
