@@ -237,7 +237,7 @@ static int check_is_rereadable(struct arena *arena, const struct options *option
 
 int reporter_check_files(const struct options *options, int pid, const char *program)
 {
-    struct job job = { .outputs = { options, program } };
+    struct job job = { .outputs = { .options = options, .program = program } };
     struct failure failure;
     int result = check_is_rereadable(&job.arena, options, options->baseline, &failure);
 

@@ -131,7 +131,7 @@ class Baselines(KnownLeaksTest):
 
     def test_second_leak_in_a_function_that_already_leaks_fails(self):
         self.save_baseline()
-        program = build(self.edited("added.c", "    lose(strdup(name));", "    lose(malloc(99)); \n lose(strdup(name));"))
+        program = build(self.edited("added.c", "lose(strdup(name));", "lose(malloc(99)); \n lose(strdup(name));"))
         self.assertEqual(self.gate("--baseline=baseline.json", program), 1)
         self.assertRegex(self.text, r"new: 99 bytes in 1 blocks, definite, from make_name \(added.c")
 
@@ -139,8 +139,8 @@ class Baselines(KnownLeaksTest):
         self.save_baseline()
         self.assertEqual(self.gate("--baseline=baseline.json", build(self.edited("grown.c", "< 2;", "< 5;"))), 0)
         self.assertRegex(self.text, r"grew: .* \(\+120 bytes\), definite, from make_rows")
-        self.assertEqual(self.gate("--baseline=baseline.json", build(self.edited("fixed.c", "lose(strdup", "free(strdup"),
-                                                                     "-fno-builtin")), 0)
+        fixed = build(self.edited("fixed.c", "lose(strdup", "free(strdup"))
+        self.assertEqual(self.gate("--baseline=baseline.json", fixed), 0)
         self.assertRegex(self.text, r"gone: \d+ bytes in 1 blocks, definite, from make_name \(known_leaks.c")
         later = self.succeed(launched("report", "last.json"))
         self.assertEqual(later.stdout, self.text)
