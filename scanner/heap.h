@@ -1,0 +1,80 @@
+/* heap: all that the scanner knows of a process: an index of blocks, and which addresses can be read.
+ * Context: any. Declarations only. */
+#ifndef LEAKSCAN_SCANNER_HEAP_H
+#define LEAKSCAN_SCANNER_HEAP_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "scanner/list.h"
+
+/* The low bits of a block's mark. Every mark is zero before a scan. */
+enum block_state {
+    BLOCK_UNREACHED,
+    BLOCK_POSSIBLE,
+    BLOCK_REACHABLE,
+    BLOCK_DEFINITE,
+    BLOCK_INDIRECT,
+};
+
+enum {
+    MARK_STATE_MASK = 0x07,
+    MARK_HEURISTIC_SHIFT = 3, /* 1 + enum leak_heuristic, if only a heuristic made the block reachable. */
+    MARK_HEURISTIC_MASK = 0x38,
+    MARK_TRACED = 0x40,   /* The search for chains has met the block. */
+    MARK_LEFT_OUT = 0x80, /* The owner's: the scanner only keeps it on a block that is reachable already. */
+};
+
+static inline enum block_state mark_state(uint8_t mark)
+{
+    return (enum block_state)(mark & MARK_STATE_MASK);
+}
+
+struct scan_range {
+    uintptr_t start;
+    uintptr_t end;
+};
+
+struct scan_block {
+    uintptr_t start;
+    size_t size;   /* As requested. Pointers into [start, start + size) point to the block. */
+    size_t extent; /* Words in [start, start + extent) may be pointers. */
+    uint8_t *mark; /* NULL where there is no block. */
+    uint32_t site;
+};
+
+/* The block is an array of elements, of which only these words are pointers. */
+struct scan_layout {
+    size_t element_bytes;
+    size_t pointer_count;
+    const size_t *pointer_offsets;
+};
+
+enum site_trait {
+    TRAIT_HELD_BY_INTERIOR = 1 << 0, /* Any pointer into the block counts as one to its start. */
+    TRAIT_NEVER_LOST = 1 << 1,       /* If nothing reaches the block it is reachable, but what it holds is not. */
+};
+
+struct scan_heap {
+    void *context;
+    struct scan_range span; /* Holds every block. */
+    uintptr_t pointer_mask;
+    bool unaligned;
+    unsigned heuristics; /* Bit (1 << enum leak_heuristic). */
+    list_allocator *allocate;
+
+    /* Finds the block that each address points to. */
+    void (*find)(void *context, const uintptr_t *addresses, size_t count, struct scan_block *blocks);
+    /* Gives the next unreached block by rising address. Returns false at the end. */
+    bool (*next_unreached)(void *context, struct scan_block *block);
+    /* Gives the first part of `wanted` that can be read and may hold data. Returns false if there is none. */
+    bool (*first_readable)(void *context, struct scan_range wanted, struct scan_range *part);
+    /* The end of the readable file mapping that holds `address`, or 0. */
+    uintptr_t (*file_mapping_end)(void *context, uintptr_t address, bool *is_executable);
+    unsigned (*traits)(void *context, uint32_t site);
+    /* May itself be NULL, or return NULL: then every word of the block may be a pointer. */
+    const struct scan_layout *(*layout)(void *context, const struct scan_block *block);
+};
+
+#endif

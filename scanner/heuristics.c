@@ -1,0 +1,76 @@
+/* heuristics: recognises the interior pointers that compilers and libraries make on purpose, as memcheck does.
+ * Context: any. */
+#include "scanner/heuristics.h"
+
+#include <string.h>
+
+enum {
+    WORD = sizeof(uintptr_t),
+    STRING_HEADER_BYTES = 3 * WORD,
+    LOWEST_VTABLE_ADDRESS = 4096,
+    VTABLE_WORDS_READ = 21,
+    VTABLE_FUNCTIONS_NEEDED = 2,
+};
+
+/* A word that cannot be read is given as 0, which satisfies no heuristic. */
+static uintptr_t read_word(const struct scan_heap *heap, uintptr_t address)
+{
+    struct scan_range wanted = { address, address + WORD }, part;
+    uintptr_t word = 0;
+
+    if (heap->first_readable(heap->context, wanted, &part) && part.start == wanted.start && part.end == wanted.end)
+        memcpy(&word, (const void *)address, sizeof word);
+    return word;
+}
+
+static bool is_vtable(const struct scan_heap *heap, uintptr_t address)
+{
+    bool is_executable;
+    int functions = 0;
+
+    if (address % WORD != 0 || address < LOWEST_VTABLE_ADDRESS)
+        return false;
+    uintptr_t end = heap->file_mapping_end(heap->context, address, &is_executable);
+    for (int i = 0; i < VTABLE_WORDS_READ && address + WORD <= end; i++, address += WORD) {
+        uintptr_t entry = read_word(heap, address);
+
+        if (entry == 0)
+            continue;
+        if (heap->file_mapping_end(heap->context, entry, &is_executable) == 0 || !is_executable)
+            return false;
+        if (++functions == VTABLE_FUNCTIONS_NEEDED)
+            return true;
+    }
+    return false;
+}
+
+static bool holds(const struct scan_heap *heap, enum leak_heuristic heuristic, const struct scan_block *block,
+                  uintptr_t pointer, uintptr_t first_word)
+{
+    size_t offset = pointer - block->start;
+
+    switch (heuristic) {
+    case HEURISTIC_STDSTRING: {
+        if (offset != STRING_HEADER_BYTES)
+            return false;
+        size_t capacity = read_word(heap, block->start + WORD);
+        return capacity == block->size - STRING_HEADER_BYTES - 1 && first_word <= capacity;
+    }
+    case HEURISTIC_LENGTH64:
+        return offset == WORD && first_word == block->size - WORD;
+    case HEURISTIC_NEWARRAY:
+        return offset == WORD && first_word > 0 && (block->size - WORD) % first_word == 0;
+    default:
+        return pointer % WORD == 0 && is_vtable(heap, first_word) && is_vtable(heap, read_word(heap, pointer));
+    }
+}
+
+enum leak_heuristic heuristics_explain(const struct scan_heap *heap, const struct scan_block *block, uintptr_t pointer)
+{
+    uintptr_t first_word = heap->heuristics != 0 ? read_word(heap, block->start) : 0;
+
+    for (enum leak_heuristic heuristic = 0; heuristic < HEURISTIC_COUNT; heuristic++)
+        if ((heap->heuristics >> heuristic & 1) && holds(heap, heuristic, block, pointer, first_word))
+            return heuristic;
+    return HEURISTIC_COUNT;
+}

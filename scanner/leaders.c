@@ -1,0 +1,167 @@
+/* leaders: divides the unreached blocks into definitely and indirectly lost, by memcheck's rule. Each unreached block,
+ * by rising address, becomes a leader and claims every unreached block and earlier leader that it leads to.
+ * Context: any. */
+#include "scanner/leaders.h"
+
+#include <errno.h>
+
+#include "scanner/pointer_reader.h"
+
+#define NO_GROUP SIZE_MAX
+
+/* Only a leader that owns something or lies on a cycle has a group. */
+struct group {
+    uintptr_t leader;   /* Groups are in rising order of this. */
+    size_t first_share; /* Its shares run up to the next group's first. */
+    size_t claimed_by;  /* A later group, or NO_GROUP. */
+    uint32_t site;
+    bool is_cycle;
+};
+
+struct search {
+    struct pointer_reader reader;
+    struct list groups;       /* The last one is being filled. */
+    bool claimed_older_group; /* The last group has claimed one before its predecessor, which holds its index. */
+    struct leader_findings *findings;
+};
+
+static struct group *current_group(const struct search *search)
+{
+    return (struct group *)search->groups.items + search->groups.count - 1;
+}
+
+static int add_share(struct search *search, const struct scan_block *block)
+{
+    struct list *shares = &search->findings->shares;
+
+    if (shares->count > current_group(search)->first_share) {
+        struct leader_share *last = (struct leader_share *)shares->items + shares->count - 1;
+
+        if (last->owned_site == block->site) {
+            last->bytes += block->size;
+            last->blocks++;
+            return 0;
+        }
+    }
+    return list_append(shares, &(struct leader_share){ .owned_site = block->site, .bytes = block->size, .blocks = 1 },
+                       1);
+}
+
+static void claim_group_of(struct search *search, uintptr_t leader)
+{
+    struct group *groups = search->groups.items;
+    size_t count = list_count_up_to(&search->groups, leader);
+
+    if (count > 0 && groups[count - 1].leader == leader) {
+        groups[count - 1].claimed_by = search->groups.count - 1;
+        search->claimed_older_group |= count + 1 < search->groups.count;
+    }
+}
+
+static bool is_never_lost(const struct scan_heap *heap, const struct scan_block *block)
+{
+    return heap->traits(heap->context, block->site) & TRAIT_NEVER_LOST;
+}
+
+static int claim(struct search *search, const struct scan_block *block)
+{
+    enum block_state state = mark_state(*block->mark);
+    int result = 0;
+
+    if (block->start == current_group(search)->leader) {
+        current_group(search)->is_cycle = true;
+        return 0;
+    }
+    if (state == BLOCK_DEFINITE)
+        claim_group_of(search, block->start);
+    else if (state == BLOCK_UNREACHED && !is_never_lost(search->reader.heap, block))
+        result = pointer_reader_add_block(&search->reader, block);
+    else
+        return 0;
+    *block->mark = BLOCK_INDIRECT;
+    return result < 0 ? result : add_share(search, block);
+}
+
+/* A list that points from new blocks to old ones makes each block a leader in turn. Folding each claimed group into
+ * the next keeps that to one group. */
+static void close_group(struct search *search)
+{
+    struct group *group = current_group(search);
+    size_t index = search->groups.count - 1;
+
+    if (!group->is_cycle && group->first_share == search->findings->shares.count) {
+        search->groups.count--;
+    } else if (index > 0 && group[-1].claimed_by == index && !search->claimed_older_group) {
+        struct list *shares = &search->findings->shares;
+        struct leader_share *last = (struct leader_share *)shares->items + shares->count - 1;
+
+        if (group->first_share > group[-1].first_share && group->first_share + 1 == shares->count &&
+            last[-1].owned_site == last->owned_site) {
+            last[-1].bytes += last->bytes;
+            last[-1].blocks += last->blocks;
+            shares->count--;
+        }
+        group->first_share = group[-1].first_share;
+        group[-1] = *group;
+        search->groups.count--;
+    }
+}
+
+static int lead(struct search *search, const struct scan_block *leader)
+{
+    struct pointer_reader *reader = &search->reader;
+    struct group *group = list_add(&search->groups);
+
+    if (group == NULL)
+        return -ENOMEM;
+    *group = (struct group){ .leader = leader->start,
+                             .first_share = search->findings->shares.count,
+                             .claimed_by = NO_GROUP,
+                             .site = leader->site };
+    *leader->mark = BLOCK_DEFINITE;
+    search->claimed_older_group = false;
+
+    int result = pointer_reader_add_block(reader, leader);
+    while (result == 0 && pointer_reader_next(reader))
+        for (size_t i = 0; i < reader->count && result == 0; i++)
+            if (reader->targets[i].mark != NULL)
+                result = claim(search, &reader->targets[i]);
+    close_group(search);
+    return result;
+}
+
+/* From the last group down, so that the group that claimed one already knows its own leader. */
+static int name_leaders(struct search *search)
+{
+    struct group *groups = search->groups.items;
+    struct leader_share *shares = search->findings->shares.items;
+    size_t share = search->findings->shares.count;
+
+    for (size_t i = search->groups.count; i-- > 0;) {
+        if (groups[i].claimed_by != NO_GROUP)
+            groups[i].site = groups[groups[i].claimed_by].site;
+        else if (groups[i].is_cycle && list_append(&search->findings->cycle_sites, &groups[i].site, 1) < 0)
+            return -ENOMEM;
+        while (share > groups[i].first_share)
+            shares[--share].leader_site = groups[i].site;
+    }
+    return 0;
+}
+
+int leaders_find(const struct scan_heap *heap, struct leader_findings *findings)
+{
+    struct search search = { .groups = LIST_OF(struct group, heap->allocate), .findings = findings };
+    struct scan_block block;
+    int result = 0;
+
+    findings->shares = LIST_OF(struct leader_share, heap->allocate);
+    findings->cycle_sites = LIST_OF(uint32_t, heap->allocate);
+    pointer_reader_init(&search.reader, heap);
+    while (result == 0 && heap->next_unreached(heap->context, &block)) {
+        if (is_never_lost(heap, &block))
+            *block.mark = BLOCK_REACHABLE;
+        else
+            result = lead(&search, &block);
+    }
+    return result < 0 ? result : name_leaders(&search);
+}

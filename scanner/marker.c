@@ -1,0 +1,91 @@
+/* marker: finds the blocks that are reachable or possibly lost. Everything reachable is found first, so no block is
+ * read as possible and then again as reachable.
+ * Context: any. */
+#include "scanner/marker.h"
+
+#include "scanner/heuristics.h"
+#include "scanner/pointer_reader.h"
+
+struct marker {
+    struct pointer_reader reader;
+    struct list possible; /* Of uintptr_t: starts of the blocks that an interior pointer reached first. */
+};
+
+uint8_t marker_judge_pointer(const struct scan_heap *heap, const struct scan_block *block, uintptr_t pointer)
+{
+    if (pointer == block->start || (heap->traits(heap->context, block->site) & TRAIT_HELD_BY_INTERIOR))
+        return BLOCK_REACHABLE;
+
+    enum leak_heuristic heuristic = heuristics_explain(heap, block, pointer);
+    if (heuristic == HEURISTIC_COUNT)
+        return BLOCK_POSSIBLE;
+    return (uint8_t)(BLOCK_REACHABLE | (heuristic + 1) << MARK_HEURISTIC_SHIFT);
+}
+
+static int follow_from_reachable(struct marker *marker, const struct scan_block *block, uintptr_t pointer)
+{
+    enum block_state before = mark_state(*block->mark);
+
+    if (before == BLOCK_REACHABLE) {
+        if ((*block->mark & MARK_HEURISTIC_MASK) != 0 && pointer == block->start)
+            *block->mark = BLOCK_REACHABLE;
+        return 0;
+    }
+    *block->mark = marker_judge_pointer(marker->reader.heap, block, pointer);
+    if (mark_state(*block->mark) == BLOCK_REACHABLE)
+        return pointer_reader_add_block(&marker->reader, block);
+    return before == BLOCK_UNREACHED ? list_append(&marker->possible, &block->start, 1) : 0;
+}
+
+static int mark_reachable(struct marker *marker)
+{
+    struct pointer_reader *reader = &marker->reader;
+    int result = 0;
+
+    while (result == 0 && pointer_reader_next(reader))
+        for (size_t i = 0; i < reader->count && result == 0; i++)
+            if (reader->targets[i].mark != NULL)
+                result = follow_from_reachable(marker, &reader->targets[i], reader->values[i]);
+    return result;
+}
+
+static int mark_possible_below(struct pointer_reader *reader, const struct scan_block *top)
+{
+    int result = pointer_reader_add_block(reader, top);
+
+    while (result == 0 && pointer_reader_next(reader)) {
+        for (size_t i = 0; i < reader->count && result == 0; i++) {
+            const struct scan_block *block = &reader->targets[i];
+
+            if (block->mark != NULL && *block->mark == BLOCK_UNREACHED) {
+                *block->mark = BLOCK_POSSIBLE;
+                result = pointer_reader_add_block(reader, block);
+            }
+        }
+    }
+    return result;
+}
+
+int marker_mark(const struct scan_heap *heap, const struct scan_roots *roots)
+{
+    struct marker marker = { .possible = LIST_OF(uintptr_t, heap->allocate) };
+    struct scan_block block;
+    int result = 0;
+
+    pointer_reader_init(&marker.reader, heap);
+    for (size_t i = 0; i < roots->anchor_count && result == 0; i++) {
+        heap->find(heap->context, &roots->anchors[i], 1, &block);
+        if (block.mark != NULL)
+            result = follow_from_reachable(&marker, &block, block.start);
+    }
+    for (size_t i = 0; i < roots->range_count && result == 0; i++)
+        result = pointer_reader_add_range(&marker.reader, roots->ranges[i]);
+    if (result == 0)
+        result = mark_reachable(&marker);
+    for (size_t i = 0; i < marker.possible.count && result == 0; i++) {
+        heap->find(heap->context, (const uintptr_t *)marker.possible.items + i, 1, &block);
+        if (block.mark != NULL && *block.mark == BLOCK_POSSIBLE)
+            result = mark_possible_below(&marker.reader, &block);
+    }
+    return result;
+}
