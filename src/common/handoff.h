@@ -122,6 +122,7 @@ enum handoff_process_flag {
     PROCESS_COMPLETE = 1 << 0,     /* Without it, warnings say what was not checked. */
     PROCESS_SCANNED = 1 << 1,      /* Without it no scan ran: there are no records, and totals must not be shown. */
     PROCESS_HAS_PREVIOUS = 1 << 2, /* The records' `previous` fields hold the process's previous scan. */
+    PROCESS_SILENT = 1 << 3,       /* child-silent-after-fork: give the verdict, and write nothing. */
 };
 
 struct handoff_count {

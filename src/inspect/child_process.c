@@ -1,0 +1,109 @@
+/* child_process: the processes that a scan makes.
+ * Context: any; every signal is blocked. */
+#include "inspect/child_process.h"
+
+#include <errno.h>
+#include <sched.h>
+#include <signal.h>
+#include <sys/resource.h>
+#include <sys/wait.h>
+
+#include "inspect/workspace.h"
+
+enum {
+    MOST_DESCRIPTORS_CLOSED_ONE_BY_ONE = 1 << 16,
+    LAST_SIGNAL = 64
+};
+
+struct workspace workspace;
+
+int child_process_run(int (*function)(void *), void *argument)
+{
+    long child =
+        platform_clone(CLONE_VM | CLONE_UNTRACED, TOP_OF(workspace.scan_stack), NULL, NULL, function, argument);
+    int status = 0;
+
+    if (child < 0)
+        return (int)child;
+    /* A program that waits with __WALL may collect it first, and then it has ended all the same. */
+    while (SYSCALL(wait4, child, &status, __WALL) == -EINTR)
+        continue;
+    return status;
+}
+
+void child_process_exit(int status)
+{
+    for (;;)
+        SYSCALL(exit, status);
+}
+
+/* Dying of the signal would dump core, and on older kernels that ends every process that shares the memory. */
+static void exit_on_fault(int number)
+{
+    (void)number;
+    child_process_exit(CHILD_FAULTED);
+}
+
+static void raise_soft_limit(int resource)
+{
+    struct rlimit limit = { 0 };
+
+    if (SYSCALL(prlimit64, 0, resource, NULL, &limit) == 0 && limit.rlim_cur < limit.rlim_max) {
+        limit.rlim_cur = limit.rlim_max;
+        SYSCALL(prlimit64, 0, resource, &limit);
+    }
+}
+
+void child_process_settle(void)
+{
+    const signal_set faults = signal_bit(SIGSEGV) | signal_bit(SIGBUS) | signal_bit(SIGILL) | signal_bit(SIGSYS) |
+                              signal_bit(SIGABRT) | signal_bit(SIGFPE);
+    static const int resources[] = { RLIMIT_NOFILE, RLIMIT_AS, RLIMIT_DATA, RLIMIT_NPROC, RLIMIT_FSIZE };
+
+    SYSCALL(sigaltstack, &(stack_t){ .ss_flags = SS_DISABLE });
+    for (int number = 1; number <= LAST_SIGNAL; number++)
+        platform_set_signal_handler(number, faults & signal_bit(number) ? (void *)exit_on_fault : (void *)SIG_DFL, 0);
+    platform_set_signal_mask(~faults);
+    for (size_t i = 0; i < COUNT_OF(resources); i++)
+        raise_soft_limit(resources[i]);
+    platform_unlock_protection_keys();
+}
+
+static void close_from_to(long first, long last)
+{
+    if (first > last || SYSCALL(close_range, first, last) == 0)
+        return;
+    for (long descriptor = first; descriptor <= last && descriptor < MOST_DESCRIPTORS_CLOSED_ONE_BY_ONE; descriptor++)
+        SYSCALL(close, descriptor);
+}
+
+void child_process_keep_descriptors(int first, int second)
+{
+    const long lower = first < second ? first : second, higher = first < second ? second : first;
+
+    close_from_to(0, lower - 1);
+    close_from_to(lower + 1, higher - 1);
+    close_from_to(higher + 1, INT32_MAX);
+}
+
+pid_t child_process_fork(void)
+{
+    return (pid_t)SYSCALL(clone, SIGCHLD);
+}
+
+int child_process_await(pid_t child, uint64_t deadline_ns)
+{
+    const signal_set wanted = signal_bit(SIGCHLD);
+    int status = 0;
+
+    while (SYSCALL(wait4, child, &status, __WALL | WNOHANG) == 0) {
+        const uint64_t now_ns = platform_monotonic_ns();
+        const struct timespec timeout = platform_timespec(now_ns < deadline_ns ? deadline_ns - now_ns : NS_PER_MS);
+
+        if (now_ns >= deadline_ns)
+            SYSCALL(kill, child, SIGKILL);
+        if (SYSCALL(rt_sigtimedwait, &wanted, NULL, &timeout, sizeof wanted) == -EPERM)
+            platform_sleep(NS_PER_MS);
+    }
+    return status;
+}

@@ -1,0 +1,29 @@
+/* child_process: the processes that a scan makes. None is made through libc, so no atfork handler runs, and none has
+ * an exit signal that reaches the program, so it gets no SIGCHLD and wait() does not see them.
+ * Context: any; every signal is blocked. */
+#ifndef LEAKSCAN_INSPECT_CHILD_PROCESS_H
+#define LEAKSCAN_INSPECT_CHILD_PROCESS_H
+
+#include "platform/platform.h"
+
+enum {
+    CHILD_FAULTED = 99
+}; /* An exit status. */
+
+/* Runs `function` in a process that shares our memory, on the workspace's scan stack, and waits for it. Returns its
+ * wait status, or a negative errno if it cannot be made. */
+int child_process_run(int (*function)(void *), void *argument);
+
+/* The rest is for use inside such a process. */
+
+/* Drops the program's signal handlers and its soft limits. */
+void child_process_settle(void);
+/* Closes every descriptor but these, either of which may be -1. */
+void child_process_keep_descriptors(int first, int second);
+/* Returns as fork() does, but with a negative errno. */
+pid_t child_process_fork(void);
+/* Returns the wait status. The child is killed at the deadline. */
+int child_process_await(pid_t child, uint64_t deadline_ns);
+_Noreturn void child_process_exit(int status);
+
+#endif

@@ -1,0 +1,81 @@
+/* client: the watched process's end of `leakscan scan`.
+ * Context: the scan's own process, before the threads are stopped. */
+#include "inspect/client.h"
+
+#include <sys/prctl.h>
+
+#include "common/scan_protocol.h"
+#include "inspect/helper.h"
+#include "inspect/scan_memory.h"
+#include "track/settings.h"
+
+enum {
+    REQUEST_PATIENCE_SECONDS = 5
+};
+
+static bool receive(int socket, void *bytes, size_t size_bytes)
+{
+    return size_bytes == 0 || SYSCALL(recvfrom, socket, bytes, size_bytes, MSG_WAITALL) == (long)size_bytes;
+}
+
+static struct options *receive_options(int socket)
+{
+    struct options *options = scan_memory_take(sizeof *options);
+    char *text = scan_memory_take(OPTIONS_STORAGE_SIZE), message[OPTIONS_MESSAGE_SIZE];
+    uint32_t length = 0;
+
+    if (options == NULL || text == NULL || !receive(socket, &length, sizeof length) || length >= OPTIONS_STORAGE_SIZE ||
+        !receive(socket, text, length))
+        return NULL;
+    options_set_defaults(options);
+    for (const char **source = settings.sources; *source != NULL; source++)
+        options_parse_text(options, *source, message);
+    return options_parse_text(options, text, message) == 0 ? options : NULL;
+}
+
+static void set_timeout(int socket, int which, time_t seconds)
+{
+    SYSCALL(setsockopt, socket, SOL_SOCKET, which, &(struct timeval){ .tv_sec = seconds }, sizeof(struct timeval));
+}
+
+/* Whoever started a set-uid program may signal it, but must not learn its addresses. A user who only appears as the
+ * overflow user, from outside the process's user namespace, could send the signal and so has that right. */
+static bool may_ask(const struct ucred *peer)
+{
+    return peer->uid == 0 || !settings.is_privileged;
+}
+
+bool client_connect(struct scan *scan)
+{
+    struct sockaddr_un address;
+    const socklen_t address_bytes = scan_protocol_address(scan->request.client_token, &address);
+    struct ucred peer = { 0 };
+    socklen_t peer_bytes = sizeof peer;
+    struct options *options = NULL;
+    const int socket = (int)SYSCALL(socket, AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC);
+
+    if (socket < 0)
+        return false;
+    set_timeout(socket, SO_SNDTIMEO, REQUEST_PATIENCE_SECONDS);
+    set_timeout(socket, SO_RCVTIMEO, REQUEST_PATIENCE_SECONDS);
+    if (SYSCALL(connect, socket, &address, address_bytes) == 0 &&
+        SYSCALL(getsockopt, socket, SOL_SOCKET, SO_PEERCRED, &peer, &peer_bytes) == 0 && may_ask(&peer))
+        options = receive_options(socket);
+    if (options == NULL) {
+        SYSCALL(close, socket);
+        return false;
+    }
+    if (options->show_contents > 0 && peer.uid != 0 &&
+        (peer.uid != SYSCALL(geteuid) || SYSCALL(prctl, PR_GET_DUMPABLE) != 1)) {
+        options->show_contents = 0;
+        scan_warn(scan, "only a user who may read the process's memory is shown its contents", 0, "ask as root.");
+    }
+    if (options->blame && !settings.options.blame) {
+        options->blame = false;
+        scan_warn(scan, "blame works only if it was on when the process started", 0, "add it to LEAKSCAN and restart.");
+    }
+    set_timeout(socket, SO_SNDTIMEO, HELPER_PATIENCE_SECONDS);
+    scan->client = socket;
+    scan->options = options;
+    return true;
+}

@@ -1,0 +1,23 @@
+/* destination: where reports and messages go. Programs close stderr on the way out, and reuse its number, so we keep
+ * private copies, and check that a descriptor is still the same file before using it.
+ * Context: as each declaration says. */
+#ifndef LEAKSCAN_INSPECT_DESTINATION_H
+#define LEAKSCAN_INSPECT_DESTINATION_H
+
+#include "inspect/scan.h"
+
+/* Start-up. The first process empties its log file, and ends with STATUS_CHECK_FAILED if it cannot be written. */
+void destination_set_up(bool is_new_run);
+/* After fork or setsid: a copy of a pipe would keep its reader waiting once the process has detached. */
+void destination_let_go_of_pipes(void);
+/* As exit begins: takes such copies again, before the program's handlers close the originals. */
+void destination_hold_pipes(void);
+
+/* Any context. These return a descriptor that is not the caller's to close, or -1. */
+int destination_for_errors(void);
+int destination_for_log(void);
+
+/* Sets scan->report_descriptor, opening the log file if none is kept. Returns true if the caller must close it. */
+bool destination_open_report(struct scan *scan);
+
+#endif

@@ -1,0 +1,168 @@
+/* exit_scan: the scan as the process ends.
+ * Context: exit handlers, _exit, and the handler of a fatal signal. */
+#include "inspect/exit_scan.h"
+
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "inspect/destination.h"
+#include "inspect/process.h"
+#include "inspect/requests.h"
+#include "track/glibc_threads.h"
+#include "track/interpose.h"
+#include "track/linkage.h"
+#include "track/program_hooks.h"
+#include "track/settings.h"
+#include "track/stack_walk.h"
+#include "track/tracker.h"
+
+int __cxa_atexit(void (*function)(void *), void *argument, void *module);
+int __cxa_at_quick_exit(void (*function)(void *), void *module);
+int __cxa_thread_atexit_impl(void (*function)(void *), void *argument, void *module);
+extern void *__libc_stack_end;
+
+INTERPOSE(_exit);
+LOOK_UP(exit);
+LOOK_UP(quick_exit);
+
+static _Atomic bool is_cancelled;
+
+void exit_scan_cancel(void)
+{
+    is_cancelled = true;
+}
+
+static bool is_wanted(void)
+{
+    const struct options *options = &settings.options;
+
+    if (!options->exit || is_cancelled || !process_is_watched())
+        return false;
+    if (process.is_forked && options->child_silent_after_fork && options->error_exitcode == 0)
+        return false;
+    return program_hooks.lsan_is_turned_off == NULL || !program_hooks.lsan_is_turned_off();
+}
+
+/* Returns the status that replaces the program's, or 0. A program that cannot be watched fails the run if it is the
+ * very one that was asked for. */
+static int status_for(struct handoff_verdict verdict)
+{
+    const int error_exitcode = settings.options.error_exitcode;
+
+    if (!verdict.complete)
+        return error_exitcode != 0 ||
+                       (process.is_malloc_bypassed && !settings.options.trace_children && !process.is_forked)
+                   ? STATUS_CHECK_FAILED
+                   : 0;
+    return verdict.errors > 0 ? error_exitcode : 0;
+}
+
+/* The frames of exit have grown over dead stack, and hold whatever was there. If main has returned, all are dead. */
+static void keep_only_callers(uintptr_t exit_function, struct platform_registers *registers)
+{
+    if (tracker.state != TRACKER_ON || !stack_walk_to_caller_of(exit_function, registers))
+        return;
+    for (unsigned number = 0; number < REGISTER_COUNT; number++)
+        if (!(CALLEE_SAVED_REGISTERS >> number & 1) && number != REGISTER_SP && number != REGISTER_IP)
+            registers->value[number] = 0;
+    if (platform_thread_pointer() == glibc_first_thread_pointer() &&
+        stack_walk_stays_within(runtime_layout.libc, registers))
+        *registers = (struct platform_registers){ .value[REGISTER_SP] = (uintptr_t)__libc_stack_end };
+}
+
+static void after_exit_handlers(void *unused)
+{
+    struct scan_request request = { .trigger = TRIGGER_EXIT, .frees_runtime_pools = true };
+
+    (void)unused;
+    if (!is_wanted())
+        return;
+    platform_capture_registers(&request.caller_registers);
+    keep_only_callers((uintptr_t)ORIGINAL(exit), &request.caller_registers);
+
+    const signal_set mask = platform_set_signal_mask(ALL_SIGNALS);
+    platform_set_signal_mask(mask | signal_bit(SIGPIPE));
+    /* So that the report follows the program's output, which exit is about to flush in the same order. Another thread
+     * might hold a stream's lock. */
+    if (glibc_is_single_threaded())
+        (void)fflush(NULL);
+
+    const int status = status_for(requests_scan_now(&request));
+    platform_set_signal_mask(mask);
+    /* glibc lets a handler call exit, and goes on with what is left to do. */
+    if (status != 0)
+        ORIGINAL(exit)(status);
+}
+
+static void after_quick_exit_handlers(void *unused)
+{
+    struct scan_request request = { .trigger = TRIGGER_EXIT };
+
+    (void)unused;
+    if (!is_wanted())
+        return;
+    platform_capture_registers(&request.caller_registers);
+    keep_only_callers((uintptr_t)ORIGINAL(quick_exit), &request.caller_registers);
+
+    const int status = status_for(requests_scan_now(&request));
+    if (status != 0)
+        NEXT(_exit)(status);
+}
+
+static NOINLINE _Noreturn void exit_at_once(int status)
+{
+    struct scan_request request = { .trigger = TRIGGER_EXIT };
+
+    if (is_wanted()) {
+        platform_capture_registers(&request.caller_registers);
+        keep_only_callers((uintptr_t)exit_at_once, &request.caller_registers);
+
+        const int replacement = status_for(requests_scan_now(&request));
+        status = replacement != 0 ? replacement : status;
+    }
+    NEXT(_exit)(status);
+    __builtin_unreachable();
+}
+
+EXPORT _Noreturn void exit_alias(int status) __asm__(INTERPOSED_NAME("_exit")) __attribute__((alias("exit_at_once")));
+EXPORT _Noreturn void exit_alias_of_c99(int status) __asm__(INTERPOSED_NAME("_Exit"))
+    __attribute__((alias("exit_at_once")));
+
+/* The interrupted registers are in the signal frame, above this one. */
+void exit_scan_for_signal(int number)
+{
+    struct scan_request request = { .trigger = TRIGGER_FATAL_SIGNAL, .signal = number };
+
+    if (!is_wanted())
+        return;
+    platform_capture_registers(&request.caller_registers);
+    requests_scan_now(&request);
+}
+
+static void before_exit_handlers(void *unused)
+{
+    (void)unused;
+    destination_hold_pipes();
+}
+
+static void register_beginning(void)
+{
+    __cxa_thread_atexit_impl(before_exit_handlers, NULL, (void *)&is_cancelled);
+}
+
+/* exit runs the calling thread's TLS destructors first. */
+void exit_scan_watch_for_beginning(void)
+{
+    if (settings.options.exit)
+        tracker_run_as_library(register_beginning);
+}
+
+void exit_scan_set_up(void)
+{
+    if (!settings.options.exit)
+        return;
+    __cxa_atexit(after_exit_handlers, NULL, NULL);
+    __cxa_at_quick_exit(after_quick_exit_handlers, NULL);
+}

@@ -1,0 +1,16 @@
+/* exit_scan: the scan as the process ends.
+ * Context: exit handlers, _exit, and the handler of a fatal signal. */
+#ifndef LEAKSCAN_INSPECT_EXIT_SCAN_H
+#define LEAKSCAN_INSPECT_EXIT_SCAN_H
+
+#include <stdbool.h>
+
+/* From our constructor, so that the handlers run after all the program's own, and after every destructor. */
+void exit_scan_set_up(void);
+/* For a thread whose process holds no copy of a piped stderr: has one taken when it begins to exit. */
+void exit_scan_watch_for_beginning(void);
+/* The program has had its last check already. */
+void exit_scan_cancel(void);
+void exit_scan_for_signal(int number);
+
+#endif

@@ -1,0 +1,172 @@
+/* helper: runs the leakscan command.
+ * Context: as each declaration says. exec gives a process SIGCHLD for its exit signal, so the command is never the
+ * program's child: its parent is a process of ours. */
+#include "inspect/helper.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <sched.h>
+#include <signal.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "common/bounded_text.h"
+#include "inspect/child_process.h"
+#include "inspect/handoff_writer.h"
+#include "inspect/scan_memory.h"
+#include "inspect/workspace.h"
+#include "track/linkage.h"
+#include "track/settings.h"
+
+enum {
+    STANDARD_DESCRIPTORS = 3
+};
+
+struct launch {
+    const char *arguments[MOST_OPTION_SOURCES + 3];
+    const char **environment;
+    int descriptors[STANDARD_DESCRIPTORS]; /* -1 for /dev/null. */
+    int error;
+};
+
+static char command_path[PATH_MAX];
+
+void helper_locate(void)
+{
+    linkage_find_command(command_path);
+}
+
+static bool is_passed_on(const char *variable)
+{
+    static const char *const withheld[] = { "LD_PRELOAD=", "LD_AUDIT=",       "LD_DEBUG",
+                                            "MALLOC_",     "GLIBC_TUNABLES=", OPTIONS_VARIABLE "=" };
+
+    for (size_t i = 0; i < COUNT_OF(withheld); i++)
+        if (strncmp(variable, withheld[i], strlen(withheld[i])) == 0)
+            return false;
+    return !settings.is_privileged;
+}
+
+/* The command is told to be off, in case /etc/ld.so.preload brings the library in. */
+static const char **make_environment(void)
+{
+    static const char *bare[] = { OPTIONS_VARIABLE "=off", NULL };
+    size_t count = 0;
+
+    while (settings.environment[count] != NULL)
+        count++;
+
+    const char **environment = scan_memory_take((count + 2) * sizeof *environment), **next = environment;
+    if (environment == NULL)
+        return bare;
+    *next++ = bare[0];
+    for (size_t i = 0; i < count; i++)
+        if (is_passed_on(settings.environment[i]))
+            *next++ = settings.environment[i];
+    return environment;
+}
+
+static int become_command(void *argument)
+{
+    struct launch *launch = argument;
+    long moved[STANDARD_DESCRIPTORS];
+
+    for (int i = 0; i < STANDARD_DESCRIPTORS; i++) {
+        int descriptor = launch->descriptors[i] >= 0 ? launch->descriptors[i] : platform_open("/dev/null", O_RDWR);
+
+        moved[i] = SYSCALL(fcntl, descriptor, F_DUPFD_CLOEXEC, STANDARD_DESCRIPTORS);
+    }
+    for (int i = 0; i < STANDARD_DESCRIPTORS; i++)
+        if (SYSCALL(dup2, moved[i], i) < 0)
+            SYSCALL(close, i);
+    platform_set_signal_mask(signal_bit(SIGPIPE) | signal_bit(SIGXFSZ) | signal_bit(SIGTTOU));
+    launch->error = (int)SYSCALL(execve, command_path, launch->arguments, launch->environment);
+    return STATUS_CANNOT_EXECUTE;
+}
+
+/* Returns the command's pid, or a negative errno. */
+static pid_t start(struct launch *launch)
+{
+    launch->arguments[0] = "leakscan";
+    launch->environment = make_environment();
+
+    pid_t child = (pid_t)platform_clone(CLONE_VM | CLONE_VFORK | SIGCHLD, TOP_OF(workspace.launch_stack), NULL, NULL,
+                                        become_command, launch);
+    if (child < 0 || launch->error == 0)
+        return child;
+    child_process_await(child, platform_monotonic_ns() + NS_PER_SECOND);
+    return launch->error;
+}
+
+static int run_check(void *unused)
+{
+    struct launch launch = { .arguments[1] = HANDOFF_HELPER_CHECK, .descriptors = { -1, -1, STDERR_FILENO } };
+
+    (void)unused;
+    child_process_settle();
+    child_process_keep_descriptors(STDERR_FILENO, -1);
+    for (size_t i = 0; settings.sources[i] != NULL; i++)
+        launch.arguments[i + 2] = settings.sources[i];
+
+    pid_t child = start(&launch);
+    int status =
+        child < 0 ? 0 : child_process_await(child, platform_monotonic_ns() + HELPER_PATIENCE_SECONDS * NS_PER_SECOND);
+    return WIFEXITED(status) ? WEXITSTATUS(status) : 0;
+}
+
+/* If the command cannot be run, the report will say so. */
+void helper_check_input_files(void)
+{
+    signal_set mask = platform_set_signal_mask(ALL_SIGNALS);
+    int status = child_process_run(run_check, NULL);
+
+    scan_memory_release();
+    platform_set_signal_mask(mask);
+    if (status > 0 && WIFEXITED(status) && WEXITSTATUS(status) == STATUS_CHECK_FAILED)
+        SYSCALL(exit_group, STATUS_CHECK_FAILED);
+}
+
+static bool converse(struct scan *scan, int socket)
+{
+    const struct timeval patience = { .tv_sec = HELPER_PATIENCE_SECONDS };
+    struct handoff_verdict verdict = { 0 };
+    long length;
+
+    SYSCALL(setsockopt, socket, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience);
+    SYSCALL(setsockopt, socket, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
+    if (handoff_write(scan, socket) < 0)
+        return false;
+    SYSCALL(shutdown, socket, SHUT_WR);
+    do
+        length = SYSCALL(recvfrom, socket, &verdict, sizeof verdict, MSG_WAITALL);
+    while (length == -EINTR);
+    if (length != (long)sizeof verdict || verdict.magic != HANDOFF_MAGIC)
+        return false;
+    scan->verdict = verdict;
+    return true;
+}
+
+int helper_report(struct scan *scan, const char **problem)
+{
+    int sockets[2] = { -1, -1 };
+    int result = (int)SYSCALL(socketpair, AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, sockets);
+
+    *problem = "cannot start the leakscan command that goes with the library";
+    if (result < 0)
+        return result;
+
+    struct launch launch = { .arguments[1] = HANDOFF_HELPER_REPORT,
+                             .descriptors = { sockets[1], scan->report_descriptor, scan->error_descriptor } };
+    pid_t child = start(&launch);
+    SYSCALL(close, sockets[1]);
+    result = child < 0 ? child : converse(scan, sockets[0]) ? 0 : -EPIPE;
+    SYSCALL(close, sockets[0]);
+    if (child < 0)
+        return result;
+    *problem = "the leakscan command ended before it had written the report";
+    child_process_await(child, platform_monotonic_ns() + NS_PER_SECOND);
+    return result;
+}

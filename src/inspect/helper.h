@@ -1,0 +1,18 @@
+/* helper: runs the leakscan command, which has the libraries that must stay out of the program.
+ * Context: as each declaration says. */
+#ifndef LEAKSCAN_INSPECT_HELPER_H
+#define LEAKSCAN_INSPECT_HELPER_H
+
+#include "inspect/scan.h"
+
+#define HELPER_PATIENCE_SECONDS 600
+
+/* Start-up: finds the command from where the library is. */
+void helper_locate(void);
+/* Start-up: has it check the suppression and baseline files, and ends the process if one is bad. */
+void helper_check_input_files(void);
+/* The scan's own process or a snapshot: hands the scan over, and sets its verdict. Returns 0, or a negative errno
+ * with *problem set. */
+int helper_report(struct scan *scan, const char **problem);
+
+#endif

@@ -1,0 +1,139 @@
+/* non_roots: the writable memory that is no root.
+ * Context: threads stopped. */
+#include "inspect/non_roots.h"
+
+#include "inspect/glibc_heaps.h"
+#include "inspect/scan_memory.h"
+#include "inspect/workspace.h"
+#include "track/allocator_memory.h"
+#include "track/declarations.h"
+#include "track/glibc_threads.h"
+#include "track/linkage.h"
+#include "track/thread_state.h"
+#include "track/tracker.h"
+
+struct collection {
+    struct scan *scan;
+    struct list *ranges;
+    int result;
+};
+
+static int exclude(void *argument, struct address_range range)
+{
+    struct collection *collection = argument;
+
+    if (range.start < range.end && collection->result == 0)
+        collection->result = list_append(collection->ranges, &range, 1);
+    return collection->result;
+}
+
+/* The first thread's stack is known only by its limit, and something else may lie within that. */
+static int exclude_dead_stack(void *argument, struct address_range dead)
+{
+    const struct collection *collection = argument;
+    const struct mapping *mapping = memory_map_find(&collection->scan->map, dead.end - 1);
+
+    if (dead.start >= dead.end || mapping == NULL)
+        return 0;
+    return exclude(argument, (struct address_range){ higher_of(dead.start, mapping->range.start), dead.end });
+}
+
+/* A call into libc keeps nothing in them, and what memcpy and the like left there would hide leaks. */
+bool thread_has_live_scratch(const struct scan *scan, const struct stopped_thread *thread)
+{
+    uintptr_t instruction = thread->context->registers.value[REGISTER_IP];
+
+    return thread->id != (uintptr_t)scan->request.caller_id &&
+           !(thread->context->in_system_call &&
+             (range_contains(runtime_layout.libc, instruction) || range_contains(runtime_layout.library, instruction)));
+}
+
+/* While a thread runs on some other stack, nothing says how much of its own is live. */
+static void exclude_below_stack_pointer(struct collection *collection, const struct stopped_thread *thread)
+{
+    const struct thread_state *state = threads_state_of(thread);
+
+    if (state == NULL)
+        return;
+
+    const uintptr_t sp = thread->context->registers.value[REGISTER_SP];
+    const uintptr_t live = sp - (thread_has_live_scratch(collection->scan, thread) ? RED_ZONE_BYTES : 0);
+    const struct address_range stack = glibc_thread_stack(thread->context->thread_pointer);
+    if (sp - state->signal_stack.start < state->signal_stack.size_bytes) {
+        exclude(collection, (struct address_range){ state->signal_stack.start, live });
+        return;
+    }
+    if (range_contains(stack, sp) && !state->has_stack_within_stack)
+        exclude_dead_stack(collection, (struct address_range){ stack.start, live });
+}
+
+static void exclude_our_memory(struct collection *collection)
+{
+    const struct address_range library = runtime_layout.library, pool = allocator_startup_pool();
+    struct address_range mapping;
+
+    for (size_t position = 0; platform_next_own_mapping(&position, &mapping);)
+        exclude(collection, mapping);
+    exclude(collection, (struct address_range){ (uintptr_t)&workspace, (uintptr_t)(&workspace + 1) });
+    if (range_contains(library, pool.start)) {
+        exclude(collection, (struct address_range){ library.start, pool.start });
+        exclude(collection, (struct address_range){ pool.end, library.end });
+    }
+}
+
+static void exclude_break_area(struct collection *collection)
+{
+    struct list taken = SCAN_LIST(struct address_range);
+    uintptr_t start = tracker.first_break;
+
+    for (uint32_t i = 0; i < program_breaks.count && collection->result == 0; i++)
+        collection->result = list_append(&taken, stable_array_at(&program_breaks, i), 1);
+    list_sort(&taken, list_key_is_before);
+    for (size_t i = 0; i < taken.count; i++) {
+        struct address_range range = ((const struct address_range *)taken.items)[i];
+
+        if (range.start < range.end) {
+            exclude(collection, (struct address_range){ start, range.start });
+            start = higher_of(start, range.end);
+        }
+    }
+
+    long current_break = SYSCALL(brk, 0);
+    if (current_break > 0 && (long)tracker.first_break > 0)
+        exclude(collection, (struct address_range){ start, (uintptr_t)current_break });
+}
+
+static void merge(struct list *list)
+{
+    struct address_range *ranges = list->items;
+    size_t count = 0;
+
+    list_sort(list, list_key_is_before);
+    for (size_t i = 0; i < list->count; i++) {
+        if (count > 0 && ranges[i].start <= ranges[count - 1].end)
+            ranges[count - 1].end = higher_of(ranges[count - 1].end, ranges[i].end);
+        else
+            ranges[count++] = ranges[i];
+    }
+    list->count = count;
+}
+
+int non_roots_collect(struct scan *scan, struct list *ranges)
+{
+    struct collection collection = { scan, ranges, 0 };
+
+    *ranges = SCAN_LIST(struct address_range);
+    exclude_our_memory(&collection);
+    exclude_break_area(&collection);
+    exclude(&collection, runtime_layout.allocator);
+    for (uint32_t i = 0; i < allocator_mappings.count; i++)
+        exclude(&collection, *(const struct address_range *)stable_array_at(&allocator_mappings, i));
+    for (uint32_t i = 0; i < declarations.pool_areas.count; i++)
+        exclude(&collection, *(const struct address_range *)stable_array_at(&declarations.pool_areas, i));
+    glibc_visit_heaps(&scan->map, exclude, &collection);
+    glibc_visit_dead_stacks(exclude_dead_stack, &collection);
+    for (const struct stopped_thread *thread = scan->threads.items; thread < threads_end(scan); thread++)
+        exclude_below_stack_pointer(&collection, thread);
+    merge(ranges);
+    return collection.result;
+}

@@ -1,0 +1,166 @@
+/* readable_memory: which parts of a range can be read and may hold data.
+ * Context: threads stopped. */
+#include "inspect/readable_memory.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <string.h>
+#include <sys/sysinfo.h>
+
+#include "inspect/scan_memory.h"
+
+enum {
+    PAGES_AT_ONCE = 4096,
+    REMEMBERED_PROBES = 256,
+    LARGEST_SHARED_READ_WHOLE_BYTES = 64 << 20,
+    PAGEMAP_SWAPPED_BIT = 62,
+    PAGEMAP_PRESENT_BIT = 63,
+};
+
+enum page_state {
+    PAGE_EMPTY,
+    PAGE_RESIDENT,
+    PAGE_DOUBTFUL, /* May hold data, and may fault. */
+};
+
+struct page_states {
+    int pagemap; /* A descriptor, or negative. */
+    bool is_swap_used;
+    uintptr_t probed_pages[REMEMBERED_PROBES];
+    struct address_range known;
+    unsigned char states[PAGES_AT_ONCE];
+    uint64_t pagemap_entries[PAGES_AT_ONCE];
+};
+
+/* mincore is much the faster, but cannot tell a page in swap from one that was never touched. */
+int readable_memory_open(struct memory_map *map)
+{
+    struct sysinfo system = { 0 };
+    unsigned char is_resident;
+
+    map->pages = scan_memory_take(sizeof *map->pages);
+    if (map->pages == NULL)
+        return -ENOMEM;
+
+    bool is_known = !platform_has_unknown_filter() && SYSCALL(sysinfo, &system) == 0;
+    bool can_ask = platform_ask_residency(align_down((uintptr_t)map->pages, PAGE_BYTES), 1, &is_resident);
+    map->pages->is_swap_used = !is_known || system.freeswap != system.totalswap;
+    map->pages->pagemap =
+        is_known && system.totalswap == 0 && can_ask ? -1 : platform_open("/proc/thread-self/pagemap", O_RDONLY);
+    return platform_can_read((uintptr_t)map->pages) ? 0 : -EPERM;
+}
+
+void readable_memory_close(struct memory_map *map)
+{
+    if (map->pages != NULL && map->pages->pagemap >= 0)
+        SYSCALL(close, map->pages->pagemap);
+    map->pages = NULL;
+}
+
+static bool read_pagemap(struct page_states *pages, uintptr_t first_page, size_t count)
+{
+    const size_t entry_bytes = sizeof *pages->pagemap_entries;
+
+    if (pages->pagemap < 0 || SYSCALL(pread64, pages->pagemap, pages->pagemap_entries, count * entry_bytes,
+                                      first_page / PAGE_BYTES * entry_bytes) != (long)(count * entry_bytes))
+        return false;
+    for (size_t i = 0; i < count; i++) {
+        uint64_t entry = pages->pagemap_entries[i];
+
+        pages->states[i] = entry >> PAGEMAP_PRESENT_BIT & 1   ? PAGE_RESIDENT
+                           : entry >> PAGEMAP_SWAPPED_BIT & 1 ? PAGE_DOUBTFUL
+                                                              : PAGE_EMPTY;
+    }
+    return true;
+}
+
+static bool ask_residency(struct page_states *pages, uintptr_t first_page, size_t count)
+{
+    if (!platform_ask_residency(first_page, count, pages->states))
+        return false;
+    for (size_t i = 0; i < count; i++)
+        pages->states[i] &= PAGE_RESIDENT;
+    return true;
+}
+
+/* The page tables do not show the pages of a shared mapping that only another process has touched. */
+static void learn_states(struct page_states *pages, const struct mapping *mapping, uintptr_t first_page, uintptr_t end)
+{
+    const size_t count = lower_of((align_up(end, PAGE_BYTES) - first_page) / PAGE_BYTES, PAGES_AT_ONCE);
+    const bool is_large = mapping->range.end - mapping->range.start > LARGEST_SHARED_READ_WHOLE_BYTES;
+    bool is_known;
+
+    if (mapping->flags & MAPPING_SHARED)
+        is_known = (!pages->is_swap_used || is_large) &&
+                   (ask_residency(pages, first_page, count) || (is_large && read_pagemap(pages, first_page, count)));
+    else
+        is_known =
+            read_pagemap(pages, first_page, count) || (!pages->is_swap_used && ask_residency(pages, first_page, count));
+    if (!is_known)
+        memset(pages->states, PAGE_DOUBTFUL, count);
+    pages->known = (struct address_range){ first_page, first_page + count * PAGE_BYTES };
+}
+
+static bool probe(struct page_states *pages, uintptr_t page)
+{
+    uintptr_t *remembered = &pages->probed_pages[page / PAGE_BYTES % REMEMBERED_PROBES];
+
+    if (*remembered != page && platform_can_read(page))
+        *remembered = page;
+    return *remembered == page;
+}
+
+/* A page of a file faults if it lies past the file's end. */
+static bool may_hold_data(struct page_states *pages, const struct mapping *mapping, uintptr_t page)
+{
+    enum page_state state = pages->states[(page - pages->known.start) / PAGE_BYTES];
+
+    return state != PAGE_EMPTY &&
+           ((state == PAGE_RESIDENT && !(mapping->flags & MAPPING_OF_FILE)) || probe(pages, page));
+}
+
+static bool first_run(struct page_states *pages, const struct mapping *mapping, struct address_range *part)
+{
+    for (uintptr_t page = align_down(part->start, PAGE_BYTES); page < part->end;) {
+        if (!range_contains(pages->known, page))
+            learn_states(pages, mapping, page, part->end);
+
+        const uintptr_t stop = lower_of(pages->known.end, part->end);
+        while (page < stop && !may_hold_data(pages, mapping, page))
+            page += PAGE_BYTES;
+        if (page >= stop)
+            continue;
+        part->start = higher_of(part->start, page);
+        while (page < stop && may_hold_data(pages, mapping, page))
+            page += PAGE_BYTES;
+        part->end = lower_of(part->end, page);
+        return true;
+    }
+    return false;
+}
+
+/* Whatever makes a page of a plain mapping fault covers the whole page, so a smaller range needs no questions. */
+static bool first_part(struct memory_map *map, const struct mapping *mapping, bool is_small, struct address_range *part)
+{
+    if (!is_small)
+        return first_run(map->pages, mapping, part);
+    if (!(mapping->flags & MAPPING_OF_FILE)) {
+        map->window = mapping->range;
+        return true;
+    }
+    if (!probe(map->pages, align_down(part->end - 1, PAGE_BYTES)))
+        part->end = align_down(part->end - 1, PAGE_BYTES);
+    return part->start < part->end && probe(map->pages, align_down(part->start, PAGE_BYTES));
+}
+
+bool readable_memory_search(struct memory_map *map, struct address_range wanted, struct address_range *part)
+{
+    for (const struct mapping *mapping = memory_map_at_or_after(map, wanted.start);
+         mapping < memory_map_end(map) && mapping->range.start < wanted.end; mapping++) {
+        part->start = higher_of(wanted.start, mapping->range.start);
+        part->end = lower_of(wanted.end, mapping->range.end);
+        if ((mapping->flags & MAPPING_READABLE) && first_part(map, mapping, !range_has_whole_page(wanted), part))
+            return true;
+    }
+    return false;
+}

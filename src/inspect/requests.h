@@ -1,0 +1,22 @@
+/* requests: takes requests for scans from wherever they arise, and runs them one at a time.
+ * Context: any, signal handlers included. */
+#ifndef LEAKSCAN_INSPECT_REQUESTS_H
+#define LEAKSCAN_INSPECT_REQUESTS_H
+
+#include "inspect/scan.h"
+
+/* From a handler, with every signal blocked. Returns at once: a short-lived thread of ours sees the scan through.
+ * Requests without a client that pile up are merged. */
+void requests_post(enum scan_trigger trigger, uint64_t client_token);
+
+/* Scans now, with the calling thread's stack counted from request->caller_registers. The last scan of a process is
+ * made once; a second request for it gets the same verdict. */
+struct handoff_verdict requests_scan_now(struct scan_request *request);
+
+/* Keeps scans from starting, once any that is under way has ended, until requests_allow(). */
+void requests_hold_back(void);
+void requests_allow(void);
+
+void requests_reset_in_child(void);
+
+#endif

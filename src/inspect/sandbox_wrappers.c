@@ -1,0 +1,49 @@
+/* sandbox_wrappers: notices the seccomp filters that the program installs, so that we make no call they punish.
+ * Context: ordinary process. Every other call goes straight through. */
+#include <linux/seccomp.h>
+#include <sys/prctl.h>
+
+#include "track/interpose.h"
+
+/* Both are variadic in libc. With fixed parameters the usual call can be a jump, which leaves no frame of ours. */
+typedef long system_call(long number, long first, long second, long third, long fourth, long fifth, long sixth);
+typedef int process_control(int option, long first, long second, long third, long fourth);
+
+long syscall(long number, ...);
+INTERPOSE(syscall);
+INTERPOSE(prctl);
+
+EXPORT system_call watch_syscall __asm__(INTERPOSED_NAME("syscall"));
+EXPORT process_control watch_prctl __asm__(INTERPOSED_NAME("prctl"));
+
+static void note(bool is_filter, long program)
+{
+    platform_note_filter(is_filter ? (const struct sock_fprog *)program : NULL);
+}
+
+static NOINLINE long call_seccomp(long operation, long flags, long program)
+{
+    long result = NEXT(syscall)(SYS_seccomp, operation, flags, program);
+
+    if (result >= 0 && (operation == SECCOMP_SET_MODE_FILTER || operation == SECCOMP_SET_MODE_STRICT))
+        note(operation == SECCOMP_SET_MODE_FILTER, program);
+    return result;
+}
+
+int watch_prctl(int option, long first, long second, long third, long fourth)
+{
+    int result = NEXT(prctl)(option, first, second, third, fourth);
+
+    if (result == 0 && option == PR_SET_SECCOMP)
+        note(first == SECCOMP_MODE_FILTER, second);
+    return result;
+}
+
+long watch_syscall(long number, long first, long second, long third, long fourth, long fifth, long sixth)
+{
+    if (UNLIKELY(number == SYS_seccomp))
+        return call_seccomp(first, second, third);
+    if (UNLIKELY(number == SYS_prctl && first == PR_SET_SECCOMP))
+        return watch_prctl(PR_SET_SECCOMP, second, third, fourth, fifth);
+    return ((system_call *)(void *)NEXT(syscall))(number, first, second, third, fourth, fifth, sixth);
+}

@@ -1,0 +1,75 @@
+/* stop_by_signal: holds threads in a handler of the private signal.
+ * Context: threads stopped; stop_signal_stand_still() in that handler. */
+#include "inspect/stop_by_signal.h"
+
+#include <signal.h>
+
+#include "common/scan_protocol.h"
+
+#define NO_ROUND (&no_round)
+
+static struct stop_arrival no_round;
+static struct stop_arrival *_Atomic newest_arrival = NO_ROUND;
+static _Atomic uint32_t arrival_count;
+static _Atomic uint32_t release_count;
+
+void stop_signal_open_round(void)
+{
+    newest_arrival = NULL;
+}
+
+int stop_signal_send(pid_t process, pid_t thread)
+{
+    siginfo_t message = { .si_signo = PRIVATE_SIGNAL, .si_code = SI_QUEUE };
+
+    message.si_value.sival_ptr = (void *)SCAN_TOKEN_STAND_STILL;
+    return (int)SYSCALL(rt_tgsigqueueinfo, process, thread, PRIVATE_SIGNAL, &message);
+}
+
+const struct stop_arrival *stop_signal_arrivals(void)
+{
+    return newest_arrival;
+}
+
+uint32_t stop_signal_arrival_count(void)
+{
+    return arrival_count;
+}
+
+void stop_signal_await_arrival(uint32_t count_seen, uint64_t deadline_ns)
+{
+    platform_wait(&arrival_count, count_seen, deadline_ns);
+}
+
+void stop_signal_close_round(void)
+{
+    struct stop_arrival *arrival = atomic_exchange(&newest_arrival, NO_ROUND);
+
+    if (arrival == NO_ROUND || arrival == NULL)
+        return;
+    while (arrival != NULL) {
+        struct stop_arrival *next = arrival->next; /* The thread may leave as soon as it is released. */
+
+        arrival->is_released = true;
+        arrival = next;
+    }
+    release_count++;
+    platform_wake_all(&release_count);
+}
+
+void stop_signal_stand_still(const void *ucontext)
+{
+    struct stop_arrival arrival = { .next = newest_arrival,
+                                    .ucontext = ucontext,
+                                    .thread_pointer = platform_thread_pointer(),
+                                    .id = (pid_t)SYSCALL(gettid) };
+
+    do {
+        if (arrival.next == NO_ROUND)
+            return;
+    } while (!atomic_compare_exchange_weak(&newest_arrival, &arrival.next, &arrival));
+    arrival_count++;
+    platform_wake_all(&arrival_count);
+    for (uint32_t releases = release_count; !arrival.is_released; releases = release_count)
+        platform_wait(&release_count, releases, NO_DEADLINE);
+}

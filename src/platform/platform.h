@@ -1,0 +1,178 @@
+/* platform: system calls and CPU specifics.
+ * Context: any. Nothing here calls into libc, touches errno or waits without being told to. */
+#ifndef LEAKSCAN_PLATFORM_PLATFORM_H
+#define LEAKSCAN_PLATFORM_PLATFORM_H
+
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <sys/syscall.h>
+#include <sys/types.h>
+#include <time.h>
+
+#include "platform/x86_64.h"
+
+#define LIKELY(condition) __builtin_expect(!!(condition), 1)
+#define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+#define ALWAYS_INLINE static inline __attribute__((always_inline))
+#define NOINLINE __attribute__((noinline))
+#define EXPORT __attribute__((visibility("default")))
+/* On the declaration of a variable, this lets other files of the library reach it without the import table. */
+#define INTERNAL __attribute__((visibility("hidden")))
+#define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
+
+#define NS_PER_US UINT64_C(1000)
+#define NS_PER_MS UINT64_C(1000000)
+#define NS_PER_SECOND UINT64_C(1000000000)
+#define NO_DEADLINE UINT64_MAX
+
+static inline uintptr_t align_down(uintptr_t value, uintptr_t alignment)
+{
+    return value & ~(alignment - 1);
+}
+
+static inline uintptr_t align_up(uintptr_t value, uintptr_t alignment)
+{
+    return align_down(value + alignment - 1, alignment);
+}
+
+static inline uintptr_t lower_of(uintptr_t left, uintptr_t right)
+{
+    return left < right ? left : right;
+}
+
+static inline uintptr_t higher_of(uintptr_t left, uintptr_t right)
+{
+    return left > right ? left : right;
+}
+
+struct address_range {
+    uintptr_t start;
+    uintptr_t end;
+};
+
+static inline bool range_contains(struct address_range range, uintptr_t address)
+{
+    return address - range.start < range.end - range.start;
+}
+
+/* System calls */
+
+/* Returns the result or a negative errno. A call that the program's seccomp filter would punish is not made, and
+ * gives -EPERM. */
+long platform_syscall(long number, long first, long second, long third, long fourth, long fifth, long sixth);
+#define SYSCALL(...) SYSCALL_PADDED(__VA_ARGS__, 0, 0, 0, 0, 0, 0, 0)
+#define SYSCALL_PADDED(name, a, b, c, d, e, f, ...) \
+    platform_syscall(SYS_##name, (long)(a), (long)(b), (long)(c), (long)(d), (long)(e), (long)(f))
+
+/* Notes a seccomp filter that the program has installed, or strict mode if `program` is NULL. */
+struct sock_fprog;
+void platform_note_filter(const struct sock_fprog *program);
+/* Notes that the process started under a filter, whose rules cannot be read. */
+void platform_note_unknown_filter(void);
+/* Whether an uncommon call, such as ptrace or mincore, might be punished by rules that we have not seen. */
+bool platform_has_unknown_filter(void);
+bool platform_filter_allows(long number, const long arguments[6]);
+
+uint64_t platform_monotonic_ns(void);
+uint64_t platform_realtime_ns(void);
+struct timespec platform_timespec(uint64_t ns);
+void platform_sleep(uint64_t duration_ns);
+
+/* Sleeps while *word is `expected`, and may return early. Returns false once the deadline has passed. */
+bool platform_wait(_Atomic uint32_t *word, uint32_t expected, uint64_t deadline_ns);
+void platform_wake_all(_Atomic uint32_t *word);
+
+/* Returns a descriptor that closes on exec, or a negative errno. */
+int platform_open(const char *path, int flags);
+/* Reads the start of a file and ends it with NUL. Returns its length or a negative errno. */
+long platform_read_file(const char *path, char *text, size_t capacity);
+/* Returns 0 or a negative errno. */
+int platform_write_all(int descriptor, const void *bytes, size_t size_bytes);
+
+/* Signals, in the kernel's terms: libc hides the two that it reserves. */
+
+typedef uint64_t signal_set;
+#define ALL_SIGNALS UINT64_MAX
+
+static inline signal_set signal_bit(int number)
+{
+    return UINT64_C(1) << (number - 1);
+}
+
+struct platform_signal_action {
+    void *handler;
+    unsigned long flags;
+    void (*restorer)(void);
+    signal_set mask;
+};
+
+/* Returns the previous mask. */
+signal_set platform_set_signal_mask(signal_set mask);
+struct platform_signal_action platform_get_signal_action(int number);
+/* The handler runs with every signal blocked. Returns 0 or a negative errno. */
+int platform_set_signal_handler(int number, void *handler, unsigned long flags);
+
+/* Our own memory. Every mapping is listed, so that a scan can tell it from the program's. */
+
+/* Returns zeroed pages, or NULL. */
+void *platform_map_pages(size_t size_bytes);
+/* Likewise, but a forked child shares the pages with its parent. */
+void *platform_map_shared_pages(size_t size_bytes);
+/* Likewise, aligned to a huge page and backed by huge pages if the kernel has them. */
+void *platform_map_huge_pages(size_t size_bytes);
+void platform_unmap_pages(void *pages, size_t size_bytes);
+/* Gives the memory back and leaves zeros, so that a late reader does not fault. */
+void platform_discard_pages(void *pages, size_t size_bytes);
+/* Steps through the list; *position starts at 0. Returns false at the end. */
+bool platform_next_own_mapping(size_t *position, struct address_range *mapping);
+
+/* Sets the low bit of is_resident[i] for each page that is in memory. Returns false if the kernel cannot be asked. */
+bool platform_ask_residency(uintptr_t first_page, size_t page_count, unsigned char *is_resident);
+/* Whether the word at `address` can be read. Costs a system call. */
+bool platform_can_read(uintptr_t address);
+
+/* CPU */
+
+/* Fills in the registers that survive a call, as they will be when this returns, and zeroes the rest. */
+void platform_capture_registers(struct platform_registers *registers);
+void platform_call_on_stack(void (*function)(void *), void *argument, void *stack_top);
+/* Runs `function` in a new task, which exits with its result. Returns the task's id or a negative errno. */
+long platform_clone(unsigned long flags, void *stack_top, _Atomic uint32_t *id_word, void *thread_pointer,
+                    int (*function)(void *), void *argument);
+/* Zeroes more dead stack than platform_wipe_traces(), after a path that went deep with a block's address. */
+void platform_wipe_deep_traces(void);
+/* Lets this task read memory whatever its protection key. */
+void platform_unlock_protection_keys(void);
+const char *platform_register_name(size_t index);
+
+/* What a stopped thread holds outside memory. */
+struct platform_thread_context {
+    struct platform_registers registers;
+    uintptr_t vectors[PLATFORM_VECTOR_WORDS];
+    size_t vector_count;
+    uintptr_t thread_pointer;
+    bool in_system_call;
+};
+
+/* Leaves out the thread pointer, which a signal frame does not hold. */
+void platform_context_from_signal(struct platform_thread_context *context, const void *ucontext);
+/* Returns 0 or a negative errno. */
+int platform_context_from_tracee(struct platform_thread_context *context, pid_t thread);
+
+/* A system call that our signal or our tracing ended with EINTR. */
+struct platform_broken_call {
+    long number; /* Or -1 if it cannot be told. */
+    uintptr_t stack_pointer;
+};
+
+bool platform_signal_broke_call(const void *ucontext, struct platform_broken_call *call);
+void platform_signal_repeat_call(void *ucontext, long number);
+signal_set *platform_signal_saved_mask(void *ucontext);
+bool platform_tracing_broke_call(pid_t thread, struct platform_broken_call *call);
+/* The call is made again unless a handler of the program runs first. A `timeout_ms` of 0 or more replaces the fourth
+ * argument. */
+void platform_tracing_repeat_call(pid_t thread, long timeout_ms);
+
+#endif

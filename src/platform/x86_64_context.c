@@ -1,0 +1,201 @@
+/* x86_64_context: reads and changes the registers of a thread that a signal or ptrace has stopped.
+ * Context: threads stopped. */
+#include <cpuid.h>
+#include <elf.h>
+#include <errno.h>
+#include <signal.h>
+#include <string.h>
+#include <sys/ptrace.h>
+#include <sys/uio.h>
+#include <sys/user.h>
+#include <ucontext.h>
+
+#include "platform/platform.h"
+
+enum {
+    SYSCALL_INSTRUCTION_BYTES = 2,
+    RESTART_UNLESS_HANDLED = 514, /* The kernel's ERESTARTNOHAND. */
+    OPCODE_MOVE_TO_EAX = 0xb8,
+};
+
+/* The XSAVE area, as signal frames and ptrace both present it. */
+enum {
+    XSAVE_LEAF = 0xd,
+    XSAVE_XMM_OFFSET = 160,
+    XSAVE_XMM_BYTES = 256,
+    XSAVE_SOFTWARE_OFFSET = 464,
+    XSAVE_LEGACY_BYTES = 512,
+    XSAVE_VECTORS_END = 2688,
+    XSAVE_YMM_HALVES = 2,
+    XSAVE_ZMM_HALVES = 6,
+    XSAVE_HIGH_ZMM = 7,
+};
+
+struct xsave_component {
+    unsigned bit;
+    unsigned offset;
+    unsigned size_bytes;
+};
+
+const char *platform_register_name(size_t index)
+{
+    static const char *const names[REGISTER_COUNT] = { "rax", "rdx", "rcx", "rbx", "rsi", "rdi", "rbp", "rsp", "r8",
+                                                       "r9",  "r10", "r11", "r12", "r13", "r14", "r15", "rip" };
+
+    return index < REGISTER_COUNT ? names[index] : "a vector register";
+}
+
+void platform_unlock_protection_keys(void)
+{
+    unsigned eax, ebx, ecx, edx;
+
+    if (__get_cpuid_count(7, 0, &eax, &ebx, &ecx, &edx) && (ecx & bit_OSPKE))
+        __asm__ volatile("wrpkru" : : "a"(0), "c"(0), "d"(0));
+}
+
+/* A hypervisor traps CPUID, so the answers are kept. Threads that race here store the same values. */
+static const struct xsave_component *locate(struct xsave_component *component)
+{
+    if (__atomic_load_n(&component->size_bytes, __ATOMIC_ACQUIRE) == 0) {
+        unsigned size_bytes, offset, ecx, edx;
+
+        __cpuid_count(XSAVE_LEAF, component->bit, size_bytes, offset, ecx, edx);
+        component->offset = offset;
+        /* Release pairs with the acquire above: whoever sees the size also sees the offset. */
+        __atomic_store_n(&component->size_bytes, size_bytes, __ATOMIC_RELEASE);
+    }
+    return component;
+}
+
+static void append_vectors(struct platform_thread_context *context, const char *bytes, size_t size_bytes)
+{
+    if (context->vector_count + size_bytes / WORD_BYTES <= PLATFORM_VECTOR_WORDS) {
+        memcpy(context->vectors + context->vector_count, bytes, size_bytes);
+        context->vector_count += size_bytes / WORD_BYTES;
+    }
+}
+
+static void take_vectors(struct platform_thread_context *context, const char *area, size_t size_bytes)
+{
+    static struct xsave_component components[] = { { .bit = XSAVE_YMM_HALVES },
+                                                   { .bit = XSAVE_ZMM_HALVES },
+                                                   { .bit = XSAVE_HIGH_ZMM } };
+    uint64_t present = 0;
+
+    context->vector_count = 0;
+    append_vectors(context, area + XSAVE_XMM_OFFSET, XSAVE_XMM_BYTES);
+    if (size_bytes > XSAVE_LEGACY_BYTES)
+        memcpy(&present, area + XSAVE_LEGACY_BYTES, sizeof present);
+    for (size_t i = 0; i < COUNT_OF(components); i++) {
+        if (!(present >> components[i].bit & 1))
+            continue;
+        const struct xsave_component *component = locate(&components[i]);
+        if (component->offset + component->size_bytes <= size_bytes)
+            append_vectors(context, area + component->offset, component->size_bytes);
+    }
+}
+
+/* The syscall instruction leaves its return address in rcx, and a restart steps back over the instruction. */
+static bool is_at_system_call(const greg_t *saved)
+{
+    return saved[REG_RCX] == saved[REG_RIP] || saved[REG_RCX] == saved[REG_RIP] + SYSCALL_INSTRUCTION_BYTES;
+}
+
+void platform_context_from_signal(struct platform_thread_context *context, const void *ucontext)
+{
+    static const int order[REGISTER_COUNT] = { REG_RAX, REG_RDX, REG_RCX, REG_RBX, REG_RSI, REG_RDI,
+                                               REG_RBP, REG_RSP, REG_R8,  REG_R9,  REG_R10, REG_R11,
+                                               REG_R12, REG_R13, REG_R14, REG_R15, REG_RIP };
+    const mcontext_t *machine = &((const ucontext_t *)ucontext)->uc_mcontext;
+    const char *area = (const char *)machine->fpregs;
+
+    for (size_t i = 0; i < REGISTER_COUNT; i++)
+        context->registers.value[i] = (uintptr_t)machine->gregs[order[i]];
+    context->in_system_call = is_at_system_call(machine->gregs);
+    context->vector_count = 0;
+    if (area != NULL) {
+        const struct _fpx_sw_bytes *software = (const struct _fpx_sw_bytes *)(area + XSAVE_SOFTWARE_OFFSET);
+
+        take_vectors(context, area, software->magic1 == FP_XSTATE_MAGIC1 ? software->xstate_size : XSAVE_LEGACY_BYTES);
+    }
+}
+
+int platform_context_from_tracee(struct platform_thread_context *context, pid_t thread)
+{
+    struct user_regs_struct saved = { 0 };
+    char area[XSAVE_VECTORS_END] = { 0 };
+    struct iovec buffer = { area, sizeof area };
+    long result = SYSCALL(ptrace, PTRACE_GETREGS, thread, 0, &saved);
+
+    if (result < 0)
+        return (int)result;
+    context->registers =
+        (struct platform_registers){ { saved.rax, saved.rdx, saved.rcx, saved.rbx, saved.rsi, saved.rdi, saved.rbp,
+                                       saved.rsp, saved.r8, saved.r9, saved.r10, saved.r11, saved.r12, saved.r13,
+                                       saved.r14, saved.r15, saved.rip } };
+    context->thread_pointer = saved.fs_base;
+    context->in_system_call = (long)saved.orig_rax >= 0;
+    if (SYSCALL(ptrace, PTRACE_GETREGSET, thread, NT_X86_XSTATE, &buffer) < 0) {
+        buffer.iov_len = XSAVE_LEGACY_BYTES;
+        result = SYSCALL(ptrace, PTRACE_GETFPREGS, thread, 0, area);
+    }
+    take_vectors(context, area, buffer.iov_len);
+    return (int)result;
+}
+
+/* A signal frame does not hold the call's number, but the instruction before the call usually does. */
+static long decode_call_number(uintptr_t return_address)
+{
+    static const unsigned char clear_eax[] = { 0x31, 0xc0 };
+    const unsigned char *call = (const unsigned char *)return_address - SYSCALL_INSTRUCTION_BYTES;
+    int32_t number;
+
+    if (!platform_can_read(return_address - WORD_BYTES))
+        return -1;
+    if (memcmp(call - sizeof clear_eax, clear_eax, sizeof clear_eax) == 0)
+        return 0;
+    memcpy(&number, call - sizeof number, sizeof number);
+    return *(call - sizeof number - 1) == OPCODE_MOVE_TO_EAX ? number : -1;
+}
+
+bool platform_signal_broke_call(const void *ucontext, struct platform_broken_call *call)
+{
+    const greg_t *saved = ((const ucontext_t *)ucontext)->uc_mcontext.gregs;
+
+    if (saved[REG_RAX] != -EINTR || saved[REG_RCX] != saved[REG_RIP])
+        return false;
+    call->number = decode_call_number((uintptr_t)saved[REG_RIP]);
+    call->stack_pointer = (uintptr_t)saved[REG_RSP];
+    return true;
+}
+
+void platform_signal_repeat_call(void *ucontext, long number)
+{
+    greg_t *saved = ((ucontext_t *)ucontext)->uc_mcontext.gregs;
+
+    saved[REG_RAX] = number;
+    saved[REG_RIP] -= SYSCALL_INSTRUCTION_BYTES;
+}
+
+signal_set *platform_signal_saved_mask(void *ucontext)
+{
+    return (signal_set *)&((ucontext_t *)ucontext)->uc_sigmask;
+}
+
+bool platform_tracing_broke_call(pid_t thread, struct platform_broken_call *call)
+{
+    struct user_regs_struct saved = { 0 };
+
+    if (SYSCALL(ptrace, PTRACE_GETREGS, thread, 0, &saved) < 0 || (long)saved.orig_rax < 0 || (long)saved.rax != -EINTR)
+        return false;
+    call->number = (long)saved.orig_rax;
+    call->stack_pointer = saved.rsp;
+    return true;
+}
+
+void platform_tracing_repeat_call(pid_t thread, long timeout_ms)
+{
+    SYSCALL(ptrace, PTRACE_POKEUSER, thread, offsetof(struct user_regs_struct, rax), -RESTART_UNLESS_HANDLED);
+    if (timeout_ms >= 0)
+        SYSCALL(ptrace, PTRACE_POKEUSER, thread, offsetof(struct user_regs_struct, r10), timeout_ms);
+}

@@ -1,0 +1,101 @@
+/* allocator_memory: learns who owns the memory that is taken from the kernel, by who calls for it. glibc's own
+ * allocator calls none of these; a scan recognises its heaps.
+ * Context: inside malloc, where the allocator may hold its own locks. */
+#include "track/allocator_memory.h"
+
+#include <stdarg.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "track/declarations.h"
+#include "track/interpose.h"
+#include "track/linkage.h"
+#include "track/tracker.h"
+
+#define IS_CALLED_BY_ALLOCATOR() \
+    (tracker.state == TRACKER_ON && range_contains(runtime_layout.allocator, (uintptr_t)__builtin_return_address(0)))
+
+struct stable_array allocator_mappings = EMPTY_RANGE_SET;
+struct stable_array program_breaks = EMPTY_RANGE_SET;
+
+INTERPOSE(mmap);
+INTERPOSE(munmap);
+INTERPOSE(mremap);
+INTERPOSE(sbrk);
+INTERPOSE(brk);
+
+static struct address_range pages_at(const void *start, size_t size_bytes)
+{
+    return (struct address_range){ (uintptr_t)start, align_up((uintptr_t)start + size_bytes, PAGE_BYTES) };
+}
+
+EXPORT void *INTERPOSED(mmap)(void *wanted, size_t size_bytes, int protection, int flags, int descriptor, off_t offset)
+{
+    void *pages = NEXT(mmap)(wanted, size_bytes, protection, flags, descriptor, offset);
+
+    /* With MAP_FIXED an allocator only changes pages that it has already. */
+    if (pages != MAP_FAILED && !(flags & MAP_FIXED) && IS_CALLED_BY_ALLOCATOR())
+        range_set_extend(&allocator_mappings, pages_at(pages, size_bytes), 0);
+    return pages;
+}
+
+EXPORT __typeof__(mmap) mmap_with_large_offsets __asm__(INTERPOSED_NAME("mmap64"))
+    __attribute__((alias(INTERPOSED_NAME("mmap")), nothrow, leaf));
+
+EXPORT int INTERPOSED(munmap)(void *pages, size_t size_bytes)
+{
+    __typeof__(&munmap) next = NEXT(munmap);
+
+    if (IS_CALLED_BY_ALLOCATOR())
+        range_set_subtract(&allocator_mappings, pages_at(pages, size_bytes));
+    else if (declarations.pool_areas.count > 0)
+        declarations_forget_pool_area(pages_at(pages, size_bytes));
+    return next(pages, size_bytes);
+}
+
+EXPORT void *INTERPOSED(mremap)(void *old, size_t old_bytes, size_t new_bytes, int flags, ...)
+{
+    __typeof__(&mremap) next = NEXT(mremap);
+    const bool is_allocators = IS_CALLED_BY_ALLOCATOR();
+    va_list arguments;
+
+    va_start(arguments, flags);
+    void *wanted = va_arg(arguments, void *);
+    va_end(arguments);
+    if (is_allocators)
+        range_set_subtract(&allocator_mappings, pages_at(old, old_bytes));
+
+    void *pages = next(old, old_bytes, new_bytes, flags, wanted);
+    if (is_allocators)
+        range_set_extend(&allocator_mappings,
+                         pages != MAP_FAILED ? pages_at(pages, new_bytes) : pages_at(old, old_bytes), 0);
+    return pages;
+}
+
+static void note_break(uintptr_t before, uintptr_t after)
+{
+    if (tracker.state == TRACKER_ON && after > before)
+        range_set_extend(&program_breaks, (struct address_range){ before, after }, 0);
+    else if (tracker.state == TRACKER_ON && after < before)
+        range_set_subtract(&program_breaks, (struct address_range){ after, before });
+}
+
+EXPORT void *INTERPOSED(sbrk)(intptr_t change)
+{
+    void *before = NEXT(sbrk)(change);
+
+    if ((intptr_t)before != -1 && !IS_CALLED_BY_ALLOCATOR())
+        note_break((uintptr_t)before, (uintptr_t)before + (uintptr_t)change);
+    return before;
+}
+
+EXPORT int INTERPOSED(brk)(void *after)
+{
+    __typeof__(&brk) next = NEXT(brk);
+    uintptr_t before = (uintptr_t)SYSCALL(brk, 0);
+    int result = next(after);
+
+    if (result == 0 && !IS_CALLED_BY_ALLOCATOR())
+        note_break(before, (uintptr_t)after);
+    return result;
+}

@@ -1,0 +1,151 @@
+/* blame_log: for each live block, the last freed or shrunk block that held a pointer to it.
+ * Context: inside malloc, and threads stopped.
+ *
+ * The log is a second block tree, so it needs no lock and has at most one entry for each live block. An entry's site
+ * is a made-up one whose frames are the two real sites, and its size and extent hold the pointer's offset. */
+#include "track/blame_log.h"
+
+#include "track/operation.h"
+
+enum {
+    PAGES_AT_ONCE = 256,
+    /* Base classes, array cookies and object headers put a pointer a little way into its block. */
+    FARTHEST_INTERIOR_BYTES = 64,
+    LARGEST_OFFSET_WORDS = (1 << 2 * LARGE_GRANULE_SHIFT) - 1,
+};
+
+enum {
+    PAIR_ALLOCATED,
+    PAIR_FREED,
+    PAIR_HAS_EARLIER_HOLDER,
+    PAIR_LENGTH
+};
+
+struct release {
+    const struct block_record *holder;
+    const struct caller *caller;
+    uint32_t freed_site; /* Found when the first pointer is. */
+    uint32_t pairs[2];   /* By whether there was an earlier holder. */
+};
+
+static struct block_tree blames;
+
+static uint32_t pair_of(struct release *release, bool has_earlier_holder)
+{
+    if (release->freed_site == SITE_NONE) {
+        const struct operation operation = operation_begin(&program_allocator, FUNCTION_FREE, release->caller);
+
+        operation_leave(&operation);
+        release->freed_site = operation.site;
+    }
+    if (release->pairs[has_earlier_holder] == SITE_NONE && release->freed_site != SITE_NONE) {
+        struct {
+            struct site site;
+            uint32_t frames[PAIR_LENGTH + 1];
+        } pair = { .site = { .frame_count = PAIR_LENGTH, .function = FUNCTION_COUNT },
+                   .frames = { release->holder->site, release->freed_site, has_earlier_holder } };
+
+        release->pairs[has_earlier_holder] = site_store_intern(&pair.site);
+    }
+    return release->pairs[has_earlier_holder];
+}
+
+static bool find_target(uintptr_t pointer, struct block_record *target)
+{
+    for (uintptr_t back = 0; back <= FARTHEST_INTERIOR_BYTES; back += 1 << COMMON_GRANULE_SHIFT) {
+        uint64_t *slot = block_tree_common_slot(&tracker.blocks, pointer - back);
+
+        if (slot == NULL || *slot == 0)
+            continue;
+        *target = block_head_record(slot, pointer - back);
+        if (target->start > pointer)
+            continue;
+        if (pointer - target->start < target->size || pointer == target->start)
+            return true;
+        break;
+    }
+    return block_tree_find_start(&tracker.blocks, pointer, target) ||
+           (block_tree_find_start(&tracker.blocks, pointer - WORD_BYTES, target) && target->size > WORD_BYTES);
+}
+
+static void note_pointer(struct release *release, const struct block_record *target, size_t offset_words)
+{
+    struct block_record entry;
+    bool has_entry = block_tree_find_start(&blames, target->start, &entry);
+
+    /* A second pointer in this same block. */
+    if (has_entry && (entry.site == release->pairs[false] || entry.site == release->pairs[true]))
+        return;
+    offset_words = lower_of(offset_words, LARGEST_OFFSET_WORDS);
+    entry = (struct block_record){ .start = target->start,
+                                   .size = offset_words & HEAD_LENGTH_MASK,
+                                   .extent = offset_words >> LARGE_GRANULE_SHIFT,
+                                   .site = pair_of(release, has_entry) };
+    if (entry.site == SITE_NONE ||
+        block_tree_insert(&blames, &entry, target->extent + (program_allocator.is_glibc ? WORD_BYTES : 0)) < 0)
+        tracker_stop("cannot grow the log of freed pointers");
+}
+
+static void read_words(struct release *release, uintptr_t start, uintptr_t end)
+{
+    const uintptr_t highest = tracker.blocks.highest_end;
+    struct block_record target;
+
+    for (uintptr_t place = start; place + WORD_BYTES <= end; place += WORD_BYTES) {
+        uintptr_t pointer = *(const uintptr_t *)place;
+
+        if (pointer % WORD_BYTES == 0 && pointer >= 16 * PAGE_BYTES && pointer < highest &&
+            find_target(pointer, &target))
+            note_pointer(release, &target, (place - release->holder->start) / WORD_BYTES);
+    }
+}
+
+/* A whole page inside a block may be protected, or never have been touched. */
+static NOINLINE void read_whole_pages(struct release *release, uintptr_t start, uintptr_t end)
+{
+    unsigned char is_resident[PAGES_AT_ONCE] = { 0 };
+
+    for (uintptr_t batch = start; batch < end; batch += PAGES_AT_ONCE * PAGE_BYTES) {
+        size_t count = lower_of((end - batch) / PAGE_BYTES, PAGES_AT_ONCE);
+        bool is_known = count > 1 && platform_ask_residency(batch, count, is_resident);
+
+        for (size_t i = 0; i < count; i++)
+            if ((!is_known || (is_resident[i] & 1)) && platform_can_read(batch + i * PAGE_BYTES))
+                read_words(release, batch + i * PAGE_BYTES, batch + (i + 1) * PAGE_BYTES);
+    }
+}
+
+void blame_log_release(const struct block_record *block, size_t kept_bytes, uint32_t site, const struct caller *caller)
+{
+    struct release release = { .holder = block, .caller = caller, .freed_site = site };
+    const uintptr_t start = block->start + align_down(lower_of(kept_bytes, block->size), WORD_BYTES);
+    const uintptr_t end = block->start + block->size;
+    const uintptr_t first_whole = align_up(start, PAGE_BYTES), last_whole = align_down(end, PAGE_BYTES);
+    struct block_record entry;
+
+    block_tree_remove(&blames, block->start, &entry);
+    if (first_whole < last_whole) {
+        read_words(&release, start, first_whole);
+        read_whole_pages(&release, first_whole, last_whole);
+        read_words(&release, last_whole, end);
+    } else {
+        read_words(&release, start, end);
+    }
+    if (release.freed_site != SITE_NONE)
+        platform_wipe_deep_traces();
+}
+
+bool blame_log_find(uintptr_t block, struct blame *blame)
+{
+    struct block_record entry;
+
+    if (!block_tree_find_start(&blames, block, &entry))
+        return false;
+
+    const uint32_t *pair = site_store_get(entry.site)->frames;
+    *blame = (struct blame){ .allocated_site = pair[PAIR_ALLOCATED] & ~SITE_WATCHED,
+                             .freed_site = pair[PAIR_FREED] & ~SITE_WATCHED,
+                             .offset = (entry.extent << LARGE_GRANULE_SHIFT | entry.size) * WORD_BYTES,
+                             .has_earlier_holder = pair[PAIR_HAS_EARLIER_HOLDER] };
+    return true;
+}

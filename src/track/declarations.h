@@ -1,0 +1,49 @@
+/* declarations: what a program has told us about its memory through leakscan.h.
+ * Context: inside malloc. A scan reads it with threads stopped. */
+#ifndef LEAKSCAN_TRACK_DECLARATIONS_H
+#define LEAKSCAN_TRACK_DECLARATIONS_H
+
+#include "common/handoff.h"
+#include "scanner/heap.h"
+#include "track/block_tree.h"
+#include "track/range_set.h"
+
+struct declared_field {
+    const char *name;
+    struct handoff_field facts;
+};
+
+/* A copy, since the program's description may be in a plugin. */
+struct declared_type {
+    const char *name;
+    struct scan_layout layout;
+    const struct declared_field *fields;
+    size_t field_count;
+};
+
+struct declarations {
+    struct stable_array roots;      /* A range set. */
+    struct stable_array pool_areas; /* A range set: where pool blocks have been carved outside the heap. */
+    struct stable_array types;      /* Of struct declared_type. Added to under the track lock. */
+    _Atomic bool has_ignored_blocks;
+    _Atomic bool has_crowded_pool; /* Some pool blocks were too close together to be tracked. */
+};
+
+extern INTERNAL struct declarations declarations;
+extern INTERNAL struct block_tree pool_blocks;
+
+/* Finds the pool block that `address` points to, or else the heap block. */
+bool declarations_find_block(uintptr_t address, struct block_record *block);
+/* Moves a block to a site that is like its own but for these. */
+void declarations_restate_site(const struct block_record *block, unsigned added_flags, uint32_t type);
+
+/* Returns false if it overlaps a live pool block. */
+bool declarations_add_pool_block(struct address_range block, uint32_t site);
+/* Returns false if no pool block starts there. */
+bool declarations_remove_pool_block(uintptr_t start);
+bool declarations_carries_live_blocks(const struct block_record *block);
+/* The memory is going away, and any pool blocks in it with it. */
+void declarations_forget_carrier(const struct block_record *block);
+void declarations_forget_pool_area(struct address_range range);
+
+#endif

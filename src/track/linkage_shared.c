@@ -1,0 +1,195 @@
+/* linkage_shared: finds symbols through the loader, for the shared library.
+ * Context: start-up, where what dlsym and dlopen allocate comes from the start-up pool. */
+#include <dlfcn.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "common/bounded_text.h"
+#include "track/entry_points.h"
+#include "track/interpose.h"
+#include "track/linkage.h"
+#include "track/loaded_object.h"
+#include "track/symbol_redirect.h"
+#include "track/tracker.h"
+
+#define QUOTE(name) #name
+#define NAME_OF(macro) QUOTE(macro)
+
+extern INTERNAL struct next_symbol __start_leakscan_next[], __stop_leakscan_next[];
+
+int (*linkage_find_object)(uintptr_t address, struct found_object *found);
+struct runtime_layout runtime_layout;
+
+/* A failed lookup leaves a message that the program must not find. */
+static void *look_up(void *handle, const char *name)
+{
+    void *address = dlsym(handle, name);
+
+    if (address == NULL)
+        dlerror();
+    return address;
+}
+
+void *linkage_find(const char *name)
+{
+    return look_up(RTLD_DEFAULT, name);
+}
+
+void interpose_resolve(void)
+{
+    tracker_start();
+}
+
+static void resolve_allocator(struct allocator *allocator, const char *const names[7])
+{
+    allocator->malloc = look_up(RTLD_NEXT, names[0]);
+    allocator->calloc = look_up(RTLD_NEXT, names[1]);
+    allocator->realloc = look_up(RTLD_NEXT, names[2]);
+    allocator->free = look_up(RTLD_NEXT, names[3]);
+    allocator->memalign = look_up(RTLD_NEXT, names[4]);
+    allocator->valloc = look_up(RTLD_NEXT, names[5]);
+    allocator->pvalloc = look_up(RTLD_NEXT, names[6]);
+}
+
+/* A library that only wraps malloc has no malloc_usable_size, and the one behind it may not fit its blocks. */
+static void find_measure(struct allocator *allocator, void *usable_size)
+{
+    if (range_contains(runtime_layout.libc, (uintptr_t)allocator->malloc))
+        allocator->is_glibc = true;
+    else if (range_contains(runtime_layout.allocator, (uintptr_t)allocator->malloc))
+        allocator->usable_size = usable_size;
+}
+
+void linkage_resolve(struct allocator *program, struct allocator *libc)
+{
+    static const char *const names[] = { "malloc", "calloc", "realloc", "free", "memalign", "valloc", "pvalloc" };
+    static const char *const libc_names[] = { "__libc_malloc",   "__libc_calloc", "__libc_realloc", "__libc_free",
+                                              "__libc_memalign", "__libc_valloc", "__libc_pvalloc" };
+
+    for (struct next_symbol *symbol = __start_leakscan_next; symbol < __stop_leakscan_next; symbol++)
+        symbol->address = look_up(RTLD_NEXT, symbol->name);
+    linkage_find_object = look_up(RTLD_NEXT, "_dl_find_object");
+    runtime_layout.library = loaded_object_span(&runtime_layout);
+    runtime_layout.libc = loaded_object_span(look_up(RTLD_NEXT, "gnu_get_libc_version"));
+    runtime_layout.loader = loaded_object_span(look_up(RTLD_NEXT, "_rtld_global"));
+
+    void *usable_size = look_up(RTLD_NEXT, "malloc_usable_size");
+    if (!range_contains(runtime_layout.libc, (uintptr_t)usable_size))
+        runtime_layout.allocator = loaded_object_span(usable_size);
+    resolve_allocator(program, names);
+    program->posix_memalign = look_up(RTLD_NEXT, "posix_memalign");
+    program->aligned_alloc = look_up(RTLD_NEXT, "aligned_alloc");
+    find_measure(program, usable_size);
+    resolve_allocator(libc, libc_names);
+    libc->posix_memalign = allocator_libc_posix_memalign;
+    libc->aligned_alloc = libc->memalign;
+    find_measure(libc, usable_size);
+}
+
+/* Linking it would let its _Unwind functions take over the program's exceptions. */
+bool linkage_open_libunwind(struct libunwind *library)
+{
+    void *handle = dlopen(PLATFORM_LIBUNWIND, RTLD_NOW | RTLD_LOCAL);
+
+    if (handle == NULL) {
+        dlerror();
+        return false;
+    }
+    library->create_address_space = look_up(handle, NAME_OF(unw_create_addr_space));
+    library->set_caching_policy = look_up(handle, NAME_OF(unw_set_caching_policy));
+    library->init_remote = look_up(handle, NAME_OF(unw_init_remote));
+    library->step = look_up(handle, NAME_OF(unw_step));
+    library->get_register = look_up(handle, NAME_OF(unw_get_reg));
+    library->search_table = look_up(handle, NAME_OF(UNW_OBJ(dwarf_search_unwind_table)));
+    return library->create_address_space != NULL && library->set_caching_policy != NULL &&
+           library->init_remote != NULL && library->step != NULL && library->get_register != NULL &&
+           library->search_table != NULL;
+}
+
+/* A program that takes the address of a function it imports answers lookups with a stub, which defines nothing. */
+bool linkage_is_overridden(const char *name)
+{
+    void *address = linkage_find(name);
+    const Elf64_Sym *symbol = NULL;
+    Dl_info info;
+
+    if (address == NULL || range_contains(runtime_layout.library, (uintptr_t)address))
+        return false;
+    return dladdr1(address, &info, (void **)&symbol, RTLD_DL_SYMENT) != 0 && symbol != NULL &&
+           symbol->st_shndx != SHN_UNDEF;
+}
+
+static void *find_in_loaded(const char *path, const char *name)
+{
+    void *handle = dlopen(path, RTLD_LAZY | RTLD_NOLOAD);
+    void *address = handle != NULL ? look_up(handle, name) : NULL;
+
+    if (handle != NULL)
+        dlclose(handle);
+    else
+        dlerror();
+    return range_contains(runtime_layout.library, (uintptr_t)address) ? NULL : address;
+}
+
+void *linkage_find_operator(const char *name, const void *caller)
+{
+    void *address = look_up(RTLD_NEXT, name);
+    Dl_info info;
+
+    if (address == NULL && caller != NULL && dladdr(caller, &info) != 0)
+        address = find_in_loaded(info.dli_fname, name);
+    if (address == NULL && caller != NULL)
+        address = find_in_loaded("libstdc++.so.6", name);
+    return address;
+}
+
+void *linkage_find_in_cxx_runtime(const char *name)
+{
+    struct loaded_object object;
+
+    for (const struct link_map *map = _r_debug.r_map; map != NULL; map = map->l_next)
+        if (map->l_name != NULL && strstr(map->l_name, "libstdc++.so") != NULL && loaded_object_of_map(map, &object))
+            return symbol_find_definition(&object, name);
+    return NULL;
+}
+
+/* The command is beside the library in a build tree. */
+void linkage_find_command(char path[PATH_MAX])
+{
+    struct loaded_object library;
+
+    if (!loaded_object_find((uintptr_t)&runtime_layout, &library) || realpath(library.map->l_name, path) == NULL) {
+        path[0] = '\0';
+        return;
+    }
+
+    char *name = strrchr(path, '/') + 1;
+    struct bounded_text text = bounded_text_start(name, (size_t)(path + PATH_MAX - name));
+    struct stat status;
+    bounded_text_add(&text, "leakscan");
+    if (stat(path, &status) == 0 && S_ISREG(status.st_mode))
+        return;
+    text = bounded_text_start(name, text.capacity);
+    bounded_text_add(&text, LEAKSCAN_BINDIR_FROM_LIBDIR "/leakscan");
+}
+
+void linkage_catch_direct_lookups(void)
+{
+    static const struct symbol_redirect redirects[] = {
+        { "malloc", libc_entry_malloc },
+        { "calloc", libc_entry_calloc },
+        { "realloc", libc_entry_realloc },
+        { "free", libc_entry_free },
+        { "memalign", libc_entry_memalign },
+        { "valloc", libc_entry_valloc },
+        { "pvalloc", libc_entry_pvalloc },
+        { "aligned_alloc", libc_entry_memalign },
+        { "posix_memalign", libc_entry_posix_memalign },
+    };
+    static atomic_flag is_done = ATOMIC_FLAG_INIT;
+    struct loaded_object libc;
+
+    if (!atomic_flag_test_and_set(&is_done) && loaded_object_find(runtime_layout.libc.start, &libc))
+        symbol_redirect_definitions(&libc, redirects, COUNT_OF(redirects));
+}

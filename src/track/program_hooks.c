@@ -1,0 +1,29 @@
+/* program_hooks: the functions that a program may define to configure us.
+ * Context: start-up. */
+#include "track/program_hooks.h"
+
+#include <sys/auxv.h>
+
+#include "track/symbol_redirect.h"
+
+/* These references also make the linker export the definitions of a program that is linked with us. */
+EXPORT __attribute__((weak)) const char *leakscan_default_options(void);
+EXPORT __attribute__((weak)) const char *__lsan_default_options(void);
+EXPORT __attribute__((weak)) const char *__lsan_default_suppressions(void);
+EXPORT __attribute__((weak)) int __lsan_is_turned_off(void);
+
+struct program_hooks program_hooks;
+
+void program_hooks_find(void)
+{
+    struct loaded_object program;
+
+    program_hooks = (struct program_hooks){ .options = leakscan_default_options,
+                                            .lsan_options = __lsan_default_options,
+                                            .lsan_suppressions = __lsan_default_suppressions,
+                                            .lsan_is_turned_off = __lsan_is_turned_off };
+    program_hooks.uses_lsan =
+        program_hooks.lsan_options != NULL || program_hooks.lsan_suppressions != NULL ||
+        program_hooks.lsan_is_turned_off != NULL ||
+        (loaded_object_find(getauxval(AT_ENTRY), &program) && symbol_is_imported(&program, "__lsan_"));
+}

@@ -1,0 +1,19 @@
+/* scrub: clears recycled memory as it is handed out, so that dead pointers in it hide no leak.
+ * Context: inside malloc. */
+#ifndef LEAKSCAN_TRACK_SCRUB_H
+#define LEAKSCAN_TRACK_SCRUB_H
+
+#include "platform/platform.h"
+
+enum {
+    SCRUB_OFF = -1
+};
+
+/* What cleared memory is filled with, or SCRUB_OFF. */
+extern INTERNAL int scrub_byte;
+
+void scrub_set_up(void);
+/* Leaves alone the whole pages that were never touched, which would otherwise become resident. */
+void scrub_range(uintptr_t start, uintptr_t end);
+
+#endif

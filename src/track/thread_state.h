@@ -1,0 +1,65 @@
+/* thread_state: what the library keeps for each thread. It is in static TLS, so that reaching it never allocates and
+ * a scan can find it from a stopped thread's thread pointer. Scans read it as a root, like all TLS.
+ * Context: inside malloc. */
+#ifndef LEAKSCAN_TRACK_THREAD_STATE_H
+#define LEAKSCAN_TRACK_THREAD_STATE_H
+
+#include "common/handoff.h"
+#include "platform/platform.h"
+
+/* As busy_frame: the thread has no path cache, yet or any more. */
+#define NOT_READY UINTPTR_MAX
+
+enum thread_phase {
+    THREAD_NEW,
+    THREAD_RUNNING,
+    THREAD_ENDING,
+};
+
+/* A call that a signal would end early. See inspect/waits.h. */
+struct thread_wait {
+    uintptr_t frame; /* Of our wrapper, or 0. */
+    uint64_t deadline_ns;
+    struct timespec *remaining; /* The timeout that the kernel reads if the call is repeated, or NULL. */
+    volatile bool was_broken_by_us;
+    volatile bool was_broken_by_program; /* Too, so that a later signal of ours does not take the EINTR back. */
+};
+
+/* Not a range, because its end would point into whatever follows. */
+struct signal_stack {
+    uintptr_t start;
+    size_t size_bytes;
+};
+
+struct thread_state {
+    uintptr_t busy_frame; /* 0, NOT_READY, or the frame of the entry point that the thread is in. */
+    struct path_cache *paths;
+    struct handoff_count allocated;
+    volatile bool is_resizing; /* A block is inside realloc, and so in neither its old place nor its new one. */
+    bool is_starting_library;  /* Its allocations are ours, and come from the start-up pool. */
+    bool is_forking;
+    uint8_t phase;                /* enum thread_phase */
+    volatile int deferred_signal; /* To raise again once is_resizing ends. */
+    volatile unsigned lock_depth;
+    unsigned disabled_depth;
+    struct signal_stack signal_stack; /* Only the kernel may hold it otherwise. */
+    bool has_stack_within_stack;      /* A coroutine runs on part of the thread's stack, above frames that are live. */
+    struct address_range resident_pages; /* Page numbers that scrubbing last found in memory. */
+    struct thread_wait wait;
+};
+
+extern INTERNAL __thread struct thread_state this_thread __attribute__((tls_model("initial-exec")));
+
+static inline struct thread_state *thread_state_at(uintptr_t thread_pointer)
+{
+    return (struct thread_state *)(thread_pointer + ((uintptr_t)&this_thread - platform_thread_pointer()));
+}
+
+/* Runs once, on the first thread. */
+void thread_state_set_up(void);
+/* Gives a new thread its path cache, if memory allows. */
+void thread_state_begin(void);
+/* The allocations of the threads that have ended. */
+struct handoff_count thread_state_ended_allocations(void);
+
+#endif

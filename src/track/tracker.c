@@ -1,0 +1,216 @@
+/* tracker: the state of tracking, its start-up, and finding the site of a call that no remembered path explains.
+ * Context: inside malloc. */
+#include "track/tracker.h"
+
+#include <errno.h>
+#include <sys/prctl.h>
+#include <unistd.h>
+
+#include "track/entry_points.h"
+#include "track/frame_table.h"
+#include "track/glibc_threads.h"
+#include "track/linkage.h"
+#include "track/scrub.h"
+#include "track/settings.h"
+#include "track/stack_walk.h"
+#include "track/thread_state.h"
+#include "track/track_lock.h"
+#include "track/unwinder.h"
+
+struct tracker tracker;
+
+void tracker_forget_paths(void)
+{
+    while (++tracker.generation == 0)
+        continue;
+}
+
+void tracker_stop(const char *problem)
+{
+    if (tracker.problem == NULL)
+        tracker.problem = problem;
+    tracker.state = TRACKER_STOPPED;
+    tracker_forget_paths();
+}
+
+uint32_t tracker_advance_epoch(void)
+{
+    uint32_t epoch = ++tracker.epoch;
+
+    tracker_forget_paths();
+    return epoch;
+}
+
+void tracker_run_as_library(void (*function)(void))
+{
+    const int saved_errno = errno;
+    const uintptr_t outer_frame = this_thread.busy_frame;
+    const bool was_starting = this_thread.is_starting_library;
+
+    this_thread.busy_frame = NOT_READY;
+    this_thread.is_starting_library = true;
+    function();
+    this_thread.is_starting_library = was_starting;
+    this_thread.busy_frame = outer_frame;
+    errno = saved_errno;
+}
+
+static void set_up(void)
+{
+    linkage_resolve(&program_allocator, &libc_allocator);
+    settings_load();
+    entry_points_set_up_cxx();
+    if (!settings.is_watched) {
+        tracker.state = TRACKER_OFF;
+        return;
+    }
+    if (SYSCALL(prctl, PR_GET_SECCOMP) > 0)
+        platform_note_unknown_filter();
+    tracker.first_break = (uintptr_t)SYSCALL(brk, 0);
+    tracker_forget_paths();
+    glibc_threads_set_up();
+    thread_state_set_up();
+    scrub_set_up();
+    if (frame_table_set_up() < 0 || site_store_set_up() < 0)
+        tracker_stop("cannot map the first tables");
+    else
+        tracker.state = TRACKER_ON;
+}
+
+void tracker_start(void)
+{
+    int state = TRACKER_FRESH;
+
+    if (atomic_compare_exchange_strong(&tracker.state, &state, TRACKER_RESOLVING))
+        tracker_run_as_library(set_up);
+    while (tracker.state == TRACKER_RESOLVING && !this_thread.is_starting_library)
+        platform_sleep(NS_PER_MS);
+}
+
+static uint8_t flags_of_call(const struct caller *caller)
+{
+    return (range_contains(runtime_layout.loader, caller->return_address) ? SITE_OF_LOADER : 0) |
+           (range_contains(runtime_layout.allocator, caller->return_address) ? SITE_OF_ALLOCATOR : 0) |
+           (this_thread.disabled_depth > 0 ? SITE_IGNORED : 0);
+}
+
+/* One frame is the entry point itself, but without its caller all sites would be one. */
+static size_t frame_limit(void)
+{
+    return higher_of((size_t)settings.options.num_callers - 1, 1);
+}
+
+static uint32_t intern(struct walk_notes *notes, enum allocation_function function, const struct caller *caller)
+{
+    struct site *site = &notes->stack.site;
+
+    site->epoch = tracker.epoch;
+    site->type = 0;
+    site->function = (uint8_t)function;
+    site->flags = flags_of_call(caller);
+
+    uint32_t number = site_store_intern(site);
+    if (UNLIKELY(number == SITE_NONE)) {
+        tracker_stop("cannot grow the store of stacks");
+        return SITE_NONE;
+    }
+    /* The loader frees a module's link map as it unloads the module. */
+    return (site->flags & SITE_OF_LOADER) || settings.options.blame ? number | SITE_WATCHED : number;
+}
+
+/* libunwind cannot be opened from inside the loader, or before libc is ready. */
+static void attend_to_loader(const struct caller *caller)
+{
+    if (UNLIKELY(range_contains(runtime_layout.loader, caller->return_address))) {
+        linkage_catch_direct_lookups();
+        if (tracker.on_loader_activity != NULL)
+            tracker.on_loader_activity();
+    } else if (UNLIKELY(!unwinder_is_ready()) && unwinder_problem() == NULL && environ != NULL) {
+        tracker_run_as_library(unwinder_load);
+    }
+}
+
+uint32_t tracker_find_site(enum allocation_function function, const struct caller *caller)
+{
+    struct path_cache *paths = this_thread.paths, *successor = path_cache_successor(paths);
+    const uint32_t generation = tracker.generation;
+
+    if (UNLIKELY(successor != NULL)) {
+        this_thread.paths = successor;
+        path_cache_destroy(paths);
+        paths = successor;
+    }
+    if (UNLIKELY(tracker.state != TRACKER_ON))
+        return SITE_NONE;
+    if (UNLIKELY(paths->generation != generation)) {
+        path_cache_clear(paths);
+        paths->generation = generation;
+    }
+    attend_to_loader(caller);
+
+    bool is_repeatable = stack_walk(&paths->notes, caller, paths->stack, frame_limit());
+    uint32_t site = intern(&paths->notes, function, caller);
+    if (LIKELY(is_repeatable && site != SITE_NONE))
+        path_cache_remember(paths, caller, function, site);
+    return site;
+}
+
+struct uncached_call {
+    enum allocation_function function;
+    const struct caller *caller;
+    uint32_t site;
+};
+
+static void find_site_aside(void *argument)
+{
+    static struct walk_notes notes; /* Guarded by the track lock. */
+    struct uncached_call *call = argument;
+
+    stack_walk(&notes, call->caller, glibc_thread_stack(platform_thread_pointer()), frame_limit());
+    call->site = intern(&notes, call->function, call->caller);
+}
+
+/* For a thread that has no cache, or a call from a signal handler or an allocator that finds the cache in use. */
+static uint32_t find_site_without_cache(enum allocation_function function, const struct caller *caller)
+{
+    struct uncached_call call = { .function = function, .caller = caller };
+
+    if (this_thread.lock_depth > 0)
+        return SITE_WITHOUT_STACK;
+    attend_to_loader(caller);
+    if (!track_lock_run_aside(find_site_aside, &call))
+        tracker_stop("cannot map a stack for the unwinder");
+    return call.site;
+}
+
+/* A signal handler that jumps out of an entry point leaves the thread busy. A call from higher up shows that. */
+static bool has_jumped_out(const struct caller *caller)
+{
+    const struct path_cache *paths = this_thread.paths;
+
+    return paths != NULL && this_thread.lock_depth == 0 && (uintptr_t)caller >= this_thread.busy_frame &&
+           range_contains(paths->stack, (uintptr_t)caller) && range_contains(paths->stack, this_thread.busy_frame);
+}
+
+struct operation tracker_begin_slowly(const struct allocator *allocator, enum allocation_function function,
+                                      const struct caller *caller)
+{
+    if (this_thread.is_starting_library)
+        return (struct operation){ &startup_allocator, this_thread.busy_frame, SITE_NONE };
+    if (tracker.state < TRACKER_ON)
+        tracker_start();
+    if (tracker.state != TRACKER_ON)
+        return (struct operation){ allocator, this_thread.busy_frame, SITE_NONE };
+    if (this_thread.phase == THREAD_NEW)
+        thread_state_begin();
+    if (this_thread.busy_frame == 0 || has_jumped_out(caller)) {
+        this_thread.busy_frame = (uintptr_t)caller;
+        this_thread.is_resizing = false;
+        return (struct operation){ allocator, 0, tracker_find_site(function, caller) };
+    }
+
+    /* A wrapper behind us, on its way to libc with a call that is already being tracked. */
+    bool is_forwarded = allocator == &libc_allocator && this_thread.busy_frame != NOT_READY;
+    return (struct operation){ allocator, this_thread.busy_frame,
+                               is_forwarded ? SITE_NONE : find_site_without_cache(function, caller) };
+}

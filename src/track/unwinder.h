@@ -1,0 +1,34 @@
+/* unwinder: steps from a frame to its caller with libunwind, which is driven through callbacks so that it takes no
+ * loader lock and reads nothing unchecked.
+ * Context: inside malloc, within track_lock_run_aside(). */
+#ifndef LEAKSCAN_TRACK_UNWINDER_H
+#define LEAKSCAN_TRACK_UNWINDER_H
+
+#include "track/module_list.h"
+
+enum step_result {
+    STEP_DONE,
+    STEP_OUTERMOST, /* The frame has no caller. */
+    STEP_NO_TABLE,  /* No unwind information covers the address. */
+    STEP_FAILED,
+};
+
+struct unwind_step {
+    /* In: the frame, with an instruction pointer inside the instruction. Out: its caller's, with a return address. */
+    struct platform_registers registers;
+    const struct module *module;
+    /* If set, answers reads of addresses that no process has. */
+    uintptr_t (*read_made_up)(struct unwind_step *step, uintptr_t address);
+    uintptr_t function_start; /* Out. */
+};
+
+/* Ordinary process, and not from inside the loader. Does nothing the second time. */
+void unwinder_load(void);
+/* Why stacks cannot be walked, or NULL. */
+const char *unwinder_problem(void);
+void unwinder_give_up(const char *cause);
+bool unwinder_is_ready(void);
+
+enum step_result unwinder_step(struct unwind_step *step);
+
+#endif
