@@ -31,7 +31,7 @@ static int check_helper_main(int argc, char **argv)
         if (options_parse_text(&line.options, argv[index], failure.message) < 0)
             return failure_report(&failure);
     }
-    return reporter_check_files(&line.options, 0, NULL);
+    return reporter_check_files(&line.options, line.options.origin_pid, NULL);
 }
 
 int main(int argc, char **argv)

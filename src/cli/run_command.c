@@ -73,7 +73,7 @@ static int launch(const struct command_line *line)
 
         if ((is_watched && program_check_watchable(path, &failure) < 0) || preload_add_library(&failure) < 0)
             return failure_report(&failure);
-        if (!options->off && reporter_check_files(options, getpid(), line->operands[0]) != 0)
+        if (!options->off && reporter_check_files(options, getpid(), path) != 0)
             return STATUS_CHECK_FAILED;
         export_options(line);
         status = program_execute(path, line->operands, &failure);

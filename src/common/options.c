@@ -247,13 +247,18 @@ bool options_name_input_files(const struct options *options)
     return options->suppressions.count > 0 || options->baseline != NULL;
 }
 
-bool options_need_origin(const struct options *options)
+bool options_need_check(const struct options *options)
 {
     for (size_t format = 0; format < FORMAT_COUNT; format++) {
         if (options->format_files[format] != NULL)
             return true;
     }
-    return options->log_file != NULL || options_name_input_files(options) || options->debug_directories.count > 0 ||
+    return options_name_input_files(options);
+}
+
+bool options_need_origin(const struct options *options)
+{
+    return options->log_file != NULL || options_need_check(options) || options->debug_directories.count > 0 ||
            !options->trace_children || options->trace_children_skip != NULL;
 }
 

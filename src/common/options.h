@@ -141,6 +141,9 @@ bool options_need_origin(const struct options *options);
 /* Whether there are suppression or baseline files, which only the command can check. */
 bool options_name_input_files(const struct options *options);
 
+/* Whether there are those, or report files that the command must ready before the program starts. */
+bool options_need_check(const struct options *options);
+
 /* Whether `only` and `trace-children-skip` let the program at `path` be watched. */
 bool options_select_program(const struct options *options, const char *path, bool is_first_process);
 

@@ -91,6 +91,7 @@ static bool read_process(struct reader *reader, struct payload payload)
     report->is_complete = (process->flags & PROCESS_COMPLETE) != 0;
     report->is_scanned = (process->flags & PROCESS_SCANNED) != 0;
     report->has_previous = (process->flags & PROCESS_HAS_PREVIOUS) != 0;
+    reader->extras->is_silent = (process->flags & PROCESS_SILENT) != 0;
     report->has_allocated = true;
     report->allocated = process->allocated;
     return true;
@@ -98,8 +99,6 @@ static bool read_process(struct reader *reader, struct payload payload)
 
 static bool read_argument(struct reader *reader, struct payload payload)
 {
-    if (reader->extras->program == NULL)
-        reader->extras->program = tail_as_bytes(reader, payload);
     LIST_APPEND(reader->arena, reader->report->command, tail_as_text(reader, payload));
     return true;
 }

@@ -11,7 +11,7 @@
 struct handoff_extras {
     LIST_OF(const char *) option_sources;
     LIST_OF(const char *) suppression_texts;
-    const char *program;
+    bool is_silent; /* The library wants the verdict alone. */
 };
 
 /* Reads up to the END chunk. `report` is empty but for its arena. A stream that is damaged or cut short gives a report

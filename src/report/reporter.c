@@ -19,6 +19,7 @@ struct job {
     struct outputs outputs;
     struct reporter_process process;
     struct symbolizer symbolizer;
+    bool is_silent;
     bool is_written;
 };
 
@@ -95,9 +96,10 @@ static void finish_report(struct job *job)
     select_records(job);
     known_leaks_apply(&job->known, job->report, &job->symbolizer, options);
     report_judge(job->report, options);
-    name_records(job);
+    if (!job->is_silent)
+        name_records(job);
     symbolizer_close(&job->symbolizer);
-    job->is_written = outputs_write(&job->outputs, job->report);
+    job->is_written = job->is_silent || outputs_write(&job->outputs, job->report);
 }
 
 /* A check that the user turned off has not failed. */
@@ -115,6 +117,24 @@ static int exit_status(const struct job *job)
     return job->report->errors > 0 ? error_exitcode : 0;
 }
 
+/* For %e, which the library too takes from the executable rather than from argv[0]. */
+static const char *program_of(struct arena *arena, int pid, const char *fallback)
+{
+    char path[PATH_MAX] = "";
+
+    if (readlink(arena_format(arena, "/proc/%d/exe", pid), path, sizeof path - 1) < 0)
+        return fallback;
+
+    const char *deleted = strstr(path, " (deleted)");
+
+    return arena_string(arena, path, deleted != NULL ? (size_t)(deleted - path) : strlen(path));
+}
+
+static const char *first_word(const struct report *report)
+{
+    return report->command.count > 0 ? report->command.items[0] : "all";
+}
+
 static void read_handoff(struct job *job, int descriptor, struct handoff_extras *extras)
 {
     FILE *stream = fdopen(dup(descriptor), "r");
@@ -128,7 +148,7 @@ static void read_handoff(struct job *job, int descriptor, struct handoff_extras 
     }
     handoff_read(stream, job->report, extras);
     (void)fclose(stream);
-    job->outputs.program = extras->program;
+    job->is_silent = extras->is_silent;
 }
 
 static void finish_handoff(struct job *job, const struct handoff_extras *extras)
@@ -148,6 +168,7 @@ static void finish_handoff(struct job *job, const struct handoff_extras *extras)
         report->trigger != TRIGGER_SCOPE)
         report_warn(report, "no allocation was seen. Either the program made none, or it has an allocator that "
                             "leakscan cannot intercept, and then nothing was checked.");
+    job->outputs.program = program_of(&job->arena, job->process.pid, first_word(report));
     record_list_merge(report, (size_t)options->leak_resolution);
     finish_report(job);
 }
@@ -213,7 +234,7 @@ int reporter_report_saved(const char *const *paths, size_t count, const struct o
     job.report = saved_reports_load(&job.arena, paths, count, options, &failure);
     if (job.report == NULL)
         return end_job(&job, failure_report(&failure));
-    job.outputs.program = job.report->command.count > 0 ? job.report->command.items[0] : "all";
+    job.outputs.program = first_word(job.report);
     /* Saved stacks end at main, so merging them again in full could join records that differ beyond it. */
     if (options->leak_resolution < OPTIONS_CALLERS_LIMIT)
         record_list_merge(job.report, (size_t)options->leak_resolution);
@@ -237,7 +258,7 @@ static int check_is_rereadable(struct arena *arena, const struct options *option
 
 int reporter_check_files(const struct options *options, int pid, const char *program)
 {
-    struct job job = { .outputs = { .options = options, .program = program } };
+    struct job job = { .outputs.options = options };
     struct failure failure;
     int result = check_is_rereadable(&job.arena, options, options->baseline, &failure);
 
@@ -245,7 +266,9 @@ int reporter_check_files(const struct options *options, int pid, const char *pro
         result = check_is_rereadable(&job.arena, options, options->suppressions.items[index], &failure);
     if (result == 0)
         result = known_leaks_load(&job.arena, options, &job.known, &failure);
-    if (result == 0 && pid != 0)
+    job.outputs.program = program != NULL ? program : program_of(&job.arena, pid, "unknown");
+    /* Under an exported LEAKSCAN, a program that is not watched must leave the reports of others alone. */
+    if (result == 0 && (program != NULL || options_select_program(options, job.outputs.program, true)))
         result = outputs_prepare(&job.outputs, pid, &failure);
     return end_job(&job, result < 0 ? failure_report(&failure) : 0);
 }

@@ -22,8 +22,9 @@ int reporter_report_handoff(int descriptor, const struct options *options, struc
 /* The same for saved JSON reports, of which there is at least one. */
 int reporter_report_saved(const char *const *paths, size_t count, const struct options *options);
 
-/* Before a program starts: loads the suppression and baseline files, to find what is wrong with them. With a `pid`
- * that is not 0 it also readies the output files of that process. Returns 0, or STATUS_CHECK_FAILED after a message. */
+/* Before a program starts: loads the suppression and baseline files, to find what is wrong with them, and readies the
+ * output files of process `pid`. `program` is what it is about to execute, or NULL if it has already.
+ * Returns 0, or STATUS_CHECK_FAILED after a message. */
 int reporter_check_files(const struct options *options, int pid, const char *program);
 
 #endif

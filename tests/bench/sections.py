@@ -4,6 +4,7 @@ import signal
 from statistics import geometric_mean, median
 
 from harness import Argument, Process, execute, find_program, parse_json, preloaded, wait_until
+from known_sites import known_sites
 from measurement import WORKLOADS_DIR, Bench, Figures, leakscan, print_heading, print_row, synthetic
 
 ALLOCATIONS = 10_000_000
@@ -121,4 +122,5 @@ def explaining(bench: Bench) -> None:
         print_row(name, absolute(row["default"]), *(relative(row[tool], row["default"]) for tool in ("blame", "why")))
 
 
-SECTIONS = {section.__name__: section for section in (overhead, idle, threads, scaling, startup, pause, explaining)}
+SECTIONS = {section.__name__: section
+            for section in (overhead, idle, threads, scaling, startup, pause, explaining, known_sites)}

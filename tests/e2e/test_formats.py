@@ -4,7 +4,7 @@ import json
 import re
 import xml.etree.ElementTree as ElementTree
 
-from handoffs import BIAS, COMPLETE, SCANNED, Handoff, deliver, rich_handoff
+from handoffs import BIAS, COMPLETE, SCANNED, SILENT, Handoff, deliver, rich_handoff
 from harness import SOURCE_DIR, EndToEndTest, launched
 
 FORMATS = ("text", "json", "xml", "sarif", "junit", "folded", "html")
@@ -128,6 +128,10 @@ class Text(FormatTest):
     def test_quiet_prints_records_alone(self):
         self.assertEqual(self.render(Handoff(), "quiet"), "")
         self.assertEqual(len(self.render(one_leak(), "quiet").splitlines()), 4)
+
+    def test_silent_child_gets_a_verdict_and_writes_nothing(self):
+        outcome, verdict = deliver(one_leak(flags=COMPLETE | SCANNED | SILENT).stream("json-file=a"), self.directory)
+        self.assertEqual((outcome.stdout, list(self.directory.iterdir()), verdict), ("", [], (True, 1)))
 
     def test_summary_mode_counts_errors_without_records(self):
         outcome, verdict = deliver(one_leak().stream("leak-check=summary"), self.directory)

@@ -1,6 +1,5 @@
 """Suppressions and baselines on real programs, with memcheck as the judge where it is at hand."""
 
-import re
 import unittest
 
 from harness import PROGRAMS_DIR, EndToEndTest, build, find_program, launched, needs_programs, parse_text
@@ -20,8 +19,10 @@ class KnownLeaksTest(EndToEndTest):
         return self.report.json["errors"]
 
     def memcheck(self, *arguments):
+        """Returns the number of errors that are leaks."""
         self.text = self.execute(["valgrind", "--leak-check=full", "--num-callers=30", *arguments]).stderr
-        return int(re.search(r"ERROR SUMMARY: (\d+)", self.text)[1])
+        self.assertIn("ERROR SUMMARY", self.text)
+        return self.text.count(" in loss record ")
 
     def suppressions(self, text):
         (self.directory / "test.supp").write_text(text)

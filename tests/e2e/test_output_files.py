@@ -22,6 +22,11 @@ class OutputFiles(EndToEndTest):
         self.assertTrue(json.loads(path.read_text())["complete"])
         self.assertEqual((path.stat().st_mode & 0o777, os.listdir(self.directory)), (0o600, ["report.json"]))
 
+    def test_program_code_is_the_same_in_every_file_name(self):
+        (self.directory / "alias").symlink_to(build("known_leaks.c"))
+        self.succeed(launched("--log-file=%e.log", "--json-file=%e.json", "./alias"))
+        self.assertEqual(sorted(os.listdir(self.directory)), ["alias", "known_leaks.json", "known_leaks.log"])
+
     def test_link_is_followed(self):
         (self.directory / "real").touch()
         (self.directory / "link").symlink_to("real")

@@ -70,7 +70,7 @@ class Symbols(EndToEndTest):
 
     def test_debug_file_by_build_id(self):
         (self.directory / "debug/.build-id/ab").mkdir(parents=True)
-        self.split(self.copy_of("-Wl,--build-id=0xabcdef0123"), "debug/.build-id/ab/cdef0123.debug")
+        self.split(self.copy_of("-Wl,--build-id=0xabcdef01"), "debug/.build-id/ab/cdef01.debug")
         self.assertEqual(self.leak_of("./program").functions[1], None)
         self.assert_fully_named("./program", options=["--extra-debuginfo-path=debug"])
 
