@@ -1,10 +1,207 @@
+/* scan_command: `leakscan scan PID` asks a watched process for a scan, and reports it here.
+ * Context: ordinary process. */
+#include "cli/command_line.h"
 #include "cli/commands.h"
+#include "cli/scan_target.h"
+#include "common/scan_protocol.h"
+#include "report/reporter.h"
 
-#include "report/failure.h"
+#include <fcntl.h>
+#include <limits.h>
+#include <poll.h>
+#include <sched.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/random.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+enum {
+    TICK_MS = 250,
+    TICKS_PER_SECOND = 1000 / TICK_MS,
+    /* A process answers once the scans that were asked for earlier have ended. */
+    ANSWER_PATIENCE_SECONDS = 120,
+    RESULT_PATIENCE_SECONDS = 600,
+    WAITING_PEERS = 8,
+};
+
+struct progress {
+    pid_t pid;
+    bool is_shown;
+    int ticks;
+};
+
+/* Returns false if a tick went by with nothing to read. */
+static bool await_input(int descriptor, struct progress *progress, const char *activity)
+{
+    if (poll(&(struct pollfd){ .fd = descriptor, .events = POLLIN }, 1, TICK_MS) > 0)
+        return true;
+    if (++progress->ticks % TICKS_PER_SECOND == 0 && progress->is_shown)
+        (void)fprintf(stderr, "\rleakscan: %s process %d, %d s\033[K", activity, progress->pid,
+                      progress->ticks / TICKS_PER_SECOND);
+    return false;
+}
+
+static void end_progress(const struct progress *progress)
+{
+    if (progress->is_shown && progress->ticks >= TICKS_PER_SECOND)
+        (void)fputs("\r\033[K", stderr);
+}
+
+static bool enter_namespace(pid_t pid, const char *kind)
+{
+    char path[PATH_MAX];
+
+    (void)snprintf(path, sizeof path, "/proc/%d/ns/%s", pid, kind);
+
+    int descriptor = open(path, O_RDONLY | O_CLOEXEC);
+    bool is_entered = descriptor >= 0 && setns(descriptor, 0) == 0;
+    if (descriptor >= 0)
+        (void)close(descriptor);
+    return is_entered;
+}
+
+/* Abstract sockets belong to a network namespace. The owner of a rootless container may enter it from within its user
+ * namespace. */
+static int join_network_of(pid_t pid, struct failure *failure)
+{
+    struct stat own, theirs;
+    char path[PATH_MAX];
+
+    (void)snprintf(path, sizeof path, "/proc/%d/ns/net", pid);
+    if (stat("/proc/self/ns/net", &own) < 0 || stat(path, &theirs) < 0 || own.st_ino == theirs.st_ino ||
+        enter_namespace(pid, "net") || (enter_namespace(pid, "user") && enter_namespace(pid, "net")))
+        return 0;
+    return FAIL(failure,
+                "process %d has a network namespace of its own, which cannot be entered. Ask as root, or from inside "
+                "its container.",
+                pid);
+}
+
+/* Returns the socket, or -EINVAL. */
+static int listen_for(pid_t pid, uint64_t *token, struct failure *failure)
+{
+    struct sockaddr_un address;
+
+    if (join_network_of(pid, failure) < 0)
+        return -EINVAL;
+    if (getrandom(token, sizeof *token, 0) != sizeof *token)
+        return FAIL(failure, "cannot get a random number (%s).", strerror(errno));
+    *token = (*token | UINT64_C(1) << 63) & ~SCAN_TOKEN_WAS_BLOCKED;
+
+    const socklen_t address_bytes = scan_protocol_address(*token, &address);
+    const int listener = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    if (listener < 0 || bind(listener, (struct sockaddr *)&address, address_bytes) < 0 ||
+        listen(listener, WAITING_PEERS) < 0)
+        return FAIL(failure, "cannot open a socket for the answer (%s).", strerror(errno));
+    return listener;
+}
+
+/* Anyone on the machine can see the socket's name. Returns -1 for a stranger. */
+static int accept_from(int listener, pid_t pid)
+{
+    struct ucred peer;
+    socklen_t peer_bytes = sizeof peer;
+    int connection = accept4(listener, NULL, NULL, SOCK_CLOEXEC);
+
+    if (connection >= 0 && (getsockopt(connection, SOL_SOCKET, SO_PEERCRED, &peer, &peer_bytes) < 0 ||
+                            !scan_target_answers_as(pid, peer.pid))) {
+        (void)close(connection);
+        return -1;
+    }
+    return connection;
+}
+
+/* A request can be lost, as when glibc takes the signal over for a moment, so it is repeated. Returns the connection,
+ * or -EINVAL. */
+static int await_answer(int listener, uint64_t token, struct progress *progress, struct failure *failure)
+{
+    for (int next_request = 0; progress->ticks < ANSWER_PATIENCE_SECONDS * TICKS_PER_SECOND;) {
+        if (progress->ticks >= next_request) {
+            if (scan_target_ask(progress->pid, token, failure) < 0)
+                return -EINVAL;
+            next_request = progress->ticks + TICKS_PER_SECOND;
+        }
+
+        int connection = await_input(listener, progress, "waiting for") ? accept_from(listener, progress->pid) : -1;
+        if (connection >= 0)
+            return connection;
+    }
+    return FAIL(failure,
+                "process %d did not answer within %d seconds. It may be stuck, or not allowed to open a Unix socket; "
+                "send it its scan signal instead, and read its log.",
+                progress->pid, ANSWER_PATIENCE_SECONDS);
+}
+
+static int await_result(int connection, const char *options, struct progress *progress, struct failure *failure)
+{
+    const uint32_t length = (uint32_t)strlen(options);
+    const struct timeval patience = { .tv_sec = RESULT_PATIENCE_SECONDS };
+
+    (void)setsockopt(connection, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
+    if (send(connection, &length, sizeof length, MSG_NOSIGNAL) < 0 ||
+        send(connection, options, length, MSG_NOSIGNAL) < 0)
+        return FAIL(failure, "process %d refused the request. If it is set-uid, ask as root.", progress->pid);
+    while (!await_input(connection, progress, "scanning"))
+        if (progress->ticks > RESULT_PATIENCE_SECONDS * TICKS_PER_SECOND)
+            return FAIL(failure, "the scan of process %d has not ended after %d seconds; nothing is known about leaks.",
+                        progress->pid, RESULT_PATIENCE_SECONDS);
+    return 0;
+}
+
+/* Returns a connection on which the hand-off has begun to arrive, or -EINVAL. */
+static int request_scan(pid_t pid, const struct command_line *line, struct failure *failure)
+{
+    struct progress progress = { .pid = pid, .is_shown = isatty(STDERR_FILENO) && !line->options.quiet };
+    uint64_t token = 0;
+    const int listener = listen_for(pid, &token, failure);
+
+    if (listener < 0)
+        return listener;
+
+    int connection = await_answer(listener, token, &progress, failure);
+    (void)close(listener);
+    if (connection >= 0 && await_result(connection, line->text, &progress, failure) < 0) {
+        (void)close(connection);
+        connection = -EINVAL;
+    }
+    end_progress(&progress);
+    return connection;
+}
+
+static int read_pid(const struct command_line *line, pid_t *pid, struct failure *failure)
+{
+    const char *word = line->operand_count == 1 ? line->operands[0] : "";
+    const long number = strtol(word, NULL, 10);
+
+    if (word[strspn(word, "0123456789")] != '\0' || number <= 0 || number > INT_MAX)
+        return FAIL(failure, "'leakscan scan' takes the pid of one watched process, as in: leakscan scan 4242");
+    *pid = (pid_t)number;
+    return 0;
+}
 
 int scan_command_main(int argc, char **argv)
 {
-    (void)argc;
-    (void)argv;
-    return failure_report(&(struct failure){ "this build has no 'scan' command; use kill -USR2 PID" });
+    static struct command_line line;
+    struct failure failure;
+    char root[PATH_MAX];
+    pid_t pid = 0;
+    int status;
+
+    if (!command_line_parse_subcommand(&line, argc, argv, GROUPS_FOR_A_NEW_PROCESS, &status))
+        return status;
+    if (read_pid(&line, &pid, &failure) < 0 || scan_target_check(&pid, &failure) < 0)
+        return failure_report(&failure);
+    /* A bad file should not cost the process a scan. */
+    status = reporter_check_files(&line.options, 0, NULL);
+    if (status != 0)
+        return status;
+
+    const int connection = request_scan(pid, &line, &failure);
+    if (connection < 0)
+        return failure_report(&failure);
+    (void)snprintf(root, sizeof root, "/proc/%d/root", pid);
+    status = reporter_report_handoff(connection, &line.options, (struct reporter_process){ pid, root });
+    (void)close(connection);
+    return status;
 }

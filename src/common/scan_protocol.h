@@ -21,6 +21,9 @@ enum {
     PRESENCE_SIGNAL = 32,
 };
 
+/* In the name of a mapping of every watched process, since glibc too may come to catch both signals. */
+#define PRESENCE_MAPPING "libleakscan"
+
 /* The value that asks a thread to stand still. */
 #define SCAN_TOKEN_STAND_STILL UINT64_C(0)
 /* In a token: the sender has unblocked the signal with ptrace, and the handler must block it again. */

@@ -29,13 +29,20 @@ enum {
 
 static _Atomic uint32_t scan_lock;
 static _Atomic uint32_t urgent_waiters; /* Threads of the program that wait for the lock. They go first. */
-static bool has_ended;                  /* Guarded by the lock, like the next. */
+static _Atomic uint32_t execs_under_way;
+static bool has_ended; /* Guarded by the lock, like the next. */
 static struct handoff_verdict last_verdict;
 
 static _Atomic uint32_t waiting_triggers; /* Bit (1 << enum scan_trigger). */
 static _Atomic uint64_t waiting_clients[MOST_WAITING_CLIENTS];
 static _Atomic bool is_supervised; /* Whoever sets it sees to everything that is waiting. */
 static char *supervisor_storage;
+
+static void unlock(void)
+{
+    scan_lock = false;
+    platform_wake_all(&scan_lock);
+}
 
 /* A thread that waits must be able to stand still for the scan that it waits for. Returns with every signal blocked. */
 static void lock_for_program(void)
@@ -53,27 +60,29 @@ static void lock_for_program(void)
 
 static void lock_for_supervisor(void)
 {
-    while (urgent_waiters > 0 || atomic_exchange(&scan_lock, true) == true)
-        platform_sleep(NS_PER_MS);
+    for (;; platform_sleep(NS_PER_MS)) {
+        if (urgent_waiters > 0 || atomic_exchange(&scan_lock, true) == true)
+            continue;
+        if (execs_under_way == 0)
+            return;
+        unlock();
+    }
 }
 
-static void unlock(void)
-{
-    scan_lock = false;
-    platform_wake_all(&scan_lock);
-}
-
+/* The lock is not kept, because a signal handler of this thread might ask for a scan before the exec fails. */
 void requests_hold_back(void)
 {
     signal_set mask = platform_set_signal_mask(ALL_SIGNALS);
 
     lock_for_program();
+    execs_under_way++;
+    unlock();
     platform_set_signal_mask(mask);
 }
 
 void requests_allow(void)
 {
-    unlock();
+    execs_under_way--;
 }
 
 struct handoff_verdict requests_scan_now(struct scan_request *request)
@@ -201,7 +210,7 @@ void requests_reset_in_child(void)
         threads_release_all();
         scan_memory_forget();
     }
-    scan_lock = urgent_waiters = waiting_triggers = process.supervisor_id = 0;
+    scan_lock = urgent_waiters = execs_under_way = waiting_triggers = process.supervisor_id = 0;
     is_supervised = has_ended = false;
     for (size_t i = 0; i < MOST_WAITING_CLIENTS; i++)
         waiting_clients[i] = 0;

@@ -13,7 +13,7 @@ void requests_post(enum scan_trigger trigger, uint64_t client_token);
  * made once; a second request for it gets the same verdict. */
 struct handoff_verdict requests_scan_now(struct scan_request *request);
 
-/* Keeps scans from starting, once any that is under way has ended, until requests_allow(). */
+/* Before exec: waits for the scan that is under way, and keeps posted ones from starting until requests_allow(). */
 void requests_hold_back(void);
 void requests_allow(void);
 

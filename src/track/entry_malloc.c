@@ -96,27 +96,26 @@ static NOINLINE int allocate_posix(const struct allocator *allocator, void **blo
 }
 
 #define WIPED(call) platform_wipe_traces((void *)(intptr_t)(call))
-#define ENTRY(name) EXPORT __typeof__(name) INTERPOSED(name)
 
-ENTRY(malloc);
+DEFINES(malloc);
 void *INTERPOSED(malloc)(size_t size)
 {
     return WIPED(entry_allocate(size, FUNCTION_MALLOC, THIS_CALLER()));
 }
 
-ENTRY(calloc);
+DEFINES(calloc);
 void *INTERPOSED(calloc)(size_t count, size_t size)
 {
     return WIPED(allocate_cleared(&program_allocator, count, size, THIS_CALLER()));
 }
 
-ENTRY(realloc);
+DEFINES(realloc);
 void *INTERPOSED(realloc)(void *block, size_t size)
 {
     return WIPED(resize(&program_allocator, block, size, FUNCTION_REALLOC, THIS_CALLER()));
 }
 
-ENTRY(reallocarray);
+DEFINES(reallocarray);
 void *INTERPOSED(reallocarray)(void *block, size_t count, size_t size)
 {
     size_t total;
@@ -128,7 +127,7 @@ void *INTERPOSED(reallocarray)(void *block, size_t count, size_t size)
     return WIPED(resize(&program_allocator, block, total, FUNCTION_REALLOCARRAY, THIS_CALLER()));
 }
 
-ENTRY(free);
+DEFINES(free);
 void INTERPOSED(free)(void *block)
 {
     if (block == NULL)
@@ -137,31 +136,31 @@ void INTERPOSED(free)(void *block)
     platform_wipe_traces(NULL);
 }
 
-ENTRY(memalign);
+DEFINES(memalign);
 void *INTERPOSED(memalign)(size_t alignment, size_t size)
 {
     return WIPED(entry_allocate_aligned(&program_allocator, alignment, size, FUNCTION_MEMALIGN, THIS_CALLER()));
 }
 
-ENTRY(aligned_alloc);
+DEFINES(aligned_alloc);
 void *INTERPOSED(aligned_alloc)(size_t alignment, size_t size)
 {
     return WIPED(entry_allocate_aligned(&program_allocator, alignment, size, FUNCTION_ALIGNED_ALLOC, THIS_CALLER()));
 }
 
-ENTRY(valloc);
+DEFINES(valloc);
 void *INTERPOSED(valloc)(size_t size)
 {
     return WIPED(entry_allocate_aligned(&program_allocator, PAGE_BYTES, size, FUNCTION_VALLOC, THIS_CALLER()));
 }
 
-ENTRY(pvalloc);
+DEFINES(pvalloc);
 void *INTERPOSED(pvalloc)(size_t size)
 {
     return WIPED(entry_allocate_aligned(&program_allocator, PAGE_BYTES, size, FUNCTION_PVALLOC, THIS_CALLER()));
 }
 
-ENTRY(posix_memalign);
+DEFINES(posix_memalign);
 int INTERPOSED(posix_memalign)(void **block, size_t alignment, size_t size)
 {
     return (int)(intptr_t)WIPED(allocate_posix(&program_allocator, block, alignment, size, THIS_CALLER()));

@@ -45,4 +45,7 @@ static inline void *interpose_next(const struct next_symbol *symbol)
 
 #endif
 
+/* Declares that this file defines INTERPOSED(name), and has no need of the definition that it replaces. */
+#define DEFINES(name) EXPORT __typeof__(name) INTERPOSED(name)
+
 #endif

@@ -209,8 +209,9 @@ struct operation tracker_begin_slowly(const struct allocator *allocator, enum al
         return (struct operation){ allocator, 0, tracker_find_site(function, caller) };
     }
 
-    /* A wrapper behind us, on its way to libc with a call that is already being tracked. */
-    bool is_forwarded = allocator == &libc_allocator && this_thread.busy_frame != NOT_READY;
+    /* A wrapper behind us on its way to libc, or an allocator that needs memory to answer us, as tcmalloc does. */
+    bool is_forwarded = (allocator == &libc_allocator && this_thread.busy_frame != NOT_READY) ||
+                        range_contains(runtime_layout.allocator, caller->return_address);
     return (struct operation){ allocator, this_thread.busy_frame,
                                is_forwarded ? SITE_NONE : find_site_without_cache(function, caller) };
 }
