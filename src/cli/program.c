@@ -183,6 +183,21 @@ int program_check_watchable(const char *path, struct failure *failure)
     return 0;
 }
 
+bool program_links_glib(const char *path)
+{
+    struct arena arena = { 0 };
+    struct elf_file *file = elf_file_open(&arena, path);
+    GElf_Shdr header;
+    const Elf_Data *names = elf_rawdata(elf_file_find_section(file, ".dynstr", &header), NULL);
+    bool found = names != NULL && names->d_buf != NULL &&
+                 (holds(names->d_buf, names->d_size, "libglib-2.0.so") ||
+                  holds(names->d_buf, names->d_size, "libgobject-2.0.so"));
+
+    elf_file_close(file);
+    arena_release(&arena);
+    return found;
+}
+
 int program_execute(const char *path, char **argv, struct failure *failure)
 {
     (void)execv(path, argv);

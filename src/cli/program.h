@@ -13,6 +13,9 @@ int program_find(const char *name, char path[PATH_MAX], struct failure *failure)
 /* Follows #! lines to the file that the kernel will load. Returns 0 or -EINVAL. */
 int program_check_watchable(const char *path, struct failure *failure);
 
+/* Whether the program names one of GLib's libraries among those that it needs. */
+bool program_links_glib(const char *path);
+
 /* Returns only on failure, with STATUS_CANNOT_EXECUTE. A script with no #! line goes to /bin/sh. */
 int program_execute(const char *path, char **argv, struct failure *failure);
 

@@ -76,6 +76,9 @@ static int launch(const struct command_line *line)
         if (!options->off && reporter_check_files(options, getpid(), path) != 0)
             return STATUS_CHECK_FAILED;
         export_options(line);
+        /* GLib before 2.76 carves small blocks out of slabs, unless it sees valgrind or this. */
+        if (is_watched && program_links_glib(path) && setenv("G_SLICE", "always-malloc", false) < 0)
+            exit_out_of_memory();
         status = program_execute(path, line->operands, &failure);
     }
     (void)failure_report(&failure);

@@ -120,6 +120,8 @@ const struct option_definition option_definitions[] = {
 
     { OPTION("suppressions", FILE_LIST, suppressions, KNOWN_LEAKS),
       .help = "A suppression file in memcheck's or LeakSanitizer's format. May be repeated." },
+    { OPTION("default-suppressions", FLAG, default_suppressions, KNOWN_LEAKS), .default_value = "yes",
+      .help = "Suppress the possible leaks that GLib explains to valgrind alone." },
     { OPTION("gen-suppressions", CHOICE, gen_suppressions, KNOWN_LEAKS), .default_value = "no",
       .choices = generate_choices, .help = "Print a suppression after each record." },
     { OPTION("gen-suppressions-file", OUTPUT_FILE, format_files[FORMAT_SUPPRESSIONS], KNOWN_LEAKS),
@@ -207,7 +209,6 @@ const struct option_definition option_definitions[] = {
 
     /* These tune valgrind's simulated machine, or ask for what leakscan always does. */
     { NO_EFFECT("keep-debuginfo") },
-    { NO_EFFECT("default-suppressions") },
     { NO_EFFECT("error-limit") },
     { NO_EFFECT("fair-sched") },
     { NO_EFFECT("smc-check") },

@@ -95,6 +95,7 @@ struct options {
     int leak_resolution;                    /* How many frames must agree for records to merge. */
     int gen_suppressions;
     struct option_list suppressions;
+    bool default_suppressions;
     const char *baseline;
     struct option_list debug_directories;
     bool debuginfod;

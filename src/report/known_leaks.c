@@ -2,6 +2,7 @@
 
 #include "report/baseline.h"
 #include "report/escape.h"
+#include "report/glib_quirks.h"
 #include "report/record_list.h"
 #include "report/saved_reports.h"
 #include "report/suppression_index.h"
@@ -74,11 +75,14 @@ static void apply_suppressions(const struct suppression_list *list, struct repor
     struct suppression_index *index = suppression_index_build(&scratch, list, (size_t)options->num_callers);
     size_t count = report->records.count;
     struct suppression **matches = arena_allocate(&scratch, count, sizeof *matches);
+    unsigned kinds = 0;
 
+    LIST_FOR_EACH (entry, *list)
+        kinds |= (*entry)->kinds;
     for (size_t position = 0; position < count; position++) {
         struct record *record = report->records.items[position];
 
-        if (record->suppressed_by != NULL)
+        if (record->suppressed_by != NULL || !kind_is_in(record->kind, kinds))
             continue;
         symbolizer_resolve_stack(symbolizer, record->stack);
         matches[position] = suppression_index_find(index, record->stack, record->kind);
@@ -91,9 +95,29 @@ static void apply_suppressions(const struct suppression_list *list, struct repor
         LIST_FOR_EACH (ownership, report->records.items[position]->owned)
             suppress_owned_part(report, ownership, &matches[position]->use);
     }
-    LIST_FOR_EACH (entry, *list)
-        LIST_APPEND(report->arena, report->suppression_uses, &(*entry)->use);
     arena_release(&scratch);
+}
+
+static void list_uses(const struct suppression_list *list, struct report *report, bool with_unused)
+{
+    LIST_FOR_EACH (entry, *list) {
+        if (with_unused || (*entry)->use.records > 0)
+            LIST_APPEND(report->arena, report->suppression_uses, &(*entry)->use);
+    }
+}
+
+static void apply_default_suppressions(struct report *report, struct symbolizer *symbolizer,
+                                       const struct options *options)
+{
+    const struct text text = { glib_quirks_suppressions, strlen(glib_quirks_suppressions) };
+    struct suppression_list list = { 0 };
+    struct failure failure;
+
+    if (suppression_parse(report->arena, text, "(default)", &list, &failure) < 0)
+        report_warn(report, failure.message);
+    apply_suppressions(&list, report, symbolizer, options);
+    list_uses(&list, report, false);
+    glib_quirks_warn_of_slices(report, symbolizer);
 }
 
 /* Reachable blocks take part only where they count as errors. */
@@ -136,6 +160,9 @@ void known_leaks_apply(const struct known_leaks *known, struct report *report, s
         forget_earlier_baseline(report);
     if (known->suppressions.count > 0)
         apply_suppressions(&known->suppressions, report, symbolizer, options);
+    list_uses(&known->suppressions, report, true);
+    if (options->default_suppressions && glib_quirks_apply_to(report))
+        apply_default_suppressions(report, symbolizer, options);
     record_list_order(report);
     if (!compares)
         return;

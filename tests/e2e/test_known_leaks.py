@@ -87,12 +87,25 @@ class Suppressions(KnownLeaksTest):
         self.assertGreater(self.gate("--gen-suppressions=all", program), 0)
         self.assertEqual(self.gate(self.suppressions(self.text), program), 0, self.text)
 
-    @needs_programs("valgrind", "pkg-config")
-    def test_glib_program_gets_memchecks_verdict_with_glibs_file(self):
+    def glib_program(self):
         flags = self.execute(["pkg-config", "--cflags", "--libs", "gobject-2.0"])
         if flags.status != 0:
             raise unittest.SkipTest("not installed: GLib")
-        program = build("glib_leak.c", *flags.stdout.split())
+        return build("glib_leak.c", *flags.stdout.split())
+
+    def test_glibs_interior_pointers_are_suppressed_by_default(self):
+        self.assertEqual(self.gate(self.glib_program()), 0)
+        self.assertEqual(self.report.json["warnings"], [])
+        self.assertGreater(self.gate("--default-suppressions=no", self.glib_program()), 0)
+
+    def test_glibs_slabs_are_warned_of(self):
+        self.gate("env", self.glib_program())
+        has_slabs = any("posix_memalign" in record.functions for record in self.report.records)
+        self.assertEqual("G_SLICE=always-malloc" in self.text, has_slabs)
+
+    @needs_programs("valgrind")
+    def test_glib_program_gets_memchecks_verdict_with_glibs_file(self):
+        program = self.glib_program()
         for arguments, errors in (((), 0), (("leak",), 1)):
             self.assertEqual(self.memcheck(f"--suppressions={GLIB_SUPPRESSIONS}", program, *arguments), errors)
             expected = parse_text(self.text).totals
