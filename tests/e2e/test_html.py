@@ -160,7 +160,7 @@ class PageTest(EndToEndTest):
 
     def test_twenty_thousand_records_are_paged_and_all_searched(self):
         document = self.run_bookshop()
-        allocator, caller, *outer = next(record for record in document["records"] if record["error"])["stack"]
+        allocator, caller, *outer = document["records"][-1]["stack"]
         document["records"] = [
             {"kind": "definite", "bytes": index + 1, "blocks": 1,
              "stack": [allocator, caller | {"function": f"site_{index}_", "offset": index}, *outer]}

@@ -48,12 +48,13 @@ class WaitsTest(LiveTest):
         """Scans without a break until the waits have run out, which they never do if each scan starts them afresh."""
         process = self.start([build("waits.c"), *waits], watched(options))
         self.assertEqual(process.read_line(), "waiting")
-        for count in range(2000):
-            self.assert_totals(scan(process.pid), definite=(24, 1))
-            if count >= 2 and select.select([process.popen.stdout], [], [], 0)[0]:
-                break
-        else:
-            self.fail("the waits never ended")
+
+        def scan_and_look_for_output():
+            for _ in range(3):
+                self.assert_totals(scan(process.pid), definite=(24, 1))
+            return select.select([process.popen.stdout], [], [], 0)[0]
+
+        wait_until(scan_and_look_for_output, "the waits to end", timeout=30)
         self.assert_finishes(process, "whole\n")
 
     def test_wait_of_the_thread_that_takes_the_signal_is_kept_whole(self):

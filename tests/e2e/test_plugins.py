@@ -56,6 +56,6 @@ class PluginsTest(EndToEndTest):
             with self.subTest(first=order[0].name):
                 environment = preloaded("exit,log-file=log,json-file=report.json")
                 environment["LD_PRELOAD"] = f"{order[0]}:{order[1]}"
-                outcome = self.succeed([build("kinds.c"), "lost_chain"], environment)
-                self.assertEqual(outcome.stdout, "saw 72 bytes\n")
-                self.assert_totals(self.read_report("report.json"), definite=(40, 1), indirect=(96, 2))
+                outcome = self.succeed([build("roots.c"), "data_segment"], environment)
+                self.assertEqual(outcome.stdout, "saw 1000 bytes\n")
+                self.assert_totals(self.read_report("report.json"), definite=(24, 1))

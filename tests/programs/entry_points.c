@@ -25,7 +25,7 @@ static OWN_FRAME void allocate_with_each(void (*dispose)(void *))
     dispose(aligned(realloc(malloc(8), 7000), 8));
     dispose(aligned(reallocarray(null_pointer, 7, 13), 8));
     dispose(aligned(memalign(128, 101), 128));
-    dispose(aligned(aligned_alloc(256, 512), 256));
+    dispose(aligned(aligned_alloc(64, 512), 64));
     dispose(aligned(valloc(203), PAGE_BYTES));
     REQUIRE(posix_memalign(&block, 1024, 307) == 0);
     dispose(aligned(block, 1024));

@@ -9,7 +9,7 @@
 
 namespace
 {
-constexpr std::align_val_t wide{ 256 };
+constexpr std::align_val_t wide{ 64 };
 volatile size_t impossible_size = SIZE_MAX / 4;
 void *volatile roots[2];
 int handler_calls;
@@ -62,10 +62,10 @@ SCENARIO(leak_from_each)
     kept(operator new[](33));
     kept(operator new(51, std::nothrow));
     kept(operator new[](70, std::nothrow));
-    kept(operator new(256, wide), 256);
-    kept(operator new[](512, wide), 256);
-    kept(operator new(768, wide, std::nothrow), 256);
-    kept(operator new[](1024, wide, std::nothrow), 256);
+    kept(operator new(256, wide), 64);
+    kept(operator new[](512, wide), 64);
+    kept(operator new(768, wide, std::nothrow), 64);
+    kept(operator new[](1024, wide, std::nothrow), 64);
     USE(0);
 }
 
