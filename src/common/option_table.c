@@ -186,6 +186,7 @@ const struct option_definition option_definitions[] = {
 
     { OPTION("origin-pid", NUMBER, origin_pid, HIDDEN), .maximum = INT_MAX },
     { OPTION("origin-directory", TEXT, origin_directory, HIDDEN) },
+    { OPTION("enable-debuginfod", FLAG, debuginfod, HIDDEN) },
     { OPTION("detect-leaks", FLAG, detect_leaks, HIDDEN), .default_value = "yes" },
 
     { OTHER_CHECK("track-origins") },
@@ -228,6 +229,8 @@ const struct option_definition option_definitions[] = {
     { NO_EFFECT("vex-iropt-register-updates") },
     { NO_EFFECT("vex-guest-max-insns") },
     { NO_EFFECT("dsymutil") },
+    { NO_EFFECT("core-redzone-size") },
+    { NO_EFFECT("input-fd") },
     { NO_EFFECT("vgdb") },
     { NO_EFFECT("vgdb-prefix") },
 };

@@ -7,6 +7,8 @@
 #include "report/report.h"
 
 #define INCOMPLETE_CHECK "the leak check is incomplete, so leaks may have been missed"
+#define ONLY_LEAKS_CHECKED \
+    "only leaks were checked. Invalid accesses, uninitialised values and open descriptors need valgrind itself."
 
 struct phrase {
     char text[384];

@@ -240,8 +240,7 @@ static void write_verdict(const struct text_printer *printer, const struct repor
                   "ERROR SUMMARY: %zu errors from %zu contexts (suppressed: %zu from %zu)", report->errors,
                   report->errors, report->suppressed_errors, report->suppressed_errors);
     if (options->other_checks_requested && !options->quiet)
-        message_write(printer->describer.stream, "only leaks were checked. Invalid accesses, uninitialised values and "
-                                                 "open descriptors need valgrind itself.");
+        message_write(printer->describer.stream, ONLY_LEAKS_CHECKED);
     LIST_FOR_EACH (warning, report->warnings)
         message_write(printer->describer.stream, *warning);
     if (report->is_complete)

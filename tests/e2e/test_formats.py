@@ -1,11 +1,12 @@
 """Every format, written from hand-offs of known content, and again from the saved JSON."""
 
 import json
+import os
 import re
 import xml.etree.ElementTree as ElementTree
 
 from handoffs import BIAS, COMPLETE, SCANNED, SILENT, Handoff, deliver, rich_handoff
-from harness import SOURCE_DIR, EndToEndTest, launched
+from harness import SOURCE_DIR, EndToEndTest, build, launched
 
 FORMATS = ("text", "json", "xml", "sarif", "junit", "folded", "html")
 SAMPLE = SOURCE_DIR / "tests/e2e/samples/format-1.json"
@@ -206,6 +207,23 @@ class FormatsForCi(FormatTest):
         self.assertIsNone(ElementTree.fromstring(output["junit"]).find(".//b"))
         self.assertEqual([line.count(";") for line in output["folded"].splitlines()], [2, 2, 2])
         self.assertEqual(len(output["text"].splitlines()), len(RICH_TEXT.splitlines()))
+
+    def test_hostile_symbol_and_source_path_of_a_real_program(self):
+        text = os.fsdecode(HOSTILE)
+        program = build("known_leaks.c", f"-fdebug-prefix-map={SOURCE_DIR}=/{text.replace('=', '')}")
+        self.succeed(["objcopy", f"--redefine-sym=make_list=f{text}", program, "program"])
+        files = [f"--{name}-file={name}" for name in FORMATS[1:]]
+        self.succeed(launched("--log-file=text", "--fullpath-after=", *files, "--gen-suppressions-file=s", "./program"))
+        for name in FORMATS:
+            written = (self.directory / name).read_text()
+            self.assertNotRegex(written, "\x1b|\n==1==")
+            self.assertTrue(self.convert(f"--format={name}", "--fullpath-after=", "json") == written, name)
+        for name in ("xml", "junit"):
+            self.assertIn("f\"'<b>&]]>;\n", "".join(ElementTree.parse(self.directory / name).getroot().itertext()))
+        self.assertIn("f" + HOSTILE.decode(errors="backslashreplace"),
+                      [function for record in self.read_report("json").records for function in record.functions])
+        self.assertIn("file:///%22%27%3Cb%3E", (self.directory / "sarif").read_text())
+        self.succeed(launched("--suppressions=s", "--error-exitcode=1", "./program"))
 
 
 class ChecksThatAreNotWhole(FormatTest):

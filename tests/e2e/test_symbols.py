@@ -3,7 +3,7 @@
 import random
 import shutil
 
-from harness import PROGRAMS_DIR, EndToEndTest, build, launched, needs_programs
+from harness import PROGRAMS_DIR, EndToEndTest, build, launched, needs_libraries, needs_programs
 
 SOURCE = "named_frames.cc"
 NAMED = ["operator new[](unsigned long)", "shop::basket<int>::grow(int)", "shop::fill(int)", "main"]
@@ -15,8 +15,10 @@ def marked_lines():
 
 
 class Symbols(EndToEndTest):
+    environment = None
+
     def leak_of(self, program, *arguments, options=()):
-        self.outcome = self.succeed(launched("--json-file=report.json", *options, program, *arguments))
+        self.outcome = self.succeed(launched("--json-file=report.json", *options, program, *arguments), self.environment)
         self.report = self.read_report("report.json")
         self.assertTrue(self.report.json["complete"])
         [record] = self.report.of_kind("definite")
@@ -73,6 +75,14 @@ class Symbols(EndToEndTest):
         self.split(self.copy_of("-Wl,--build-id=0xabcdef01"), "debug/.build-id/ab/cdef01.debug")
         self.assertEqual(self.leak_of("./program").functions[1], None)
         self.assert_fully_named("./program", options=["--extra-debuginfo-path=debug"])
+
+    @needs_libraries("libdebuginfod.so.1")
+    def test_debuginfod_is_asked_only_on_request(self):
+        (self.directory / "server/buildid/abcdef02").mkdir(parents=True)
+        self.split(self.copy_of("-Wl,--build-id=0xabcdef02"), "server/buildid/abcdef02/debuginfo")
+        self.environment = {"DEBUGINFOD_URLS": f"file://{self.directory}/server"}
+        self.assertEqual(self.leak_of("./program").functions[1], None)
+        self.assert_fully_named("./program", options=["--debuginfod"])
 
     @needs_programs("dwz")
     def test_dwz_shared_file(self):

@@ -148,12 +148,22 @@ static struct elf_file *open_by_build_id(const struct wanted *wanted)
 }
 
 /* Loaded on request only, since it brings libcurl and some thirty other libraries with it. */
+static void *load_debuginfod(void)
+{
+    return dlopen("libdebuginfod.so.1", RTLD_NOW | RTLD_LOCAL);
+}
+
+bool module_files_can_use_debuginfod(void)
+{
+    return getenv("DEBUGINFOD_URLS") != NULL && load_debuginfod() != NULL;
+}
+
 static struct elf_file *open_by_debuginfod(const struct wanted *wanted)
 {
     if (!wanted->search->options->debuginfod || wanted->build_id[0] == '\0')
         return NULL;
 
-    void *library = dlopen("libdebuginfod.so.1", RTLD_NOW | RTLD_LOCAL);
+    void *library = load_debuginfod();
 
     if (library == NULL)
         return NULL;

@@ -20,6 +20,8 @@ struct module_search {
     const char *root;  /* Tried before "/" as the root of the process's paths. May be NULL. */
 };
 
+bool module_files_can_use_debuginfod(void);
+
 /* Each returns NULL if there is no such file, or none that can be trusted. */
 struct elf_file *module_files_open_binary(const struct module_search *search, const struct module_identity *module);
 

@@ -25,6 +25,8 @@ void symbolizer_open(struct symbolizer *symbolizer, struct report *report, const
         .source_paths.arena = report->arena,
         .function_names.arena = report->arena,
     };
+    if (options->debuginfod && !module_files_can_use_debuginfod())
+        report_warn(report, "debuginfod was not asked: it needs DEBUGINFOD_URLS set and libdebuginfod installed.");
 }
 
 void symbolizer_close(struct symbolizer *symbolizer)
