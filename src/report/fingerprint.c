@@ -65,7 +65,7 @@ static void add_frame(struct fingerprint *fingerprint, const struct frame *frame
 }
 
 /* The allocation function is left out, since compilers turn one into another. So are the frames of libc and its like,
- * whose names depend on the debug files at hand. */
+ * whose names depend on the debug files at hand, and those of system headers, which move in and out of libstdc++. */
 struct fingerprint fingerprint_of(const struct stack *stack)
 {
     struct fingerprint fingerprint = { .place = HASH_START };
@@ -75,7 +75,7 @@ struct fingerprint fingerprint_of(const struct stack *stack)
 
         if (frame_is_startup(frame))
             break;
-        if (!frame_is_in_runtime(frame))
+        if (!frame_is_in_runtime(frame) && !frame_is_in_system_header(frame))
             add_frame(&fingerprint, frame);
         if (frame_is_main(frame))
             break;

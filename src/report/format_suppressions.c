@@ -91,7 +91,7 @@ void format_suppressions_write(FILE *stream, const struct report *report, const 
     struct table written = { .arena = &scratch };
 
     (void)options;
-    if (!report->is_complete)
+    if (report->is_scanned && !report->is_complete)
         fputs("# leakscan: " INCOMPLETE_CHECK "\n", stream);
     LIST_FOR_EACH (entry, report->records) {
         if (!record_is_finding(*entry))

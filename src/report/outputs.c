@@ -118,6 +118,13 @@ static int borrow_descriptor(int pid, int number)
     return descriptor >= 0 ? descriptor : output_file_open(path, false);
 }
 
+/* Entries add up, so each process that ends leaves those of the others in place. */
+static bool appends(const struct outputs *outputs, const struct rendering *rendering)
+{
+    return rendering->write == format_suppressions_write && outputs->watched_pid != 0 &&
+           !report_is_on_demand(rendering->report);
+}
+
 static int write_file(const struct outputs *outputs, const char *pattern, const struct rendering *rendering,
                       struct failure *failure)
 {
@@ -128,12 +135,12 @@ static int write_file(const struct outputs *outputs, const char *pattern, const 
 
     int number = output_file_named_descriptor(path);
 
-    if (number < 0)
+    if (number < 0 && !appends(outputs, rendering))
         return explain_write_error(destination_replace(path, rendering), path, failure);
     if (outputs->watched_pid == 0 || number == STDERR_FILENO)
         return explain_write_error(destination_append(number, rendering), path, failure);
 
-    int descriptor = borrow_descriptor(outputs->watched_pid, number);
+    int descriptor = number < 0 ? output_file_open(path, false) : borrow_descriptor(outputs->watched_pid, number);
     int result = descriptor >= 0 ? destination_append(descriptor, rendering) : descriptor;
 
     if (descriptor >= 0)

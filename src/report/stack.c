@@ -40,9 +40,10 @@ bool frame_is_in_runtime(const struct frame *frame)
     return false;
 }
 
-static bool is_in_system_header(const struct frame *frame)
+bool frame_is_in_system_header(const struct frame *frame)
 {
-    return starts_with(frame->file, "/usr/include/") || strstr(frame->file, "/include/c++/") != NULL;
+    return frame->file != NULL &&
+           (starts_with(frame->file, "/usr/include/") || strstr(frame->file, "/include/c++/") != NULL);
 }
 
 const struct frame *stack_headline_frame(const struct stack *stack)
@@ -54,7 +55,7 @@ const struct frame *stack_headline_frame(const struct stack *stack)
 
         if (frame_is_in_runtime(frame))
             continue;
-        if (frame->file != NULL && !is_in_system_header(frame))
+        if (frame->file != NULL && !frame_is_in_system_header(frame))
             return frame;
         if (without_source == NULL)
             without_source = frame;

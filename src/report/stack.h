@@ -46,6 +46,8 @@ bool frame_is_startup(const struct frame *frame);
 /* Whether the frame is in libc, the loader or the C++ run-time library. */
 bool frame_is_in_runtime(const struct frame *frame);
 
+bool frame_is_in_system_header(const struct frame *frame);
+
 /* The frame of a resolved stack that a person would look at first: the innermost in the program's own code. */
 const struct frame *stack_headline_frame(const struct stack *stack);
 

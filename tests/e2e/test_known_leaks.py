@@ -76,6 +76,14 @@ class Suppressions(KnownLeaksTest):
     def test_generated_file_silences_exactly_its_leaks_in_memcheck(self):
         self.assert_generated_file_is_exact(self.memcheck)
 
+    def test_generated_file_collects_from_every_process_of_this_run_alone(self):
+        programs = [build("known_leaks.c"), build("named_frames.cc")]
+        self.gate("--gen-suppressions-file=made.supp", programs[0], "another")
+        self.succeed(launched("--gen-suppressions-file=made.supp", "--trace-children",
+                              "sh", "-c", "$0; $1; :", *programs))
+        self.assertEqual([self.gate("--suppressions=made.supp", program) for program in programs], [0, 0])
+        self.assertEqual(self.gate("--suppressions=made.supp", programs[0], "another"), 1)
+
     @needs_programs("valgrind")
     def test_entries_pasted_from_memchecks_log_load(self):
         for program in (build("known_leaks.c"), build("named_frames.cc"), build("known_leaks.c", "-s")):
@@ -142,6 +150,13 @@ class Baselines(KnownLeaksTest):
                     self.assertEqual(self.gate("--baseline=baseline.json", program), 0, self.text)
                     self.assertRegex(self.text, r"BASELINE: 0 new, 0 grew, \d+ known, 0 gone")
                     self.assertEqual(self.gate("--baseline=baseline.json", program, "another"), 1, self.text)
+
+    def test_baseline_of_templates_and_lambdas_holds_across_optimisation(self):
+        for saved_level, level in (("-O0", "-O2"), ("-O2", "-O0")):
+            self.gate(build("known_leaks_cxx.cc", saved_level))
+            (self.directory / "last.json").rename(self.directory / "baseline.json")
+            self.assertEqual(self.gate("--baseline=baseline.json", build("known_leaks_cxx.cc", level)), 0, self.text)
+            self.assertRegex(self.text, r"BASELINE: 0 new, 0 grew, [1-9]\d* known, 0 gone")
 
     def test_second_leak_in_a_function_that_already_leaks_fails(self):
         self.save_baseline()
