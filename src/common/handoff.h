@@ -84,31 +84,28 @@ enum scan_trigger {
 };
 
 /* The entry point that a block came from, with its linker name. */
-#define ALLOCATION_FUNCTIONS(X)                                                                             \
-    X(MALLOC, "malloc")                                                                                     \
-    X(CALLOC, "calloc")                                                                                     \
-    X(REALLOC, "realloc")                                                                                   \
-    X(REALLOC_OF_NULL, "malloc") /* As memcheck shows it. */                                                \
-    X(REALLOCARRAY, "reallocarray")                                                                         \
-    X(MEMALIGN, "memalign")                                                                                 \
-    X(POSIX_MEMALIGN, "posix_memalign")                                                                     \
-    X(ALIGNED_ALLOC, "aligned_alloc")                                                                       \
-    X(VALLOC, "valloc")                                                                                     \
-    X(PVALLOC, "pvalloc")                                                                                   \
-    X(NEW, "_Znwm")                                                                                         \
-    X(NEW_ARRAY, "_Znam")                                                                                   \
-    X(NEW_NOTHROW, "_ZnwmRKSt9nothrow_t")                                                                   \
-    X(NEW_ARRAY_NOTHROW, "_ZnamRKSt9nothrow_t")                                                             \
-    X(NEW_ALIGNED, "_ZnwmSt11align_val_t")                                                                  \
-    X(NEW_ARRAY_ALIGNED, "_ZnamSt11align_val_t")                                                            \
-    X(NEW_ALIGNED_NOTHROW, "_ZnwmSt11align_val_tRKSt9nothrow_t")                                            \
-    X(NEW_ARRAY_ALIGNED_NOTHROW, "_ZnamSt11align_val_tRKSt9nothrow_t")                                      \
-    X(STRDUP, "strdup") /* Only with an allocator that brings its own; otherwise malloc, called by libc. */ \
-    X(STRNDUP, "strndup")                                                                                   \
-    X(REALPATH, "realpath")                                                                                 \
-    X(MALLOCX, "mallocx")                                                                                   \
-    X(RALLOCX, "rallocx")                                                                                   \
-    X(POOL_ALLOC, "leakscan_pool_alloc")                                                                    \
+#define ALLOCATION_FUNCTIONS(X)                                        \
+    X(MALLOC, "malloc")                                                \
+    X(CALLOC, "calloc")                                                \
+    X(REALLOC, "realloc")                                              \
+    X(REALLOC_OF_NULL, "malloc") /* As memcheck shows it. */           \
+    X(REALLOCARRAY, "reallocarray")                                    \
+    X(MEMALIGN, "memalign")                                            \
+    X(POSIX_MEMALIGN, "posix_memalign")                                \
+    X(ALIGNED_ALLOC, "aligned_alloc")                                  \
+    X(VALLOC, "valloc")                                                \
+    X(PVALLOC, "pvalloc")                                              \
+    X(NEW, "_Znwm")                                                    \
+    X(NEW_ARRAY, "_Znam")                                              \
+    X(NEW_NOTHROW, "_ZnwmRKSt9nothrow_t")                              \
+    X(NEW_ARRAY_NOTHROW, "_ZnamRKSt9nothrow_t")                        \
+    X(NEW_ALIGNED, "_ZnwmSt11align_val_t")                             \
+    X(NEW_ARRAY_ALIGNED, "_ZnamSt11align_val_t")                       \
+    X(NEW_ALIGNED_NOTHROW, "_ZnwmSt11align_val_tRKSt9nothrow_t")       \
+    X(NEW_ARRAY_ALIGNED_NOTHROW, "_ZnamSt11align_val_tRKSt9nothrow_t") \
+    X(MALLOCX, "mallocx")                                              \
+    X(RALLOCX, "rallocx")                                              \
+    X(POOL_ALLOC, "leakscan_pool_alloc")                               \
     X(FREE, "free") /* Only in the stack of a blamed free. */
 
 enum allocation_function {

@@ -42,7 +42,7 @@ static bool is_wanted(void)
         return false;
     if (process.is_forked && options->child_silent_after_fork && options->error_exitcode == 0)
         return false;
-    return program_hooks.lsan_is_turned_off == NULL || !program_hooks.lsan_is_turned_off();
+    return !program_hooks_turn_checks_off();
 }
 
 /* Returns the status that replaces the program's, or 0. A program that cannot be watched fails the run if it is the
@@ -64,9 +64,7 @@ static void keep_only_callers(uintptr_t exit_function, struct platform_registers
 {
     if (tracker.state != TRACKER_ON || !stack_walk_to_caller_of(exit_function, registers))
         return;
-    for (unsigned number = 0; number < REGISTER_COUNT; number++)
-        if (!(CALLEE_SAVED_REGISTERS >> number & 1) && number != REGISTER_SP && number != REGISTER_IP)
-            registers->value[number] = 0;
+
     if (platform_thread_pointer() == glibc_first_thread_pointer() &&
         stack_walk_stays_within(runtime_layout.libc, registers))
         *registers = (struct platform_registers){ .value[REGISTER_SP] = (uintptr_t)__libc_stack_end };

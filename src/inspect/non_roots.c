@@ -75,6 +75,9 @@ static void exclude_our_memory(struct collection *collection)
     for (size_t position = 0; platform_next_own_mapping(&position, &mapping);)
         exclude(collection, mapping);
     exclude(collection, (struct address_range){ (uintptr_t)&workspace, (uintptr_t)(&workspace + 1) });
+    exclude(collection, (struct address_range){ (uintptr_t)&tracker, (uintptr_t)(&tracker + 1) });
+    exclude(collection, (struct address_range){ (uintptr_t)&pool_blocks, (uintptr_t)(&pool_blocks + 1) });
+    /* In a static program the rest of our data lies among the program's, and holds no block's address. */
     if (range_contains(library, pool.start)) {
         exclude(collection, (struct address_range){ library.start, pool.start });
         exclude(collection, (struct address_range){ pool.end, library.end });

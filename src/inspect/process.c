@@ -145,6 +145,7 @@ static void set_up_watching(void)
     runtime_pools_set_up();
     pthread_atfork(track_lock_before_fork, track_lock_after_fork_in_parent, after_fork_in_child);
     exit_scan_set_up();
+    linkage_show_presence();
     signals_set_up();
     tracker.on_loader_activity = signals_reclaim_private;
 }
@@ -162,7 +163,7 @@ static void set_up(void)
     process.id = (pid_t)SYSCALL(getpid);
     process.start_ns = platform_monotonic_ns();
     helper_locate();
-    if (is_new_run && options_name_input_files(&settings.options))
+    if (is_new_run && options_need_check(&settings.options))
         helper_check_input_files();
     destination_set_up(is_new_run);
     if (settings.is_watched) {

@@ -10,6 +10,7 @@
 #include "inspect/scan_memory.h"
 #include "scanner/heap.h"
 #include "track/declarations.h"
+#include "track/linkage.h"
 #include "track/thread_state.h"
 #include "track/tracker.h"
 
@@ -161,6 +162,8 @@ int roots_collect_rest(struct scan *scan, const struct list *non_roots)
          mapping++)
         if (is_waiting_root(mapping))
             result = add_mapping(scan, non_roots, mapping);
+    if (result == 0)
+        result = roots_add_readable(scan, runtime_layout.sealed_data);
     for (uint32_t i = 0; i < declarations.roots.count && result == 0; i++)
         result = roots_add_readable(scan, *(const struct address_range *)stable_array_at(&declarations.roots, i));
     /* Registers come last, because a variable that holds the same pointer explains more. */

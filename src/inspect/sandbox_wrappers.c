@@ -45,5 +45,5 @@ long watch_syscall(long number, long first, long second, long third, long fourth
         return call_seccomp(first, second, third);
     if (UNLIKELY(number == SYS_prctl && first == PR_SET_SECCOMP))
         return watch_prctl(PR_SET_SECCOMP, second, third, fourth, fifth);
-    return ((system_call *)(void *)NEXT(syscall))(number, first, second, third, fourth, fifth, sixth);
+    return NEXT(syscall)(number, first, second, third, fourth, fifth, sixth);
 }

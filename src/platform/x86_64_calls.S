@@ -2,6 +2,8 @@
  * Context: any. */
 #include <sys/syscall.h>
 
+#define DEEP_BYTES 1024
+
 .macro function name
     .globl \name
     .hidden \name
@@ -83,14 +85,14 @@ function platform_raw_clone
 end platform_raw_clone
 
 function platform_wipe_deep_traces
-    sub $512, %rsp
-    .cfi_adjust_cfa_offset 512
+    sub $DEEP_BYTES, %rsp
+    .cfi_adjust_cfa_offset DEEP_BYTES
     mov %rsp, %rdi
-    mov $512 / 8, %ecx
+    mov $DEEP_BYTES / 8, %ecx
     xor %eax, %eax
     rep stosq
-    add $512, %rsp
-    .cfi_adjust_cfa_offset -512
+    add $DEEP_BYTES, %rsp
+    .cfi_adjust_cfa_offset -DEEP_BYTES
     ret
 end platform_wipe_deep_traces
 

@@ -26,7 +26,8 @@ void *libc_entry_valloc(size_t size);
 void *libc_entry_pvalloc(size_t size);
 int libc_entry_posix_memalign(void **block, size_t alignment, size_t size);
 
-/* Start-up. */
+/* Start-up, in the shared library. */
 void entry_points_set_up_cxx(void);
+void entry_points_catch_extensions(void);
 
 #endif

@@ -35,7 +35,8 @@ struct runtime_layout {
     struct address_range library; /* Ours, unless it is part of the program. */
     struct address_range libc;
     struct address_range loader;
-    struct address_range allocator; /* One other than glibc's. */
+    struct address_range allocator;   /* One other than glibc's. */
+    struct address_range sealed_data; /* Read-only by now, but a static program's libc has stored pointers in it. */
 };
 
 extern INTERNAL struct runtime_layout runtime_layout;
@@ -54,6 +55,10 @@ void *linkage_find_operator(const char *name, const void *caller);
 void *linkage_find_in_cxx_runtime(const char *name);
 /* Where the leakscan command is, or would be. */
 void linkage_find_command(char path[PATH_MAX]);
+/* Sets up the entry points that depend on what else is loaded. */
+void linkage_catch_other_entry_points(void);
+/* Makes sure that some mapping has PRESENCE_MAPPING in its name. */
+void linkage_show_presence(void);
 /* Makes lookups that start in libc, as those of an RTLD_DEEPBIND plugin do, find us. Inside malloc. */
 void linkage_catch_direct_lookups(void);
 

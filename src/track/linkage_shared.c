@@ -10,6 +10,7 @@
 #include "track/interpose.h"
 #include "track/linkage.h"
 #include "track/loaded_object.h"
+#include "track/settings.h"
 #include "track/symbol_redirect.h"
 #include "track/tracker.h"
 
@@ -172,6 +173,18 @@ void linkage_find_command(char path[PATH_MAX])
         return;
     text = bounded_text_start(name, text.capacity);
     bounded_text_add(&text, LEAKSCAN_BINDIR_FROM_LIBDIR "/leakscan");
+}
+
+void linkage_catch_other_entry_points(void)
+{
+    entry_points_set_up_cxx();
+    if (settings.is_watched)
+        entry_points_catch_extensions();
+}
+
+/* The library's own mappings have the name. */
+void linkage_show_presence(void)
+{
 }
 
 void linkage_catch_direct_lookups(void)

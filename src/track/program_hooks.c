@@ -27,3 +27,8 @@ void program_hooks_find(void)
         program_hooks.lsan_is_turned_off != NULL ||
         (loaded_object_find(getauxval(AT_ENTRY), &program) && symbol_is_imported(&program, "__lsan_"));
 }
+
+bool program_hooks_turn_checks_off(void)
+{
+    return program_hooks.lsan_is_turned_off != NULL && program_hooks.lsan_is_turned_off() != 0;
+}

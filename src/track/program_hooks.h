@@ -17,5 +17,7 @@ struct program_hooks {
 extern INTERNAL struct program_hooks program_hooks;
 
 void program_hooks_find(void);
+/* Asks the program, so for ordinary context. */
+bool program_hooks_turn_checks_off(void);
 
 #endif

@@ -74,7 +74,7 @@ bool range_set_remove(struct stable_array *set, struct address_range range)
 
     track_lock_acquire();
     for (uint32_t i = set->count; i-- > 0 && !found;) {
-        found = entry_at(set, i)->start == range.start && entry_at(set, i)->end == range.end;
+        found = range.start < range.end && entry_at(set, i)->start == range.start && entry_at(set, i)->end == range.end;
         if (found)
             entry_at(set, i)->end = 0;
     }

@@ -14,11 +14,14 @@
 #include "common/handoff.h"
 #include "track/program_hooks.h"
 
-/* What a program that is linked for LeakSanitizer's interface expects when nobody has set our options. */
-#define LSAN_DEFAULTS "exit,error-exitcode=23"
+/* What a program that is linked for LeakSanitizer's interface expects. Whoever sets LEAKSCAN decides about exit. */
+#define LSAN_KINDS "show-leak-kinds=definite,errors-for-leak-kinds=definite"
+#define LSAN_DEFAULTS LSAN_KINDS ",exit,error-exitcode=23"
 
 enum {
-    MOST_WORDS_TO_ARGUMENTS = 4
+    MOST_WORDS_TO_ARGUMENTS = 4,
+    LSAN_EXITCODE = 23,
+    NOT_GIVEN = -1
 };
 
 extern void *__libc_stack_end;
@@ -155,14 +158,19 @@ void settings_load(void)
     settings.program_path = find_program_path();
     options_set_defaults(&settings.options);
     program_hooks_find();
+    settings.options.error_exitcode = NOT_GIVEN;
 
     const char *ours = settings_variable(OPTIONS_VARIABLE), *preloaded = settings_variable("LD_PRELOAD");
-    if (ours == NULL && program_hooks.uses_lsan && (preloaded == NULL || strstr(preloaded, "libleakscan") == NULL))
-        settings_add_source(LSAN_DEFAULTS);
+    if (program_hooks.uses_lsan && (preloaded == NULL || strstr(preloaded, "libleakscan") == NULL))
+        settings_add_source(ours == NULL ? LSAN_DEFAULTS : LSAN_KINDS);
     add_lsan_source(program_hooks.lsan_options != NULL ? program_hooks.lsan_options() : NULL);
     settings_add_source(program_hooks.options != NULL ? program_hooks.options() : NULL);
     add_lsan_source(settings_variable("LSAN_OPTIONS"));
     settings_add_source(ours);
+    settings.lsan_exitcode =
+        settings.options.error_exitcode != NOT_GIVEN ? settings.options.error_exitcode : LSAN_EXITCODE;
+    if (settings.options.error_exitcode == NOT_GIVEN)
+        settings.options.error_exitcode = 0;
     settings.suppressions = program_hooks.lsan_suppressions != NULL ? program_hooks.lsan_suppressions() : NULL;
     settings.is_first_process = settings.options.origin_pid == 0 || settings.options.origin_pid == SYSCALL(getpid);
     settings.is_watched = !settings.options.off && is_selected();

@@ -7,7 +7,7 @@
 #include "platform/platform.h"
 
 enum {
-    MOST_OPTION_SOURCES = 6
+    MOST_OPTION_SOURCES = 8
 };
 
 struct settings {
@@ -19,6 +19,7 @@ struct settings {
     char **environment;
     const char *sources[MOST_OPTION_SOURCES + 1]; /* Texts of options. A later one wins. */
     const char *suppressions;                     /* Text that the program supplies, or NULL. */
+    int lsan_exitcode; /* error-exitcode if that was given at all, and otherwise LeakSanitizer's own. */
     struct options options;
 };
 

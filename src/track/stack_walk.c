@@ -179,6 +179,8 @@ bool stack_walk(struct walk_notes *notes, const struct caller *caller, struct ad
 
 struct search {
     struct unwind_step step;
+    uintptr_t function;
+    uintptr_t stack_pointer;
     struct address_range wanted;
     bool found;
 };
@@ -191,18 +193,31 @@ static void search_for_function(void *argument)
     for (int steps = 0; steps < MOST_STEPS_TO_A_CALLER && !search->found; steps++) {
         if (step_out(&search->step, &was_interrupted) != STEP_DONE)
             return;
-        search->found = search->step.function_start == search->wanted.start;
+        search->found = search->step.function_start == search->function ||
+                        search->step.registers.value[REGISTER_SP] == search->stack_pointer;
     }
+}
+
+/* The other registers hold what the frames below have left in them. */
+static bool step_out_to(struct search *search, struct platform_registers *registers)
+{
+    const unsigned kept = CALLEE_SAVED_REGISTERS | 1U << REGISTER_SP | 1U << REGISTER_IP;
+
+    search->step.registers = *registers;
+    track_lock_run_aside(search_for_function, search);
+    for (unsigned number = 0; search->found && number < REGISTER_COUNT; number++)
+        registers->value[number] = kept >> number & 1 ? search->step.registers.value[number] : 0;
+    return search->found;
 }
 
 bool stack_walk_to_caller_of(uintptr_t function, struct platform_registers *registers)
 {
-    struct search search = { .step.registers = *registers, .wanted.start = function };
+    return step_out_to(&(struct search){ .function = function }, registers);
+}
 
-    track_lock_run_aside(search_for_function, &search);
-    if (search.found)
-        *registers = search.step.registers;
-    return search.found;
+bool stack_walk_to_frame(const struct caller *caller, struct platform_registers *registers)
+{
+    return step_out_to(&(struct search){ .stack_pointer = caller_stack_pointer(caller) }, registers);
 }
 
 static void search_for_way_out(void *argument)

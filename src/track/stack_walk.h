@@ -13,6 +13,9 @@ bool stack_walk(struct walk_notes *notes, const struct caller *caller, struct ad
  * them unchanged, if that is not on the stack. */
 bool stack_walk_to_caller_of(uintptr_t function, struct platform_registers *registers);
 
+/* Likewise, out to the frame that `caller` describes. */
+bool stack_walk_to_frame(const struct caller *caller, struct platform_registers *registers);
+
 /* Whether every frame from `registers` outwards lies in `module`, bar the outermost. */
 bool stack_walk_stays_within(struct address_range module, const struct platform_registers *registers);
 

@@ -38,6 +38,7 @@ struct thread_state {
     volatile bool is_resizing; /* A block is inside realloc, and so in neither its old place nor its new one. */
     bool is_starting_library;  /* Its allocations are ours, and come from the start-up pool. */
     bool is_forking;
+    bool is_in_loader;            /* Known this way only in a static program. */
     uint8_t phase;                /* enum thread_phase */
     volatile int deferred_signal; /* To raise again once is_resizing ends. */
     volatile unsigned lock_depth;

@@ -6,7 +6,6 @@
 #include <sys/prctl.h>
 #include <unistd.h>
 
-#include "track/entry_points.h"
 #include "track/frame_table.h"
 #include "track/glibc_threads.h"
 #include "track/linkage.h"
@@ -59,7 +58,7 @@ static void set_up(void)
 {
     linkage_resolve(&program_allocator, &libc_allocator);
     settings_load();
-    entry_points_set_up_cxx();
+    linkage_catch_other_entry_points();
     if (!settings.is_watched) {
         tracker.state = TRACKER_OFF;
         return;
@@ -87,9 +86,14 @@ void tracker_start(void)
         platform_sleep(NS_PER_MS);
 }
 
+static bool is_loaders(const struct caller *caller)
+{
+    return range_contains(runtime_layout.loader, caller->return_address) || this_thread.is_in_loader;
+}
+
 static uint8_t flags_of_call(const struct caller *caller)
 {
-    return (range_contains(runtime_layout.loader, caller->return_address) ? SITE_OF_LOADER : 0) |
+    return (is_loaders(caller) ? SITE_OF_LOADER : 0) |
            (range_contains(runtime_layout.allocator, caller->return_address) ? SITE_OF_ALLOCATOR : 0) |
            (this_thread.disabled_depth > 0 ? SITE_IGNORED : 0);
 }
@@ -121,7 +125,7 @@ static uint32_t intern(struct walk_notes *notes, enum allocation_function functi
 /* libunwind cannot be opened from inside the loader, or before libc is ready. */
 static void attend_to_loader(const struct caller *caller)
 {
-    if (UNLIKELY(range_contains(runtime_layout.loader, caller->return_address))) {
+    if (UNLIKELY(is_loaders(caller))) {
         linkage_catch_direct_lookups();
         if (tracker.on_loader_activity != NULL)
             tracker.on_loader_activity();

@@ -53,6 +53,9 @@ struct operation tracker_begin_slowly(const struct allocator *allocator, enum al
 void tracker_add_block(const struct operation *operation, void *block, size_t size, size_t scrub_from);
 /* Removes a block if it is known. Returns false if it must not be passed on to the allocator. */
 bool tracker_remove_block(void *block, const struct caller *caller);
+/* Between these a scan lets the thread run on. The first returns what to pass to the second. */
+bool tracker_begin_resize(void);
+void tracker_end_resize(bool was_resizing);
 void *tracker_resize(const struct operation *operation, void *block, size_t size, const struct caller *caller);
 
 #endif

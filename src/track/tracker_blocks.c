@@ -60,15 +60,18 @@ static void *move_out_of_startup_pool(const struct operation *operation, const v
 }
 
 /* A scan closes the gate, and then needs only wait for the threads that are past it. */
-static void begin_resize(void)
+bool tracker_begin_resize(void)
 {
+    const bool was_resizing = this_thread.is_resizing;
+
     for (uint32_t gate; UNLIKELY((gate = tracker.gate) != 0) && !this_thread.is_resizing && gate == SYSCALL(getpid);)
         platform_wait(&tracker.gate, gate, NO_DEADLINE);
     this_thread.is_resizing = true;
     atomic_signal_fence(memory_order_seq_cst);
+    return was_resizing;
 }
 
-static void end_resize(bool was_resizing)
+void tracker_end_resize(bool was_resizing)
 {
     atomic_signal_fence(memory_order_seq_cst);
     this_thread.is_resizing = was_resizing;
@@ -90,12 +93,12 @@ static size_t bytes_kept(const struct allocator *allocator, const struct block_r
 
 void *tracker_resize(const struct operation *operation, void *block, size_t size, const struct caller *caller)
 {
-    const bool was_resizing = this_thread.is_resizing;
     struct block_record old;
 
     if (UNLIKELY(range_contains(allocator_startup_pool(), (uintptr_t)block)))
         return move_out_of_startup_pool(operation, block, size);
-    begin_resize();
+
+    const bool was_resizing = tracker_begin_resize();
     if (!block_tree_remove(&tracker.blocks, (uintptr_t)block, &old))
         old = (struct block_record){ .site = SITE_NONE };
     if (UNLIKELY(old.site & SITE_WATCHED)) {
@@ -112,6 +115,6 @@ void *tracker_resize(const struct operation *operation, void *block, size_t size
     } else if (resized == NULL && size != 0 && old.site != SITE_NONE) {
         insert(&old, allocator_measure(operation->allocator, block, old.size).footprint);
     }
-    end_resize(was_resizing);
+    tracker_end_resize(was_resizing);
     return resized;
 }

@@ -1,0 +1,98 @@
+/* checks: scans that the program asks for, of everything or of a scope.
+ * Context: ordinary process. */
+#include <unistd.h>
+
+#include "api/interface.h"
+#include "inspect/destination.h"
+#include "inspect/message.h"
+#include "inspect/process.h"
+#include "inspect/requests.h"
+#include "track/range_set.h"
+#include "track/stack_walk.h"
+#include "track/tracker.h"
+
+/* A scope is the epoch with which it began. Each open one is a range of one. */
+static struct stable_array open_scopes = EMPTY_RANGE_SET;
+
+void interface_note_misuse(const char *function, const char *problem)
+{
+    char message[WARNING_BYTES];
+    struct bounded_text text = bounded_text_start(message, sizeof message);
+
+    bounded_text_add(&text, function);
+    bounded_text_add(&text, ": ");
+    message_add_printable(&text, problem);
+    bounded_text_add(&text, "; the call did nothing.");
+    message_write(process.id != 0 ? destination_for_errors() : STDERR_FILENO, message);
+}
+
+int leakscan_active(void)
+{
+    tracker_start();
+    return tracker.state == TRACKER_ON;
+}
+
+static struct leakscan_count count_of(struct handoff_count count)
+{
+    return (struct leakscan_count){ count.bytes, count.blocks };
+}
+
+int interface_scan(const struct caller *caller, enum scan_trigger trigger, uint32_t first_epoch,
+                   struct leakscan_totals *totals)
+{
+    struct scan_request request = { .trigger = trigger, .first_epoch = first_epoch };
+
+    if (!process_is_watched())
+        return leakscan_active() ? -EAGAIN : -ENOSYS;
+    platform_capture_registers(&request.caller_registers);
+    if (leakscan_active())
+        stack_walk_to_frame(caller, &request.caller_registers);
+
+    const struct handoff_verdict verdict = requests_scan_now(&request);
+    if (totals != NULL)
+        *totals =
+            (struct leakscan_totals){ count_of(verdict.totals[LEAK_DEFINITE]), count_of(verdict.totals[LEAK_INDIRECT]),
+                                      count_of(verdict.totals[LEAK_POSSIBLE]), count_of(verdict.totals[LEAK_REACHABLE]),
+                                      count_of(verdict.suppressed) };
+    return verdict.complete ? (int)lower_of(verdict.errors, INT32_MAX) : -EIO;
+}
+
+int leakscan_check(struct leakscan_totals *totals)
+{
+    return INTERFACE_SCAN(TRIGGER_CALL, 0, totals);
+}
+
+leakscan_scope leakscan_scope_begin(void)
+{
+    if (!leakscan_active())
+        return 0;
+
+    const uint32_t epoch = tracker_advance_epoch();
+    range_set_add(&open_scopes, (struct address_range){ epoch, epoch + (uintptr_t)1 });
+    return epoch;
+}
+
+int leakscan_scope_end(leakscan_scope scope, struct leakscan_totals *totals)
+{
+    if (leakscan_active() &&
+        (scope == 0 || !range_set_remove(&open_scopes, (struct address_range){ scope, scope + 1 }))) {
+        interface_note_misuse("leakscan_scope_end", "the scope has ended already, or is not from leakscan_scope_begin");
+        return -EINVAL;
+    }
+    return INTERFACE_SCAN(TRIGGER_SCOPE, (uint32_t)scope, totals);
+}
+
+EXPORT const struct leakscan_interface leakscan_interface_1 = {
+    .active = leakscan_active,
+    .check = leakscan_check,
+    .scope_begin = leakscan_scope_begin,
+    .scope_end = leakscan_scope_end,
+    .ignore = leakscan_ignore,
+    .disable = leakscan_disable,
+    .enable = leakscan_enable,
+    .add_root = leakscan_add_root,
+    .remove_root = leakscan_remove_root,
+    .pool_alloc = leakscan_pool_alloc,
+    .pool_free = leakscan_pool_free,
+    .set_type = leakscan_set_type,
+};
