@@ -18,7 +18,8 @@ class Symbols(EndToEndTest):
     environment = None
 
     def leak_of(self, program, *arguments, options=()):
-        self.outcome = self.succeed(launched("--json-file=report.json", *options, program, *arguments), self.environment)
+        command = launched("--json-file=report.json", *options, program, *arguments)
+        self.outcome = self.succeed(command, self.environment)
         self.report = self.read_report("report.json")
         self.assertTrue(self.report.json["complete"])
         [record] = self.report.of_kind("definite")
