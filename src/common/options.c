@@ -242,18 +242,13 @@ int options_append_without_origin(char *text, size_t capacity, const char *sourc
     return 0;
 }
 
-bool options_name_input_files(const struct options *options)
-{
-    return options->suppressions.count > 0 || options->baseline != NULL;
-}
-
 bool options_need_check(const struct options *options)
 {
     for (size_t format = 0; format < FORMAT_COUNT; format++) {
         if (options->format_files[format] != NULL)
             return true;
     }
-    return options_name_input_files(options);
+    return options->suppressions.count > 0 || options->baseline != NULL;
 }
 
 bool options_need_origin(const struct options *options)

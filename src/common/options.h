@@ -139,10 +139,7 @@ int options_append_item(char *text, size_t capacity, const char *name, const cha
 /* Whether descendants must be told the origin: a file is named, or only the first process is watched. */
 bool options_need_origin(const struct options *options);
 
-/* Whether there are suppression or baseline files, which only the command can check. */
-bool options_name_input_files(const struct options *options);
-
-/* Whether there are those, or report files that the command must ready before the program starts. */
+/* Whether there are suppression, baseline or report files, which the command checks before the program starts. */
 bool options_need_check(const struct options *options);
 
 /* Whether `only` and `trace-children-skip` let the program at `path` be watched. */

@@ -6,7 +6,7 @@ import re
 from concurrent.futures import ThreadPoolExecutor
 
 from handoffs import BIAS, Handoff, deliver
-from harness import EndToEndTest, build, launched, needs_root
+from harness import EndToEndTest, build, launched, needs_root, preloaded
 
 NOBODY = 65534
 
@@ -67,10 +67,11 @@ class OutputFiles(EndToEndTest):
             self.assertEqual((outcome.status, outcome.stdout), (125, ""))
 
     def test_clean_report_of_an_earlier_run_does_not_outlive_a_crash(self):
-        self.succeed(launched("--json-file=report.json", "sh", "-c", ":"))
-        self.assertTrue(self.read_report("report.json").json["complete"])
-        self.execute(launched("--json-file=report.json", "sh", "-c", "kill -KILL $$"))
-        self.assertFalse(self.read_report("report.json").json["complete"])
+        for launcher, environment in ((launched("--json-file=a.json"), {}), ([], preloaded("exit,json-file=a.json"))):
+            self.succeed([*launcher, "sh", "-c", ":"], environment)
+            self.assertTrue(self.read_report("a.json").json["complete"])
+            self.execute([*launcher, "sh", "-c", "kill -KILL $$"], environment)
+            self.assertFalse(self.read_report("a.json").json["complete"])
 
     def test_input_files_are_not_overwritten(self):
         self.succeed(launched("--json-file=b.json", "--gen-suppressions-file=s.supp", build("known_leaks.c")))
