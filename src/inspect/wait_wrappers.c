@@ -213,3 +213,17 @@ EXPORT int INTERPOSED(clock_nanosleep)(clockid_t clock, int flags, const struct 
         *left = wait.remaining;
     return error;
 }
+
+long wait_through_syscall(long (*next)(long number, ...), long number, long arguments[6])
+{
+    long *timeout_ms = &arguments[number == SYS_poll ? 2 : 3];
+    struct wait wait;
+    long result;
+
+    begin_in_ms(&wait, (int)*timeout_ms);
+    do {
+        *timeout_ms = wait.timeout_ms;
+        result = next(number, arguments[0], arguments[1], arguments[2], arguments[3], arguments[4], arguments[5]);
+    } while (goes_on(&wait, result == -1 && errno == EINTR));
+    return result;
+}

@@ -16,4 +16,12 @@ static inline int wait_whole_ms(uint64_t duration_ns)
     return (int)lower_of((duration_ns + NS_PER_MS - 1) / NS_PER_MS, INT32_MAX);
 }
 
+/* For syscall(), through which libuv and others make these calls. */
+static inline bool wait_is_timed_in_ms(long number)
+{
+    return number == SYS_epoll_wait || number == SYS_epoll_pwait || number == SYS_poll;
+}
+
+long wait_through_syscall(long (*next)(long number, ...), long number, long arguments[6]);
+
 #endif

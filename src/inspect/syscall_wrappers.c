@@ -1,8 +1,10 @@
-/* sandbox_wrappers: notices the seccomp filters that the program installs, so that we make no call they punish.
+/* syscall_wrappers: notices the seccomp filters that the program installs, so that we make no call they punish,
+ * and the waits that it makes by number.
  * Context: ordinary process. Every other call goes straight through. */
 #include <linux/seccomp.h>
 #include <sys/prctl.h>
 
+#include "inspect/wait_wrappers.h"
 #include "track/interpose.h"
 
 /* Both are variadic in libc. With fixed parameters the usual call can be a jump, which leaves no frame of ours. */
@@ -39,8 +41,15 @@ int watch_prctl(int option, long first, long second, long third, long fourth)
     return result;
 }
 
+static NOINLINE long call_wait(long number, long first, long second, long third, long fourth, long fifth, long sixth)
+{
+    return wait_through_syscall(NEXT(syscall), number, (long[]){ first, second, third, fourth, fifth, sixth });
+}
+
 long watch_syscall(long number, long first, long second, long third, long fourth, long fifth, long sixth)
 {
+    if (wait_is_timed_in_ms(number))
+        return call_wait(number, first, second, third, fourth, fifth, sixth);
     if (UNLIKELY(number == SYS_seccomp))
         return call_seccomp(first, second, third);
     if (UNLIKELY(number == SYS_prctl && first == PR_SET_SECCOMP))
