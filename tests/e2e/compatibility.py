@@ -17,7 +17,6 @@ from compatibility_tasks import INPUT_FILES, TASKS, Task
 from harness import Argument, Count, Process, Report, execute, find_program, launched, parse_text
 from servers import connect, free_port
 
-TIMEOUT_SECONDS = 900
 SHARED_FLAGS = ["--leak-check=full", "--show-leak-kinds=definite,indirect", "--num-callers=30"]
 MEMCHECK: list[Argument] = ["valgrind", "--undef-value-errors=no", "--fair-sched=yes", "--vgdb=no"]
 
@@ -83,7 +82,7 @@ def run_task(task: Task, tool: Sequence[Argument]) -> Run:
                     for key in range(200):
                         task.server.exchange(connection, key)
                 process.send_signal(signal.SIGTERM)
-            outcome = process.finish(timeout=TIMEOUT_SECONDS)
+            outcome = process.finish(timeout=300)
         return Run((outcome.status, outcome.stdout, outcome.stderr),
                    parse_text(log.read_text(errors="replace"), outcome.pid))
 

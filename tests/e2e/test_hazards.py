@@ -2,7 +2,7 @@
 
 import signal
 
-from harness import PROGRAMS_DIR, EndToEndTest, build, launched, needs_programs, parse_text, preloaded
+from harness import PROGRAMS_DIR, EndToEndTest, build, build_plugin, launched, needs_programs, parse_text, preloaded
 
 
 def hazard(scenario):
@@ -44,6 +44,10 @@ class HazardsTest(EndToEndTest):
     def test_exceptions_pass_through_a_linked_libunwind(self):
         program = build("operator_new.cc", "-Wl,--no-as-needed", "-l:libunwind.so.8")
         self.assert_leaks([program, "containers_and_exceptions"])
+
+    def test_first_allocation_is_made_under_a_lock_of_libc(self):
+        program = build("unwiped.c", "-Wl,--no-as-needed", build_plugin("early_locale.c"))
+        self.assert_leaks([program], definite=(40, 1))
 
     def test_descriptors_symbols_signals_and_environment_look_untouched(self):
         self.check("looks_around")

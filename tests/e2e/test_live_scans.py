@@ -9,8 +9,8 @@ from harness import (STOP_METHODS, EndToEndTest, build, launched, needs_root, pa
                      wait_until)
 
 WAITS = ("sleep", "usleep", "nanosleep", "clock_nanosleep", "poll", "ppoll", "select", "pselect", "epoll_wait",
-         "epoll_pwait", "raw_epoll_wait", "sigtimedwait", "timed_recv", "sem_timedwait", "pthread_cond_timedwait",
-         "read", "endless_poll", "accept", "sem_wait", "pthread_cond_wait")
+         "epoll_pwait", "raw_epoll_wait", "sigtimedwait", "sem_timedwait", "pthread_cond_timedwait", "read",
+         "endless_poll", "accept", "sem_wait", "pthread_cond_wait")
 
 
 def watched(options=""):
@@ -70,6 +70,16 @@ class WaitsTest(LiveTest):
 
     def test_waits_are_kept_whole_by_the_scan_command(self):
         self.scan_while_waiting(WAITS, self.scan)
+
+    def test_timeout_of_a_socket_may_start_again_but_is_not_cut_short(self):
+        for method in STOP_METHODS:
+            with self.subTest(method=method):
+                process = self.start([build("waits.c"), "timed_recv", "timed_recv"], watched(f"stop-threads={method}"))
+                self.assertEqual(process.read_line(), "waiting")
+                for _ in range(5):
+                    self.signal_scan(process.pid)
+                self.assertEqual(process.read_line(), "whole")
+                self.assert_finishes(process)
 
 
 class InvisibilityTest(LiveTest):
