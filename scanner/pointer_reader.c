@@ -66,14 +66,33 @@ static int add_readable_parts(struct pointer_reader *reader, const struct scan_b
     return result;
 }
 
+/* So that a large block is read from its start. Tables tend to list blocks in the order of their addresses. */
+static void reverse_pending(struct pointer_reader *reader, size_t first)
+{
+    struct scan_range *pending = reader->pending.items;
+
+    for (size_t last = reader->pending.count - 1; first < last; first++, last--) {
+        const struct scan_range range = pending[first];
+
+        pending[first] = pending[last];
+        pending[last] = range;
+    }
+}
+
 int pointer_reader_add_block(struct pointer_reader *reader, const struct scan_block *block)
 {
     const struct scan_heap *heap = reader->heap;
     const struct scan_layout *layout = heap->layout != NULL ? heap->layout(heap->context, block) : NULL;
     struct scan_range whole = { block->start, block->start + block->extent };
 
-    if (layout == NULL)
-        return add_readable_parts(reader, block, NULL, whole);
+    if (layout == NULL) {
+        const size_t first = reader->pending.count;
+        const int result = add_readable_parts(reader, block, NULL, whole);
+
+        if (reader->pending.count > first + 1)
+            reverse_pending(reader, first);
+        return result;
+    }
     if (layout->element_bytes == 0)
         return 0;
 

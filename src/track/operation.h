@@ -69,6 +69,8 @@ ALWAYS_INLINE bool operation_remove_block(void *block, const struct caller *call
 {
     uint64_t *slot = block_tree_common_slot(&tracker.blocks, (uintptr_t)block);
 
+    /* The allocator is about to miss the cache here, and can do so while we miss on the slot. */
+    __builtin_prefetch((const uintptr_t *)block - 1, 1);
     if (LIKELY(slot != NULL && block_head_starts_at(*slot, (uintptr_t)block) &&
                !(block_head_site(*slot) & SITE_WATCHED))) {
         *slot = 0;

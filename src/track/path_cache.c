@@ -1,33 +1,31 @@
-/* path_cache: a thread's remembered paths. A cache starts small, and grows while it keeps losing paths.
+/* path_cache: a thread's remembered paths. A cache starts small, grows each time it fills, and at its largest starts
+ * again from empty.
  * Context: inside malloc. */
 #include "track/path_cache.h"
 
 #include <string.h>
 
 #include "track/glibc_threads.h"
-#include "track/settings.h"
 
 enum {
-    FIRST_SET_COUNT = 32,
+    FIRST_SET_COUNT = 64,
     GROWTH_FACTOR = 4,
-    LARGEST_CACHE_BYTES = 3 << 20,
+    LARGEST_SET_COUNT = 4096,
+    WORDS_PER_SET = 64,
+    HEAD_WORDS = sizeof(struct path) / WORD_BYTES,
 };
 
-static size_t first_path(const struct path_cache *cache)
-{
-    return (size_t)((const uint64_t *)(cache->sets + cache->set_mask + 1) - (const uint64_t *)cache);
-}
+_Static_assert(LARGEST_SET_COUNT *WORDS_PER_SET <= 1 << WAY_TAG_SHIFT, "a place fits below a tag");
+_Static_assert(FIRST_SET_COUNT *WORDS_PER_SET > 2 * (HEAD_WORDS + MOST_CHECKS), "the longest path fits");
 
-/* Code that keeps frame pointers needs two checks a frame. */
-static size_t words_per_path(void)
+static size_t set_count_of(const struct path_cache *cache)
 {
-    return sizeof(struct path) / WORD_BYTES + align_up(2 * (size_t)settings.options.num_callers, CHECKS_AT_ONCE);
+    return cache->set_mask + (size_t)1;
 }
 
 static size_t cache_bytes(size_t set_count)
 {
-    return sizeof(struct path_cache) +
-           set_count * (sizeof(struct path_set) + PATH_WAYS * words_per_path() * WORD_BYTES);
+    return sizeof(struct path_cache) + set_count * (2 * sizeof(struct path_set) + WORDS_PER_SET * WORD_BYTES);
 }
 
 static struct path_cache *create(size_t set_count, struct address_range stack)
@@ -38,10 +36,10 @@ static struct path_cache *create(size_t set_count, struct address_range stack)
         return NULL;
     cache->set_mask = (uint32_t)set_count - 1;
     cache->sets = (struct path_set *)(cache + 1);
+    cache->siblings = (uint32_t *)(cache->sets + set_count);
+    cache->words = (uint64_t *)(cache->siblings + set_count * PATH_WAYS);
     cache->stack = stack;
-    cache->size_bytes = cache_bytes(set_count);
-    cache->path_words = words_per_path();
-    cache->next_path = first_path(cache);
+    cache->used_words = HEAD_WORDS;
     return cache;
 }
 
@@ -53,48 +51,104 @@ struct path_cache *path_cache_create(void)
 void path_cache_destroy(struct path_cache *cache)
 {
     if (cache != NULL)
-        platform_unmap_pages(cache, cache->size_bytes);
+        platform_unmap_pages(cache, cache_bytes(set_count_of(cache)));
 }
 
 void path_cache_clear(struct path_cache *cache)
 {
-    memset(cache->sets, 0, (cache->set_mask + (size_t)1) * sizeof *cache->sets);
-    cache->next_path = first_path(cache);
+    if (cache->used_words > HEAD_WORDS)
+        memset(cache->sets, 0, 2 * set_count_of(cache) * sizeof *cache->sets);
+    cache->used_words = HEAD_WORDS;
 }
 
-struct path_cache *path_cache_successor(struct path_cache *cache)
+struct path_cache *path_cache_make_room(struct path_cache *cache)
 {
-    size_t set_count = cache->set_mask + (size_t)1;
+    const size_t set_count = set_count_of(cache);
 
-    if (LIKELY(cache->evictions <= set_count * PATH_WAYS))
+    if (LIKELY(cache->used_words + HEAD_WORDS + MOST_CHECKS <= set_count * WORDS_PER_SET))
         return NULL;
-    cache->evictions = 0;
-    set_count *= GROWTH_FACTOR;
-    return cache_bytes(set_count) <= LARGEST_CACHE_BYTES ? create(set_count, cache->stack) : NULL;
+    path_cache_clear(cache);
+    return set_count < LARGEST_SET_COUNT ? create(set_count * GROWTH_FACTOR, cache->stack) : NULL;
+}
+
+/* Where the sibling of `path` that holds now is listed. */
+static uint32_t *sibling_entry(const struct path_cache *cache, const struct path *path, const struct caller *caller)
+{
+    uint64_t hash = path->key;
+
+    for (const uint64_t *check = path->checks; check < path->checks + path->check_count; check += CHECKS_AT_ONCE)
+        hash = hash * 81 + path_word(caller, check[0]) * 27 + path_word(caller, check[1]) * 9 +
+               path_word(caller, check[2]) * 3 + path_word(caller, check[3]);
+    return &cache->siblings[(hash * UINT64_C(0x9e3779b97f4a7c15) >> 32) & (set_count_of(cache) * PATH_WAYS - 1)];
+}
+
+static bool has_tag(uint32_t way, uint32_t hash)
+{
+    return (way ^ hash) >> WAY_TAG_SHIFT == 0;
+}
+
+/* Puts `place` first, and drops the way at `index`. */
+static void promote(uint32_t *ways, int index, uint32_t hash, uint32_t place)
+{
+    for (int i = PATH_WAYS - 1; i > 0; i--)
+        ways[i] = i <= index ? ways[i - 1] : ways[i];
+    ways[0] = hash >> WAY_TAG_SHIFT << WAY_TAG_SHIFT | place % (1 << WAY_TAG_SHIFT);
+}
+
+uint32_t path_cache_search(struct path_cache *cache, const struct caller *caller, unsigned function)
+{
+    const uint32_t hash = path_hash(caller);
+    uint32_t *ways = cache->sets[hash & cache->set_mask].ways;
+
+    for (int i = 0; i < PATH_WAYS; i++) {
+        const struct path *path = path_of_way(cache, ways[i]);
+        uint32_t place = ways[i];
+
+        if (!has_tag(place, hash) || path->key != path_key(caller, function))
+            continue;
+        if (path->has_siblings)
+            place = *sibling_entry(cache, path, caller);
+        else if (i == 0)
+            continue;
+        if (path_holds(path_of_way(cache, place), caller, function)) {
+            promote(ways, i, hash, place);
+            return path_of_way(cache, place)->site;
+        }
+    }
+    return SITE_NONE;
+}
+
+static bool are_siblings(const struct path *left, const struct path *right)
+{
+    uint64_t difference = 0;
+
+    if (left->key != right->key || left->check_count != right->check_count)
+        return false;
+    for (size_t i = 0; i < left->check_count; i++)
+        difference |= left->checks[i] ^ right->checks[i];
+    return difference % (1 << CHECK_PLACE_BITS) == 0;
 }
 
 void path_cache_remember(struct path_cache *cache, const struct caller *caller, unsigned function, uint32_t site)
 {
     struct walk_notes *notes = &cache->notes;
-    const uint32_t hash = (uint32_t)path_hash(caller);
+    const uint32_t hash = path_hash(caller), place = (uint32_t)cache->used_words;
     uint32_t *ways = cache->sets[hash & cache->set_mask].ways;
-    size_t check_count = align_up(notes->check_count, CHECKS_AT_ONCE);
-    size_t place = ways[PATH_WAYS - 1] % (1 << WAY_TAG_SHIFT);
+    struct path *path = path_of_way(cache, place);
+    int dropped = 0;
 
-    if (sizeof(struct path) / WORD_BYTES + check_count > cache->path_words)
-        return;
-    if (place == 0) {
-        place = cache->next_path;
-        cache->next_path += cache->path_words;
-    } else if ((ways[PATH_WAYS - 1] ^ hash) >> WAY_TAG_SHIFT != 0) {
-        cache->evictions++;
-    }
-
-    struct path *path = (struct path *)((uint64_t *)cache + place);
     for (size_t i = 0; i < CHECKS_AT_ONCE; i++)
         notes->checks[notes->check_count + i] = notes->checks[0];
-    *path = (struct path){ .key = path_key(caller, function), .site = site, .check_count = (uint32_t)check_count };
-    memcpy(path->checks, notes->checks, check_count * sizeof *path->checks);
-    memmove(ways + 1, ways, (PATH_WAYS - 1) * sizeof *ways);
-    ways[0] = hash >> WAY_TAG_SHIFT << WAY_TAG_SHIFT | (uint32_t)place;
+    *path = (struct path){ .key = path_key(caller, function),
+                           .site = site,
+                           .check_count = (uint16_t)align_up(notes->check_count, CHECKS_AT_ONCE) };
+    memcpy(path->checks, notes->checks, path->check_count * sizeof *path->checks);
+    cache->used_words += HEAD_WORDS + path->check_count;
+    while (dropped < PATH_WAYS &&
+           !(has_tag(ways[dropped], hash) && are_siblings(path, path_of_way(cache, ways[dropped]))))
+        dropped++;
+    path->has_siblings = dropped < PATH_WAYS;
+    if (path->has_siblings)
+        *sibling_entry(cache, path, caller) = place;
+    promote(ways, dropped, hash, place);
 }

@@ -136,7 +136,7 @@ static void attend_to_loader(const struct caller *caller)
 
 uint32_t tracker_find_site(enum allocation_function function, const struct caller *caller)
 {
-    struct path_cache *paths = this_thread.paths, *successor = path_cache_successor(paths);
+    struct path_cache *paths = this_thread.paths, *successor = path_cache_make_room(paths);
     const uint32_t generation = tracker.generation;
 
     if (UNLIKELY(successor != NULL)) {
