@@ -149,24 +149,32 @@ static bool converse(struct scan *scan, int socket)
     return true;
 }
 
-int helper_report(struct scan *scan, const char **problem)
+void helper_start(struct scan *scan)
 {
     int sockets[2] = { -1, -1 };
-    int result = (int)SYSCALL(socketpair, AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, sockets);
 
-    *problem = "cannot start the leakscan command that goes with the library";
-    if (result < 0)
-        return result;
+    scan->helper_id = (pid_t)SYSCALL(socketpair, AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, sockets);
+    if (scan->helper_id < 0)
+        return;
 
     struct launch launch = { .arguments[1] = HANDOFF_HELPER_REPORT,
                              .descriptors = { sockets[1], scan->report_descriptor, scan->error_descriptor } };
-    pid_t child = start(&launch);
+    scan->helper_id = start(&launch);
+    scan->helper_socket = sockets[0];
     SYSCALL(close, sockets[1]);
-    result = child < 0 ? child : converse(scan, sockets[0]) ? 0 : -EPIPE;
-    SYSCALL(close, sockets[0]);
-    if (child < 0)
-        return result;
+}
+
+int helper_report(struct scan *scan, const char **problem)
+{
+    if (scan->helper_id == 0)
+        helper_start(scan);
+    *problem = "cannot start the leakscan command that goes with the library";
+    if (scan->helper_id < 0)
+        return scan->helper_id;
     *problem = "the leakscan command ended before it had written the report";
-    child_process_await(child, platform_monotonic_ns() + NS_PER_SECOND);
+
+    const int result = converse(scan, scan->helper_socket) ? 0 : -EPIPE;
+    SYSCALL(close, scan->helper_socket);
+    child_process_await(scan->helper_id, platform_monotonic_ns() + NS_PER_SECOND);
     return result;
 }

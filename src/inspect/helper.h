@@ -11,6 +11,8 @@
 void helper_locate(void);
 /* Start-up: has it check the suppression and baseline files, and ends the process if one is bad. */
 void helper_check_input_files(void);
+/* The scan's own process: starts the command ahead of helper_report(), so that it loads while the heap is marked. */
+void helper_start(struct scan *scan);
 /* The scan's own process or a snapshot: hands the scan over, and sets its verdict. Returns 0, or a negative errno
  * with *problem set. */
 int helper_report(struct scan *scan, const char **problem);

@@ -62,7 +62,6 @@ static void deliver(struct scan *scan)
         return;
     }
 
-    const bool must_close = !scan->is_silent && destination_open_report(scan);
     const int result = scan->has_own_process ? helper_report(scan, &problem) : scan->process_error;
     if (result < 0) {
         scan_fail(scan, problem, result,
@@ -70,8 +69,6 @@ static void deliver(struct scan *scan)
                   "the command is installed with the library, and that this process may run it.");
         bare_report_write(scan);
     }
-    if (must_close)
-        SYSCALL(close, scan->report_descriptor);
 }
 
 static bool can_be_checked(struct scan *scan)
@@ -209,6 +206,8 @@ static void stop_mark_and_deliver(struct scan *scan)
 
     if (wants_snapshot)
         memory_map_read(&details, true);
+    else if (scan->has_own_process && scan->client < 0)
+        helper_start(scan);
     set_dies_with_program(scan, true);
 
     const uint64_t stop_ns = platform_monotonic_ns();
@@ -239,12 +238,15 @@ static void perform(void *argument)
         return;
     if (scan->sequence == 0)
         scan->sequence = ++process.scan_count;
+    const bool must_close = scan->client < 0 && !scan->is_silent && destination_open_report(scan);
     if (!scan->has_crashed && can_be_checked(scan))
         stop_mark_and_deliver(scan);
     else
         deliver(scan);
     if (scan->client >= 0)
         SYSCALL(close, scan->client);
+    if (must_close)
+        SYSCALL(close, scan->report_descriptor);
 }
 
 static int perform_in_own_process(void *argument)

@@ -37,6 +37,9 @@ struct scan {
     int report_descriptor;
     int error_descriptor;
 
+    pid_t helper_id; /* 0 until it is started, or a negative errno. */
+    int helper_socket;
+
     struct list threads; /* Of struct stopped_thread, by rising id. */
     struct memory_map map;
     struct list root_ranges;   /* Of struct scan_range. */

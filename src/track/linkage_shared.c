@@ -22,13 +22,19 @@ extern INTERNAL struct next_symbol __start_leakscan_next[], __stop_leakscan_next
 int (*linkage_find_object)(uintptr_t address, struct found_object *found);
 struct runtime_layout runtime_layout;
 
-/* A failed lookup leaves a message that the program must not find. */
+/* A failure leaves a message that the program must not find, and a success clears it. dlerror() would translate it,
+ * under a lock that this thread holds if the first malloc comes from setlocale. */
+static void forget_error(void)
+{
+    (void)!dlsym(RTLD_NEXT, "malloc");
+}
+
 static void *look_up(void *handle, const char *name)
 {
     void *address = dlsym(handle, name);
 
     if (address == NULL)
-        dlerror();
+        forget_error();
     return address;
 }
 
@@ -94,7 +100,7 @@ bool linkage_open_libunwind(struct libunwind *library)
     void *handle = dlopen(PLATFORM_LIBUNWIND, RTLD_NOW | RTLD_LOCAL);
 
     if (handle == NULL) {
-        dlerror();
+        forget_error();
         return false;
     }
     library->create_address_space = look_up(handle, NAME_OF(unw_create_addr_space));
@@ -129,7 +135,7 @@ static void *find_in_loaded(const char *path, const char *name)
     if (handle != NULL)
         dlclose(handle);
     else
-        dlerror();
+        forget_error();
     return range_contains(runtime_layout.library, (uintptr_t)address) ? NULL : address;
 }
 
