@@ -9,7 +9,7 @@
 
 /* Tests set this to 0, so that AddressSanitizer sees the bounds of each allocation. */
 #ifndef ARENA_CHUNK_SIZE
-#define ARENA_CHUNK_SIZE (64 * 1024)
+#define ARENA_CHUNK_SIZE (256 * 1024) /* Large enough for calloc to map it afresh, and so touch none of it. */
 #endif
 
 struct arena_chunk {
