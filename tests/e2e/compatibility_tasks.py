@@ -7,18 +7,13 @@ from typing import NamedTuple
 from servers import MEMCACHED, NGINX, REDIS, Server
 
 
-class Difference(NamedTuple):
-    cause: str
-    functions: Sequence[str]  # Records whose stack holds one of these are left out of the comparison.
-
-
 class Task(NamedTuple):
     name: str
     description: str
     arguments: Sequence[str] = ()
     preparation: str = ""  # A shell script that runs first, unwatched.
     server: Server | None = None
-    difference: Difference | None = None
+    known_difference: str = ""  # Why the totals cannot be equal.
 
 
 WORDS = [f"{'abcdefg'[index % 7]}word{index * 7919 % 1009}" for index in range(5000)]
@@ -74,7 +69,8 @@ TASKS = {task.name: task for task in (
          "gcc -g -fdebug-prefix-map=$PWD=. -c sum.c"),
     Task("cmake", "run a script (C++)", ["-P", "script.cmake"]),
     Task("tclsh", "count words in a dict", ["count.tcl"]),
-    Task("ruby", "tally words", ["--disable-gems", "-e", "puts File.readlines('words').map { _1[0] }.tally"]),
+    Task("ruby", "tally words", ["--disable-gems", "-e", "puts File.readlines('words').map { _1[0] }.tally"],
+         known_difference="Which half of its object heap Ruby unmaps at exit depends on addresses."),
     Task("php", "decode and sum JSON", ["-n", "-r", (
         "echo array_sum(array_column(json_decode(file_get_contents('items.json')), 'price'));")]),
     Task("node", "parse JSON (C++, JIT)", ["-p", "require('./items.json').reduce((sum, item) => sum + item.price, 0)"]),

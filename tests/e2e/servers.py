@@ -41,8 +41,7 @@ def converse(connection: socket.socket, request: str, ending: str) -> None:
 
 def memcached_command(directory: Path, port: int) -> list[Argument]:
     # memcached ignores the user unless it is started by root.
-    return ["memcached", f"--listen={LOOPBACK}", f"--port={port}", "--udp-port=0", "--user=nobody", "--threads=4",
-            "--conn-limit=256"]
+    return ["memcached", f"--listen={LOOPBACK}", f"--port={port}", "--udp-port=0", "--user=nobody", "--threads=4"]
 
 
 def memcached_exchange(connection: socket.socket, key: int) -> None:
