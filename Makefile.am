@@ -17,4 +17,5 @@ EXTRA_DIST =
 include src/common/common.am
 include src/command.am
 include src/library.am
+include tests/library_tests.am
 include tests/tests.am

@@ -1,0 +1,135 @@
+#include "scanner/heuristics.h"
+#include "toy_heap.h"
+
+enum {
+    ALL_HEURISTICS = (1 << HEURISTIC_COUNT) - 1,
+    NO_HEURISTIC = HEURISTIC_COUNT,
+    CODE = 0x10000,
+    VTABLE_WORDS_READ = 21,
+};
+
+static uintptr_t vtables[2][32];
+
+static int explain(const struct toy_block *block, size_t offset)
+{
+    const struct scan_block view = { .start = block->start, .size = block->size, .extent = block->extent };
+
+    return (int)heuristics_explain(&toy.heap, &view, block->start + offset);
+}
+
+static struct toy_block *add_headed_block(size_t size, uintptr_t first_word, uintptr_t second_word)
+{
+    struct toy_block *block = toy_add_block(size);
+
+    toy.heap.heuristics = ALL_HEURISTICS;
+    block->words[0] = first_word;
+    block->words[1] = second_word;
+    return block;
+}
+
+/* Its second base is at offset 16. */
+static struct toy_block *add_object_with_two_bases(void)
+{
+    struct toy_block *object = add_headed_block(32, (uintptr_t)vtables[0], 0);
+
+    toy.file_data = (struct scan_range){ (uintptr_t)vtables, (uintptr_t)vtables + sizeof vtables };
+    toy.file_code = (struct scan_range){ CODE, CODE + PAGE_BYTES };
+    vtables[0][0] = vtables[0][1] = vtables[1][0] = vtables[1][1] = CODE;
+    object->words[2] = (uintptr_t)vtables[1];
+    return object;
+}
+
+START_TEST(string_needs_its_offset_its_capacity_and_a_length_that_fits)
+{
+    ck_assert_int_eq(explain(add_headed_block(35, 10, 10), 24), HEURISTIC_STDSTRING);
+    ck_assert_int_eq(explain(add_headed_block(35, 10, 10), 16), NO_HEURISTIC);
+    ck_assert_int_eq(explain(add_headed_block(36, 10, 10), 24), NO_HEURISTIC);
+    ck_assert_int_eq(explain(add_headed_block(35, 11, 10), 24), NO_HEURISTIC);
+}
+END_TEST
+
+START_TEST(length_prefix_is_the_size_of_the_rest)
+{
+    ck_assert_int_eq(explain(add_headed_block(48, 40, 0), 8), HEURISTIC_LENGTH64);
+    ck_assert_int_eq(explain(add_headed_block(48, 41, 0), 8), NO_HEURISTIC);
+    ck_assert_int_eq(explain(add_headed_block(48, 40, 0), 9), NO_HEURISTIC);
+}
+END_TEST
+
+START_TEST(array_cookie_divides_the_rest)
+{
+    ck_assert_int_eq(explain(add_headed_block(48, 5, 0), 8), HEURISTIC_NEWARRAY);
+    ck_assert_int_eq(explain(add_headed_block(48, 3, 0), 8), NO_HEURISTIC);
+    ck_assert_int_eq(explain(add_headed_block(48, 0, 0), 8), NO_HEURISTIC);
+    ck_assert_int_eq(explain(add_headed_block(48, 4, 4), 16), NO_HEURISTIC);
+}
+END_TEST
+
+START_TEST(first_enabled_heuristic_wins)
+{
+    const struct toy_block *block = add_headed_block(48, 40, 0);
+
+    toy.heap.heuristics &= ~(1U << HEURISTIC_LENGTH64);
+    ck_assert_int_eq(explain(block, 8), HEURISTIC_NEWARRAY);
+    toy.heap.heuristics = 0;
+    ck_assert_int_eq(explain(block, 8), NO_HEURISTIC);
+}
+END_TEST
+
+START_TEST(unreadable_header_explains_nothing)
+{
+    const struct toy_block *block = add_headed_block(48, 40, 0);
+
+    toy.unreadable = (struct scan_range){ block->start, block->start + WORD_BYTES };
+    ck_assert_int_eq(explain(block, 8), NO_HEURISTIC);
+}
+END_TEST
+
+START_TEST(second_base_needs_a_vtable_at_both_places)
+{
+    struct toy_block *object = add_object_with_two_bases();
+
+    ck_assert_int_eq(explain(object, 16), HEURISTIC_MULTIPLEINHERITANCE);
+    ck_assert_int_eq(explain(object, 24), NO_HEURISTIC);
+    object->words[0] = object->start;
+    ck_assert_int_eq(explain(object, 16), NO_HEURISTIC);
+}
+END_TEST
+
+START_TEST(vtable_has_two_functions_among_its_first_words_and_no_data_before_them)
+{
+    const struct toy_block *object = add_object_with_two_bases();
+
+    vtables[1][1] = 0;
+    vtables[1][VTABLE_WORDS_READ] = CODE;
+    ck_assert_int_eq(explain(object, 16), NO_HEURISTIC);
+    vtables[1][VTABLE_WORDS_READ - 1] = CODE;
+    ck_assert_int_eq(explain(object, 16), HEURISTIC_MULTIPLEINHERITANCE);
+    vtables[1][1] = (uintptr_t)vtables;
+    ck_assert_int_eq(explain(object, 16), NO_HEURISTIC);
+}
+END_TEST
+
+START_TEST(vtable_is_not_read_past_its_mapping)
+{
+    const struct toy_block *object = add_object_with_two_bases();
+
+    toy.file_data.end = (uintptr_t)&vtables[1][2];
+    ck_assert_int_eq(explain(object, 16), HEURISTIC_MULTIPLEINHERITANCE);
+    toy.file_data.end = (uintptr_t)&vtables[1][1];
+    ck_assert_int_eq(explain(object, 16), NO_HEURISTIC);
+}
+END_TEST
+
+void add_heuristics_tests(TCase *tests)
+{
+    tcase_add_checked_fixture(tests, toy_reset, NULL);
+    tcase_add_test(tests, string_needs_its_offset_its_capacity_and_a_length_that_fits);
+    tcase_add_test(tests, length_prefix_is_the_size_of_the_rest);
+    tcase_add_test(tests, array_cookie_divides_the_rest);
+    tcase_add_test(tests, first_enabled_heuristic_wins);
+    tcase_add_test(tests, unreadable_header_explains_nothing);
+    tcase_add_test(tests, second_base_needs_a_vtable_at_both_places);
+    tcase_add_test(tests, vtable_has_two_functions_among_its_first_words_and_no_data_before_them);
+    tcase_add_test(tests, vtable_is_not_read_past_its_mapping);
+}

@@ -1,0 +1,99 @@
+#include <sys/mman.h>
+
+#include "suites.h"
+#include "track/scrub.h"
+#include "track/settings.h"
+
+enum {
+    DIRT = 0x5a,
+    PAGE_COUNT = 600, /* More than are asked about at once. */
+};
+
+static void turn_on(void)
+{
+    settings.options.scrub = true;
+    scrub_set_up();
+}
+
+static bool is_filled(const char *start, const char *end, int byte)
+{
+    return start == end || (*start == (char)byte && memcmp(start, start + 1, (size_t)(end - start - 1)) == 0);
+}
+
+static void assert_clears_exactly(char *pages, size_t start, size_t end, int byte)
+{
+    memset(pages, DIRT, PAGE_COUNT * PAGE_BYTES);
+    scrub_range((uintptr_t)pages + start, (uintptr_t)pages + end);
+    ck_assert(is_filled(pages, pages + start, DIRT) && is_filled(pages + end, pages + PAGE_COUNT * PAGE_BYTES, DIRT));
+    ck_assert(is_filled(pages + start, pages + end, byte));
+}
+
+static void assert_clears_ranges_of_every_shape(void)
+{
+    char *pages = map_test_pages(PAGE_COUNT);
+
+    assert_clears_exactly(pages, 3, 3, 0);
+    assert_clears_exactly(pages, 3, 50, 0);
+    assert_clears_exactly(pages, PAGE_BYTES - 5, PAGE_BYTES + 5, 0);
+    assert_clears_exactly(pages, PAGE_BYTES, 2 * PAGE_BYTES, 0);
+    assert_clears_exactly(pages, 16, (PAGE_COUNT - 1) * PAGE_BYTES + 9, 0);
+    assert_clears_exactly(pages, 24, 9 * PAGE_BYTES + 1, 0);
+}
+
+START_TEST(clears_its_range_and_nothing_else)
+{
+    turn_on();
+    assert_clears_ranges_of_every_shape();
+}
+END_TEST
+
+START_TEST(clears_the_same_when_residency_cannot_be_asked)
+{
+    turn_on();
+    refuse_system_call(SYS_mincore);
+    assert_clears_ranges_of_every_shape();
+}
+END_TEST
+
+START_TEST(does_nothing_when_off)
+{
+    scrub_set_up();
+    assert_clears_exactly(map_test_pages(PAGE_COUNT), 3, 3 * PAGE_BYTES, DIRT);
+}
+END_TEST
+
+START_TEST(fills_as_malloc_perturb_would)
+{
+    malloc_perturb_variable = "15";
+    turn_on();
+    assert_clears_exactly(map_test_pages(PAGE_COUNT), 3, 50, 0xf0);
+    malloc_perturb_variable = "1";
+    turn_on();
+    assert_clears_exactly(map_test_pages(PAGE_COUNT), 3, 3 * PAGE_BYTES, 0xfe);
+}
+END_TEST
+
+START_TEST(untouched_pages_stay_out_of_memory)
+{
+    char *pages = map_test_pages(PAGE_COUNT);
+    unsigned char is_resident[PAGE_COUNT];
+
+    turn_on();
+    pages[300 * PAGE_BYTES] = DIRT;
+    for (int round = 0; round < 2; round++)
+        scrub_range((uintptr_t)pages, (uintptr_t)pages + PAGE_COUNT * PAGE_BYTES);
+    ck_assert_int_eq(mincore(pages, PAGE_COUNT * PAGE_BYTES, is_resident), 0);
+    for (size_t page = 0; page < PAGE_COUNT; page++)
+        ck_assert_int_eq(is_resident[page] & 1, page == 300);
+    ck_assert_int_eq(pages[300 * PAGE_BYTES], 0);
+}
+END_TEST
+
+void add_scrub_tests(TCase *tests)
+{
+    tcase_add_test(tests, clears_its_range_and_nothing_else);
+    tcase_add_test(tests, clears_the_same_when_residency_cannot_be_asked);
+    tcase_add_test(tests, does_nothing_when_off);
+    tcase_add_test(tests, fills_as_malloc_perturb_would);
+    tcase_add_test(tests, untouched_pages_stay_out_of_memory);
+}
