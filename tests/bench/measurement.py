@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from harness import LIBRARY, Argument, build, execute, find_library, find_program
+from harness import LIBRARY, Argument, build, build_plugin, execute, find_library, find_program
 
 WORKLOADS_DIR = Path(__file__).resolve().parent / "workloads"
 TIMEOUT_SECONDS = 1800
@@ -32,8 +32,9 @@ def installed_peers() -> dict[str, list[Argument]]:
     """For each peer, the words that go between `env` and the command."""
     peers: dict[str, list[Argument]] = {}
     if library := find_library(LSAN_LIBRARY):
-        peers["lsan"] = [f"LD_PRELOAD={library}", "LSAN_OPTIONS=exitcode=0"]
-        peers["lsan-full"] = [f"LD_PRELOAD={library}", "LSAN_OPTIONS=exitcode=0:fast_unwind_on_malloc=0"]
+        preload = f"LD_PRELOAD={library}:{build_plugin(WORKLOADS_DIR / 'early_allocation.c', '-fno-builtin')}"
+        peers["lsan"] = [preload, "LSAN_OPTIONS=exitcode=0"]
+        peers["lsan-full"] = [preload, "LSAN_OPTIONS=exitcode=0:fast_unwind_on_malloc=0"]
     if find_program("heaptrack"):
         peers["heaptrack"] = ["heaptrack", "--output", "trace"]
     if find_program("valgrind"):
