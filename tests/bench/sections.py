@@ -6,6 +6,7 @@ from statistics import geometric_mean, median
 from harness import Argument, Process, execute, find_program, parse_json, preloaded, wait_until
 from known_sites import known_sites
 from measurement import WORKLOADS_DIR, Bench, Figures, leakscan, print_heading, print_row, synthetic
+from scopes import scopes
 
 ALLOCATIONS = 10_000_000
 LARGE_HEAP_BLOCKS = 5_000_000
@@ -123,4 +124,4 @@ def explaining(bench: Bench) -> None:
 
 
 SECTIONS = {section.__name__: section
-            for section in (overhead, idle, threads, scaling, startup, pause, explaining, known_sites)}
+            for section in (overhead, idle, threads, scaling, startup, pause, explaining, known_sites, scopes)}
