@@ -1,0 +1,50 @@
+"""The build under test, installed into a temporary directory, for programs that are linked with it."""
+
+import atexit
+import functools
+import shutil
+import tempfile
+from pathlib import Path
+
+from harness import BUILD_DIR, Argument, build, execute
+from harness.paths import SEARCH_PATH
+
+
+def output_of(command: list[Argument], environment: dict[str, Argument]) -> str:
+    outcome = execute(command, BUILD_DIR, environment, timeout=600)
+    if outcome.status != 0:
+        raise RuntimeError(f"{command} failed:\n{outcome.stderr}")
+    return outcome.stdout
+
+
+@functools.cache
+def installed_root() -> Path:
+    root = Path(tempfile.mkdtemp(prefix="leakscan-installed-"))
+    atexit.register(shutil.rmtree, root)
+    output_of(["make", "install", f"DESTDIR={root}"], {})
+    return root
+
+
+def installed(name: str) -> Path:
+    return next(path for path in installed_root().rglob(name) if path.is_file())
+
+
+def package_flags(*options: str) -> list[str]:
+    return output_of(["pkg-config", *options, "leakscan"], {"PKG_CONFIG_PATH": installed("leakscan.pc").parent}).split()
+
+
+def path_with_command() -> str:
+    """A value for PATH, on which a static program finds the command."""
+    return f"{installed('bin/leakscan').parent}:{SEARCH_PATH}"
+
+
+def build_with_header(source: str | Path, *flags: Argument, compiler: str | None = None) -> Path:
+    return build(source, *flags, *package_flags("--cflags"), compiler=compiler)
+
+
+def build_linked(source: str | Path, *flags: Argument) -> Path:
+    return build(source, *flags, *package_flags("--cflags", "--libs"))
+
+
+def build_static(source: str | Path, *flags: Argument) -> Path:
+    return build(source, "-static", *flags, *package_flags("--cflags", "--libs", "--static"))
