@@ -33,7 +33,7 @@ class InstallationTest(EndToEndTest):
 
     def test_from_a_clone(self):
         self.clone()
-        self.shell('cd sources; autoreconf -i; ./configure --prefix="$1"; make install')
+        self.shell('cd sources; autoreconf -i; ./configure --prefix="$1" CFLAGS=-O0; make install')
         self.assert_works_when_moved()
 
     def test_from_a_tarball(self):
