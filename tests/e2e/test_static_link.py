@@ -35,6 +35,9 @@ class StaticLinkTest(EndToEndTest):
     def test_running_thread_holds_its_blocks_and_a_joined_one_does_not(self):
         self.assert_totals(self.exit_report("threads"), definite=(24, 1))
 
+    def test_scan_comes_after_the_destructors(self):
+        self.assert_totals(self.exit_report("destructor"), definite=(24, 1))
+
     def test_running_program_can_be_scanned(self):
         process = self.start([build_static(SOURCE), "waits_for_a_scan"], {"PATH": path_with_command()})
         self.assertEqual(process.read_line(), "ready")

@@ -64,6 +64,22 @@ SCENARIO(threads)
     join_thread(start_thread(hold_and_end, nullptr));
 }
 
+static uintptr_t for_destructor;
+
+static __attribute__((destructor)) void free_and_leak()
+{
+    if (for_destructor != 0) {
+        leak(24);
+        free(reveal(for_destructor));
+        wipe_traces();
+    }
+}
+
+SCENARIO(destructor)
+{
+    for_destructor = disguise(allocate(1000));
+}
+
 SCENARIO(waits_for_a_scan)
 {
     leak(24);
