@@ -116,6 +116,16 @@ LEAKSCAN_INLINE const struct leakscan_interface *leakscan_library(void)
     return library;
 }
 
+/* A note that tells a preloaded library to look for leakscan_default_options(), which the program does not export. */
+#ifdef __ELF__
+__asm__(".pushsection .note.leakscan, \"a\", %note\n"
+        ".balign 4\n"
+        ".long 9, 0, 1\n"
+        ".asciz \"leakscan\"\n"
+        ".balign 4\n"
+        ".popsection");
+#endif
+
 /* Whether the library is present and tracking. */
 LEAKSCAN_INLINE int leakscan_active(void)
 {

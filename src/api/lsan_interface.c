@@ -1,41 +1,35 @@
 /* lsan_interface: the functions of LeakSanitizer's <sanitizer/lsan_interface.h>, with its meanings.
  * Context: ordinary process. */
+#include "api/lsan_interface.h"
+
 #include "api/interface.h"
 #include "inspect/exit_scan.h"
 #include "track/program_hooks.h"
 #include "track/settings.h"
 #include "track/tracker.h"
 
-EXPORT void __lsan_disable(void);
-EXPORT void __lsan_enable(void);
-EXPORT void __lsan_ignore_object(const void *address);
-EXPORT void __lsan_register_root_region(const void *start, size_t size);
-EXPORT void __lsan_unregister_root_region(const void *start, size_t size);
-EXPORT void __lsan_do_leak_check(void);
-EXPORT int __lsan_do_recoverable_leak_check(void);
-
-void __lsan_disable(void)
+void LSAN_NAME(disable)(void)
 {
     leakscan_disable();
 }
 
-void __lsan_enable(void)
+void LSAN_NAME(enable)(void)
 {
     leakscan_enable();
 }
 
-void __lsan_ignore_object(const void *address)
+void LSAN_NAME(ignore_object)(const void *address)
 {
     interface_ignore(address);
     platform_wipe_traces(NULL);
 }
 
-void __lsan_register_root_region(const void *start, size_t size)
+void LSAN_NAME(register_root_region)(const void *start, size_t size)
 {
     leakscan_add_root(start, size);
 }
 
-void __lsan_unregister_root_region(const void *start, size_t size)
+void LSAN_NAME(unregister_root_region)(const void *start, size_t size)
 {
     leakscan_remove_root(start, size);
 }
@@ -47,12 +41,12 @@ static bool is_turned_on(void)
 }
 
 /* A check that could not be completed counts as a leak, since the caller has no other way to hear of it. */
-int __lsan_do_recoverable_leak_check(void)
+int LSAN_NAME(do_recoverable_leak_check)(void)
 {
     return is_turned_on() && INTERFACE_SCAN(TRIGGER_CALL, 0, NULL) != 0;
 }
 
-void __lsan_do_leak_check(void)
+void LSAN_NAME(do_leak_check)(void)
 {
     static atomic_flag is_done = ATOMIC_FLAG_INIT;
 

@@ -3,8 +3,11 @@
 #include "inspect/child_process.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <sched.h>
 #include <signal.h>
+#include <string.h>
+#include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
 
@@ -12,13 +15,29 @@
 
 enum {
     MOST_DESCRIPTORS_CLOSED_ONE_BY_ONE = 1 << 16,
-    LAST_SIGNAL = 64
+    LAST_SIGNAL = 64,
+    NAMESPACE_NAME_BYTES = 32
 };
 
 struct workspace workspace;
 
+/* After unshare(CLONE_NEWPID) a child would be in the new namespace, and its end would make that unusable. */
+static bool would_child_leave_namespace(void)
+{
+    char own[NAMESPACE_NAME_BYTES] = "", childs[NAMESPACE_NAME_BYTES] = "";
+
+    if (SYSCALL(readlinkat, AT_FDCWD, "/proc/thread-self/ns/pid", own, sizeof own - 1) < 0)
+        return false;
+    SYSCALL(readlinkat, AT_FDCWD, "/proc/thread-self/ns/pid_for_children", childs, sizeof childs - 1);
+    return strcmp(own, childs) != 0;
+}
+
 int child_process_run(int (*function)(void *), void *argument)
 {
+    /* A child that we may not wait for would go on using the workspace. No process has the id that is asked about. */
+    if (SYSCALL(wait4, INT32_MAX, NULL, __WALL | WNOHANG) != -ECHILD || would_child_leave_namespace())
+        return -EPERM;
+
     long child =
         platform_clone(CLONE_VM | CLONE_UNTRACED, TOP_OF(workspace.scan_stack), NULL, NULL, function, argument);
     int status = 0;
@@ -91,19 +110,48 @@ pid_t child_process_fork(void)
     return (pid_t)SYSCALL(clone, SIGCHLD);
 }
 
-int child_process_await(pid_t child, uint64_t deadline_ns)
+bool child_process_poll(pid_t child, uint64_t deadline_ns, int *status)
 {
     const signal_set wanted = signal_bit(SIGCHLD);
-    int status = 0;
 
-    while (SYSCALL(wait4, child, &status, __WALL | WNOHANG) == 0) {
+    while (SYSCALL(wait4, child, status, __WALL | WNOHANG) == 0) {
         const uint64_t now_ns = platform_monotonic_ns();
-        const struct timespec timeout = platform_timespec(now_ns < deadline_ns ? deadline_ns - now_ns : NS_PER_MS);
+        const struct timespec timeout = platform_timespec(deadline_ns - now_ns);
 
         if (now_ns >= deadline_ns)
-            SYSCALL(kill, child, SIGKILL);
+            return false;
         if (SYSCALL(rt_sigtimedwait, &wanted, NULL, &timeout, sizeof wanted) == -EPERM)
             platform_sleep(NS_PER_MS);
     }
+    return true;
+}
+
+int child_process_await(pid_t child, uint64_t deadline_ns)
+{
+    int status = 0;
+
+    if (!child_process_poll(child, deadline_ns, &status)) {
+        SYSCALL(kill, child, SIGKILL);
+        status = SIGKILL;
+        child_process_poll(child, platform_monotonic_ns() + NS_PER_SECOND, &status);
+    }
     return status;
+}
+
+void child_process_vet_residency(void)
+{
+    static bool is_vetted;
+    unsigned char is_resident;
+
+    if (is_vetted || !platform_has_unknown_filter())
+        return;
+    is_vetted = true;
+
+    const pid_t child = child_process_fork();
+    if (child == 0) {
+        SYSCALL(prctl, PR_SET_DUMPABLE, 0);
+        child_process_exit(SYSCALL(mincore, align_down((uintptr_t)&is_resident, PAGE_BYTES), 1, &is_resident) != 0);
+    }
+    if (child > 0 && child_process_await(child, platform_monotonic_ns() + NS_PER_SECOND) == 0)
+        platform_note_residency_allowed();
 }

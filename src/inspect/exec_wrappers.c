@@ -7,19 +7,37 @@
 #include <unistd.h>
 
 #include "common/scan_protocol.h"
+#include "inspect/destination.h"
+#include "inspect/message.h"
 #include "inspect/process.h"
 #include "inspect/requests.h"
 #include "inspect/signals.h"
 #include "track/interpose.h"
+#include "track/settings.h"
+
+/* The run that was asked for would end with no report and no word. A search of PATH tries many times. */
+static void warn_if_leaving(char *const *environment)
+{
+    static atomic_flag has_warned = ATOMIC_FLAG_INIT;
+
+    if (settings.options.exit && settings.is_first_process && !process.is_forked &&
+        settings_preloads_library(settings.environment) && !settings_preloads_library(environment) &&
+        !atomic_flag_test_and_set(&has_warned))
+        message_write(destination_for_errors(), "the program is replacing itself with another, without LD_PRELOAD, so "
+                                                "nothing will be checked. Run that one under leakscan instead.");
+}
 
 /* Returns whether anything must be undone if the exec fails. */
-static bool before_exec(void)
+static bool before_exec(char *const *environment)
 {
     if (!process_is_watched())
         return false;
+    warn_if_leaving(environment);
     requests_hold_back();
     signals_reclaim_private();
-    platform_set_signal_handler(PRIVATE_SIGNAL, (void *)SIG_IGN, 0);
+    /* The new program inherits this, so a child that was forked only to run one is spared it. */
+    if (!process.is_forked || process.scan_count > 0)
+        platform_set_signal_handler(PRIVATE_SIGNAL, (void *)SIG_IGN, 0);
     return true;
 }
 
@@ -32,22 +50,24 @@ static int after_failed_exec(bool was_prepared)
     return -1;
 }
 
-#define WRAP(name, parameters, arguments)       \
-    INTERPOSE(name);                            \
-    EXPORT int INTERPOSED(name) parameters      \
-    {                                           \
-        const bool is_prepared = before_exec(); \
-                                                \
-        NEXT(name) arguments;                   \
-        return after_failed_exec(is_prepared);  \
+#define WRAP(name, parameters, arguments, variables)     \
+    INTERPOSE(name);                                     \
+    EXPORT int INTERPOSED(name) parameters               \
+    {                                                    \
+        const bool is_prepared = before_exec(variables); \
+                                                         \
+        NEXT(name) arguments;                            \
+        return after_failed_exec(is_prepared);           \
     }
 
-WRAP(execve, (const char *path, char *const arguments[], char *const environment[]), (path, arguments, environment))
-WRAP(execv, (const char *path, char *const arguments[]), (path, arguments))
-WRAP(execvp, (const char *name, char *const arguments[]), (name, arguments))
-WRAP(execvpe, (const char *name, char *const arguments[], char *const environment[]), (name, arguments, environment))
+WRAP(execve, (const char *path, char *const arguments[], char *const environment[]), (path, arguments, environment),
+     environment)
+WRAP(execv, (const char *path, char *const arguments[]), (path, arguments), environ)
+WRAP(execvp, (const char *name, char *const arguments[]), (name, arguments), environ)
+WRAP(execvpe, (const char *name, char *const arguments[], char *const environment[]), (name, arguments, environment),
+     environment)
 WRAP(fexecve, (int descriptor, char *const arguments[], char *const environment[]),
-     (descriptor, arguments, environment))
+     (descriptor, arguments, environment), environment)
 
 enum list_form {
     FORM_PLAIN,

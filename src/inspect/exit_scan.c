@@ -16,6 +16,7 @@
 #include "track/program_hooks.h"
 #include "track/settings.h"
 #include "track/stack_walk.h"
+#include "track/thread_state.h"
 #include "track/tracker.h"
 
 int __cxa_atexit(void (*function)(void *), void *argument, void *module);
@@ -62,7 +63,7 @@ static int status_for(struct handoff_verdict verdict)
 /* The frames of exit have grown over dead stack, and hold whatever was there. If main has returned, all are dead. */
 static void keep_only_callers(uintptr_t exit_function, struct platform_registers *registers)
 {
-    if (tracker.state != TRACKER_ON || !stack_walk_to_caller_of(exit_function, registers))
+    if (tracker.state != TRACKER_ON || this_thread.lock_depth > 0 || !stack_walk_to_caller_of(exit_function, registers))
         return;
 
     if (platform_thread_pointer() == glibc_first_thread_pointer() &&
@@ -109,13 +110,13 @@ static void after_quick_exit_handlers(void *unused)
         NEXT(_exit)(status);
 }
 
-static NOINLINE _Noreturn void exit_at_once(int status)
+NOINLINE void exit_scan_and_end(int status)
 {
     struct scan_request request = { .trigger = TRIGGER_EXIT };
 
     if (is_wanted()) {
         platform_capture_registers(&request.caller_registers);
-        keep_only_callers((uintptr_t)exit_at_once, &request.caller_registers);
+        keep_only_callers((uintptr_t)exit_scan_and_end, &request.caller_registers);
 
         const int replacement = status_for(requests_scan_now(&request));
         status = replacement != 0 ? replacement : status;
@@ -124,9 +125,10 @@ static NOINLINE _Noreturn void exit_at_once(int status)
     __builtin_unreachable();
 }
 
-EXPORT _Noreturn void exit_alias(int status) __asm__(INTERPOSED_NAME("_exit")) __attribute__((alias("exit_at_once")));
+EXPORT _Noreturn void exit_alias(int status) __asm__(INTERPOSED_NAME("_exit"))
+    __attribute__((alias("exit_scan_and_end")));
 EXPORT _Noreturn void exit_alias_of_c99(int status) __asm__(INTERPOSED_NAME("_Exit"))
-    __attribute__((alias("exit_at_once")));
+    __attribute__((alias("exit_scan_and_end")));
 
 /* The interrupted registers are in the signal frame, above this one. */
 void exit_scan_for_signal(int number)

@@ -12,6 +12,8 @@
 
 enum {
     LARGEST_HEAP_HEADER_BYTES = 128,
+    CHUNK_HEADER_BYTES = 16,
+    CHUNK_PREVIOUS_IN_USE = 0x1,
     BIN_COUNT = 127,
     WORDS_BEFORE_BINS = 2, /* The top chunk and the last remainder. */
     MOST_FAST_BINS = 10,   /* Before those, in the versions that have them. */
@@ -112,4 +114,31 @@ void glibc_visit_heaps(const struct memory_map *map, int (*visit)(void *context,
              address += HEAP_ALIGNMENT)
             visit(context, (struct address_range){ address, address + heap_size_at(map, address) });
     }
+}
+
+static size_t chunk_header(uintptr_t chunk)
+{
+    return ((const size_t *)chunk)[1];
+}
+
+/* The chunks end in one too small to be real, or else in the top chunk, which ends with a page. A chunk in use may do
+ * so too, and then the next block starts a run of its own. */
+struct address_range glibc_chunks_around(const struct block_record *block, struct address_range within)
+{
+    const uintptr_t first = block->start - CHUNK_HEADER_BYTES;
+    struct address_range chunks = { first, first };
+
+    if (!program_allocator.is_glibc || !range_contains(within, first) || (chunk_header(first) & GLIBC_CHUNK_IS_MAPPED))
+        return (struct address_range){ block->start, block->start + block->extent };
+    if (!(chunk_header(first) & CHUNK_PREVIOUS_IN_USE) && *(const size_t *)first <= first - within.start)
+        chunks.start -= *(const size_t *)first;
+    do {
+        const size_t chunk_bytes = chunk_header(chunks.end) & ~(size_t)GLIBC_CHUNK_FLAGS;
+
+        if (chunk_bytes <= CHUNK_HEADER_BYTES || chunk_bytes > within.end - chunks.end)
+            break;
+        chunks.end += chunk_bytes;
+    } while (chunks.end % PAGE_BYTES != 0 && chunks.end + CHUNK_HEADER_BYTES <= within.end);
+    chunks.end = higher_of(chunks.end, block->start + block->extent);
+    return chunks;
 }

@@ -10,6 +10,7 @@
 #include <signal.h>
 #include <string.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -34,9 +35,21 @@ struct launch {
 
 static char command_path[PATH_MAX];
 
+static struct stat first_root, first_command;
+
 void helper_locate(void)
 {
     linkage_find_command(command_path);
+    SYSCALL(newfstatat, AT_FDCWD, "/", &first_root);
+    SYSCALL(newfstatat, AT_FDCWD, command_path, &first_command);
+}
+
+static bool is_still(const char *path, const struct stat *first)
+{
+    struct stat status = { 0 };
+
+    SYSCALL(newfstatat, AT_FDCWD, path, &status);
+    return status.st_dev == first->st_dev && status.st_ino == first->st_ino;
 }
 
 static bool is_passed_on(const char *variable)
@@ -90,6 +103,9 @@ static int become_command(void *argument)
 /* Returns the command's pid, or a negative errno. */
 static pid_t start(struct launch *launch)
 {
+    /* After chroot, the path may lead to anybody's file. */
+    if (!is_still("/", &first_root) && !is_still(command_path, &first_command))
+        return -ENOENT;
     launch->arguments[0] = "leakscan";
     launch->environment = make_environment();
 

@@ -20,6 +20,7 @@
 #include "inspect/signals.h"
 #include "track/interpose.h"
 #include "track/linkage.h"
+#include "track/program_hooks.h"
 #include "track/settings.h"
 #include "track/thread_state.h"
 #include "track/track_lock.h"
@@ -43,8 +44,7 @@ static void become_child(void)
     process.scan_count = 0;
     if (is_same_memory != NULL)
         *is_same_memory = true;
-    if (!track_lock_after_fork_in_child())
-        unwinder_give_up("another thread was unwinding when this process was forked. Run the check again.");
+    track_lock_after_fork_in_child();
     requests_reset_in_child();
     history_forget();
     destination_let_go_of_pipes();
@@ -63,7 +63,10 @@ bool process_is_watched(void)
 {
     if (process.id != 0 && is_same_memory != NULL && !*is_same_memory)
         become_child();
-    return process.id != 0 && process.id == SYSCALL(getpid);
+
+    /* A filter may forbid even this call. The scan then fails aloud. */
+    const long id = SYSCALL(getpid);
+    return process.id != 0 && (id == process.id || id < 0);
 }
 
 INTERPOSE(setsid);
@@ -179,6 +182,9 @@ static __attribute__((constructor(EARLIEST_CONSTRUCTOR))) void start_library(voi
     tracker_start();
     tracker_run_as_library(set_up);
     process.is_malloc_bypassed = is_malloc_bypassed();
+    if (program_hooks.is_go && settings.options.exit && process.id != 0)
+        message_write(destination_for_errors(), "a Go program ends without libc, so there will be no report at exit. "
+                                                "End it with C.exit, or use `leakscan scan` while it runs.");
     if (process.is_malloc_bypassed)
         message_write(destination_for_errors(),
                       PROCESS_MALLOC_BYPASSED "; no leaks will be found. " PROCESS_MALLOC_ADVICE);

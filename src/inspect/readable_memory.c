@@ -7,10 +7,12 @@
 #include <string.h>
 #include <sys/sysinfo.h>
 
+#include "inspect/child_process.h"
 #include "inspect/scan_memory.h"
 
 enum {
     PAGES_AT_ONCE = 4096,
+    STATUS_BYTES = 8192,
     REMEMBERED_PROBES = 256,
     LARGEST_SHARED_READ_WHOLE_BYTES = 64 << 20,
     PAGEMAP_SWAPPED_BIT = 62,
@@ -26,14 +28,25 @@ enum page_state {
 struct page_states {
     int pagemap; /* A descriptor, or negative. */
     bool is_swap_used;
+    bool may_fork;
     uintptr_t probed_pages[REMEMBERED_PROBES];
     struct address_range known;
     unsigned char states[PAGES_AT_ONCE];
     uint64_t pagemap_entries[PAGES_AT_ONCE];
 };
 
+static bool is_any_page_swapped(void)
+{
+    char status[STATUS_BYTES];
+
+    platform_read_file("/proc/thread-self/status", status, sizeof status);
+
+    const char *amount = strstr(status, "\nVmSwap:");
+    return amount == NULL || amount[strlen("\nVmSwap:") + strspn(amount + strlen("\nVmSwap:"), " \t")] != '0';
+}
+
 /* mincore is much the faster, but cannot tell a page in swap from one that was never touched. */
-int readable_memory_open(struct memory_map *map)
+int readable_memory_open(struct memory_map *map, bool may_fork)
 {
     struct sysinfo system = { 0 };
     unsigned char is_resident;
@@ -44,7 +57,8 @@ int readable_memory_open(struct memory_map *map)
 
     bool is_known = !platform_has_unknown_filter() && SYSCALL(sysinfo, &system) == 0;
     bool can_ask = platform_ask_residency(align_down((uintptr_t)map->pages, PAGE_BYTES), 1, &is_resident);
-    map->pages->is_swap_used = !is_known || system.freeswap != system.totalswap;
+    map->pages->may_fork = may_fork;
+    map->pages->is_swap_used = (!is_known || system.freeswap != system.totalswap) && is_any_page_swapped();
     map->pages->pagemap =
         is_known && system.totalswap == 0 && can_ask ? -1 : platform_open("/proc/thread-self/pagemap", O_RDONLY);
     return platform_can_read((uintptr_t)map->pages) ? 0 : -EPERM;
@@ -76,6 +90,8 @@ static bool read_pagemap(struct page_states *pages, uintptr_t first_page, size_t
 
 static bool ask_residency(struct page_states *pages, uintptr_t first_page, size_t count)
 {
+    if (pages->may_fork)
+        child_process_vet_residency();
     if (!platform_ask_residency(first_page, count, pages->states))
         return false;
     for (size_t i = 0; i < count; i++)

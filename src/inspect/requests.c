@@ -80,6 +80,11 @@ void requests_hold_back(void)
     platform_set_signal_mask(mask);
 }
 
+bool requests_is_program_waiting(void)
+{
+    return urgent_waiters > 0;
+}
+
 void requests_allow(void)
 {
     execs_under_way--;
@@ -206,10 +211,9 @@ void requests_post(enum scan_trigger trigger, uint64_t client_token)
 
 void requests_reset_in_child(void)
 {
-    if (scan_lock) {
-        threads_release_all();
+    threads_release_all();
+    if (scan_lock)
         scan_memory_forget();
-    }
     scan_lock = urgent_waiters = execs_under_way = waiting_triggers = process.supervisor_id = 0;
     is_supervised = has_ended = false;
     for (size_t i = 0; i < MOST_WAITING_CLIENTS; i++)

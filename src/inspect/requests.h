@@ -17,6 +17,9 @@ struct handoff_verdict requests_scan_now(struct scan_request *request);
 void requests_hold_back(void);
 void requests_allow(void);
 
+/* Whether a thread of the program waits for the scan that is under way. */
+bool requests_is_program_waiting(void);
+
 void requests_reset_in_child(void);
 
 #endif

@@ -5,6 +5,7 @@
 #include <errno.h>
 #include <string.h>
 
+#include "inspect/glibc_heaps.h"
 #include "inspect/non_roots.h"
 #include "inspect/readable_memory.h"
 #include "inspect/scan_memory.h"
@@ -43,8 +44,9 @@ int roots_add_readable(struct scan *scan, struct address_range rest)
 }
 
 /* A large block has a mapping of its own, which may have merged with its neighbours. */
-static int add_between_blocks(struct scan *scan, struct address_range rest)
+static int add_between_blocks(struct scan *scan, struct address_range whole)
 {
+    struct address_range rest = whole;
     struct block_cursor cursor;
     struct block_record block;
     int result = 0;
@@ -53,8 +55,12 @@ static int add_between_blocks(struct scan *scan, struct address_range rest)
         rest.start = block.start + block.extent;
     block_cursor_start(&cursor, &tracker.blocks, rest, false);
     while (result == 0 && block_cursor_next(&cursor, &block)) {
-        result = roots_add_readable(scan, (struct address_range){ rest.start, block.start });
-        rest.start = higher_of(rest.start, block.start + block.extent);
+        if (block.start + block.extent <= rest.start)
+            continue;
+
+        const struct address_range heap = glibc_chunks_around(&block, whole);
+        result = roots_add_readable(scan, (struct address_range){ rest.start, heap.start });
+        rest.start = higher_of(rest.start, heap.end);
     }
     return result < 0 ? result : roots_add_readable(scan, rest);
 }

@@ -19,6 +19,7 @@
 #include "inspect/non_roots.h"
 #include "inspect/process.h"
 #include "inspect/readable_memory.h"
+#include "inspect/requests.h"
 #include "inspect/roots.h"
 #include "inspect/scan_memory.h"
 #include "inspect/workspace.h"
@@ -28,6 +29,7 @@
 #include "track/unwinder.h"
 
 #define NOT_CHECKED "nothing was checked. "
+#define SNAPSHOT_GRACE_NS (20 * NS_PER_SECOND)
 #define SNAPSHOT_PATIENCE_NS (2 * HELPER_PATIENCE_SECONDS * NS_PER_SECOND)
 
 void scan_add_warning(struct scan *scan, const char *warning)
@@ -79,6 +81,9 @@ static bool can_be_checked(struct scan *scan)
         scan_fail(scan, tracker.problem, -ENOMEM, "tracking stopped there, and " NOT_CHECKED "Check ulimit -v.");
     else if (unwinder_problem() != NULL)
         scan_fail(scan, "stacks are cut short", 0, unwinder_problem());
+    if (tracker.misses_some_calls)
+        scan_fail(scan, "the program calls mimalloc or tcmalloc by their own names", 0,
+                  "those blocks are not tracked, and what they hold may be reported as lost. Use malloc and free.");
     return tracker.state == TRACKER_ON && !process.is_malloc_bypassed;
 }
 
@@ -120,7 +125,7 @@ static bool stop_and_survey(struct scan *scan, struct list *non_roots)
     if (result == 0)
         result = non_roots_collect(scan, non_roots);
     if (result == 0)
-        result = readable_memory_open(&scan->map);
+        result = readable_memory_open(&scan->map, scan->has_own_process);
     if (result < 0) {
         scan_fail(scan, "cannot survey the process's memory", result, NOT_CHECKED "Check ulimit -v and seccomp rules.");
         return false;
@@ -154,7 +159,7 @@ static _Noreturn void work_in_snapshot(struct scan *scan, const struct list *non
     /* If memory runs short, the snapshot is the one to go. */
     platform_write_all(descriptor, "1000", sizeof "1000" - 1);
     SYSCALL(close, descriptor);
-    if (readable_memory_open(&scan->map) == 0)
+    if (readable_memory_open(&scan->map, scan->has_own_process) == 0)
         analyse(scan, non_roots);
     else
         scan_fail(scan, "the scan ran out of memory", -ENOMEM, NOT_CHECKED "Check ulimit -v.");
@@ -189,14 +194,18 @@ static void set_dies_with_program(const struct scan *scan, bool dies)
         SYSCALL(prctl, PR_SET_PDEATHSIG, dies ? SIGKILL : 0);
 }
 
-static void resume(struct scan *scan)
+/* A report that nobody reads must not keep the program from ending. Returns whether it is out. */
+static bool await_snapshot(pid_t snapshot)
 {
-    threads_resume(scan);
-    set_dies_with_program(scan, false);
+    const uint64_t deadline_ns = platform_monotonic_ns() + SNAPSHOT_PATIENCE_NS;
+    int status = 0;
+
+    while (!requests_is_program_waiting() && platform_monotonic_ns() < deadline_ns)
+        if (child_process_poll(snapshot, platform_monotonic_ns() + NS_PER_SECOND, &status))
+            return status == 0;
+    return child_process_await(snapshot, platform_monotonic_ns() + SNAPSHOT_GRACE_NS) == 0;
 }
 
-/* After the last scan the threads stay stopped until the report is out. The program's destructors have run, and the
- * threads would not have had that time without us. */
 static void stop_mark_and_deliver(struct scan *scan)
 {
     const bool wants_snapshot = scan->request.caller_id == 0 && scan->has_own_process;
@@ -206,8 +215,7 @@ static void stop_mark_and_deliver(struct scan *scan)
 
     if (wants_snapshot)
         memory_map_read(&details, true);
-    else if (scan->has_own_process && scan->client < 0)
-        helper_start(scan);
+
     set_dies_with_program(scan, true);
 
     const uint64_t stop_ns = platform_monotonic_ns();
@@ -215,19 +223,24 @@ static void stop_mark_and_deliver(struct scan *scan)
         copy_fork_flags(scan, &details);
         if (wants_snapshot)
             snapshot = take_snapshot(scan, &non_roots, stop_ns);
+        else if (scan->has_own_process && scan->client < 0)
+            helper_start(scan);
         if (snapshot < 0)
             analyse(scan, &non_roots);
     }
     scan->pause_ns = platform_monotonic_ns() - stop_ns;
-    if (!scan_is_last(scan))
-        resume(scan);
+    if (!scan_is_last(scan)) {
+        threads_resume(scan);
+        set_dies_with_program(scan, false);
+    }
     readable_memory_close(&scan->map);
-    if (snapshot > 0 && child_process_await(snapshot, platform_monotonic_ns() + SNAPSHOT_PATIENCE_NS) == 0)
+    if (snapshot > 0 && await_snapshot(snapshot))
         return;
     if (snapshot > 0)
         fail_after_crash(scan);
     deliver(scan);
-    resume(scan);
+    if (scan_is_last(scan))
+        threads_park(scan);
 }
 
 static void perform(void *argument)
@@ -283,8 +296,11 @@ static int attempt(struct scan *scan)
         scan->process_error = status;
         platform_call_on_stack(perform, scan, TOP_OF(workspace.scan_stack));
     }
-    threads_release_all();
     scan_memory_release();
+    if (scan_is_last(scan))
+        threads_release_soon();
+    else
+        threads_release_all();
     return status;
 }
 

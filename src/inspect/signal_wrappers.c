@@ -71,14 +71,36 @@ EXPORT int INTERPOSED(sigaltstack)(const stack_t *stack, stack_t *previous)
     return result;
 }
 
+INTERPOSE(kill);
+EXPORT int INTERPOSED(kill)(pid_t target, int number)
+{
+    int result = NEXT(kill)(target, number);
+
+    if (result == 0 && (target == 0 || target == SYSCALL(getpid)))
+        signals_await_death(number);
+    return result;
+}
+
 /* A local array can serve as a coroutine's stack, and then the frames below it are live while it runs. */
-INTERPOSE(swapcontext);
-EXPORT int INTERPOSED(swapcontext)(ucontext_t *saved, const ucontext_t *next)
+static void note_stack_of(const ucontext_t *context)
 {
     const struct path_cache *paths = this_thread.paths;
 
     if (range_contains(paths != NULL ? paths->stack : glibc_thread_stack(platform_thread_pointer()),
-                       (uintptr_t)next->uc_stack.ss_sp))
+                       (uintptr_t)context->uc_stack.ss_sp))
         this_thread.has_stack_within_stack = true;
+}
+
+INTERPOSE(swapcontext);
+EXPORT int INTERPOSED(swapcontext)(ucontext_t *saved, const ucontext_t *next)
+{
+    note_stack_of(next);
     return NEXT(swapcontext)(saved, next);
+}
+
+INTERPOSE(setcontext);
+EXPORT int INTERPOSED(setcontext)(const ucontext_t *next)
+{
+    note_stack_of(next);
+    return NEXT(setcontext)(next);
 }

@@ -13,6 +13,8 @@
 #include "track/settings.h"
 #include "track/thread_state.h"
 
+#define LONGEST_DEATH_NS (10 * NS_PER_SECOND)
+
 typedef void signal_handler(int number, siginfo_t *message, void *ucontext);
 
 static signal_handler *_Atomic glibc_private_handler;
@@ -63,8 +65,9 @@ static void die_of(int number, void *ucontext)
 static void on_borrowed_signal(int number, siginfo_t *message, void *ucontext)
 {
     (void)message;
-    if (number == settings.options.signal) {
-        if (process_is_watched())
+    /* The first process of a PID namespace does not die of a signal that it leaves unhandled. */
+    if (number == settings.options.signal || SYSCALL(getpid) == 1) {
+        if (number == settings.options.signal && process_is_watched())
             requests_post(TRIGGER_SIGNAL, 0);
         waits_resume_after_signal(ucontext, silent_signals());
     } else if (this_thread.is_resizing && this_thread.deferred_signal == 0) {
@@ -78,6 +81,19 @@ static void on_borrowed_signal(int number, siginfo_t *message, void *ucontext)
 bool signals_is_our_handler(const void *handler)
 {
     return handler == (const void *)on_borrowed_signal;
+}
+
+void signals_await_death(int number)
+{
+    const uint64_t deadline_ns = platform_monotonic_ns() + LONGEST_DEATH_NS;
+    const signal_set mask = platform_set_signal_mask(ALL_SIGNALS);
+
+    platform_set_signal_mask(mask);
+    if (number <= 0 || number >= NSIG || number == settings.options.signal || (mask & signal_bit(number)) ||
+        this_thread.is_resizing || SYSCALL(getpid) == 1)
+        return;
+    while (signals_is_our_handler(platform_get_signal_action(number).handler) && platform_monotonic_ns() < deadline_ns)
+        platform_sleep(NS_PER_MS);
 }
 
 void signals_note_change(int number)
@@ -131,8 +147,7 @@ void signals_set_up(void)
         platform_set_signal_handler(PRESENCE_SIGNAL, (void *)on_presence_signal, handler_flags);
     if (settings.options.signal != 0)
         borrowed_signals |= signal_bit(settings.options.signal);
-    /* The first process of a PID namespace does not die of a signal that it leaves unhandled. */
-    if (settings.options.exit && process.id != 1)
+    if (settings.options.exit)
         borrowed_signals |= signal_bit(SIGTERM) | signal_bit(SIGINT) | signal_bit(SIGHUP);
     for (int number = 1; number < NSIG; number++)
         signals_note_change(number);

@@ -18,6 +18,9 @@ void signals_reclaim_private(void);
 bool signals_is_our_handler(const void *handler);
 /* The program has set this signal's action. */
 void signals_note_change(int number);
+/* The program has sent itself this signal. If that would have ended it at once, another thread is now in our handler,
+ * and this one must not go on. */
+void signals_await_death(int number);
 /* The program has a signal stack that one of our frames might overflow. */
 void signals_avoid_signal_stack(void);
 

@@ -12,10 +12,20 @@ static struct stop_arrival no_round;
 static struct stop_arrival *_Atomic newest_arrival = NO_ROUND;
 static _Atomic uint32_t arrival_count;
 static _Atomic uint32_t release_count;
+static _Atomic uint64_t lapse_ns; /* When the threads that stand still close the round themselves. */
 
 void stop_signal_open_round(void)
 {
+    stop_signal_close_round();
+    lapse_ns = NO_DEADLINE;
     newest_arrival = NULL;
+}
+
+void stop_signal_close_round_at(uint64_t deadline_ns)
+{
+    lapse_ns = deadline_ns;
+    release_count++;
+    platform_wake_all(&release_count);
 }
 
 int stop_signal_send(pid_t process, pid_t thread)
@@ -71,5 +81,6 @@ void stop_signal_stand_still(const void *ucontext)
     arrival_count++;
     platform_wake_all(&arrival_count);
     for (uint32_t releases = release_count; !arrival.is_released; releases = release_count)
-        platform_wait(&release_count, releases, NO_DEADLINE);
+        if (!platform_wait(&release_count, releases, lapse_ns) && platform_monotonic_ns() >= lapse_ns)
+            stop_signal_close_round();
 }

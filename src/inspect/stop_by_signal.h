@@ -23,6 +23,7 @@ uint32_t stop_signal_arrival_count(void);
 void stop_signal_await_arrival(uint32_t count_seen, uint64_t deadline_ns);
 /* Releases every thread. Does nothing if no round is open. */
 void stop_signal_close_round(void);
+void stop_signal_close_round_at(uint64_t deadline_ns);
 
 /* Returns at once if no round is open, as when the signal comes late. */
 void stop_signal_stand_still(const void *ucontext);

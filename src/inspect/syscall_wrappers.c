@@ -1,9 +1,10 @@
 /* syscall_wrappers: notices the seccomp filters that the program installs, so that we make no call they punish,
- * and the waits that it makes by number.
+ * and the waits and the exit that it makes by number.
  * Context: ordinary process. Every other call goes straight through. */
 #include <linux/seccomp.h>
 #include <sys/prctl.h>
 
+#include "inspect/exit_scan.h"
 #include "inspect/wait_wrappers.h"
 #include "track/interpose.h"
 
@@ -50,6 +51,8 @@ long watch_syscall(long number, long first, long second, long third, long fourth
 {
     if (wait_is_timed_in_ms(number))
         return call_wait(number, first, second, third, fourth, fifth, sixth);
+    if (UNLIKELY(number == SYS_exit_group))
+        exit_scan_and_end((int)first);
     if (UNLIKELY(number == SYS_seccomp))
         return call_seccomp(first, second, third);
     if (UNLIKELY(number == SYS_prctl && first == PR_SET_SECCOMP))

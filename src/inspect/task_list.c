@@ -37,6 +37,15 @@ static unsigned read_number(const char *text)
     return value;
 }
 
+/* Otherwise /proc belongs to another PID namespace, and our ids are other processes' there. */
+static bool is_proc_ours(void)
+{
+    char name[PATH_BYTES] = "";
+
+    return SYSCALL(readlinkat, AT_FDCWD, "/proc/self", name, sizeof name - 1) > 0 &&
+           read_number(name) == SYSCALL(getpid);
+}
+
 int task_list_read(pid_t process, struct list *ids)
 {
     _Alignas(struct dirent64) char entries[ENTRIES_BYTES] = { 0 };
@@ -47,6 +56,8 @@ int task_list_read(pid_t process, struct list *ids)
     ids->count = 0;
     if (descriptor < 0)
         return descriptor;
+    if (!is_proc_ours())
+        result = -ESRCH;
     while (result == 0 && (length = SYSCALL(getdents64, descriptor, entries, sizeof entries)) > 0) {
         for (long offset = 0; offset < length && result == 0;) {
             const struct dirent64 *entry = (const struct dirent64 *)(entries + offset);

@@ -15,6 +15,7 @@
 /* While one thread is waited for, the others stand still, which a program that goes on serving feels. */
 #define LIVE_PATIENCE_NS (2 * NS_PER_SECOND)
 #define EXIT_PATIENCE_NS (5 * NS_PER_SECOND)
+#define PARKING_NS (200 * NS_PER_MS)
 #define POLL_NS NS_PER_MS
 #define SIGNAL_PATIENCE_NS (100 * NS_PER_MS)
 #define FIRST_RESIZE_WAIT_NS (20 * NS_PER_US)
@@ -45,7 +46,7 @@ static long add_new_threads(struct scan *scan, struct list *ids)
             result = list_append(&scan->threads, &(struct stopped_thread){ .id = (uintptr_t)id }, 1);
     }
     list_sort(&scan->threads, list_key_is_before);
-    /* Then /proc belongs to another PID namespace, or the program has ended. */
+    /* Then the program has ended, or replaced itself. */
     if (result == 0 && !has_own_id)
         return -ESRCH;
     return result < 0 ? result : (long)(scan->threads.count - known_count);
@@ -175,9 +176,8 @@ static int stop_every_thread(struct scan *scan, struct list *ids, uint64_t deadl
     return 0;
 }
 
-static void release(struct scan *scan)
+static void end_tracing(struct scan *scan)
 {
-    stop_signal_close_round();
     for (struct stopped_thread *thread = scan->threads.items; thread < threads_end(scan); thread++) {
         if (thread->is_traced && !thread->is_held_by_tracing)
             collect_traced(thread);
@@ -213,7 +213,8 @@ static bool is_any_resizing(const struct scan *scan, bool counts_caller)
 /* All of them, since the one in realloc may need a lock that another holds. */
 static void let_run(struct scan *scan, uint64_t duration_ns)
 {
-    release(scan);
+    stop_signal_close_round();
+    end_tracing(scan);
     for (struct stopped_thread *thread = scan->threads.items; thread < threads_end(scan); thread++)
         if (thread->state == STOP_DONE && thread->id != (uintptr_t)scan->request.caller_id)
             *thread =
@@ -246,15 +247,34 @@ int threads_stop(struct scan *scan)
     return result == -ETIMEDOUT ? 0 : result;
 }
 
+static void open_gate(void)
+{
+    if (atomic_exchange(&tracker.gate, 0) != 0)
+        platform_wake_all(&tracker.gate);
+}
+
 void threads_release_all(void)
 {
     stop_signal_close_round();
-    if (atomic_exchange(&tracker.gate, 0) != 0)
-        platform_wake_all(&tracker.gate);
+    open_gate();
 }
 
 void threads_resume(struct scan *scan)
 {
     threads_release_all();
-    release(scan);
+    end_tracing(scan);
+}
+
+void threads_park(struct scan *scan)
+{
+    for (const struct stopped_thread *thread = scan->threads.items; thread < threads_end(scan); thread++)
+        if (thread->is_held_by_tracing)
+            stop_signal_send(scan->process_id, (pid_t)thread->id);
+    end_tracing(scan);
+}
+
+void threads_release_soon(void)
+{
+    stop_signal_close_round_at(platform_monotonic_ns() + PARKING_NS);
+    open_gate();
 }

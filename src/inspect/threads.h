@@ -29,6 +29,12 @@ void threads_resume(struct scan *scan);
 /* Lets go of whatever a scan that died may still hold. */
 void threads_release_all(void);
 
+/* In place of those two after the last scan. The threads' timers have run out meanwhile, and the program's destructors
+ * have run, so the threads stay in our handler while the process ends. If it has not ended soon, it may need a lock
+ * that one of them holds, and they go on. */
+void threads_park(struct scan *scan);
+void threads_release_soon(void);
+
 /* Returns NULL for a thread that is not stopped, or has no TLS. */
 const struct thread_state *threads_state_of(const struct stopped_thread *thread);
 

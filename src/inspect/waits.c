@@ -39,6 +39,13 @@ bool waits_can_repeat(long number)
     return false;
 }
 
+/* Of the calls that can be repeated, those whose wrappers know how much time is left. */
+static bool has_own_timeout(long number)
+{
+    return number == SYS_rt_sigtimedwait || number == SYS_epoll_wait || number == SYS_epoll_pwait ||
+           number == PLATFORM_EPOLL_PWAIT2;
+}
+
 /* Otherwise the call belongs to a handler of the program's, or the wrapper was left by a jump. */
 static bool is_wrapped(const struct thread_wait *wait, const struct platform_broken_call *call)
 {
@@ -68,7 +75,7 @@ void waits_resume_after_signal(void *ucontext, signal_set ours)
         return;
 
     const bool is_ours_alone = !is_handler_due(*platform_signal_saved_mask(ucontext) | ours);
-    if (is_wrapped(&this_thread.wait, &call)) {
+    if (is_wrapped(&this_thread.wait, &call) && (has_own_timeout(call.number) || !waits_can_repeat(call.number))) {
         this_thread.wait.was_broken_by_us = is_ours_alone && !this_thread.wait.was_broken_by_program;
         this_thread.wait.was_broken_by_program |= !is_ours_alone;
     } else if (is_ours_alone && waits_can_repeat(call.number)) {
@@ -84,7 +91,9 @@ long waits_shorten_timeout(uintptr_t thread_pointer, const struct platform_broke
         return -1;
 
     uint64_t remaining_ns = wait_remaining_ns(wait, platform_monotonic_ns());
-    if (wait->remaining != NULL)
+    const uintptr_t timeout = call->number == SYS_rt_sigtimedwait ? call->third_argument : call->fourth_argument;
+    /* A wrapper that was left by a jump leaves its record behind, so only the call's own argument is written to. */
+    if (has_own_timeout(call->number) && wait->remaining != NULL && timeout == (uintptr_t)wait->remaining)
         *wait->remaining = platform_timespec(remaining_ns);
     return call->number == SYS_epoll_wait || call->number == SYS_epoll_pwait ? wait_whole_ms(remaining_ns) : -1;
 }

@@ -73,6 +73,8 @@ void platform_note_filter(const struct sock_fprog *program);
 void platform_note_unknown_filter(void);
 /* Whether an uncommon call, such as ptrace or mincore, might be punished by rules that we have not seen. */
 bool platform_has_unknown_filter(void);
+/* Those rules have been found to allow mincore. */
+void platform_note_residency_allowed(void);
 bool platform_filter_allows(long number, const long arguments[6]);
 
 uint64_t platform_monotonic_ns(void);
@@ -163,7 +165,9 @@ int platform_context_from_tracee(struct platform_thread_context *context, pid_t 
 
 /* A system call that our signal or our tracing ended with EINTR. */
 struct platform_broken_call {
-    long number; /* Or -1 if it cannot be told. */
+    long number;              /* Or -1 if it cannot be told. */
+    uintptr_t third_argument; /* Like the next, known only from tracing. */
+    uintptr_t fourth_argument;
     uintptr_t stack_pointer;
 };
 

@@ -18,6 +18,8 @@ long platform_raw_clone(unsigned long flags, void *stack_top, _Atomic uint32_t *
                         int (*function)(void *), void *argument);
 void platform_signal_return(void);
 
+static _Atomic bool is_residency_allowed;
+
 long platform_syscall(long number, long first, long second, long third, long fourth, long fifth, long sixth)
 {
     const long arguments[] = { first, second, third, fourth, fifth, sixth };
@@ -145,7 +147,13 @@ bool platform_can_read(uintptr_t address)
     return address != 0 && SYSCALL(rt_sigprocmask, -1, address, NULL, sizeof(signal_set)) == -EINVAL;
 }
 
+void platform_note_residency_allowed(void)
+{
+    is_residency_allowed = true;
+}
+
 bool platform_ask_residency(uintptr_t first_page, size_t page_count, unsigned char *is_resident)
 {
-    return !platform_has_unknown_filter() && SYSCALL(mincore, first_page, page_count * PAGE_BYTES, is_resident) == 0;
+    return (is_residency_allowed || !platform_has_unknown_filter()) &&
+           SYSCALL(mincore, first_page, page_count * PAGE_BYTES, is_resident) == 0;
 }

@@ -9,6 +9,7 @@
 #define HUGE_PAGE_BYTES ((uintptr_t)2 << 20)
 #define WORD_BYTES sizeof(uintptr_t)
 #define PLATFORM_IS_IMPORT(relocation) ((relocation) == R_X86_64_JUMP_SLOT || (relocation) == R_X86_64_GLOB_DAT)
+#define PLATFORM_FIRST_GLIBC_VERSION "GLIBC_2.2.5"
 #define PLATFORM_LIBUNWIND "libunwind-x86_64.so.8"
 #define PLATFORM_AUDIT_ARCHITECTURE AUDIT_ARCH_X86_64
 

@@ -189,6 +189,8 @@ bool platform_tracing_broke_call(pid_t thread, struct platform_broken_call *call
     if (SYSCALL(ptrace, PTRACE_GETREGS, thread, 0, &saved) < 0 || (long)saved.orig_rax < 0 || (long)saved.rax != -EINTR)
         return false;
     call->number = (long)saved.orig_rax;
+    call->third_argument = saved.rdx;
+    call->fourth_argument = saved.r10;
     call->stack_pointer = saved.rsp;
     return true;
 }

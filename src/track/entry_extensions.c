@@ -93,13 +93,34 @@ static void entry_sdallocx(void *block, size_t size, int flags)
     platform_wipe_traces(NULL);
 }
 
+static void entry_free(void *block)
+{
+    if (block != NULL)
+        entry_release(block, THIS_CALLER());
+    platform_wipe_traces(NULL);
+}
+
+/* These families are too many to follow, and following only some would pair allocations and frees wrongly. */
+static bool calls_allocator_directly(const struct loaded_object *object)
+{
+    static const char *const prefixes[] = { "mi_malloc", "mi_zalloc", "mi_calloc", "mi_new", "mi_free",
+                                            "mi_heap_",  "tc_calloc", "tc_new",    "tc_free" };
+
+    for (size_t i = 0; i < COUNT_OF(prefixes); i++)
+        if (symbol_is_imported(object, prefixes[i]))
+            return true;
+    return false;
+}
+
 void entry_points_catch_extensions(void)
 {
     /* mimalloc can have a strdup of its own that never calls malloc. libc's does. */
     static const struct symbol_redirect redirects[] = {
-        { "strdup", __strdup },         { "strndup", __strndup },     { "mallocx", entry_mallocx },
-        { "rallocx", entry_rallocx },   { "xallocx", entry_xallocx }, { "dallocx", entry_dallocx },
-        { "sdallocx", entry_sdallocx },
+        { "strdup", __strdup },         { "strndup", __strndup },
+        { "mallocx", entry_mallocx },   { "rallocx", entry_rallocx },
+        { "xallocx", entry_xallocx },   { "dallocx", entry_dallocx },
+        { "sdallocx", entry_sdallocx }, { "cfree", entry_free },
+        { "free_sized", entry_free },   { "free_aligned_sized", entry_free },
     };
     struct symbol_redirect present[COUNT_OF(redirects)];
     struct loaded_object allocator, object;
@@ -116,7 +137,13 @@ void entry_points_catch_extensions(void)
         if (range_contains(allocator.span, (uintptr_t)linkage_find(redirects[i].name)))
             present[count++] = redirects[i];
     symbol_redirect_definitions(&allocator, present, count);
-    for (const struct link_map *map = _r_debug.r_map; count > 0 && map != NULL; map = map->l_next)
-        if (loaded_object_of_map(map, &object))
-            symbol_redirect_imports(&object, present, count);
+
+    const bool is_prefixed =
+        symbol_find_definition(&allocator, "mi_free") || symbol_find_definition(&allocator, "tc_free");
+    for (const struct link_map *map = _r_debug.r_map; map != NULL; map = map->l_next) {
+        if (!loaded_object_of_map(map, &object))
+            continue;
+        symbol_redirect_imports(&object, present, count);
+        tracker.misses_some_calls |= is_prefixed && calls_allocator_directly(&object);
+    }
 }

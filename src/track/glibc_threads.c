@@ -94,7 +94,12 @@ void glibc_threads_set_up(void)
 
 bool glibc_is_single_threaded(void)
 {
-    return glibc.single_threaded == NULL || *glibc.single_threaded;
+    return glibc.single_threaded != NULL && *glibc.single_threaded;
+}
+
+bool glibc_is_multi_threaded(void)
+{
+    return glibc.single_threaded != NULL && !*glibc.single_threaded;
 }
 
 uintptr_t glibc_first_thread_pointer(void)

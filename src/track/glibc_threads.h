@@ -9,7 +9,10 @@
 /* Start-up, on the first thread. */
 void glibc_threads_set_up(void);
 
+/* Both are false before glibc 2.32, which does not say. */
 bool glibc_is_single_threaded(void);
+bool glibc_is_multi_threaded(void);
+
 uintptr_t glibc_first_thread_pointer(void);
 
 /* The stack that a thread was given, or an empty range. For all but the first thread it includes the thread's static

@@ -48,15 +48,27 @@ void interpose_resolve(void)
     tracker_start();
 }
 
+/* libc_malloc_debug.so defines its functions only in versions that are not the default, which dlsym passes over. */
+static void *look_up_allocating(const char *name, const char *version)
+{
+    void *address = look_up(RTLD_NEXT, name);
+    void *versioned =
+        range_contains(runtime_layout.libc, (uintptr_t)address) ? dlvsym(RTLD_NEXT, name, version) : address;
+
+    if (versioned == NULL)
+        forget_error();
+    return versioned != NULL ? versioned : address;
+}
+
 static void resolve_allocator(struct allocator *allocator, const char *const names[7])
 {
-    allocator->malloc = look_up(RTLD_NEXT, names[0]);
-    allocator->calloc = look_up(RTLD_NEXT, names[1]);
-    allocator->realloc = look_up(RTLD_NEXT, names[2]);
-    allocator->free = look_up(RTLD_NEXT, names[3]);
-    allocator->memalign = look_up(RTLD_NEXT, names[4]);
-    allocator->valloc = look_up(RTLD_NEXT, names[5]);
-    allocator->pvalloc = look_up(RTLD_NEXT, names[6]);
+    allocator->malloc = look_up_allocating(names[0], PLATFORM_FIRST_GLIBC_VERSION);
+    allocator->calloc = look_up_allocating(names[1], PLATFORM_FIRST_GLIBC_VERSION);
+    allocator->realloc = look_up_allocating(names[2], PLATFORM_FIRST_GLIBC_VERSION);
+    allocator->free = look_up_allocating(names[3], PLATFORM_FIRST_GLIBC_VERSION);
+    allocator->memalign = look_up_allocating(names[4], PLATFORM_FIRST_GLIBC_VERSION);
+    allocator->valloc = look_up_allocating(names[5], PLATFORM_FIRST_GLIBC_VERSION);
+    allocator->pvalloc = look_up_allocating(names[6], PLATFORM_FIRST_GLIBC_VERSION);
 }
 
 /* A library that only wraps malloc has no malloc_usable_size, and the one behind it may not fit its blocks. */
@@ -81,12 +93,12 @@ void linkage_resolve(struct allocator *program, struct allocator *libc)
     runtime_layout.libc = loaded_object_span(look_up(RTLD_NEXT, "gnu_get_libc_version"));
     runtime_layout.loader = loaded_object_span(look_up(RTLD_NEXT, "_rtld_global"));
 
-    void *usable_size = look_up(RTLD_NEXT, "malloc_usable_size");
+    void *usable_size = look_up_allocating("malloc_usable_size", PLATFORM_FIRST_GLIBC_VERSION);
     if (!range_contains(runtime_layout.libc, (uintptr_t)usable_size))
         runtime_layout.allocator = loaded_object_span(usable_size);
     resolve_allocator(program, names);
-    program->posix_memalign = look_up(RTLD_NEXT, "posix_memalign");
-    program->aligned_alloc = look_up(RTLD_NEXT, "aligned_alloc");
+    program->posix_memalign = look_up_allocating("posix_memalign", PLATFORM_FIRST_GLIBC_VERSION);
+    program->aligned_alloc = look_up_allocating("aligned_alloc", "GLIBC_2.16");
     find_measure(program, usable_size);
     resolve_allocator(libc, libc_names);
     libc->posix_memalign = allocator_libc_posix_memalign;

@@ -18,11 +18,16 @@
 #define WEAK __attribute__((weak))
 
 /* Those that a program without threads, or without C++, lacks are weak. */
-#define OPTIONAL_SYMBOLS(X)                                                                              \
-    X(_dl_stack_used)                                                                                    \
-    X(_dl_stack_cache) X(_thread_db_sizeof_pthread) X(_thread_db_pthread_list) X(_thread_db_pthread_tid) \
-        X(_thread_db_pthread_cancelhandling) X(__libc_single_threaded) X(_dl_get_tls_static_info)        \
-            X(_ZN9__gnu_cxx9__freeresEv)
+#define OPTIONAL_SYMBOLS(X)              \
+    X(_dl_stack_used)                    \
+    X(_dl_stack_cache)                   \
+    X(_thread_db_sizeof_pthread)         \
+    X(_thread_db_pthread_list)           \
+    X(_thread_db_pthread_tid)            \
+    X(_thread_db_pthread_cancelhandling) \
+    X(__libc_single_threaded)            \
+    X(_dl_get_tls_static_info)           \
+    X(_ZN9__gnu_cxx9__freeresEv)
 #define X(name) extern WEAK char name[];
 OPTIONAL_SYMBOLS(X)
 #undef X

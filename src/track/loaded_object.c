@@ -102,33 +102,41 @@ struct address_range loaded_object_span(const void *address)
     return (struct address_range){ 0 };
 }
 
-static size_t find_build_id(struct address_range notes, size_t alignment, uint8_t *build_id, size_t capacity)
+static struct address_range find_note_in(struct address_range notes, size_t alignment, const char *owner, uint32_t type)
 {
     while (notes.start + sizeof(Elf64_Nhdr) <= notes.end) {
         const Elf64_Nhdr *note = (const Elf64_Nhdr *)notes.start;
-        uintptr_t description = align_up((uintptr_t)(note + 1) + note->n_namesz, alignment);
+        const uintptr_t description = align_up((uintptr_t)(note + 1) + note->n_namesz, alignment);
 
         notes.start = align_up(description + note->n_descsz, alignment);
-        if (note->n_type == NT_GNU_BUILD_ID && note->n_namesz == sizeof ELF_NOTE_GNU && note->n_descsz <= capacity &&
-            description + note->n_descsz <= notes.end && memcmp(note + 1, ELF_NOTE_GNU, sizeof ELF_NOTE_GNU) == 0) {
-            memcpy(build_id, (const void *)description, note->n_descsz);
-            return note->n_descsz;
-        }
+        if (note->n_type == type && note->n_namesz > strlen(owner) && description + note->n_descsz <= notes.end &&
+            memcmp(note + 1, owner, strlen(owner) + 1) == 0)
+            return (struct address_range){ description, description + note->n_descsz };
     }
-    return 0;
+    return (struct address_range){ 0 };
 }
 
-size_t loaded_object_build_id(const struct loaded_object *object, uint8_t *build_id, size_t capacity)
+struct address_range loaded_object_note(const struct loaded_object *object, const char *owner, uint32_t type)
 {
-    size_t size_bytes = 0;
+    struct address_range found = { 0 };
 
-    for (size_t i = 0; i < object->segment_count && size_bytes == 0; i++) {
+    for (size_t i = 0; i < object->segment_count && found.start == 0; i++) {
         const Elf64_Phdr *segment = &object->segments[i];
         struct address_range notes = loaded_object_range(object, segment);
 
         if (segment->p_type == PT_NOTE && loaded_object_segment_at(object, notes.start) != NULL &&
             loaded_object_segment_at(object, notes.start) == loaded_object_segment_at(object, notes.end - 1))
-            size_bytes = find_build_id(notes, segment->p_align == 8 ? 8 : 4, build_id, capacity);
+            found = find_note_in(notes, segment->p_align == 8 ? 8 : 4, owner, type);
     }
-    return size_bytes;
+    return found;
+}
+
+size_t loaded_object_build_id(const struct loaded_object *object, uint8_t *build_id, size_t capacity)
+{
+    const struct address_range note = loaded_object_note(object, ELF_NOTE_GNU, NT_GNU_BUILD_ID);
+
+    if (note.start == 0 || note.end - note.start > capacity)
+        return 0;
+    memcpy(build_id, (const void *)note.start, note.end - note.start);
+    return note.end - note.start;
 }

@@ -28,6 +28,8 @@ const Elf64_Phdr *loaded_object_segment(const struct loaded_object *object, uint
 /* The loaded segment that holds `address`, or NULL. */
 const Elf64_Phdr *loaded_object_segment_at(const struct loaded_object *object, uintptr_t address);
 struct address_range loaded_object_range(const struct loaded_object *object, const Elf64_Phdr *segment);
+/* The contents of the first such note, or an empty range. */
+struct address_range loaded_object_note(const struct loaded_object *object, const char *owner, uint32_t type);
 /* Returns the build ID's size, or 0 if there is none that fits. */
 size_t loaded_object_build_id(const struct loaded_object *object, uint8_t *build_id, size_t capacity);
 

@@ -12,6 +12,7 @@ struct program_hooks {
     const char *(*lsan_suppressions)(void);
     int (*lsan_is_turned_off)(void);
     bool uses_lsan; /* The program defines or calls some part of LeakSanitizer's interface. */
+    bool is_go;     /* Its runtime ends the process without libc. */
 };
 
 extern INTERNAL struct program_hooks program_hooks;

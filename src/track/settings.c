@@ -117,6 +117,14 @@ const char *settings_variable(const char *name)
     return NULL;
 }
 
+bool settings_preloads_library(char *const *environment)
+{
+    for (; environment != NULL && *environment != NULL; environment++)
+        if (strncmp(*environment, "LD_PRELOAD=", strlen("LD_PRELOAD=")) == 0)
+            return strstr(*environment, "libleakscan") != NULL;
+    return false;
+}
+
 void settings_add_source(const char *text)
 {
     static size_t count;
@@ -160,8 +168,12 @@ void settings_load(void)
     program_hooks_find();
     settings.options.error_exitcode = NOT_GIVEN;
 
-    const char *ours = settings_variable(OPTIONS_VARIABLE), *preloaded = settings_variable("LD_PRELOAD");
-    if (program_hooks.uses_lsan && (preloaded == NULL || strstr(preloaded, "libleakscan") == NULL))
+    /* Whoever starts a set-uid program may signal it and read its stderr, but must not learn its addresses. */
+    if (settings.is_privileged)
+        settings_add_source("signal=none");
+
+    const char *ours = settings_variable(OPTIONS_VARIABLE);
+    if (program_hooks.uses_lsan && !settings_preloads_library(settings.environment))
         settings_add_source(ours == NULL ? LSAN_DEFAULTS : LSAN_KINDS);
     add_lsan_source(program_hooks.lsan_options != NULL ? program_hooks.lsan_options() : NULL);
     settings_add_source(program_hooks.options != NULL ? program_hooks.options() : NULL);

@@ -32,6 +32,8 @@ void settings_add_source(const char *text);
 /* From the environment that the process started with. Returns NULL if it is not set, or not trusted. */
 const char *settings_variable(const char *name);
 
+bool settings_preloads_library(char *const *environment);
+
 /* For what is found before the program starts: writes the message and ends the process with STATUS_CHECK_FAILED. */
 _Noreturn void settings_refuse(const char *message);
 

@@ -4,6 +4,7 @@
 
 #include <linux/futex.h>
 
+#include "common/scan_protocol.h"
 #include "track/thread_state.h"
 
 enum lock_state {
@@ -21,6 +22,18 @@ static _Atomic uint32_t lock_word;
 static _Atomic uint32_t forks_under_way;
 static char *aside_stack; /* Guarded by the lock, like is_aside. */
 static bool is_aside;
+static bool was_aside_at_fork;
+static _Atomic long forking_process;
+
+/* A scan may have stopped the holder, and then waits for this thread too. */
+static bool wait_stoppably(_Atomic uint32_t *word, uint32_t expected, uint64_t deadline_ns)
+{
+    const signal_set mask = platform_set_signal_mask(~signal_bit(PRIVATE_SIGNAL));
+    const bool has_time_left = platform_wait(word, expected, deadline_ns);
+
+    platform_set_signal_mask(mask);
+    return has_time_left;
+}
 
 void track_lock_acquire(void)
 {
@@ -28,8 +41,13 @@ void track_lock_acquire(void)
 
     if (this_thread.lock_depth++ > 0 || atomic_compare_exchange_strong(&lock_word, &expected, LOCK_HELD))
         return;
+    /* Fork handlers that were registered before ours run first in the child, and may allocate. */
+    if (this_thread.is_forking && SYSCALL(getpid) != forking_process) {
+        track_lock_after_fork_in_child();
+        return;
+    }
     while (atomic_exchange(&lock_word, LOCK_CONTENDED) != LOCK_FREE)
-        platform_wait(&lock_word, LOCK_CONTENDED, NO_DEADLINE);
+        wait_stoppably(&lock_word, LOCK_CONTENDED, NO_DEADLINE);
 }
 
 void track_lock_release(void)
@@ -58,7 +76,7 @@ static void acquire_between_forks(void)
         track_lock_release();
         if (deadline_ns == 0)
             deadline_ns = platform_monotonic_ns() + LONGEST_WAIT_FOR_FORK_NS;
-        is_patient = platform_wait(&forks_under_way, forks, deadline_ns);
+        is_patient = wait_stoppably(&forks_under_way, forks, deadline_ns);
     }
 }
 
@@ -86,6 +104,7 @@ bool track_lock_run_aside(void (*function)(void *), void *argument)
 
 void track_lock_before_fork(void)
 {
+    forking_process = SYSCALL(getpid);
     this_thread.is_forking = true;
     forks_under_way++;
     track_lock_acquire();
@@ -99,13 +118,17 @@ void track_lock_after_fork_in_parent(void)
     platform_wake_all(&forks_under_way);
 }
 
-bool track_lock_after_fork_in_child(void)
+void track_lock_after_fork_in_child(void)
 {
-    bool was_aside = is_aside;
+    was_aside_at_fork |= is_aside;
 
     this_thread.is_forking = false;
     forks_under_way = 0;
     is_aside = false;
     lock_word = this_thread.lock_depth > 0 ? LOCK_HELD : LOCK_FREE;
-    return !was_aside;
+}
+
+bool track_lock_was_aside_at_fork(void)
+{
+    return was_aside_at_fork;
 }

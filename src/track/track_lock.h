@@ -21,7 +21,8 @@ bool track_lock_run_aside(void (*function)(void *), void *argument);
  * threads keep out of libunwind for a while. */
 void track_lock_before_fork(void);
 void track_lock_after_fork_in_parent(void);
-/* Returns false if a thread that has vanished may have been inside libunwind. */
-bool track_lock_after_fork_in_child(void);
+void track_lock_after_fork_in_child(void);
+/* Whether a thread that has vanished may have been inside libunwind. */
+bool track_lock_was_aside_at_fork(void);
 
 #endif

@@ -7,6 +7,7 @@
 
 #include "track/glibc_threads.h"
 #include "track/linkage.h"
+#include "track/track_lock.h"
 
 /* The .eh_frame_hdr that linkers write: version 1, 32-bit fields, and a table sorted by function. */
 enum {
@@ -172,7 +173,7 @@ enum step_result unwinder_step(struct unwind_step *step)
 static void finish_set_up_without_descriptors(unw_addr_space_t space)
 {
     struct rlimit limit = { 0 };
-    bool is_safe = glibc_is_single_threaded() && SYSCALL(prlimit64, 0, RLIMIT_NOFILE, NULL, &limit) == 0;
+    bool is_safe = !glibc_is_multi_threaded() && SYSCALL(prlimit64, 0, RLIMIT_NOFILE, NULL, &limit) == 0;
 
     if (is_safe)
         SYSCALL(prlimit64, 0, RLIMIT_NOFILE, (&(struct rlimit){ 0, limit.rlim_max }));
@@ -208,15 +209,12 @@ void unwinder_load(void)
 
 const char *unwinder_problem(void)
 {
-    return problem;
-}
-
-void unwinder_give_up(const char *cause)
-{
-    problem = cause;
+    return track_lock_was_aside_at_fork()
+               ? "another thread was unwinding when this process was forked. Run the check again."
+               : problem;
 }
 
 bool unwinder_is_ready(void)
 {
-    return address_space != NULL && problem == NULL;
+    return address_space != NULL && unwinder_problem() == NULL;
 }

@@ -26,7 +26,7 @@ struct unwind_step {
 void unwinder_load(void);
 /* Why stacks cannot be walked, or NULL. */
 const char *unwinder_problem(void);
-void unwinder_give_up(const char *cause);
+
 bool unwinder_is_ready(void);
 
 enum step_result unwinder_step(struct unwind_step *step);

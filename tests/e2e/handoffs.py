@@ -20,7 +20,7 @@ TAGS = {name: number for number, name in enumerate(
 TRIGGERS = "exit fatal-signal signal interval command call scope".split()
 FIELD_KINDS = "pointer signed unsigned float bool text bytes".split()
 ROOT_KINDS = "global stack register tls mapping declared".split()
-MALLOC, NEW, FREE = 0, 10, 24
+MALLOC, NEW, FREE = 0, 10, 21
 COMPLETE, SCANNED, HAS_PREVIOUS, SILENT = 1, 2, 4, 8
 BIAS = 0x10000000
 
