@@ -153,11 +153,16 @@ class LinkedTest(EndToEndTest):
 
 class PreloadedAtAFixedAddressTest(LinkedTest):
     def program(self, *flags):
-        # A preloaded library sees only the hooks that the program exports.
-        return build_with_header(SOURCE, "-no-pie", "-fno-pie", *flags, *(["-rdynamic"] if flags else []))
+        return build_with_header(SOURCE, "-no-pie", "-fno-pie", *flags)
 
     def environment(self):
         return {"LD_PRELOAD": installed("libleakscan.so")}
+
+    def test_stripped_program_must_export_its_default_options(self):
+        for flags, status in ((["-s"], 0), (["-s", "-rdynamic"], 7)):
+            with self.subTest(flags=flags):
+                program = self.program('-DDEFAULT_OPTIONS="exit,error-exitcode=7"', *flags)
+                self.assertEqual(self.execute([program, "typed_leaks"], self.environment()).status, status)
 
 
 class StaticTest(LinkedTest):
@@ -176,7 +181,7 @@ class HeaderTest(EndToEndTest):
                 language = "c++" if "++" in standard else "c"
                 self.succeed([compiler, f"-std={standard}", "-pedantic", "-Wall", "-Wextra", "-Wshadow", "-Wundef",
                               "-Wconversion", "-Werror", *flags, *package_flags("--cflags"), "-x", language, EVERY_CALL,
-                              "-rdynamic", "-o", "program"])
+                              "-o", "program"])
                 alone = self.succeed(["./program"])
                 self.assertEqual((alone.stdout, alone.stderr), (f"0 {-errno.ENOSYS} {-errno.ENOSYS}\n", ""))
                 watched = self.succeed(["./program"], {"LD_PRELOAD": installed("libleakscan.so")})
