@@ -159,10 +159,24 @@ void exit_scan_watch_for_beginning(void)
         tracker_run_as_library(register_beginning);
 }
 
+/* A static program registers the running of its destructors before any constructor, so a handler of ours would come
+ * before them. One that is registered from a destructor runs once they have all returned. */
+static bool has_loader(void)
+{
+    return runtime_layout.loader.start != 0;
+}
+
+static __attribute__((destructor)) void register_from_destructor(void)
+{
+    if (!has_loader() && settings.options.exit)
+        __cxa_atexit(after_exit_handlers, NULL, NULL);
+}
+
 void exit_scan_set_up(void)
 {
     if (!settings.options.exit)
         return;
-    __cxa_atexit(after_exit_handlers, NULL, NULL);
+    if (has_loader())
+        __cxa_atexit(after_exit_handlers, NULL, NULL);
     __cxa_at_quick_exit(after_quick_exit_handlers, NULL);
 }

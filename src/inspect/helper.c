@@ -55,7 +55,7 @@ static bool is_still(const char *path, const struct stat *first)
 static bool is_passed_on(const char *variable)
 {
     static const char *const withheld[] = { "LD_PRELOAD=", "LD_AUDIT=",       "LD_DEBUG",
-                                            "MALLOC_",     "GLIBC_TUNABLES=", OPTIONS_VARIABLE "=" };
+                                            "MALLOC_",     "GLIBC_TUNABLES=", (OPTIONS_VARIABLE "=") };
 
     for (size_t i = 0; i < COUNT_OF(withheld); i++)
         if (strncmp(variable, withheld[i], strlen(withheld[i])) == 0)

@@ -7,7 +7,6 @@
 #include <string.h>
 #include <sys/sysinfo.h>
 
-#include "inspect/child_process.h"
 #include "inspect/scan_memory.h"
 
 enum {
@@ -28,7 +27,7 @@ enum page_state {
 struct page_states {
     int pagemap; /* A descriptor, or negative. */
     bool is_swap_used;
-    bool may_fork;
+    void (*vet_residency)(void);
     uintptr_t probed_pages[REMEMBERED_PROBES];
     struct address_range known;
     unsigned char states[PAGES_AT_ONCE];
@@ -46,7 +45,7 @@ static bool is_any_page_swapped(void)
 }
 
 /* mincore is much the faster, but cannot tell a page in swap from one that was never touched. */
-int readable_memory_open(struct memory_map *map, bool may_fork)
+int readable_memory_open(struct memory_map *map, void (*vet_residency)(void))
 {
     struct sysinfo system = { 0 };
     unsigned char is_resident;
@@ -57,7 +56,7 @@ int readable_memory_open(struct memory_map *map, bool may_fork)
 
     bool is_known = !platform_has_unknown_filter() && SYSCALL(sysinfo, &system) == 0;
     bool can_ask = platform_ask_residency(align_down((uintptr_t)map->pages, PAGE_BYTES), 1, &is_resident);
-    map->pages->may_fork = may_fork;
+    map->pages->vet_residency = vet_residency;
     map->pages->is_swap_used = (!is_known || system.freeswap != system.totalswap) && is_any_page_swapped();
     map->pages->pagemap =
         is_known && system.totalswap == 0 && can_ask ? -1 : platform_open("/proc/thread-self/pagemap", O_RDONLY);
@@ -90,8 +89,8 @@ static bool read_pagemap(struct page_states *pages, uintptr_t first_page, size_t
 
 static bool ask_residency(struct page_states *pages, uintptr_t first_page, size_t count)
 {
-    if (pages->may_fork)
-        child_process_vet_residency();
+    if (pages->vet_residency != NULL)
+        pages->vet_residency();
     if (!platform_ask_residency(first_page, count, pages->states))
         return false;
     for (size_t i = 0; i < count; i++)

@@ -6,8 +6,9 @@
 
 #include "inspect/memory_map.h"
 
-/* Call in the process that will ask. Returns 0, -ENOMEM, or -EPERM if pages cannot be probed. */
-int readable_memory_open(struct memory_map *map, bool may_fork);
+/* Call in the process that will ask. `vet_residency`, which may be NULL, runs before mincore is relied on. Returns 0,
+ * -ENOMEM, or -EPERM if pages cannot be probed. */
+int readable_memory_open(struct memory_map *map, void (*vet_residency)(void));
 void readable_memory_close(struct memory_map *map);
 bool readable_memory_search(struct memory_map *map, struct address_range wanted, struct address_range *part);
 

@@ -45,16 +45,15 @@ static bool name_in_thread(const struct root_namer *namer, const struct stopped_
 {
     const struct platform_thread_context *context = thread->context;
     const uintptr_t offset = root->address - (uintptr_t)context;
+    const bool has_descriptor = threads_state_of(thread) != NULL;
 
     if (offset < sizeof *context) {
         root->kind = ROOT_REGISTER;
         root->address = 0;
         set_name(root, platform_register_name(offset / WORD_BYTES));
-    } else if (threads_state_of(thread) == NULL) {
-        return false;
-    } else if (range_contains(glibc_thread_storage(context->thread_pointer), root->address)) {
+    } else if (has_descriptor && range_contains(glibc_thread_storage(context->thread_pointer), root->address)) {
         root->kind = ROOT_TLS;
-    } else if (range_contains(glibc_thread_stack(context->thread_pointer), root->address)) {
+    } else if (has_descriptor && range_contains(glibc_thread_stack(context->thread_pointer), root->address)) {
         name_stack_frame(namer, thread, root);
     } else {
         return false;

@@ -23,6 +23,7 @@
 #include "inspect/roots.h"
 #include "inspect/scan_memory.h"
 #include "inspect/workspace.h"
+#include "track/declarations.h"
 #include "track/settings.h"
 #include "track/thread_state.h"
 #include "track/tracker.h"
@@ -81,6 +82,9 @@ static bool can_be_checked(struct scan *scan)
         scan_fail(scan, tracker.problem, -ENOMEM, "tracking stopped there, and " NOT_CHECKED "Check ulimit -v.");
     else if (unwinder_problem() != NULL)
         scan_fail(scan, "stacks are cut short", 0, unwinder_problem());
+    if (declarations.has_crowded_pool)
+        scan_fail(scan, "some pool blocks start in the same word as another", 0,
+                  "those are not tracked. Align the pool's blocks to 8 bytes.");
     if (tracker.misses_some_calls)
         scan_fail(scan, "the program calls mimalloc or tcmalloc by their own names", 0,
                   "those blocks are not tracked, and what they hold may be reported as lost. Use malloc and free.");
@@ -109,6 +113,11 @@ static void copy_fork_flags(struct scan *scan, const struct memory_map *details)
             mapping->flags |= MAPPING_NOT_FORKED;
 }
 
+static int open_memory(struct scan *scan)
+{
+    return readable_memory_open(&scan->map, scan->has_own_process ? child_process_vet_residency : NULL);
+}
+
 /* Returns false, having said why, if the scan cannot go on. */
 static bool stop_and_survey(struct scan *scan, struct list *non_roots)
 {
@@ -125,7 +134,7 @@ static bool stop_and_survey(struct scan *scan, struct list *non_roots)
     if (result == 0)
         result = non_roots_collect(scan, non_roots);
     if (result == 0)
-        result = readable_memory_open(&scan->map, scan->has_own_process);
+        result = open_memory(scan);
     if (result < 0) {
         scan_fail(scan, "cannot survey the process's memory", result, NOT_CHECKED "Check ulimit -v and seccomp rules.");
         return false;
@@ -159,7 +168,7 @@ static _Noreturn void work_in_snapshot(struct scan *scan, const struct list *non
     /* If memory runs short, the snapshot is the one to go. */
     platform_write_all(descriptor, "1000", sizeof "1000" - 1);
     SYSCALL(close, descriptor);
-    if (readable_memory_open(&scan->map, scan->has_own_process) == 0)
+    if (open_memory(scan) == 0)
         analyse(scan, non_roots);
     else
         scan_fail(scan, "the scan ran out of memory", -ENOMEM, NOT_CHECKED "Check ulimit -v.");

@@ -25,7 +25,7 @@ static struct stopped_thread *find_thread(const struct list *sorted, uintptr_t i
     struct stopped_thread *threads = sorted->items;
     size_t count = list_count_up_to(sorted, id);
 
-    return count > 0 && threads[count - 1].id == id ? &threads[count - 1] : NULL;
+    return threads != NULL && count > 0 && threads[count - 1].id == id ? &threads[count - 1] : NULL;
 }
 
 /* Returns how many are new, or a negative errno. */
@@ -193,7 +193,7 @@ const struct thread_state *threads_state_of(const struct stopped_thread *thread)
     const uintptr_t pointer = thread->state == STOP_DONE ? thread->context->thread_pointer : 0;
 
     /* A thread that was made without libc's help may have any thread pointer. */
-    if (!platform_can_read(pointer) || *(const uintptr_t *)pointer != pointer ||
+    if (pointer == 0 || !platform_can_read(pointer) || *(const uintptr_t *)pointer != pointer ||
         !platform_can_read((uintptr_t)thread_state_at(pointer)))
         return NULL;
     return thread_state_at(pointer);

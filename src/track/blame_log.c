@@ -39,12 +39,16 @@ static uint32_t pair_of(struct release *release, bool has_earlier_holder)
         release->freed_site = operation.site;
     }
     if (release->pairs[has_earlier_holder] == SITE_NONE && release->freed_site != SITE_NONE) {
-        struct {
+        union {
             struct site site;
-            uint32_t frames[PAIR_LENGTH + 1];
-        } pair = { .site = { .frame_count = PAIR_LENGTH, .function = FUNCTION_COUNT },
-                   .frames = { release->holder->site, release->freed_site, has_earlier_holder } };
+            char room[sizeof(struct site) + (PAIR_LENGTH + 1) * sizeof(uint32_t)];
+        } pair = { .room = { 0 } };
 
+        pair.site.frame_count = PAIR_LENGTH;
+        pair.site.function = FUNCTION_COUNT;
+        pair.site.frames[PAIR_ALLOCATED] = release->holder->site;
+        pair.site.frames[PAIR_FREED] = release->freed_site;
+        pair.site.frames[PAIR_HAS_EARLIER_HOLDER] = has_earlier_holder;
         release->pairs[has_earlier_holder] = site_store_intern(&pair.site);
     }
     return release->pairs[has_earlier_holder];

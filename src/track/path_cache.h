@@ -34,9 +34,9 @@ struct path_set {
 
 /* What one walk produces. */
 struct walk_notes {
-    union site_buffer stack;
     size_t check_count;
     uint64_t checks[MOST_CHECKS];
+    union site_buffer stack;
 };
 
 struct path_cache {

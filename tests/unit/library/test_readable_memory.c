@@ -17,8 +17,8 @@ static const char *survey(const char *pages, size_t start, size_t end)
     struct memory_map map;
 
     memset(picture, '-', PAGE_COUNT);
-    ck_assert_int_eq(memory_map_read(&map, false), 0);
-    ck_assert_int_eq(readable_memory_open(&map), 0);
+    ck_assert_int_eq(memory_map_read(&map, NULL), 0);
+    ck_assert_int_eq(readable_memory_open(&map, NULL), 0);
     for (; rest.start < rest.end && readable_memory_first(&map, rest, &part); rest.start = part.end) {
         ck_assert(rest.start <= part.start && part.start < part.end && part.end <= rest.end);
         for (uintptr_t page = align_down(part.start, PAGE_BYTES); page < part.end; page += PAGE_BYTES)
