@@ -11,26 +11,43 @@ void block_walk_start(struct block_walk *walk, const struct memory_map *map, boo
 {
     walk->map = map;
     walk->next_mapping = map->mappings.items;
-    block_cursor_start(&walk->cursor, &tracker.blocks, (struct address_range){ 0 }, unmarked_only);
+    walk->rest = (struct address_range){ 0 };
+    block_cursor_start(&walk->cursor, &tracker.blocks, walk->rest, unmarked_only);
+}
+
+/* A block starts in memory that was writable, and the program can at most have protected it since. */
+static bool may_hold_blocks(const struct memory_map *map, const struct mapping *mapping)
+{
+    return (mapping->flags & (MAPPING_OF_FILE | MAPPING_WRITABLE | MAPPING_SHARED)) != MAPPING_OF_FILE &&
+           !glibc_is_heap_reserve(map, mapping);
 }
 
 bool block_walk_next_range(struct block_walk *walk)
 {
     const struct block_tree *tree = walk->cursor.tree;
-    const struct mapping *end = memory_map_end(walk->map);
 
-    if (walk->next_mapping == end) {
-        if (tree == &pool_blocks || pool_blocks.used_tiers == 0)
-            return false;
-        tree = &pool_blocks;
-        walk->next_mapping = walk->map->mappings.items;
+    while (walk->rest.start >= walk->rest.end) {
+        if (walk->next_mapping == memory_map_end(walk->map)) {
+            if (tree == &pool_blocks || pool_blocks.used_tiers == 0)
+                return false;
+            tree = &pool_blocks;
+            walk->next_mapping = walk->map->mappings.items;
+        }
+        if (may_hold_blocks(walk->map, walk->next_mapping)) {
+            walk->rest = walk->next_mapping->range;
+            block_cursor_start_wide(&walk->wide_blocks, tree, walk->rest);
+        }
+        walk->next_mapping++;
     }
 
-    /* A block starts in memory that was writable, and the program can at most have protected it since. */
-    const struct mapping *mapping = walk->next_mapping++;
-    bool is_code = (mapping->flags & (MAPPING_OF_FILE | MAPPING_WRITABLE | MAPPING_SHARED)) == MAPPING_OF_FILE;
-    bool is_empty = is_code || glibc_is_heap_reserve(walk->map, mapping);
-    block_cursor_start(&walk->cursor, tree, is_empty ? (struct address_range){ 0 } : mapping->range,
-                       walk->cursor.unmarked_only);
+    /* Each range ends with the start of a wide block, under which the slots for small ones are all empty. */
+    struct address_range range = walk->rest;
+    struct block_record wide;
+    walk->rest.start = walk->rest.end;
+    if (block_cursor_next(&walk->wide_blocks, &wide)) {
+        range.end = wide.start + 1;
+        walk->rest.start = higher_of(range.start, wide.start + wide.extent);
+    }
+    block_cursor_start(&walk->cursor, tree, range, walk->cursor.unmarked_only);
     return true;
 }

@@ -9,6 +9,8 @@
 struct block_walk {
     const struct memory_map *map;
     const struct mapping *next_mapping;
+    struct address_range rest; /* Of the mapping, after the range that `cursor` covers. */
+    struct block_cursor wide_blocks;
     struct block_cursor cursor;
 };
 

@@ -14,7 +14,9 @@
 enum {
     ANSWER_GRANULE_SHIFT = 10,
     FEWEST_ANSWERS = 1 << 8,
-    MOST_ANSWERS = 1 << 16
+    MOST_ANSWERS = 1 << 16,
+    WIDE_GRANULE_SHIFT = 15,
+    WIDE_ANSWERS = 1 << 12
 };
 
 struct heap_view {
@@ -24,6 +26,8 @@ struct heap_view {
     size_t answer_mask;
     size_t searches;
     struct scan_block *answers; /* A large block, or with no mark a range that holds none. */
+    struct scan_block
+        *wide_answers; /* Likewise for the widest, which are asked before the tree. NULL in a small heap. */
 };
 
 static struct scan_block block_of(const struct block_record *record)
@@ -46,10 +50,27 @@ static void grow_answers(struct heap_view *view)
     struct scan_block *answers = count <= MOST_ANSWERS ? scan_memory_take(count * sizeof *answers) : NULL;
 
     view->searches = 0;
+    if (view->wide_answers == NULL)
+        view->wide_answers = scan_memory_take(WIDE_ANSWERS * sizeof *view->wide_answers);
     if (answers != NULL) {
         view->answers = answers;
         view->answer_mask = count - 1;
     }
+}
+
+static struct scan_block *wide_answer(const struct heap_view *view, uintptr_t address)
+{
+    return &view->wide_answers[(address >> WIDE_GRANULE_SHIFT) % WIDE_ANSWERS];
+}
+
+static void note_if_wide(const struct heap_view *view, uintptr_t address, const struct scan_block *found)
+{
+    const uintptr_t granule_bytes = (uintptr_t)1 << WIDE_GRANULE_SHIFT, granule = align_down(address, granule_bytes);
+
+    if (found->size >= granule_bytes)
+        *wide_answer(view, address) = *found;
+    else if (found->mark == NULL && holds_no_block((struct address_range){ granule, granule + granule_bytes }))
+        *wide_answer(view, address) = (struct scan_block){ .start = granule, .size = granule_bytes };
 }
 
 static NOINLINE struct scan_block search(struct heap_view *view, uintptr_t address)
@@ -71,6 +92,8 @@ static NOINLINE struct scan_block search(struct heap_view *view, uintptr_t addre
     }
 
     const struct scan_block found = *answer;
+    if (view->wide_answers != NULL)
+        note_if_wide(view, address, &found);
     if (++view->searches > 2 * view->answer_mask)
         grow_answers(view);
     return found;
@@ -78,13 +101,25 @@ static NOINLINE struct scan_block search(struct heap_view *view, uintptr_t addre
 
 static void find(void *context, const uintptr_t *addresses, size_t count, struct scan_block *blocks)
 {
+    struct heap_view *view = context;
     uint64_t *slots[POINTER_BATCH_SIZE];
+    uint8_t unanswered[POINTER_BATCH_SIZE];
+    size_t unanswered_count = 0;
 
     for (size_t i = 0; i < count; i++) {
+        const struct scan_block *wide = view->wide_answers != NULL ? wide_answer(view, addresses[i]) : NULL;
+
+        if (wide != NULL && addresses[i] - wide->start < wide->size) {
+            blocks[i] = *wide;
+            continue;
+        }
         slots[i] = block_tree_common_slot(&tracker.blocks, addresses[i]);
         __builtin_prefetch(slots[i]);
+        unanswered[unanswered_count++] = (uint8_t)i;
     }
-    for (size_t i = 0; i < count; i++) {
+    for (size_t next = 0; next < unanswered_count; next++) {
+        const size_t i = unanswered[next];
+
         if (LIKELY(slots[i] != NULL && *slots[i] != 0)) {
             const struct block_record record = block_head_record(slots[i], addresses[i]);
 
@@ -92,7 +127,7 @@ static void find(void *context, const uintptr_t *addresses, size_t count, struct
             if (LIKELY(addresses[i] - record.start < record.size))
                 continue;
         }
-        blocks[i] = search(context, addresses[i]);
+        blocks[i] = search(view, addresses[i]);
     }
 }
 

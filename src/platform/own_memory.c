@@ -56,6 +56,11 @@ void *platform_map_pages(size_t size_bytes)
     return enlist(pages, size_bytes);
 }
 
+void *platform_map_dense_pages(size_t size_bytes)
+{
+    return enlist(map(size_bytes, MAP_PRIVATE | MAP_POPULATE), size_bytes);
+}
+
 void *platform_map_shared_pages(size_t size_bytes)
 {
     return enlist(map(size_bytes, MAP_SHARED), size_bytes);

@@ -120,6 +120,8 @@ int platform_set_signal_handler(int number, void *handler, unsigned long flags);
 
 /* Returns zeroed pages, or NULL. */
 void *platform_map_pages(size_t size_bytes);
+/* Likewise, for memory that will all be written: one call is cheaper than a fault for each page. */
+void *platform_map_dense_pages(size_t size_bytes);
 /* Likewise, but a forked child shares the pages with its parent. */
 void *platform_map_shared_pages(size_t size_bytes);
 /* Likewise, aligned to a huge page and backed by huge pages if the kernel has them. */

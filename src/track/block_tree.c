@@ -264,18 +264,29 @@ static void choose_tier(struct block_cursor *cursor)
     }
 }
 
-void block_cursor_start(struct block_cursor *cursor, const struct block_tree *tree, struct address_range range,
-                        bool unmarked_only)
+static void start_in_tiers(struct block_cursor *cursor, const struct block_tree *tree, struct address_range range,
+                           bool unmarked_only, unsigned first_tier)
 {
     cursor->tree = tree;
     cursor->end = lower_of(range.end, ADDRESS_LIMIT);
     cursor->unmarked_only = unmarked_only;
     for (unsigned tier = 0; tier < TIER_COUNT; tier++) {
         cursor->ahead[tier].start = NO_BLOCK;
-        if (tree->used_tiers >> tier & 1)
+        if (tier >= first_tier && (tree->used_tiers >> tier & 1))
             look_ahead(cursor, tier, range.start);
     }
     choose_tier(cursor);
+}
+
+void block_cursor_start(struct block_cursor *cursor, const struct block_tree *tree, struct address_range range,
+                        bool unmarked_only)
+{
+    start_in_tiers(cursor, tree, range, unmarked_only, 0);
+}
+
+void block_cursor_start_wide(struct block_cursor *cursor, const struct block_tree *tree, struct address_range range)
+{
+    start_in_tiers(cursor, tree, range, false, TIER_FIRST_LARGE + 1);
 }
 
 bool block_cursor_next(struct block_cursor *cursor, struct block_record *block)

@@ -71,6 +71,8 @@ struct block_cursor {
 
 void block_cursor_start(struct block_cursor *cursor, const struct block_tree *tree, struct address_range range,
                         bool unmarked_only);
+/* Visits only the blocks of 32 KiB or more. */
+void block_cursor_start_wide(struct block_cursor *cursor, const struct block_tree *tree, struct address_range range);
 bool block_cursor_next(struct block_cursor *cursor, struct block_record *block);
 
 /* The common tier, inline for the paths that run on every call and every scanned pointer. */

@@ -54,7 +54,7 @@ static struct frame_entry *entry_for(struct frame_index *index, uintptr_t return
 
 static int resize(size_t entry_count)
 {
-    struct frame_index *old = frame_index, *index = platform_map_pages(index_bytes(entry_count));
+    struct frame_index *old = frame_index, *index = platform_map_dense_pages(index_bytes(entry_count));
 
     if (index == NULL)
         return -ENOMEM;

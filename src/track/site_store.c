@@ -101,7 +101,7 @@ static void place(struct site_index *index, const struct site *site, uint64_t ha
 
 static int resize(unsigned bits)
 {
-    struct site_index *old = site_index, *index = platform_map_pages(sizeof *index + (sizeof(uint64_t) << bits));
+    struct site_index *old = site_index, *index = platform_map_dense_pages(sizeof *index + (sizeof(uint64_t) << bits));
 
     if (index == NULL)
         return -ENOMEM;

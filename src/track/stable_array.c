@@ -23,7 +23,8 @@ void *lasting_memory_take(size_t size_bytes)
     if (size_bytes > LASTING_CHUNK_BYTES / 4)
         return platform_map_pages(size_bytes);
     if (chunk == NULL || chunk->used_bytes + size_bytes > LASTING_CHUNK_BYTES - sizeof *chunk) {
-        struct lasting_chunk *fresh = platform_map_pages(LASTING_CHUNK_BYTES);
+        struct lasting_chunk *fresh =
+            chunk == NULL ? platform_map_pages(LASTING_CHUNK_BYTES) : platform_map_dense_pages(LASTING_CHUNK_BYTES);
 
         if (fresh == NULL)
             return NULL;
