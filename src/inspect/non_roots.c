@@ -12,6 +12,10 @@
 #include "track/thread_state.h"
 #include "track/tracker.h"
 
+enum {
+    ALLOCATOR_FRAMES_BYTES = 384
+};
+
 struct collection {
     struct scan *scan;
     struct list *ranges;
@@ -48,6 +52,22 @@ bool thread_has_live_scratch(const struct scan *scan, const struct stopped_threa
              (range_contains(runtime_layout.libc, instruction) || range_contains(runtime_layout.library, instruction)));
 }
 
+struct address_range thread_allocator_frames(const struct scan *scan, const struct stopped_thread *thread)
+{
+    const uintptr_t sp = thread->context->registers.value[REGISTER_SP];
+    const uintptr_t instruction = thread->context->registers.value[REGISTER_IP];
+    const uintptr_t start = sp - (thread_has_live_scratch(scan, thread) ? RED_ZONE_BYTES : 0);
+    const struct mapping *mapping = memory_map_find(&scan->map, start);
+
+    if (!program_allocator.is_glibc || thread->id == (uintptr_t)scan->request.caller_id || mapping == NULL ||
+        !(mapping->flags & MAPPING_READABLE) || threads_state_of(thread) == NULL ||
+        !range_contains(glibc_thread_stack(thread->context->thread_pointer), start) ||
+        !(range_contains(runtime_layout.libc, instruction) || range_contains(runtime_layout.library, instruction)))
+        return (struct address_range){ 0 };
+    return (struct address_range){ align_down(start, WORD_BYTES),
+                                   align_down(lower_of(sp + ALLOCATOR_FRAMES_BYTES, mapping->range.end), WORD_BYTES) };
+}
+
 /* While a thread runs on some other stack, nothing says how much of its own is live. */
 static void exclude_below_stack_pointer(struct collection *collection, const struct stopped_thread *thread)
 {
@@ -59,6 +79,7 @@ static void exclude_below_stack_pointer(struct collection *collection, const str
     const uintptr_t sp = thread->context->registers.value[REGISTER_SP];
     const uintptr_t live = sp - (thread_has_live_scratch(collection->scan, thread) ? RED_ZONE_BYTES : 0);
     const struct address_range stack = glibc_thread_stack(thread->context->thread_pointer);
+    exclude(collection, thread_allocator_frames(collection->scan, thread));
     if (sp - state->signal_stack.start < state->signal_stack.size_bytes) {
         exclude(collection, (struct address_range){ state->signal_stack.start, live });
         return;

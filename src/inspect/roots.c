@@ -88,29 +88,6 @@ static bool is_waiting_root(const struct mapping *mapping)
            (MAPPING_READABLE | MAPPING_WRITABLE);
 }
 
-/* A stack from malloc is in use although nothing need point to its start. */
-static int add_thread(struct scan *scan, const struct stopped_thread *thread)
-{
-    const struct platform_thread_context *context = thread->context;
-    const struct thread_state *state = threads_state_of(thread);
-    const uintptr_t anchors[] = { context->registers.value[REGISTER_SP], context->thread_pointer,
-                                  state != NULL ? state->signal_stack.start : 0 };
-    int result = list_append(&scan->anchors, anchors, COUNT_OF(anchors));
-
-    if (result == 0)
-        result = add_words(scan, context->registers.value, REGISTER_COUNT);
-    if (result == 0 && thread_has_live_scratch(scan, thread))
-        result = add_words(scan, context->vectors, context->vector_count);
-    return result;
-}
-
-void roots_begin(struct scan *scan)
-{
-    scan->root_ranges = SCAN_LIST(struct scan_range);
-    scan->root_origins = SCAN_LIST(uintptr_t);
-    scan->anchors = SCAN_LIST(uintptr_t);
-}
-
 static int copy_ranges(struct scan *scan, size_t first, size_t *budget_bytes)
 {
     for (size_t i = first; i < scan->root_ranges.count; i++) {
@@ -128,6 +105,58 @@ static int copy_ranges(struct scan *scan, size_t first, size_t *budget_bytes)
         *budget_bytes -= size_bytes;
     }
     return 0;
+}
+
+/* glibc handles a chunk by its header, which overlaps the last word of the block before it. */
+static void drop_chunk_headers(uintptr_t *words, size_t count)
+{
+    struct block_record block;
+
+    for (size_t i = 0; i < count; i++)
+        if (words[i] % (2 * WORD_BYTES) == 0 && block_tree_find(&tracker.blocks, words[i], &block) &&
+            words[i] == block.start + block.extent - WORD_BYTES)
+            words[i] = 0;
+}
+
+static int add_allocator_frames(struct scan *scan, const struct stopped_thread *thread)
+{
+    const struct address_range frames = thread_allocator_frames(scan, thread);
+    const size_t first = scan->root_ranges.count, count = (frames.end - frames.start) / WORD_BYTES;
+    size_t no_limit = SIZE_MAX;
+
+    if (count == 0)
+        return 0;
+    if (add_range(scan, frames) < 0 || copy_ranges(scan, first, &no_limit) < 0)
+        return -ENOMEM;
+    drop_chunk_headers((uintptr_t *)((struct scan_range *)scan->root_ranges.items)[first].start, count);
+    drop_chunk_headers(thread->context->registers.value, REGISTER_COUNT);
+    drop_chunk_headers(thread->context->vectors, thread->context->vector_count);
+    return 0;
+}
+
+/* A stack from malloc is in use although nothing need point to its start. */
+static int add_thread(struct scan *scan, const struct stopped_thread *thread)
+{
+    const struct platform_thread_context *context = thread->context;
+    const struct thread_state *state = threads_state_of(thread);
+    const uintptr_t anchors[] = { context->registers.value[REGISTER_SP], context->thread_pointer,
+                                  state != NULL ? state->signal_stack.start : 0 };
+    int result = list_append(&scan->anchors, anchors, COUNT_OF(anchors));
+
+    if (result == 0)
+        result = add_allocator_frames(scan, thread);
+    if (result == 0)
+        result = add_words(scan, context->registers.value, REGISTER_COUNT);
+    if (result == 0 && thread_has_live_scratch(scan, thread))
+        result = add_words(scan, context->vectors, context->vector_count);
+    return result;
+}
+
+void roots_begin(struct scan *scan)
+{
+    scan->root_ranges = SCAN_LIST(struct scan_range);
+    scan->root_origins = SCAN_LIST(uintptr_t);
+    scan->anchors = SCAN_LIST(uintptr_t);
 }
 
 static bool holds_block(struct address_range range)
