@@ -177,14 +177,23 @@ static void set_up(void)
     }
 }
 
+/* It goes where the report would, since there may be none. */
+static void warn_of_go(void)
+{
+    const int log = settings.options.format == FORMAT_TEXT ? destination_for_log() : -1;
+
+    message_write(log >= 0 ? log : destination_for_errors(),
+                  "this is a Go program, which has a report at exit only if it ends with C.exit. If none follows, "
+                  "nothing was checked; use `leakscan scan` while it runs.");
+}
+
 static __attribute__((constructor(EARLIEST_CONSTRUCTOR))) void start_library(void)
 {
     tracker_start();
     tracker_run_as_library(set_up);
     process.is_malloc_bypassed = is_malloc_bypassed();
     if (program_hooks.is_go && settings.options.exit && process.id != 0)
-        message_write(destination_for_errors(), "a Go program ends without libc, so there will be no report at exit. "
-                                                "End it with C.exit, or use `leakscan scan` while it runs.");
+        warn_of_go();
     if (process.is_malloc_bypassed)
         message_write(destination_for_errors(),
                       PROCESS_MALLOC_BYPASSED "; no leaks will be found. " PROCESS_MALLOC_ADVICE);

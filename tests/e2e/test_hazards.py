@@ -77,6 +77,7 @@ class RuntimesTest(EndToEndTest):
         self.succeed(["go", "build", "-o", "go_heap", PROGRAMS_DIR / "go_heap.go"], timeout=600)
         report = self.watch(["./go_heap"])
         self.assertIn((1000 * 1000, 1000), [record.count for record in report.of_kind("reachable")])
+        self.assertIn("only if it ends with C.exit", next(self.directory.glob("report.*.txt")).read_text())
 
 
 class BlindnessTest(EndToEndTest):
