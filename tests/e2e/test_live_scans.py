@@ -5,8 +5,8 @@ import select
 import signal
 from pathlib import Path
 
-from harness import (STOP_METHODS, EndToEndTest, build, launched, needs_root, parse_text, preloaded, scaled,
-                     wait_until)
+from harness import (STOP_METHODS, EndToEndTest, await_end_of_scan, build, launched, needs_root, parse_text, preloaded,
+                     scaled, wait_until)
 
 WAITS = ("sleep", "usleep", "nanosleep", "clock_nanosleep", "poll", "ppoll", "select", "pselect", "epoll_wait",
          "epoll_pwait", "raw_epoll_wait", "sigtimedwait", "sem_timedwait", "pthread_cond_timedwait", "read",
@@ -104,6 +104,7 @@ class InvisibilityTest(LiveTest):
             for _ in range(scans):
                 self.signal_scan(service.pid)
             self.request(service)
+            await_end_of_scan(service.pid)
             children = (process / f"task/{service.pid}/children").read_text().split()
             return int((process / "statm").read_text().split()[0]), len(os.listdir(process / "fd")), len(children)
 
@@ -111,7 +112,7 @@ class InvisibilityTest(LiveTest):
         pages, descriptors, children = usage_after(30)
         self.assertLessEqual(pages, early[0])
         self.assertLessEqual(descriptors, early[1])
-        self.assertLessEqual(children, 1, "only the latest scan may still be running")
+        self.assertEqual(children, 0)
 
 
 class StressTest(LiveTest):

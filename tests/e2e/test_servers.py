@@ -6,7 +6,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from harness import EndToEndTest, needs_programs, preloaded, wait_until
+from harness import EndToEndTest, await_end_of_scan, needs_programs, preloaded, wait_until
 from servers import MEMCACHED, NGINX, REDIS, connect, free_port
 
 SCANS = 50
@@ -18,6 +18,7 @@ MEMORY_SLACK_KIB = 512
 
 def usage(pid):
     """Anonymous memory in KiB, and open descriptors."""
+    await_end_of_scan(pid)
     fields = dict(line.split(":", 1) for line in Path(f"/proc/{pid}/status").read_text().splitlines())
     return int(fields["RssAnon"].split()[0]), len(os.listdir(f"/proc/{pid}/fd"))
 

@@ -18,6 +18,7 @@ Value = TypeVar("Value")
 
 # Only there to end a hang: no test may depend on how long anything takes.
 TIMEOUT_SECONDS = 120
+PRIVATE_SIGNAL = 33
 
 
 @dataclass
@@ -114,3 +115,16 @@ def wait_until(condition: Callable[[], Value | None], description: str, timeout:
             raise TimeoutError(f"waited {timeout} s for {description}")
         time.sleep(0.002)
     return value
+
+
+def await_end_of_scan(pid: int) -> None:
+    """A report appears before its scan has given its memory back. The scan's thread is the one that blocks the
+    private signal, which glibc lets no other thread do for long."""
+    def blocks_private_signal(task: Path) -> bool:
+        try:
+            status = (task / "status").read_text()
+        except (FileNotFoundError, ProcessLookupError):
+            return False
+        return bool(int(status.split("SigBlk:")[1].split()[0], 16) >> (PRIVATE_SIGNAL - 1) & 1)
+
+    wait_until(lambda: not any(map(blocks_private_signal, Path(f"/proc/{pid}/task").iterdir())), "the scan to end")
