@@ -110,13 +110,18 @@ static int read_roots(struct search *search, const struct scan_roots *roots)
     return result;
 }
 
+static bool is_traced(uint8_t mark)
+{
+    return mark & MARK_TRACED;
+}
+
 int chains_find(const struct scan_heap *heap, const struct scan_roots *roots, struct chains *chains)
 {
     struct search search = { .chains = chains };
 
     chains->links = LIST_OF(struct chain_link, heap->allocate);
     chains->weights = LIST_OF(struct chain_weight, heap->allocate);
-    pointer_reader_init(&search.reader, heap);
+    pointer_reader_init(&search.reader, heap, is_traced);
 
     int result = read_roots(&search, roots);
     for (size_t depth_end = 0; result == 0 && search.group_first < chains->links.count;) {

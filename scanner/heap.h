@@ -40,7 +40,7 @@ struct scan_block {
     uintptr_t start;
     size_t size;   /* As requested. Pointers into [start, start + size) point to the block. */
     size_t extent; /* Words in [start, start + extent) may be pointers. */
-    uint8_t *mark; /* NULL where there is no block. */
+    uint8_t *mark; /* NULL where there is no block. Then there is none in [start, start + size) either. */
     uint32_t site;
 };
 
@@ -61,7 +61,8 @@ struct scan_heap {
     struct scan_range span; /* Holds every block. */
     uintptr_t pointer_mask;
     bool unaligned;
-    unsigned heuristics; /* Bit (1 << enum leak_heuristic). */
+    bool has_nested_blocks; /* A pointer into one block may lead to another, carved from it. */
+    unsigned heuristics;    /* Bit (1 << enum leak_heuristic). */
     list_allocator *allocate;
 
     /* Finds the block that each address points to. */

@@ -148,6 +148,11 @@ static int name_leaders(struct search *search)
     return 0;
 }
 
+static bool cannot_be_claimed(uint8_t mark)
+{
+    return mark_state(mark) != BLOCK_UNREACHED && mark_state(mark) != BLOCK_DEFINITE;
+}
+
 int leaders_find(const struct scan_heap *heap, struct leader_findings *findings)
 {
     struct search search = { .groups = LIST_OF(struct group, heap->allocate), .findings = findings };
@@ -156,7 +161,7 @@ int leaders_find(const struct scan_heap *heap, struct leader_findings *findings)
 
     findings->shares = LIST_OF(struct leader_share, heap->allocate);
     findings->cycle_sites = LIST_OF(uint32_t, heap->allocate);
-    pointer_reader_init(&search.reader, heap);
+    pointer_reader_init(&search.reader, heap, cannot_be_claimed);
     while (result == 0 && heap->next_unreached(heap->context, &block)) {
         if (is_never_lost(heap, &block))
             *block.mark = BLOCK_REACHABLE;

@@ -6,8 +6,15 @@
 #include "scanner/heuristics.h"
 #include "scanner/pointer_reader.h"
 
+/* Blocks of this size wait until the smaller ones are done, and are read one at a time. So an arena's list of slabs is
+ * read whole before any slab, and the pointers between slabs meet blocks that need no more thought. */
+enum {
+    LARGE_BLOCK_BYTES = 1024
+};
+
 struct marker {
     struct pointer_reader reader;
+    struct list large;    /* Of struct scan_block: the large reachable ones, in the order found. */
     struct list possible; /* Of uintptr_t: starts of the blocks that an interior pointer reached first. */
 };
 
@@ -33,11 +40,12 @@ static int follow_from_reachable(struct marker *marker, const struct scan_block 
     }
     *block->mark = marker_judge_pointer(marker->reader.heap, block, pointer);
     if (mark_state(*block->mark) == BLOCK_REACHABLE)
-        return pointer_reader_add_block(&marker->reader, block);
+        return block->extent < LARGE_BLOCK_BYTES ? pointer_reader_add_block(&marker->reader, block)
+                                                 : list_append(&marker->large, block, 1);
     return before == BLOCK_UNREACHED ? list_append(&marker->possible, &block->start, 1) : 0;
 }
 
-static int mark_reachable(struct marker *marker)
+static int follow_pending(struct marker *marker)
 {
     struct pointer_reader *reader = &marker->reader;
     int result = 0;
@@ -47,6 +55,28 @@ static int mark_reachable(struct marker *marker)
             if (reader->targets[i].mark != NULL)
                 result = follow_from_reachable(marker, &reader->targets[i], reader->values[i]);
     return result;
+}
+
+static int mark_reachable(struct marker *marker)
+{
+    int result = follow_pending(marker);
+
+    for (size_t i = 0; i < marker->large.count && result == 0; i++) {
+        result = pointer_reader_add_block(&marker->reader, (const struct scan_block *)marker->large.items + i);
+        if (result == 0)
+            result = follow_pending(marker);
+    }
+    return result;
+}
+
+static bool is_reachable(uint8_t mark)
+{
+    return mark_state(mark) == BLOCK_REACHABLE;
+}
+
+static bool is_reached(uint8_t mark)
+{
+    return mark != BLOCK_UNREACHED;
 }
 
 static int mark_possible_below(struct pointer_reader *reader, const struct scan_block *top)
@@ -68,11 +98,12 @@ static int mark_possible_below(struct pointer_reader *reader, const struct scan_
 
 int marker_mark(const struct scan_heap *heap, const struct scan_roots *roots)
 {
-    struct marker marker = { .possible = LIST_OF(uintptr_t, heap->allocate) };
+    struct marker marker = { .large = LIST_OF(struct scan_block, heap->allocate),
+                             .possible = LIST_OF(uintptr_t, heap->allocate) };
     struct scan_block block;
     int result = 0;
 
-    pointer_reader_init(&marker.reader, heap);
+    pointer_reader_init(&marker.reader, heap, is_reachable);
     for (size_t i = 0; i < roots->anchor_count && result == 0; i++) {
         heap->find(heap->context, &roots->anchors[i], 1, &block);
         if (block.mark != NULL)
@@ -82,6 +113,7 @@ int marker_mark(const struct scan_heap *heap, const struct scan_roots *roots)
         result = pointer_reader_add_range(&marker.reader, roots->ranges[i]);
     if (result == 0)
         result = mark_reachable(&marker);
+    marker.reader.is_settled = is_reached;
     for (size_t i = 0; i < marker.possible.count && result == 0; i++) {
         heap->find(heap->context, (const uintptr_t *)marker.possible.items + i, 1, &block);
         if (block.mark != NULL && *block.mark == BLOCK_POSSIBLE)

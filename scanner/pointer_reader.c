@@ -6,14 +6,18 @@
 #include <string.h>
 
 enum {
-    WORD = sizeof(uintptr_t)
+    WORD = sizeof(uintptr_t),
+    SMALLEST_SETTLED_BYTES = 4 * SETTLED_GRANULE_BYTES,
+    BATCHES_BEFORE_SETTLING = 64, /* A small heap is done before the map's pages would pay for themselves. */
 };
 
-void pointer_reader_init(struct pointer_reader *reader, const struct scan_heap *heap)
+void pointer_reader_init(struct pointer_reader *reader, const struct scan_heap *heap, bool (*is_settled)(uint8_t mark))
 {
     reader->heap = heap;
     reader->pending = LIST_OF(struct scan_range, heap->allocate);
-    reader->count = 0;
+    reader->is_settled = is_settled;
+    reader->settled = (struct settled_map){ .allocate = heap->allocate };
+    reader->count = reader->batch_count = 0;
 }
 
 static int push(struct pointer_reader *reader, struct scan_range range)
@@ -126,20 +130,55 @@ static uintptr_t gather(struct pointer_reader *reader, struct scan_range range)
     return place;
 }
 
+static void drop_settled(struct pointer_reader *reader, size_t first)
+{
+    const struct settled_map settled = reader->settled;
+    size_t kept = first;
+
+    for (size_t i = first, count = reader->count; i < count; i++) {
+        const uintptr_t value = reader->values[i];
+
+        reader->values[kept] = value;
+        reader->places[kept] = reader->places[i];
+        kept += !settled_map_holds(&settled, value);
+    }
+    reader->count = kept;
+}
+
+static void note_settled(struct pointer_reader *reader)
+{
+    for (size_t i = 0; i < reader->count; i++) {
+        const struct scan_block *block = &reader->targets[i];
+
+        if (block->size >= SMALLEST_SETTLED_BYTES && (block->mark == NULL || reader->is_settled(*block->mark)))
+            settled_map_add(&reader->settled,
+                            (struct scan_range){ block->start + (block->mark != NULL), block->start + block->size },
+                            reader->values[i]);
+    }
+}
+
 bool pointer_reader_next(struct pointer_reader *reader)
 {
     struct scan_range *pending = reader->pending.items;
 
     reader->count = 0;
-    while (reader->pending.count > 0 && reader->count < POINTER_BATCH_SIZE) {
-        struct scan_range *last = &pending[reader->pending.count - 1];
+    while (reader->pending.count > 0 && reader->count < POINTER_BATCH_SIZE / 2) {
+        const size_t first = reader->count;
 
-        last->start = gather(reader, *last);
-        if (last->start + WORD > last->end)
-            reader->pending.count--;
+        while (reader->pending.count > 0 && reader->count < POINTER_BATCH_SIZE) {
+            struct scan_range *last = &pending[reader->pending.count - 1];
+
+            last->start = gather(reader, *last);
+            if (last->start + WORD > last->end)
+                reader->pending.count--;
+        }
+        if (reader->settled.regions != NULL)
+            drop_settled(reader, first);
     }
     if (reader->count == 0)
         return false;
     reader->heap->find(reader->heap->context, reader->values, reader->count, reader->targets);
+    if (++reader->batch_count > BATCHES_BEFORE_SETTLING && !reader->heap->has_nested_blocks)
+        note_settled(reader);
     return true;
 }

@@ -3,7 +3,7 @@
 #ifndef LEAKSCAN_SCANNER_POINTER_READER_H
 #define LEAKSCAN_SCANNER_POINTER_READER_H
 
-#include "scanner/heap.h"
+#include "scanner/settled_map.h"
 
 /* Looking many pointers up together lets the index overlap their cache misses. */
 enum {
@@ -13,13 +13,17 @@ enum {
 struct pointer_reader {
     const struct scan_heap *heap;
     struct list pending; /* Of struct scan_range, all readable. */
+    /* Whether pointers past the start of a block with this mark can be dropped, for as long as the reader lives. */
+    bool (*is_settled)(uint8_t mark);
+    struct settled_map settled;
+    size_t batch_count;
     size_t count;
     uintptr_t values[POINTER_BATCH_SIZE];
     uintptr_t places[POINTER_BATCH_SIZE]; /* Where each value was read. */
     struct scan_block targets[POINTER_BATCH_SIZE];
 };
 
-void pointer_reader_init(struct pointer_reader *reader, const struct scan_heap *heap);
+void pointer_reader_init(struct pointer_reader *reader, const struct scan_heap *heap, bool (*is_settled)(uint8_t mark));
 
 /* These queue memory for reading, and return 0 or -ENOMEM. A range must be readable; a block need not be. */
 int pointer_reader_add_range(struct pointer_reader *reader, struct scan_range range);

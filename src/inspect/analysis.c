@@ -17,7 +17,8 @@
 #include "track/site_store.h"
 #include "track/tracker.h"
 
-/* The tally clears each mark as it counts it, so marks are left only by a scan in place that failed. */
+/* The tally clears each mark as it counts it, so marks are left only by a scan in place that failed, and by the last
+ * scan, which saves a page fault for each page of the tree that its forked copy has shared. */
 static bool are_marks_left;
 
 static void clear_marks(const struct scan *scan)
@@ -68,7 +69,7 @@ static int classify(struct scan *scan, const struct scan_heap *heap, struct find
     if (scan->request.frees_runtime_pools)
         runtime_pools_leave_out(scan);
     tally_blocks(scan, findings);
-    are_marks_left = false;
+    are_marks_left = scan_is_last(scan);
     tally_leaders(findings, &leaders);
     explain_chains(scan, findings, &chains);
     explain_contents(scan, findings);

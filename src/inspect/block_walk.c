@@ -16,7 +16,7 @@ void block_walk_start(struct block_walk *walk, const struct memory_map *map, boo
 }
 
 /* A block starts in memory that was writable, and the program can at most have protected it since. */
-static bool may_hold_blocks(const struct memory_map *map, const struct mapping *mapping)
+bool block_walk_enters(const struct memory_map *map, const struct mapping *mapping)
 {
     return (mapping->flags & (MAPPING_OF_FILE | MAPPING_WRITABLE | MAPPING_SHARED)) != MAPPING_OF_FILE &&
            !glibc_is_heap_reserve(map, mapping);
@@ -33,7 +33,7 @@ bool block_walk_next_range(struct block_walk *walk)
             tree = &pool_blocks;
             walk->next_mapping = walk->map->mappings.items;
         }
-        if (may_hold_blocks(walk->map, walk->next_mapping)) {
+        if (block_walk_enters(walk->map, walk->next_mapping)) {
             walk->rest = walk->next_mapping->range;
             block_cursor_start_wide(&walk->wide_blocks, tree, walk->rest);
         }

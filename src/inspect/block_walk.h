@@ -15,6 +15,8 @@ struct block_walk {
 };
 
 void block_walk_start(struct block_walk *walk, const struct memory_map *map, bool unmarked_only);
+/* False for a mapping that can hold no block. */
+bool block_walk_enters(const struct memory_map *map, const struct mapping *mapping);
 bool block_walk_next_range(struct block_walk *walk);
 
 static inline bool block_walk_next(struct block_walk *walk, struct block_record *block)

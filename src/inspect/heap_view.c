@@ -12,11 +12,9 @@
 
 /* Searching every tier is slow, and most pointers that need it lead to the same large blocks and libraries. */
 enum {
-    ANSWER_GRANULE_SHIFT = 10,
+    ANSWER_GRANULE_BYTES = 1024,
     FEWEST_ANSWERS = 1 << 8,
-    MOST_ANSWERS = 1 << 16,
-    WIDE_GRANULE_SHIFT = 15,
-    WIDE_ANSWERS = 1 << 12
+    MOST_ANSWERS = 1 << 12,
 };
 
 struct heap_view {
@@ -26,22 +24,11 @@ struct heap_view {
     size_t answer_mask;
     size_t searches;
     struct scan_block *answers; /* A large block, or with no mark a range that holds none. */
-    struct scan_block
-        *wide_answers; /* Likewise for the widest, which are asked before the tree. NULL in a small heap. */
 };
 
 static struct scan_block block_of(const struct block_record *record)
 {
     return (struct scan_block){ record->start, record->size, record->extent, record->mark, record->site };
-}
-
-static bool holds_no_block(struct address_range range)
-{
-    struct block_cursor cursor;
-    struct block_record record;
-
-    block_cursor_start(&cursor, &tracker.blocks, range, false);
-    return !block_cursor_next(&cursor, &record) && !block_tree_find(&tracker.blocks, range.start, &record);
 }
 
 static void grow_answers(struct heap_view *view)
@@ -50,50 +37,46 @@ static void grow_answers(struct heap_view *view)
     struct scan_block *answers = count <= MOST_ANSWERS ? scan_memory_take(count * sizeof *answers) : NULL;
 
     view->searches = 0;
-    if (view->wide_answers == NULL)
-        view->wide_answers = scan_memory_take(WIDE_ANSWERS * sizeof *view->wide_answers);
     if (answers != NULL) {
         view->answers = answers;
         view->answer_mask = count - 1;
     }
 }
 
-static struct scan_block *wide_answer(const struct heap_view *view, uintptr_t address)
+/* Finds a range without blocks around an address that lies in none. */
+static bool find_vacancy(const struct memory_map *map, uintptr_t address, struct address_range *vacancy)
 {
-    return &view->wide_answers[(address >> WIDE_GRANULE_SHIFT) % WIDE_ANSWERS];
-}
+    const struct mapping *mapping = memory_map_find(map, address);
+    const uintptr_t granule = align_down(address, ANSWER_GRANULE_BYTES);
 
-static void note_if_wide(const struct heap_view *view, uintptr_t address, const struct scan_block *found)
-{
-    const uintptr_t granule_bytes = (uintptr_t)1 << WIDE_GRANULE_SHIFT, granule = align_down(address, granule_bytes);
-
-    if (found->size >= granule_bytes)
-        *wide_answer(view, address) = *found;
-    else if (found->mark == NULL && holds_no_block((struct address_range){ granule, granule + granule_bytes }))
-        *wide_answer(view, address) = (struct scan_block){ .start = granule, .size = granule_bytes };
+    if (mapping == NULL)
+        return false;
+    *vacancy = mapping->range;
+    if (!block_walk_enters(map, mapping))
+        return true;
+    *vacancy = (struct address_range){ granule, granule + ANSWER_GRANULE_BYTES };
+    return !block_tree_overlaps(&tracker.blocks, *vacancy);
 }
 
 static NOINLINE struct scan_block search(struct heap_view *view, uintptr_t address)
 {
-    const uintptr_t granule_bytes = (uintptr_t)1 << ANSWER_GRANULE_SHIFT, granule = align_down(address, granule_bytes);
-    struct scan_block *answer = &view->answers[address >> ANSWER_GRANULE_SHIFT & view->answer_mask];
+    struct scan_block *answer = &view->answers[address / ANSWER_GRANULE_BYTES & view->answer_mask];
+    struct address_range vacancy;
     struct block_record record;
 
     if (address - answer->start < answer->size)
         return *answer;
     if (block_tree_find(&tracker.blocks, address, &record)) {
-        if (record.size < granule_bytes)
+        if (record.size < ANSWER_GRANULE_BYTES)
             return block_of(&record);
         *answer = block_of(&record);
-    } else if (holds_no_block((struct address_range){ granule, granule + granule_bytes })) {
-        *answer = (struct scan_block){ .start = granule, .size = granule_bytes };
+    } else if (find_vacancy(&view->scan->map, address, &vacancy)) {
+        *answer = (struct scan_block){ .start = vacancy.start, .size = vacancy.end - vacancy.start };
     } else {
         return (struct scan_block){ 0 };
     }
 
     const struct scan_block found = *answer;
-    if (view->wide_answers != NULL)
-        note_if_wide(view, address, &found);
     if (++view->searches > 2 * view->answer_mask)
         grow_answers(view);
     return found;
@@ -103,23 +86,12 @@ static void find(void *context, const uintptr_t *addresses, size_t count, struct
 {
     struct heap_view *view = context;
     uint64_t *slots[POINTER_BATCH_SIZE];
-    uint8_t unanswered[POINTER_BATCH_SIZE];
-    size_t unanswered_count = 0;
 
     for (size_t i = 0; i < count; i++) {
-        const struct scan_block *wide = view->wide_answers != NULL ? wide_answer(view, addresses[i]) : NULL;
-
-        if (wide != NULL && addresses[i] - wide->start < wide->size) {
-            blocks[i] = *wide;
-            continue;
-        }
         slots[i] = block_tree_common_slot(&tracker.blocks, addresses[i]);
         __builtin_prefetch(slots[i]);
-        unanswered[unanswered_count++] = (uint8_t)i;
     }
-    for (size_t next = 0; next < unanswered_count; next++) {
-        const size_t i = unanswered[next];
-
+    for (size_t i = 0; i < count; i++) {
         if (LIKELY(slots[i] != NULL && *slots[i] != 0)) {
             const struct block_record record = block_head_record(slots[i], addresses[i]);
 
@@ -230,6 +202,7 @@ const struct scan_heap *heap_view_create(struct scan *scan)
                                      .span = span_of_blocks(&scan->map),
                                      .pointer_mask = scan->options->pointer_mask,
                                      .unaligned = scan->options->unaligned,
+                                     .has_nested_blocks = pool_blocks.used_tiers != 0,
                                      .heuristics = scan->options->heuristics,
                                      .allocate = scan_memory_resize,
                                      .find = pool_blocks.used_tiers != 0 ? find_with_pools : find,

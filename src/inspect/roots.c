@@ -159,15 +159,6 @@ void roots_begin(struct scan *scan)
     scan->anchors = SCAN_LIST(uintptr_t);
 }
 
-static bool holds_block(struct address_range range)
-{
-    struct block_cursor cursor;
-    struct block_record block;
-
-    block_cursor_start(&cursor, &tracker.blocks, range, false);
-    return block_cursor_next(&cursor, &block) || block_tree_find(&tracker.blocks, range.start, &block);
-}
-
 int roots_copy_unforked(struct scan *scan, const struct list *non_roots)
 {
     size_t shared_budget_bytes = MOST_SHARED_BYTES_COPIED, no_limit = SIZE_MAX;
@@ -179,7 +170,7 @@ int roots_copy_unforked(struct scan *scan, const struct list *non_roots)
 
         if (!(mapping->flags & (MAPPING_SHARED | MAPPING_NOT_FORKED)) || !(mapping->flags & MAPPING_READABLE))
             continue;
-        if (holds_block(mapping->range))
+        if (block_tree_overlaps(&tracker.blocks, mapping->range))
             return -EBUSY;
         if (is_waiting_root(mapping))
             result = add_mapping(scan, non_roots, mapping);

@@ -86,6 +86,7 @@ static void send_blames(struct findings *findings, struct list *list)
 
 void tally_blocks(const struct scan *scan, struct findings *findings)
 {
+    const bool clears_marks = !scan_is_last(scan);
     struct list blames = SCAN_LIST(struct handoff_blame);
     struct handoff_record *record = NULL;
     uint32_t last_site = SITE_NONE;
@@ -97,7 +98,8 @@ void tally_blocks(const struct scan *scan, struct findings *findings)
         const uint8_t mark = *block.mark;
         const unsigned heuristic = (mark & MARK_HEURISTIC_MASK) >> MARK_HEURISTIC_SHIFT;
 
-        *block.mark = 0;
+        if (clears_marks)
+            *block.mark = 0;
         if (block.site != last_site || mark != last_mark) {
             bool counts = !(mark & MARK_LEFT_OUT) && site_store_get(block.site)->epoch >= scan->request.first_epoch;
 

@@ -7,7 +7,7 @@
 #include "inspect/scan.h"
 #include "scanner/leaders.h"
 
-/* Clears every mark. */
+/* Clears every mark, unless this is the last scan. */
 void tally_blocks(const struct scan *scan, struct findings *findings);
 void tally_leaders(struct findings *findings, struct leader_findings *leaders);
 

@@ -9,7 +9,7 @@
 
 enum {
     DENSITY_SAMPLES = 16,
-    DENSITY_SAMPLE_SLOTS = 16,
+    RUN_SLOTS = 16, /* Small slots that are tested for emptiness together. */
 };
 
 struct large_slot {
@@ -94,7 +94,7 @@ static bool follows_dense_leaf(const struct block_tree *tree, uintptr_t address)
     for (size_t sample = 0; leaf != NULL && sample < DENSITY_SAMPLES; sample++) {
         uint64_t heads = 0;
 
-        for (size_t i = 0; i < DENSITY_SAMPLE_SLOTS; i++)
+        for (size_t i = 0; i < RUN_SLOTS; i++)
             heads |= __atomic_load_n(&leaf[sample * slot_count / DENSITY_SAMPLES + i], __ATOMIC_RELAXED);
         used_samples += heads != 0;
     }
@@ -225,6 +225,16 @@ bool block_tree_find(const struct block_tree *tree, uintptr_t address, struct bl
     return false;
 }
 
+static bool is_run_empty(const uint64_t *slots)
+{
+    uint64_t heads = 0;
+
+#pragma GCC unroll 16
+    for (size_t i = 0; i < RUN_SLOTS; i++)
+        heads |= slots[i];
+    return heads == 0;
+}
+
 /* Finds the tier's first block that starts at or after `from`. */
 static void look_ahead(struct block_cursor *cursor, unsigned tier, uintptr_t from)
 {
@@ -240,6 +250,11 @@ static void look_ahead(struct block_cursor *cursor, unsigned tier, uintptr_t fro
         uintptr_t stop = lower_of(align_down(granule, span) + span, cursor->end);
 
         for (; slot != NULL && granule < stop; granule += step, slot += words) {
+            while (words == 1 && (uintptr_t)slot % (RUN_SLOTS * sizeof *slot) == 0 &&
+                   granule + RUN_SLOTS * step < stop && is_run_empty(slot)) {
+                granule += RUN_SLOTS * step;
+                slot += RUN_SLOTS;
+            }
             if (*slot == 0 || (*slot & hiding_bits) != 0)
                 continue;
             *ahead = record_of(tier, slot, granule);
@@ -303,4 +318,13 @@ bool block_cursor_next(struct block_cursor *cursor, struct block_record *block)
             return true;
     }
     return false;
+}
+
+bool block_tree_overlaps(const struct block_tree *tree, struct address_range range)
+{
+    struct block_cursor cursor;
+    struct block_record block;
+
+    block_cursor_start(&cursor, tree, range, false);
+    return block_cursor_next(&cursor, &block) || block_tree_find(tree, range.start, &block);
 }

@@ -55,6 +55,8 @@ bool block_tree_remove(struct block_tree *tree, uintptr_t start, struct block_re
 bool block_tree_find_start(const struct block_tree *tree, uintptr_t start, struct block_record *found);
 /* Finds the block that `address` points to. An empty block counts as one byte long. */
 bool block_tree_find(const struct block_tree *tree, uintptr_t address, struct block_record *found);
+/* Whether any block has a byte in the range. */
+bool block_tree_overlaps(const struct block_tree *tree, struct address_range range);
 /* False if no block has ever started anywhere near the address. */
 bool block_tree_has_leaf(const struct block_tree *tree, uintptr_t address);
 void block_tree_set_site(const struct block_record *block, uint32_t site);

@@ -84,7 +84,7 @@ bool declarations_add_pool_block(struct address_range block, uint32_t site)
     const uintptr_t word = align_down(block.start, WORD_BYTES);
     struct block_record other;
 
-    if (block_tree_find(&pool_blocks, block.start, &other) || find_pool_block_in(block, &other))
+    if (block_tree_overlaps(&pool_blocks, block))
         return false;
     note_carving(block);
     /* The tree has one slot for each word. */

@@ -68,6 +68,7 @@ int main(void)
         { "scanner_model", add_scanner_model_tests },
         { "scrub", add_scrub_tests },
         { "seccomp_filter", add_seccomp_filter_tests },
+        { "settled_map", add_settled_map_tests },
         { "site_store", add_site_store_tests },
         { "stable_array", add_stable_array_tests },
         { "symbol_redirect", add_symbol_redirect_tests },

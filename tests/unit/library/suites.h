@@ -27,6 +27,7 @@ void add_readable_memory_tests(TCase *tests);
 void add_scanner_model_tests(TCase *tests);
 void add_scrub_tests(TCase *tests);
 void add_seccomp_filter_tests(TCase *tests);
+void add_settled_map_tests(TCase *tests);
 void add_site_store_tests(TCase *tests);
 void add_stable_array_tests(TCase *tests);
 void add_symbol_redirect_tests(TCase *tests);

@@ -81,6 +81,37 @@ static void draw_graph(unsigned seed)
     }
 }
 
+/* Large blocks full of pointers past the start of a few others, among which a decisive one is easily dropped. */
+static void draw_arenas(unsigned seed)
+{
+    random_seed(seed);
+    toy_reset();
+    toy.heap.heuristics = 1 << HEURISTIC_LENGTH64;
+    model = (struct model){ .count = 2 + random_below(40) };
+    for (size_t i = 0; i < model.count; i++) {
+        struct toy_block *block = toy_add_block(64 + random_below(random_below(2) ? 1500 : 30000));
+
+        block->words[0] = random_below(4) == 0 ? block->size - WORD_BYTES : 0;
+    }
+    for (size_t i = 0; i < model.count; i++) {
+        const size_t word_count = toy.blocks[i].size / WORD_BYTES,
+                     filling = random_below(2) ? i : random_below(model.count);
+        const struct toy_block *target = &toy.blocks[filling];
+
+        for (size_t word = 1; word < word_count; word++) {
+            if (random_below(word_count) < 2) {
+                toy.blocks[i].words[word] = draw_pointer(i);
+            } else {
+                toy.blocks[i].words[word] =
+                    target->start + 2 * WORD_BYTES + random_below(target->size - 2 * WORD_BYTES);
+                add_edge(i, filling, EDGE_INTERIOR);
+            }
+        }
+    }
+    for (size_t i = random_below(4); i > 0; i--)
+        toy_add_root(draw_pointer(ROOT));
+}
+
 static enum block_state state_given_by(size_t from, size_t to)
 {
     return model.states[from] == BLOCK_REACHABLE && model.edges[from][to] >= EDGE_HEURISTIC ? BLOCK_REACHABLE
@@ -240,6 +271,24 @@ START_TEST(kinds_owners_cycles_and_chain_lengths_equal_the_model)
 }
 END_TEST
 
+START_TEST(pointers_that_are_dropped_unseen_change_nothing)
+{
+    size_t lookups_by_nesting[2] = { 0 };
+
+    for (unsigned seed = 0; seed < GRAPH_COUNT / 10; seed++) {
+        draw_arenas(seed);
+        solve_model();
+        for (int may_nest = 0; may_nest < 2; may_nest++) {
+            toy.heap.has_nested_blocks = may_nest;
+            ck_assert_int_eq(toy_find_chains(), 0);
+            assert_scan_agrees(seed);
+            lookups_by_nesting[may_nest] += toy.lookup_count;
+        }
+    }
+    ck_assert_uint_lt(lookups_by_nesting[false], lookups_by_nesting[true] / 4 * 3);
+}
+END_TEST
+
 START_TEST(every_failed_allocation_is_reported)
 {
     size_t failure_count = 0;
@@ -266,5 +315,6 @@ void add_scanner_model_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, toy_reset, NULL);
     tcase_add_test(tests, kinds_owners_cycles_and_chain_lengths_equal_the_model);
+    tcase_add_test(tests, pointers_that_are_dropped_unseen_change_nothing);
     tcase_add_test(tests, every_failed_allocation_is_reported);
 }

@@ -49,6 +49,7 @@ static struct toy_block *block_at(uintptr_t address)
 static void find(void *context, const uintptr_t *addresses, size_t count, struct scan_block *blocks)
 {
     (void)context;
+    toy.lookup_count += count;
     for (size_t i = 0; i < count; i++) {
         struct toy_block *block = block_at(addresses[i]);
 
@@ -155,7 +156,7 @@ int toy_mark(void)
         free(lists[--list_count]);
     for (size_t i = 0; i < toy.block_count; i++)
         toy.blocks[i].mark = 0;
-    toy.walk_position = 0;
+    toy.walk_position = toy.lookup_count = 0;
     return marker_mark(&toy.heap, roots());
 }
 

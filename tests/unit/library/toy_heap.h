@@ -33,6 +33,7 @@ struct toy_heap {
     size_t anchor_count;
     struct scan_range unreadable, file_data, file_code;
     size_t allocations_left;
+    size_t lookup_count;
     struct leader_findings findings;
     struct chains chains;
 };

@@ -1,0 +1,50 @@
+/* settled_map: addresses from which a pass can learn nothing more.
+ * Context: any. */
+#include "scanner/settled_map.h"
+
+#include <limits.h>
+#include <string.h>
+
+enum {
+    REGION_BITS = SETTLED_REGION_BYTES / SETTLED_GRANULE_BYTES
+};
+
+static void *allocate_zeros(const struct settled_map *map, size_t size_bytes)
+{
+    void *bytes = map->allocate(NULL, 0, size_bytes);
+
+    return bytes != NULL ? memset(bytes, 0, size_bytes) : NULL;
+}
+
+/* Returns NULL if another region has the place, or memory runs out. */
+static uint64_t *bits_of(struct settled_map *map, uintptr_t number)
+{
+    if (map->regions == NULL)
+        map->regions = allocate_zeros(map, SETTLED_REGION_COUNT * sizeof *map->regions);
+    if (map->regions == NULL)
+        return NULL;
+
+    struct settled_region *region = &map->regions[number % SETTLED_REGION_COUNT];
+    if (region->bits == NULL)
+        *region = (struct settled_region){ number, allocate_zeros(map, REGION_BITS / CHAR_BIT) };
+    return region->number == number ? region->bits : NULL;
+}
+
+void settled_map_add(struct settled_map *map, struct scan_range range, uintptr_t address)
+{
+    const uintptr_t number = address / SETTLED_REGION_BYTES, base = number * REGION_BITS;
+    const uintptr_t first = (range.start + SETTLED_GRANULE_BYTES - 1) / SETTLED_GRANULE_BYTES;
+    const uintptr_t end = range.end / SETTLED_GRANULE_BYTES, granule = address / SETTLED_GRANULE_BYTES;
+    uint64_t *bits = granule >= first && granule < end ? bits_of(map, number) : NULL;
+
+    if (bits == NULL || settled_map_holds(map, address))
+        return;
+
+    const size_t end_bit = end - base < REGION_BITS ? end - base : REGION_BITS;
+    for (size_t bit = first > base ? first - base : 0; bit < end_bit; bit = (bit | (SETTLED_WORD_BITS - 1)) + 1) {
+        const size_t left = end_bit - bit;
+
+        bits[bit / SETTLED_WORD_BITS] |= (left < SETTLED_WORD_BITS ? (UINT64_C(1) << left) - 1 : UINT64_MAX)
+                                         << bit % SETTLED_WORD_BITS;
+    }
+}

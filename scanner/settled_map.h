@@ -1,0 +1,39 @@
+/* settled_map: addresses from which a pass can learn nothing more, as one bit for each granule. Most pointers in a heap
+ * of arenas lead into blocks that are marked already, and a bit is far cheaper than a lookup.
+ * Context: any. It is a cache: it may forget to take a range, but never holds an address that it was not given. */
+#ifndef LEAKSCAN_SCANNER_SETTLED_MAP_H
+#define LEAKSCAN_SCANNER_SETTLED_MAP_H
+
+#include "scanner/heap.h"
+
+enum {
+    SETTLED_GRANULE_BYTES = 128,
+    SETTLED_REGION_BYTES = 8 << 20,
+    SETTLED_REGION_COUNT = 256,
+    SETTLED_WORD_BITS = 64,
+};
+
+struct settled_region {
+    uintptr_t number; /* Its address over its size. */
+    uint64_t *bits;   /* NULL while the place is vacant. */
+};
+
+struct settled_map {
+    struct settled_region *regions; /* NULL until a range is added. */
+    list_allocator *allocate;
+};
+
+/* If the granule of `address` lies wholly in `range`, adds it, and the others of its region that do. */
+void settled_map_add(struct settled_map *map, struct scan_range range, uintptr_t address);
+
+/* Only for a map that has regions. */
+static inline bool settled_map_holds(const struct settled_map *map, uintptr_t address)
+{
+    const struct settled_region *region = &map->regions[address / SETTLED_REGION_BYTES % SETTLED_REGION_COUNT];
+    const size_t bit = address % SETTLED_REGION_BYTES / SETTLED_GRANULE_BYTES;
+
+    return region->number == address / SETTLED_REGION_BYTES && region->bits != NULL &&
+           (region->bits[bit / SETTLED_WORD_BITS] >> bit % SETTLED_WORD_BITS & 1);
+}
+
+#endif
