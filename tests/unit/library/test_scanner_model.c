@@ -1,6 +1,7 @@
 /* The whole scanner against a naive model of memcheck's rules, on random graphs. The model works on a matrix of
  * edges and reads no memory. */
 #include "common/handoff.h"
+#include "scanner/settled_map.h"
 #include "toy_heap.h"
 
 enum {
@@ -89,17 +90,18 @@ static void draw_arenas(unsigned seed)
     toy.heap.heuristics = 1 << HEURISTIC_LENGTH64;
     model = (struct model){ .count = 2 + random_below(40) };
     for (size_t i = 0; i < model.count; i++) {
-        struct toy_block *block = toy_add_block(64 + random_below(random_below(2) ? 1500 : 30000));
+        toy_align_next_block(random_below(3) * WORD_BYTES, SETTLED_GRANULE_BYTES);
 
-        block->words[0] = random_below(4) == 0 ? block->size - WORD_BYTES : 0;
+        struct toy_block *block = toy_add_block(64 + random_below(random_below(2) ? 1500 : 30000));
+        block->words[0] = random_below(2) == 0 ? block->size - WORD_BYTES : 0;
     }
     for (size_t i = 0; i < model.count; i++) {
         const size_t word_count = toy.blocks[i].size / WORD_BYTES,
-                     filling = random_below(2) ? i : random_below(model.count);
+                     filling = random_below(4) == 0 ? i : random_below(model.count);
         const struct toy_block *target = &toy.blocks[filling];
 
         for (size_t word = 1; word < word_count; word++) {
-            if (random_below(word_count) < 2) {
+            if (random_below(word_count) < 2 + seed % 3) {
                 toy.blocks[i].words[word] = draw_pointer(i);
             } else {
                 toy.blocks[i].words[word] =
@@ -275,7 +277,7 @@ START_TEST(pointers_that_are_dropped_unseen_change_nothing)
 {
     size_t lookups_by_nesting[2] = { 0 };
 
-    for (unsigned seed = 0; seed < GRAPH_COUNT / 10; seed++) {
+    for (unsigned seed = 0; seed < GRAPH_COUNT / 4; seed++) {
         draw_arenas(seed);
         solve_model();
         for (int may_nest = 0; may_nest < 2; may_nest++) {

@@ -131,6 +131,12 @@ struct toy_block *toy_add_block(size_t size)
     return &toy.blocks[toy.block_count++];
 }
 
+void toy_align_next_block(size_t offset, size_t alignment)
+{
+    while (((uintptr_t)(arena + used_words) + offset) % alignment != 0)
+        used_words++;
+}
+
 void toy_add_root(uintptr_t value)
 {
     ck_assert_uint_lt(toy.root_count, TOY_MOST_ROOTS);

@@ -44,6 +44,8 @@ extern struct toy_heap toy;
 void toy_reset(void);
 /* A zeroed block above all earlier ones, with a gap before it. */
 struct toy_block *toy_add_block(size_t size);
+/* Widens that gap, so that this offset of the next block is aligned. */
+void toy_align_next_block(size_t offset, size_t alignment);
 void toy_add_root(uintptr_t value);
 
 /* Each clears the marks, marks from the roots and runs its own step. They return 0 or -ENOMEM. */
