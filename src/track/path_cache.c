@@ -8,10 +8,10 @@
 #include "track/glibc_threads.h"
 
 enum {
-    FIRST_SET_COUNT = 64,
+    FIRST_SET_COUNT = 256,
     GROWTH_FACTOR = 4,
-    LARGEST_SET_COUNT = 4096,
-    WORDS_PER_SET = 64,
+    LARGEST_SET_COUNT = 16384,
+    WORDS_PER_SET = 16,
     HEAD_WORDS = sizeof(struct path) / WORD_BYTES,
 };
 

@@ -91,6 +91,17 @@ static size_t bytes_kept(const struct allocator *allocator, const struct block_r
     return old->site != SITE_NONE && (allocator->is_glibc || allocator->usable_size != NULL) ? old->extent : SIZE_MAX;
 }
 
+ALWAYS_INLINE bool remove_block(uintptr_t start, struct block_record *removed)
+{
+    uint64_t *slot = block_tree_common_slot(&tracker.blocks, start);
+
+    if (UNLIKELY(slot == NULL || !block_head_starts_at(*slot, start)))
+        return block_tree_remove(&tracker.blocks, start, removed);
+    *removed = block_head_record(slot, start);
+    *slot = 0;
+    return true;
+}
+
 void *tracker_resize(const struct operation *operation, void *block, size_t size, const struct caller *caller)
 {
     struct block_record old;
@@ -99,7 +110,7 @@ void *tracker_resize(const struct operation *operation, void *block, size_t size
         return move_out_of_startup_pool(operation, block, size);
 
     const bool was_resizing = tracker_begin_resize();
-    if (!block_tree_remove(&tracker.blocks, (uintptr_t)block, &old))
+    if (!remove_block((uintptr_t)block, &old))
         old = (struct block_record){ .site = SITE_NONE };
     if (UNLIKELY(old.site & SITE_WATCHED)) {
         declarations_forget_carrier(&old);
