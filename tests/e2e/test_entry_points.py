@@ -131,6 +131,9 @@ class TcmallocTest(OtherAllocatorChecks, EndToEndTest):
     library = "libtcmalloc_minimal.so.4"
 
 
-@needs_libraries("libmimalloc.so.2")
+MIMALLOC = "libmimalloc.so.3" if find_library("libmimalloc.so.3") else "libmimalloc.so.2"
+
+
+@needs_libraries(MIMALLOC)
 class MimallocTest(OtherAllocatorChecks, EndToEndTest):
-    library = "libmimalloc.so.2"
+    library = MIMALLOC

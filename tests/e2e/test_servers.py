@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 from harness import EndToEndTest, await_end_of_scan, needs_programs, preloaded, wait_until
@@ -24,9 +25,9 @@ def usage(pid):
 
 
 class ServersTest(EndToEndTest):
-    def start_server(self, server):
+    def start_server(self, server, options=""):
         port = free_port()
-        environment = preloaded("log-file=log,json-file=scan.%n.json") | {"LD_PRELOAD": self.share_product()}
+        environment = preloaded("log-file=log,json-file=scan.%n.json," + options) | {"LD_PRELOAD": self.share_product()}
         process = self.start(server.command(self.directory, port), environment)
         connection = connect(port)
         self.addCleanup(connection.close)
@@ -62,8 +63,8 @@ class ServersTest(EndToEndTest):
             self.assertLessEqual(late_kib, early_kib + MEMORY_SLACK_KIB)
             self.assertLessEqual(late_descriptors, early_descriptors)
 
-    def scan_by_signal(self, pid, sequence):
-        os.kill(pid, signal.SIGUSR2)
+    def scan_by_signal(self, pid, sequence, number=signal.SIGUSR2):
+        os.kill(pid, number)
         report = self.await_report(f"scan.{sequence}.json")
         self.assertTrue(report.json["complete"], report.json["warnings"])
         return report
@@ -78,8 +79,8 @@ class ServersTest(EndToEndTest):
 
     @needs_programs("redis-server")
     def test_redis_with_its_own_allocator(self):
-        process, connection = self.start_server(REDIS)
-        self.assert_undisturbed(REDIS, connection, [process.pid], self.scan_by_signal)
+        process, connection = self.start_server(REDIS, "signal=USR1")  # Newer versions handle USR2.
+        self.assert_undisturbed(REDIS, connection, [process.pid], partial(self.scan_by_signal, number=signal.SIGUSR1))
 
     @needs_programs("nginx")
     def test_nginx_master_and_workers_which_use_usr2_themselves(self):
