@@ -41,21 +41,26 @@ static void write_frame(FILE *stream, const struct frame *frame)
         fputs("   obj:*\n", stream);
 }
 
-static void write_allocator(FILE *stream, const struct frame *frame)
+/* Older versions of memcheck show the function that these are built on, and newer ones the function itself. */
+static void write_allocator(FILE *stream, const struct stack *stack)
 {
-    const struct memcheck_head *head = memcheck_heads;
+    static const struct {
+        const char *symbol;
+        const char *lines;
+    } portable[] = {
+        { "aligned_alloc", "   fun:*align*\n" }, { "posix_memalign", "   ...\n   fun:posix_memalign\n" },
+        { "reallocarray", "   fun:*alloc*\n" },  { "valloc", "   fun:*al*\n" },
+        { "pvalloc", "   fun:*al*\n" },
+    };
+    const char *symbol = stack->is_realloc_of_null ? "reallocarray" : stack->frames[0]->symbol;
 
-    while (head->symbol != NULL &&
-           (frame->symbol == NULL || head->only_for_realloc_of_null || strcmp(head->symbol, frame->symbol) != 0))
-        head++;
-    if (head->symbol == NULL) {
-        write_frame(stream, frame);
-    } else if (head[1].symbol != NULL && strcmp(head[1].symbol, head->symbol) == 0) {
-        fputs("   fun:*alloc\n", stream); /* Which head memcheck shows depends on the call's arguments. */
-    } else {
-        for (size_t index = 0; index < MEMCHECK_HEAD_LIMIT && head->names[index] != NULL; index++)
-            write_pattern(stream, "fun:", head->names[index]);
+    for (size_t index = 0; index < sizeof portable / sizeof *portable && symbol != NULL; index++) {
+        if (strcmp(portable[index].symbol, symbol) == 0) {
+            fputs(portable[index].lines, stream);
+            return;
+        }
     }
+    write_frame(stream, stack->frames[0]);
 }
 
 void format_suppressions_write_entry(FILE *stream, const struct record *record, const char *name)
@@ -63,7 +68,7 @@ void format_suppressions_write_entry(FILE *stream, const struct record *record, 
     const struct stack *stack = record->stack;
 
     fprintf(stream, "{\n   %s\n   Memcheck:Leak\n   match-leak-kinds: %s\n", name, leak_kind_names[record->kind]);
-    write_allocator(stream, stack->frames[0]);
+    write_allocator(stream, stack);
     for (size_t index = 1; index < stack->frame_count && index < SUPPRESSION_FRAME_LIMIT / 2; index++) {
         write_frame(stream, stack->frames[index]);
         if (frame_is_startup(stack->frames[index]))
@@ -75,7 +80,7 @@ void format_suppressions_write_entry(FILE *stream, const struct record *record, 
 /* Records that differ only in their lines get the same entry. */
 static uint64_t hash_entry(const struct record *record)
 {
-    uint64_t hash = HASH_START + record->kind;
+    uint64_t hash = HASH_START + record->kind * 2 + record->stack->is_realloc_of_null;
 
     for (size_t index = 0; index < record->stack->frame_count; index++) {
         const struct frame *frame = record->stack->frames[index];

@@ -43,7 +43,7 @@ struct suppression_list {
     size_t count;
 };
 
-/* What memcheck would show in place of our one frame for the allocation function. */
+/* What some version of memcheck shows in place of our one frame for the allocation function. */
 struct memcheck_head {
     const char *symbol;
     bool only_for_realloc_of_null;

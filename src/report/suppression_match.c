@@ -11,7 +11,8 @@ const struct memcheck_head memcheck_heads[] = {
     { "aligned_alloc", false, { "memalign" } },  { "valloc", false, { "memalign" } },
     { "pvalloc", false, { "memalign" } },        { "posix_memalign", false, { "memalign", "posix_memalign" } },
     { "reallocarray", false, { "realloc" } },    { "reallocarray", false, { "malloc" } },
-    { "malloc", true, { "malloc", "realloc" } }, { NULL, false, { NULL } },
+    { "malloc", true, { "malloc", "realloc" } }, { "malloc", true, { "realloc" } },
+    { "malloc", true, { "reallocarray" } },      { NULL, false, { NULL } },
 };
 
 /* A stack whose first frame is replaced by one or two others. */

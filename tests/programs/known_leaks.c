@@ -63,6 +63,7 @@ static OWN_FRAME void use_other_allocators(void)
     void *block;
 
     lose(aligned_alloc(64, 64));
+    lose(valloc(65));
     lose(realloc(nothing, 50));
     lose(reallocarray(nothing, 3, 17));
     lose(reallocarray(malloc(1), 4, 13));

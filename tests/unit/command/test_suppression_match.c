@@ -59,7 +59,10 @@ START_TEST(allocators_match_under_memchecks_names_too)
     ck_assert(matches("fun:posix_memalign\nfun:f", make_stack("posix_memalign|f"), CALLERS));
     ck_assert(matches("fun:memalign\nfun:f", make_stack("aligned_alloc|f"), CALLERS));
     ck_assert(!matches("fun:malloc\nfun:realloc\nfun:grow", stack, CALLERS));
+    ck_assert(!matches("fun:realloc\nfun:grow", stack, CALLERS));
     stack->is_realloc_of_null = true;
+    ck_assert(matches("fun:realloc\nfun:grow", stack, CALLERS));
+    ck_assert(matches("fun:reallocarray\nfun:grow", stack, CALLERS));
     ck_assert(matches("fun:malloc\nfun:realloc\nfun:grow", stack, CALLERS));
 }
 END_TEST
