@@ -9,9 +9,7 @@
 #include <semaphore.h>
 #include <signal.h>
 #include <sys/epoll.h>
-#include <sys/msg.h>
 #include <sys/select.h>
-#include <sys/socket.h>
 #include <threads.h>
 #include <unistd.h>
 
@@ -89,12 +87,12 @@ static bool goes_on(struct wait *wait, bool was_interrupted)
 }
 
 /* Defines a wrapper for a call that returns -1 with EINTR. `start` begins `wait`, and may replace `timeout`. */
-#define WRAP_AS(type, name, parameters, start, arguments)       \
+#define WRAP(name, parameters, start, arguments)                \
     INTERPOSE(name);                                            \
-    EXPORT type INTERPOSED(name) parameters                     \
+    EXPORT int INTERPOSED(name) parameters                      \
     {                                                           \
         struct wait wait;                                       \
-        type result;                                            \
+        int result;                                             \
                                                                 \
         start;                                                  \
         do                                                      \
@@ -102,8 +100,6 @@ static bool goes_on(struct wait *wait, bool was_interrupted)
         while (goes_on(&wait, result == -1 && errno == EINTR)); \
         return result;                                          \
     }
-
-#define WRAP(...) WRAP_AS(int, __VA_ARGS__)
 
 #define UNTIMED begin(&wait)
 #define IN_MS begin_in_ms(&wait, timeout_ms)
@@ -137,22 +133,6 @@ WRAP(epoll_wait, (int set, struct epoll_event *events, int count, int timeout_ms
      (set, events, count, wait.timeout_ms))
 WRAP(epoll_pwait, (int set, struct epoll_event *events, int count, int timeout_ms, const sigset_t *mask), IN_MS,
      (set, events, count, wait.timeout_ms, mask))
-/* These fail with EINTR only on a message queue, or on a socket with a timeout. */
-WRAP(accept, (int socket, __SOCKADDR_ARG address, socklen_t *length), UNTIMED, (socket, address, length))
-WRAP(accept4, (int socket, __SOCKADDR_ARG address, socklen_t *length, int flags), UNTIMED,
-     (socket, address, length, flags))
-WRAP_AS(ssize_t, recv, (int socket, void *bytes, size_t size, int flags), UNTIMED, (socket, bytes, size, flags))
-WRAP_AS(ssize_t, recvfrom, (int socket, void *bytes, size_t size, int flags, __SOCKADDR_ARG address, socklen_t *length),
-        UNTIMED, (socket, bytes, size, flags, address, length))
-WRAP_AS(ssize_t, recvmsg, (int socket, struct msghdr *message, int flags), UNTIMED, (socket, message, flags))
-WRAP(recvmmsg, (int socket, struct mmsghdr *messages, unsigned count, int flags, struct timespec *timeout), UNTIMED,
-     (socket, messages, count, flags, timeout))
-WRAP_AS(ssize_t, sendto,
-        (int socket, const void *bytes, size_t size, int flags, __CONST_SOCKADDR_ARG address, socklen_t length),
-        UNTIMED, (socket, bytes, size, flags, address, length))
-WRAP_AS(ssize_t, msgrcv, (int queue, void *message, size_t size, long type, int flags), UNTIMED,
-        (queue, message, size, type, flags))
-WRAP(msgsnd, (int queue, const void *message, size_t size, int flags), UNTIMED, (queue, message, size, flags))
 #if __GLIBC_PREREQ(2, 35)
 WRAP(epoll_pwait2,
      (int set, struct epoll_event *events, int count, const struct timespec *timeout, const sigset_t *mask),

@@ -4,6 +4,7 @@
 
 #include <signal.h>
 
+#include "inspect/cancellable_calls.h"
 #include "inspect/wait_wrappers.h"
 
 bool waits_can_repeat(long number)
@@ -73,6 +74,12 @@ void waits_resume_after_signal(void *ucontext, signal_set ours)
 
     if (!platform_signal_broke_call(ucontext, &call))
         return;
+    if (call.number < 0) {
+        struct platform_registers registers;
+
+        platform_registers_from_signal(&registers, ucontext);
+        call.number = cancellable_call_number(&registers);
+    }
 
     const bool is_ours_alone = !is_handler_due(*platform_signal_saved_mask(ucontext) | ours);
     if (is_wrapped(&this_thread.wait, &call) && (has_own_timeout(call.number) || !waits_can_repeat(call.number))) {

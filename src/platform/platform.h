@@ -160,6 +160,7 @@ struct platform_thread_context {
     bool in_system_call;
 };
 
+void platform_registers_from_signal(struct platform_registers *registers, const void *ucontext);
 /* Leaves out the thread pointer, which a signal frame does not hold. */
 void platform_context_from_signal(struct platform_thread_context *context, const void *ucontext);
 /* Returns 0 or a negative errno. */

@@ -101,16 +101,22 @@ static bool is_at_system_call(const greg_t *saved)
     return saved[REG_RCX] == saved[REG_RIP] || saved[REG_RCX] == saved[REG_RIP] + SYSCALL_INSTRUCTION_BYTES;
 }
 
-void platform_context_from_signal(struct platform_thread_context *context, const void *ucontext)
+void platform_registers_from_signal(struct platform_registers *registers, const void *ucontext)
 {
     static const int order[REGISTER_COUNT] = { REG_RAX, REG_RDX, REG_RCX, REG_RBX, REG_RSI, REG_RDI,
                                                REG_RBP, REG_RSP, REG_R8,  REG_R9,  REG_R10, REG_R11,
                                                REG_R12, REG_R13, REG_R14, REG_R15, REG_RIP };
+
+    for (size_t i = 0; i < REGISTER_COUNT; i++)
+        registers->value[i] = (uintptr_t)((const ucontext_t *)ucontext)->uc_mcontext.gregs[order[i]];
+}
+
+void platform_context_from_signal(struct platform_thread_context *context, const void *ucontext)
+{
     const mcontext_t *machine = &((const ucontext_t *)ucontext)->uc_mcontext;
     const char *area = (const char *)machine->fpregs;
 
-    for (size_t i = 0; i < REGISTER_COUNT; i++)
-        context->registers.value[i] = (uintptr_t)machine->gregs[order[i]];
+    platform_registers_from_signal(&context->registers, ucontext);
     context->in_system_call = is_at_system_call(machine->gregs);
     context->vector_count = 0;
     if (area != NULL) {

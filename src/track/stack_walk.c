@@ -243,6 +243,31 @@ bool stack_walk_stays_within(struct address_range module, const struct platform_
     return search.found;
 }
 
+struct function_list {
+    struct unwind_step step;
+    uintptr_t *starts;
+    size_t capacity;
+    size_t count;
+};
+
+static void list_functions(void *argument)
+{
+    struct function_list *list = argument;
+    bool was_interrupted = false;
+
+    while (list->count < list->capacity && step_out(&list->step, &was_interrupted) == STEP_DONE && !was_interrupted)
+        list->starts[list->count++] = list->step.function_start;
+}
+
+// NOLINTNEXTLINE(readability-non-const-parameter): written through the list.
+size_t stack_walk_list_functions(const struct platform_registers *registers, uintptr_t *starts, size_t capacity)
+{
+    struct function_list list = { { .registers = *registers }, starts, capacity, 0 };
+
+    track_lock_run_aside(list_functions, &list);
+    return list.count;
+}
+
 struct owner_search {
     struct unwind_step step;
     bool was_interrupted;

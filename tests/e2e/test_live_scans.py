@@ -11,6 +11,7 @@ from harness import (STOP_METHODS, EndToEndTest, await_end_of_scan, build, launc
 WAITS = ("sleep", "usleep", "nanosleep", "clock_nanosleep", "poll", "ppoll", "select", "pselect", "epoll_wait",
          "epoll_pwait", "raw_epoll_wait", "sigtimedwait", "sem_timedwait", "pthread_cond_timedwait", "read",
          "endless_poll", "accept", "sem_wait", "pthread_cond_wait")
+SOCKET_WAITS = ("timed_recv", "timed_read", "timed_readv", "timed_getc", "timed_write", "timed_send", "timed_accept")
 
 
 def watched(options=""):
@@ -72,9 +73,9 @@ class WaitsTest(LiveTest):
         self.scan_while_waiting(WAITS, self.scan)
 
     def test_timeout_of_a_socket_may_start_again_but_is_not_cut_short(self):
-        for method in STOP_METHODS:
-            with self.subTest(method=method):
-                process = self.start([build("waits.c"), "timed_recv", "timed_recv"], watched(f"stop-threads={method}"))
+        for method, first in (("ptrace", "timed_recv"), ("ptrace", "timed_read"), ("signal", "timed_write")):
+            with self.subTest(method=method, first=first):
+                process = self.start([build("waits.c"), first, *SOCKET_WAITS], watched(f"stop-threads={method}"))
                 self.assertEqual(process.read_line(), "waiting")
                 for _ in range(5):
                     self.signal_scan(process.pid)

@@ -7,6 +7,7 @@
 #include <sys/select.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
+#include <sys/uio.h>
 #include <sys/un.h>
 #include <time.h>
 
@@ -19,7 +20,7 @@ enum {
 };
 
 static const struct timespec duration = { .tv_nsec = (long)WAIT_MS * NS_PER_MS };
-static int idle_epoll, idle_sockets[2], awaited_pipe[2], listener;
+static int idle_epoll, idle_sockets[2], idle_listener, awaited_pipe[2], listener;
 static sem_t idle_semaphore, awaited_semaphore;
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t idle_condition = PTHREAD_COND_INITIALIZER, awaited_condition = PTHREAD_COND_INITIALIZER;
@@ -51,27 +52,45 @@ static int wait_on_condition(pthread_cond_t *condition, const struct timespec *u
     return result;
 }
 
+static int read_stream(void)
+{
+    FILE *stream = fdopen(dup(idle_sockets[0]), "r");
+
+    REQUIRE(stream != NULL);
+
+    int result = getc(stream), error = errno;
+    REQUIRE(fclose(stream) == 0);
+    errno = error;
+    return result;
+}
+
 /* Name, whether it ends by a timeout or by release(), and an expression that waits and is true if that went well. */
-#define WAITS(X)                                                                                        \
-    X(sleep, true, sleep(1) == 0)                                                                       \
-    X(usleep, true, usleep(WAIT_MS * 1000) == 0)                                                        \
-    X(nanosleep, true, nanosleep(&duration, NULL) == 0)                                                 \
-    X(clock_nanosleep, true, clock_nanosleep(CLOCK_REALTIME, TIMER_ABSTIME, &until, NULL) == 0)         \
-    X(poll, true, poll(NULL, 0, WAIT_MS) == 0)                                                          \
-    X(ppoll, true, ppoll(NULL, 0, &duration, NULL) == 0)                                                \
-    X(select, true, select(0, NULL, NULL, NULL, &(struct timeval){ .tv_usec = WAIT_MS * 1000 }) == 0)   \
-    X(pselect, true, pselect(0, NULL, NULL, NULL, &duration, NULL) == 0)                                \
-    X(epoll_wait, true, epoll_wait(idle_epoll, &event, 1, WAIT_MS) == 0)                                \
-    X(epoll_pwait, true, epoll_pwait(idle_epoll, &event, 1, WAIT_MS, NULL) == 0)                        \
-    X(raw_epoll_wait, true, syscall(SYS_epoll_wait, idle_epoll, &event, 1, WAIT_MS) == 0)               \
-    X(sigtimedwait, true, sigtimedwait(&no_signals, NULL, &duration) < 0 && errno == EAGAIN)            \
-    X(timed_recv, true, recv(idle_sockets[0], &event, 1, 0) < 0 && errno == EAGAIN)                     \
-    X(sem_timedwait, true, sem_timedwait(&idle_semaphore, &until) < 0 && errno == ETIMEDOUT)            \
-    X(pthread_cond_timedwait, true, wait_on_condition(&idle_condition, &until) == ETIMEDOUT)            \
-    X(read, false, read(awaited_pipe[0], &event, 1) == 1)                                               \
-    X(endless_poll, false, poll(&(struct pollfd){ .fd = STDIN_FILENO }, 1, -1) == 1 && await_release()) \
-    X(accept, false, accept(listener, NULL, NULL) >= 0)                                                 \
-    X(sem_wait, false, sem_wait(&awaited_semaphore) == 0)                                               \
+#define WAITS(X)                                                                                         \
+    X(sleep, true, sleep(1) == 0)                                                                        \
+    X(usleep, true, usleep(WAIT_MS * 1000) == 0)                                                         \
+    X(nanosleep, true, nanosleep(&duration, NULL) == 0)                                                  \
+    X(clock_nanosleep, true, clock_nanosleep(CLOCK_REALTIME, TIMER_ABSTIME, &until, NULL) == 0)          \
+    X(poll, true, poll(NULL, 0, WAIT_MS) == 0)                                                           \
+    X(ppoll, true, ppoll(NULL, 0, &duration, NULL) == 0)                                                 \
+    X(select, true, select(0, NULL, NULL, NULL, &(struct timeval){ .tv_usec = WAIT_MS * 1000 }) == 0)    \
+    X(pselect, true, pselect(0, NULL, NULL, NULL, &duration, NULL) == 0)                                 \
+    X(epoll_wait, true, epoll_wait(idle_epoll, &event, 1, WAIT_MS) == 0)                                 \
+    X(epoll_pwait, true, epoll_pwait(idle_epoll, &event, 1, WAIT_MS, NULL) == 0)                         \
+    X(raw_epoll_wait, true, syscall(SYS_epoll_wait, idle_epoll, &event, 1, WAIT_MS) == 0)                \
+    X(sigtimedwait, true, sigtimedwait(&no_signals, NULL, &duration) < 0 && errno == EAGAIN)             \
+    X(timed_recv, true, recv(idle_sockets[0], &event, 1, 0) < 0 && errno == EAGAIN)                      \
+    X(timed_read, true, read(idle_sockets[0], &event, 1) < 0 && errno == EAGAIN)                         \
+    X(timed_readv, true, readv(idle_sockets[0], &(struct iovec){ &event, 1 }, 1) < 0 && errno == EAGAIN) \
+    X(timed_getc, true, read_stream() == EOF && errno == EAGAIN)                                         \
+    X(timed_write, true, write(idle_sockets[0], "", 1) < 0 && errno == EAGAIN)                           \
+    X(timed_send, true, send(idle_sockets[0], "", 1, 0) < 0 && errno == EAGAIN)                          \
+    X(timed_accept, true, accept(idle_listener, NULL, NULL) < 0 && errno == EAGAIN)                      \
+    X(sem_timedwait, true, sem_timedwait(&idle_semaphore, &until) < 0 && errno == ETIMEDOUT)             \
+    X(pthread_cond_timedwait, true, wait_on_condition(&idle_condition, &until) == ETIMEDOUT)             \
+    X(read, false, read(awaited_pipe[0], &event, 1) == 1)                                                \
+    X(endless_poll, false, poll(&(struct pollfd){ .fd = STDIN_FILENO }, 1, -1) == 1 && await_release())  \
+    X(accept, false, accept(listener, NULL, NULL) >= 0)                                                  \
+    X(sem_wait, false, sem_wait(&awaited_semaphore) == 0)                                                \
     X(pthread_cond_wait, false, wait_on_condition(&awaited_condition, NULL) == 0)
 
 static bool await_release(void)
@@ -148,9 +167,24 @@ static void *release_when_input_closes(void *waiter_count)
     return NULL;
 }
 
+/* Nothing arrives on them, and nothing more fits in. */
+static void open_idle_sockets(void)
+{
+    const struct timeval timeout = { .tv_usec = WAIT_MS * 1000 };
+    const struct sockaddr any_name = { .sa_family = AF_UNIX };
+
+    REQUIRE(socketpair(AF_UNIX, SOCK_STREAM, 0, idle_sockets) == 0);
+    REQUIRE(setsockopt(idle_sockets[0], SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof timeout) == 0);
+    REQUIRE(setsockopt(idle_sockets[0], SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof timeout) == 0);
+    while (send(idle_sockets[0], "", 1, MSG_DONTWAIT) == 1)
+        continue;
+    idle_listener = socket(AF_UNIX, SOCK_STREAM, 0);
+    REQUIRE(bind(idle_listener, &any_name, sizeof any_name.sa_family) == 0 && listen(idle_listener, 1) == 0);
+    REQUIRE(setsockopt(idle_listener, SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof timeout) == 0);
+}
+
 int main(int argument_count, char **arguments)
 {
-    struct timeval timeout = { .tv_usec = WAIT_MS * 1000 };
     pthread_t threads[COUNT_OF(waits) + 1];
 
     REQUIRE(argument_count >= 2 && argument_count <= (int)COUNT_OF(waits) + 1);
@@ -158,8 +192,8 @@ int main(int argument_count, char **arguments)
     listener = socket(AF_UNIX, SOCK_STREAM, 0);
     unlink(listener_address.sun_path);
     REQUIRE(bind(listener, &listener_address, sizeof listener_address) == 0 && listen(listener, 1) == 0);
-    REQUIRE(pipe(awaited_pipe) == 0 && socketpair(AF_UNIX, SOCK_STREAM, 0, idle_sockets) == 0);
-    REQUIRE(setsockopt(idle_sockets[0], SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof timeout) == 0);
+    REQUIRE(pipe(awaited_pipe) == 0);
+    open_idle_sockets();
     REQUIRE(sem_init(&idle_semaphore, 0, 0) == 0 && sem_init(&awaited_semaphore, 0, 0) == 0);
     leak(24);
     wipe_traces();

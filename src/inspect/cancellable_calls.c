@@ -1,0 +1,74 @@
+/* cancellable_calls: tells which system call a thread was in from the libc function that made it.
+ * Context: signal handlers. */
+#undef _FORTIFY_SOURCE /* It would define read and recv inline. */
+
+#include "inspect/cancellable_calls.h"
+
+#include <sys/msg.h>
+#include <sys/socket.h>
+#include <sys/uio.h>
+#include <unistd.h>
+
+#include "track/interpose.h"
+#include "track/linkage.h"
+#include "track/stack_walk.h"
+#include "track/thread_state.h"
+
+/* The function, and three layers of glibc's cancellation below it. */
+enum {
+    CALL_DEPTH = 4
+};
+
+/* Each function makes this one call and no other. */
+#define CALLS(X)          \
+    X(read, read)         \
+    X(readv, readv)       \
+    X(write, write)       \
+    X(writev, writev)     \
+    X(accept, accept)     \
+    X(accept4, accept4)   \
+    X(connect, connect)   \
+    X(recv, recvfrom)     \
+    X(recvfrom, recvfrom) \
+    X(recvmsg, recvmsg)   \
+    X(recvmmsg, recvmmsg) \
+    X(send, sendto)       \
+    X(sendto, sendto)     \
+    X(sendmsg, sendmsg)   \
+    X(sendmmsg, sendmmsg) \
+    X(msgrcv, msgrcv)     \
+    X(msgsnd, msgsnd)
+
+#define X(function, call) LOOK_UP(function);
+CALLS(X)
+#undef X
+
+/* A static program has no range for libc, and no other library's definitions either. */
+static bool is_libcs(uintptr_t address)
+{
+    return runtime_layout.libc.start == 0 || range_contains(runtime_layout.libc, address);
+}
+
+static long number_of(uintptr_t start)
+{
+#define X(function, call)                       \
+    if (start == (uintptr_t)ORIGINAL(function)) \
+        return SYS_##call;
+    CALLS(X)
+#undef X
+    return -1;
+}
+
+long cancellable_call_number(const struct platform_registers *registers)
+{
+    uintptr_t functions[CALL_DEPTH];
+    long number = -1;
+
+    if (this_thread.lock_depth > 0 || !is_libcs(registers->value[REGISTER_IP]))
+        return -1;
+
+    const size_t count = stack_walk_list_functions(registers, functions, CALL_DEPTH);
+    for (size_t i = 0; i < count && number < 0 && is_libcs(functions[i]); i++)
+        number = number_of(functions[i]);
+    return number;
+}

@@ -1,0 +1,13 @@
+/* cancellable_calls: tells which system call a thread was in from the libc function that made it. From glibc 2.41 on,
+ * all cancellation points share one syscall instruction, and no register keeps the number.
+ * Context: signal handlers. */
+#ifndef LEAKSCAN_INSPECT_CANCELLABLE_CALLS_H
+#define LEAKSCAN_INSPECT_CANCELLABLE_CALLS_H
+
+#include "platform/platform.h"
+
+/* `registers` are this thread's, just after the call. Returns its number if it is on a socket or a message queue, and
+ * otherwise -1. */
+long cancellable_call_number(const struct platform_registers *registers);
+
+#endif
