@@ -20,6 +20,10 @@ PKG_PROG_PKG_CONFIG
 AS_CASE([$host], [x86_64-*-linux-gnu*], [],
         [AC_MSG_ERROR([leakscan runs on x86-64 Linux with glibc, and this host is $host])])
 
+dnl Before glibc 2.34 these are libraries of their own.
+AC_SEARCH_LIBS([dlopen], [dl])
+AC_SEARCH_LIBS([pthread_create], [pthread])
+
 PKG_CHECK_MODULES([LIBUNWIND], [libunwind-generic])
 PKG_CHECK_MODULES([LIBDW], [libdw libelf])
 PKG_CHECK_MODULES([JANSSON], [jansson])

@@ -10,29 +10,12 @@
 bool waits_can_repeat(long number)
 {
     /* Those on descriptors fail only on a socket with a timeout, which then starts again in full. */
-    static const short numbers[] = { SYS_read,
-                                     SYS_readv,
-                                     SYS_write,
-                                     SYS_writev,
-                                     SYS_accept,
-                                     SYS_accept4,
-                                     SYS_connect,
-                                     SYS_recvfrom,
-                                     SYS_recvmsg,
-                                     SYS_recvmmsg,
-                                     SYS_sendto,
-                                     SYS_sendmsg,
-                                     SYS_sendmmsg,
-                                     SYS_sendfile,
-                                     SYS_msgrcv,
-                                     SYS_msgsnd,
-                                     SYS_semop,
-                                     SYS_semtimedop,
-                                     SYS_io_getevents,
-                                     SYS_rt_sigtimedwait,
-                                     SYS_epoll_wait,
-                                     SYS_epoll_pwait,
-                                     PLATFORM_EPOLL_PWAIT2 };
+    static const short numbers[] = { SYS_read,       SYS_readv,       SYS_write,        SYS_writev,
+                                     SYS_accept,     SYS_accept4,     SYS_connect,      SYS_recvfrom,
+                                     SYS_recvmsg,    SYS_recvmmsg,    SYS_sendto,       SYS_sendmsg,
+                                     SYS_sendmmsg,   SYS_sendfile,    SYS_msgrcv,       SYS_msgsnd,
+                                     SYS_semop,      SYS_semtimedop,  SYS_io_getevents, SYS_rt_sigtimedwait,
+                                     SYS_epoll_wait, SYS_epoll_pwait, SYS_epoll_pwait2 };
 
     for (size_t i = 0; i < COUNT_OF(numbers); i++)
         if (numbers[i] == number)
@@ -44,7 +27,7 @@ bool waits_can_repeat(long number)
 static bool has_own_timeout(long number)
 {
     return number == SYS_rt_sigtimedwait || number == SYS_epoll_wait || number == SYS_epoll_pwait ||
-           number == PLATFORM_EPOLL_PWAIT2;
+           number == SYS_epoll_pwait2;
 }
 
 /* Otherwise the call belongs to a handler of the program's, or the wrapper was left by a jump. */

@@ -5,6 +5,8 @@
 
 #include <stdint.h>
 
+#include "platform/x86_64_numbers.h"
+
 #define PAGE_BYTES ((uintptr_t)4096)
 #define HUGE_PAGE_BYTES ((uintptr_t)2 << 20)
 #define WORD_BYTES sizeof(uintptr_t)
@@ -16,7 +18,6 @@
 enum {
     ADDRESS_BITS = 47,
     RED_ZONE_BYTES = 128,
-    PLATFORM_EPOLL_PWAIT2 = 441, /* Older headers lack the number. */
     /* No signal frame is smaller, so two stack addresses closer than this have no handler between them. */
     SMALLEST_SIGNAL_FRAME_BYTES = 1024,
     PLATFORM_VECTOR_WORDS = 32 * 8,

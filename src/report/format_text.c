@@ -5,6 +5,7 @@
 #include "report/text_record.h"
 
 #include <inttypes.h>
+#include <signal.h>
 #include <string.h>
 
 static void blank_line(const struct text_printer *printer)
@@ -30,10 +31,13 @@ static void write_heading(const struct text_printer *printer, const struct repor
         fputc('\n', printer->describer.stream);
     }
     if (report->trigger == TRIGGER_FATAL_SIGNAL) {
-        const char *name = sigabbrev_np((int)report->signal);
+        const char *name = report->signal == SIGTERM  ? "TERM"
+                           : report->signal == SIGINT ? "INT"
+                           : report->signal == SIGHUP ? "HUP"
+                                                      : "?";
 
         text_line(printer, STYLE_PLAIN, "Process terminating with default action of signal %" PRIu32 " (SIG%s)",
-                  report->signal, name != NULL ? name : "?");
+                  report->signal, name);
     }
     blank_line(printer);
 }

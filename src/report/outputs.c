@@ -1,6 +1,7 @@
 #include "report/outputs.h"
 
 #include "common/output_file.h"
+#include "platform/x86_64_numbers.h"
 #include "report/destination.h"
 #include "report/known_leaks.h"
 
@@ -8,7 +9,6 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
 static enum report_format main_format(const struct options *options)
