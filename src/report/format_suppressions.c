@@ -20,7 +20,7 @@ static void write_pattern(FILE *stream, const char *prefix, const char *name)
             cursor += strlen("xNN");
         } else if (*cursor == '@') { /* Whether a symbol shows its version depends on the debug files at hand. */
             fputc('*', stream);
-            if (strcmp(prefix, "fun:") == 0)
+            if (strcmp(prefix, "obj:") != 0)
                 break;
         } else {
             bool is_safe = *cursor >= ' ' && *cursor <= '~' && *cursor != '*' && (*cursor != ' ' || cursor[1] != '\0');
@@ -54,7 +54,7 @@ static void write_allocator(FILE *stream, const struct stack *stack)
     };
     const char *symbol = stack->is_realloc_of_null ? "reallocarray" : stack->frames[0]->symbol;
 
-    for (size_t index = 0; index < sizeof portable / sizeof *portable && symbol != NULL; index++) {
+    for (size_t index = 0; index < LENGTH_OF(portable) && symbol != NULL; index++) {
         if (strcmp(portable[index].symbol, symbol) == 0) {
             fputs(portable[index].lines, stream);
             return;
@@ -63,13 +63,27 @@ static void write_allocator(FILE *stream, const struct stack *stack)
     write_frame(stream, stack->frames[0]);
 }
 
+/* Memcheck's stack starts at a program's own operator new, or at the operator new[] that jumped to it. Returns the
+ * index of the first frame that is left to write. */
+static size_t write_first_frames(FILE *stream, const struct stack *stack)
+{
+    for (size_t index = stack->frame_count - 1; index > 0; index--) {
+        if (frame_is_operator_new(stack->frames[index])) {
+            write_pattern(stream, "...\n   fun:_Zn?", stack->frames[index]->symbol + ARRAY_NEW_LETTER_OFFSET + 1);
+            return index + 1;
+        }
+    }
+    write_allocator(stream, stack);
+    return 1;
+}
+
 void format_suppressions_write_entry(FILE *stream, const struct record *record, const char *name)
 {
     const struct stack *stack = record->stack;
 
     fprintf(stream, "{\n   %s\n   Memcheck:Leak\n   match-leak-kinds: %s\n", name, leak_kind_names[record->kind]);
-    write_allocator(stream, stack);
-    for (size_t index = 1; index < stack->frame_count && index < SUPPRESSION_FRAME_LIMIT / 2; index++) {
+    for (size_t index = write_first_frames(stream, stack);
+         index < stack->frame_count && index < SUPPRESSION_FRAME_LIMIT / 2; index++) {
         write_frame(stream, stack->frames[index]);
         if (frame_is_startup(stack->frames[index]))
             break;

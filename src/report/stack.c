@@ -27,6 +27,11 @@ bool frame_is_startup(const struct frame *frame)
     return false;
 }
 
+bool frame_is_operator_new(const struct frame *frame)
+{
+    return frame->symbol != NULL && (starts_with(frame->symbol, "_Znwm") || starts_with(frame->symbol, "_Znam"));
+}
+
 bool frame_is_in_runtime(const struct frame *frame)
 {
     static const char *const prefixes[] = { "libc.so",      "libc-2.",   "ld-linux",     "ld-2.",      "libpthread.so",

@@ -43,6 +43,9 @@ struct stack {
 bool frame_is_main(const struct frame *frame);
 bool frame_is_startup(const struct frame *frame);
 
+/* Whether the frame is a global operator new or new[], of any form. */
+bool frame_is_operator_new(const struct frame *frame);
+
 /* Whether the frame is in libc, the loader or the C++ run-time library. */
 bool frame_is_in_runtime(const struct frame *frame);
 

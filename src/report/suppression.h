@@ -9,7 +9,11 @@
 /* The module that memcheck's allocation functions are in. */
 #define MEMCHECK_PRELOAD "/usr/libexec/valgrind/vgpreload_memcheck-amd64-linux.so"
 
+/* Between them, every run of letters by which a symbol of operator new[] differs from that of operator new. */
+#define ARRAY_NEW_NAMES "_ZnamSt _ZnamRK"
+
 enum {
+    ARRAY_NEW_LETTER_OFFSET = 3, /* Of the a in _Znam, where _Znwm has its w. */
     SUPPRESSION_FILE_LIMIT_MIB = 16,
     SUPPRESSION_LINE_LIMIT = 64 * 1024,
     SUPPRESSION_FRAME_LIMIT = 1000,

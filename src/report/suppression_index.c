@@ -109,7 +109,7 @@ struct suppression_index *suppression_index_build(struct arena *arena, const str
         LIST_APPEND(arena, *filed, &candidates[position]);
     }
     /* Names that patterns can match although no frame has them. */
-    add_candidates_of_name(index, MEMCHECK_PRELOAD BELOW_MAIN, &index->always);
+    add_candidates_of_name(index, MEMCHECK_PRELOAD BELOW_MAIN ARRAY_NEW_NAMES, &index->always);
     for (const struct memcheck_head *head = memcheck_heads; head->symbol != NULL; head++) {
         for (size_t position = 0; position < MEMCHECK_HEAD_LIMIT && head->names[position] != NULL; position++)
             add_candidates_of_name(index, head->names[position], &index->always);

@@ -15,9 +15,10 @@ const struct memcheck_head memcheck_heads[] = {
     { "malloc", true, { "reallocarray" } },      { NULL, false, { NULL } },
 };
 
-/* A stack whose first frame is replaced by one or two others. */
+/* A stack whose frames before `body_start` are replaced by one or two others. */
 struct view {
     const struct stack *stack;
+    size_t body_start;
     struct frame head[MEMCHECK_HEAD_LIMIT];
     size_t head_count;
 };
@@ -46,7 +47,8 @@ static bool symbol_matches(const struct frame_pattern *pattern, const struct fra
 static bool frame_matches(const struct frame_pattern *pattern, const struct view *view, size_t index)
 {
     bool is_allocator = index < view->head_count;
-    const struct frame *frame = is_allocator ? &view->head[index] : view->stack->frames[index - view->head_count + 1];
+    const struct frame *frame =
+        is_allocator ? &view->head[index] : view->stack->frames[index - view->head_count + view->body_start];
 
     switch (pattern->kind) {
     case PATTERN_FUNCTION:
@@ -69,7 +71,7 @@ static bool frame_matches(const struct frame_pattern *pattern, const struct view
 /* The patterns must match a prefix of the stack. */
 static bool view_matches(const struct frame_pattern *patterns, size_t pattern_count, const struct view *view)
 {
-    size_t frame_count = view->head_count + view->stack->full_frame_count - 1;
+    size_t frame_count = view->head_count + view->stack->full_frame_count - view->body_start;
     size_t after_ellipsis = 0;
     size_t ellipsis_frame = 0;
 
@@ -90,11 +92,34 @@ static bool view_matches(const struct frame_pattern *patterns, size_t pattern_co
     return true;
 }
 
+/* Memcheck replaces a program's own operator new too, so its stack starts there. That may have been operator new[],
+ * which leaves no frame when it ends in a jump to operator new. */
+static bool matches_from_own_operator_new(const struct frame_pattern *patterns, size_t pattern_count,
+                                          const struct stack *stack)
+{
+    for (size_t index = 1; index < stack->full_frame_count; index++) {
+        if (!frame_is_operator_new(stack->frames[index]))
+            continue;
+
+        struct view view = { stack, index + 1, { *stack->frames[index] }, .head_count = 1 };
+        char array_form[64] = { 0 };
+
+        if (view_matches(patterns, pattern_count, &view))
+            return true;
+        memcpy(array_form, view.head[0].symbol, strnlen(view.head[0].symbol, sizeof array_form - 1));
+        array_form[ARRAY_NEW_LETTER_OFFSET] = 'a';
+        view.head[0].symbol = array_form;
+        if (view_matches(patterns, pattern_count, &view))
+            return true;
+    }
+    return false;
+}
+
 static bool memcheck_entry_matches(const struct suppression *entry, const struct stack *stack, size_t num_callers)
 {
     size_t pattern_count = entry->frames.count < num_callers ? entry->frames.count : num_callers;
     const struct frame *allocator = stack->frames[0];
-    struct view view = { stack, { *allocator, *allocator }, .head_count = 1 };
+    struct view view = { stack, 1, { *allocator, *allocator }, .head_count = 1 };
 
     if (view_matches(entry->frames.items, pattern_count, &view))
         return true;
@@ -107,7 +132,7 @@ static bool memcheck_entry_matches(const struct suppression *entry, const struct
         if (view_matches(entry->frames.items, pattern_count, &view))
             return true;
     }
-    return false;
+    return matches_from_own_operator_new(entry->frames.items, pattern_count, stack);
 }
 
 /* Each literal piece binds to its first occurrence and is never retried, as in LeakSanitizer. */

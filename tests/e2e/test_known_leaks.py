@@ -90,6 +90,17 @@ class Suppressions(KnownLeaksTest):
             self.assertGreater(self.memcheck("--gen-suppressions=all", program), 0)
             self.assertEqual(self.gate(self.suppressions(self.text), program), 0, self.text)
 
+    @needs_programs("valgrind")
+    def test_entries_are_exchanged_with_memcheck_when_operator_new_is_in_the_program(self):
+        for hidden in ((), ("-Wl,--exclude-libs,ALL",)):
+            with self.subTest(hidden=hidden):
+                command = (build("operator_new.cc", "-static-libstdc++", *hidden), "leak_from_each")
+                self.assertEqual(self.memcheck("--gen-suppressions=all", *command), 8)
+                self.assertEqual(self.gate(self.suppressions(self.text), *command), 0, self.text)
+                self.assertEqual(self.gate("--gen-suppressions-file=made.supp", *command), 8)
+                self.assertEqual(self.gate("--suppressions=made.supp", *command), 0, self.text)
+                self.assertEqual(self.memcheck("--suppressions=made.supp", *command), 0, self.text)
+
     def test_our_own_log_loads_whatever_the_programs_name(self):
         program = build("known_leaks.c", "-s", name="a*\"<\n\x1b\udcff\u00e9@ ")
         self.assertGreater(self.gate("--gen-suppressions=all", program), 0)

@@ -67,6 +67,22 @@ START_TEST(allocators_match_under_memchecks_names_too)
 }
 END_TEST
 
+START_TEST(entry_may_start_at_the_programs_own_operator_new)
+{
+    const struct stack *stack = make_stack("malloc|checked_malloc|_Znwm|_ZnamRKSt9nothrow_t|make");
+
+    ck_assert(matches("fun:_ZnamRKSt9nothrow_t\nfun:make", stack, CALLERS));
+    ck_assert(matches("obj:*/vgpreload_memcheck*\nfun:make", stack, CALLERS));
+    ck_assert(matches("fun:malloc\nfun:checked_malloc", stack, CALLERS));
+    ck_assert(!matches("fun:_Znwm\nfun:make", stack, CALLERS));
+    ck_assert(!matches("fun:checked_malloc", stack, CALLERS));
+    ck_assert(matches("fun:_Znam", make_stack("malloc|_Znwm|make"), CALLERS));
+    ck_assert(matches("fun:*amSt1*", make_stack("aligned_alloc|_ZnwmSt11align_val_t|make"), CALLERS));
+    ck_assert(!matches("fun:_Znwm", make_stack("malloc|_Znam|make"), CALLERS));
+    ck_assert(!matches("fun:_Znam", make_stack("_Znwm|make"), CALLERS));
+}
+END_TEST
+
 START_TEST(symbol_version_may_be_missing_on_either_side)
 {
     ck_assert(matches("...\nfun:dlopen", make_stack("malloc|dlopen@@GLIBC_2.34"), CALLERS));
@@ -210,6 +226,7 @@ void add_suppression_match_tests(TCase *tests)
     tcase_add_test(tests, memcheck_entry_is_anchored_at_the_allocator);
     tcase_add_test(tests, lines_beyond_num_callers_are_dropped);
     tcase_add_test(tests, allocators_match_under_memchecks_names_too);
+    tcase_add_test(tests, entry_may_start_at_the_programs_own_operator_new);
     tcase_add_test(tests, symbol_version_may_be_missing_on_either_side);
     tcase_add_test(tests, many_ellipses_do_not_backtrack_without_end);
     tcase_add_test(tests, lsan_pattern_agrees_with_the_naive_model);
