@@ -68,6 +68,10 @@ WRAP(execvpe, (const char *name, char *const arguments[], char *const environmen
      environment)
 WRAP(fexecve, (int descriptor, char *const arguments[], char *const environment[]),
      (descriptor, arguments, environment), environment)
+#if __GLIBC_PREREQ(2, 34)
+WRAP(execveat, (int directory, const char *path, char *const arguments[], char *const environment[], int flags),
+     (directory, path, arguments, environment, flags), environment)
+#endif
 
 enum list_form {
     FORM_PLAIN,

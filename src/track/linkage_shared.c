@@ -38,9 +38,26 @@ static void *look_up(void *handle, const char *name)
     return address;
 }
 
+/* libc_malloc_debug.so defines its functions only in versions that are not the default. dlsym passes over those, and
+ * dlvsym passes over ours. */
+static void *look_up_versioned(void *handle, const char *name, const char *version)
+{
+    void *address = dlvsym(handle, name, version);
+
+    if (address == NULL)
+        forget_error();
+    return address;
+}
+
 void *linkage_find(const char *name)
 {
-    return look_up(RTLD_DEFAULT, name);
+    void *address = look_up(RTLD_DEFAULT, name);
+
+    if (!range_contains(runtime_layout.library, (uintptr_t)address))
+        return address;
+
+    void *first = look_up_versioned(RTLD_DEFAULT, name, PLATFORM_FIRST_GLIBC_VERSION);
+    return first != look_up_versioned(RTLD_NEXT, name, PLATFORM_FIRST_GLIBC_VERSION) ? first : address;
 }
 
 void interpose_resolve(void)
@@ -48,15 +65,12 @@ void interpose_resolve(void)
     tracker_start();
 }
 
-/* libc_malloc_debug.so defines its functions only in versions that are not the default, which dlsym passes over. */
 static void *look_up_allocating(const char *name, const char *version)
 {
     void *address = look_up(RTLD_NEXT, name);
     void *versioned =
-        range_contains(runtime_layout.libc, (uintptr_t)address) ? dlvsym(RTLD_NEXT, name, version) : address;
+        range_contains(runtime_layout.libc, (uintptr_t)address) ? look_up_versioned(RTLD_NEXT, name, version) : NULL;
 
-    if (versioned == NULL)
-        forget_error();
     return versioned != NULL ? versioned : address;
 }
 

@@ -35,6 +35,10 @@ class EndingTest(EndToEndTest):
     def test_exec_without_the_preload_is_said(self):
         self.assertIn("without LD_PRELOAD", self.succeed(launched("env", "-i", "/bin/true")).stderr)
         self.assertNotIn("without LD_PRELOAD", self.succeed(launched("env", "/bin/true")).stderr)
+        for form in ("execve", "execle", "execvpe", "fexecve", "execveat"):
+            with self.subTest(form=form):
+                outcome = self.succeed(launched(*scenario("execs_with_no_environment", form)))
+                self.assertIn("without LD_PRELOAD", outcome.stderr)
 
 
 class FilterTest(EndToEndTest):

@@ -2,7 +2,8 @@
 
 import signal
 
-from harness import PROGRAMS_DIR, EndToEndTest, build, build_plugin, launched, needs_programs, parse_text, preloaded
+from harness import (LIBRARY, PROGRAMS_DIR, EndToEndTest, build, build_plugin, launched, needs_libraries,
+                     needs_programs, parse_text, preloaded)
 
 
 def hazard(scenario):
@@ -95,6 +96,13 @@ class BlindnessTest(EndToEndTest):
         program = build("own_malloc.c", "-fno-builtin")
         self.assert_refused(self.execute(launched("--error-exitcode=9", program)))
         self.assert_refused(self.execute([program], preloaded("exit,error-exitcode=9")))
+
+    @needs_libraries("libc_malloc_debug.so.0")
+    def test_checking_allocator_ahead_of_the_library(self):
+        program = build("unwiped.c")
+        environment = preloaded("exit,error-exitcode=9", "libc_malloc_debug.so.0") | {"MALLOC_CHECK_": "3"}
+        self.assertEqual(self.execute([program], environment).status, 9)
+        self.assert_refused(self.execute([program], environment | {"LD_PRELOAD": f"libc_malloc_debug.so.0:{LIBRARY}"}))
 
     def test_report_of_no_allocations_says_so(self):
         outcome = self.succeed(launched("true"))

@@ -1,6 +1,7 @@
 /* Programs that a careless scan would disturb, or would pass without checking. Each loses 24 bytes. */
 #include "scenario.h"
 
+#include <fcntl.h>
 #include <linux/filter.h>
 #include <linux/seccomp.h>
 #include <poll.h>
@@ -196,6 +197,25 @@ SCENARIO(forks_while_sites_are_added)
             execl("/bin/true", "true", (char *)NULL);
         require_exit_status(child, 0);
     }
+}
+
+SCENARIO(execs_with_no_environment)
+{
+    char *const arguments[] = { "true", NULL }, *const nothing[] = { NULL };
+    const char *form = scenario_arguments[0];
+
+    leak(LOST_BYTES);
+    if (strcmp(form, "execle") == 0)
+        execle("/bin/true", "true", (char *)NULL, nothing);
+    if (strcmp(form, "execvpe") == 0)
+        execvpe("true", arguments, nothing);
+    if (strcmp(form, "fexecve") == 0)
+        fexecve(open("/bin/true", O_RDONLY | O_CLOEXEC), arguments, nothing);
+#if __GLIBC_PREREQ(2, 34)
+    if (strcmp(form, "execveat") == 0)
+        execveat(AT_FDCWD, "/bin/true", arguments, nothing, 0);
+#endif
+    execve("/bin/true", arguments, nothing);
 }
 
 static ucontext_t coroutine;
