@@ -3,6 +3,7 @@
 #include "cli/command_line.h"
 #include "cli/commands.h"
 #include "cli/help.h"
+#include "cli/helper_signals.h"
 #include "common/wildcard.h"
 #include "report/reporter.h"
 
@@ -26,6 +27,7 @@ static int check_helper_main(int argc, char **argv)
 {
     struct failure failure;
 
+    helper_signals_obey_keyboard();
     options_set_defaults(&line.options);
     for (int index = 1; index < argc; index++) {
         if (options_parse_text(&line.options, argv[index], failure.message) < 0)
@@ -40,8 +42,10 @@ int main(int argc, char **argv)
 
     /* Line by line, so that a message is one write and those of several processes do not mix. */
     (void)setvbuf(stderr, NULL, _IOLBF, BUFSIZ);
-    if (strcmp(first, HANDOFF_HELPER_REPORT) == 0)
+    if (strcmp(first, HANDOFF_HELPER_REPORT) == 0) {
+        helper_signals_obey_keyboard();
         return reporter_serve_library();
+    }
     if (strcmp(first, HANDOFF_HELPER_CHECK) == 0)
         return check_helper_main(argc - 1, argv + 1);
     if (argc > 0 && strstr(path_last_component(argv[0]), "valgrind") != NULL)

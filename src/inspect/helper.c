@@ -95,7 +95,7 @@ static int become_command(void *argument)
     for (int i = 0; i < STANDARD_DESCRIPTORS; i++)
         if (SYSCALL(dup2, moved[i], i) < 0)
             SYSCALL(close, i);
-    platform_set_signal_mask(signal_bit(SIGPIPE) | signal_bit(SIGXFSZ) | signal_bit(SIGTTOU));
+    platform_set_signal_mask(ALL_SIGNALS); /* See cli/helper_signals.h. */
     launch->error = (int)SYSCALL(execve, command_path, launch->arguments, launch->environment);
     return STATUS_CANNOT_EXECUTE;
 }

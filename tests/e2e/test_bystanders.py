@@ -1,6 +1,10 @@
 """A scan disturbs nothing around it, and a check that cannot be made never passes."""
 
+import fcntl
+import os
+import select
 import signal
+import termios
 
 from harness import (STOP_METHODS, EndToEndTest, build, find_library, launched, needs_libraries, parse_text, preloaded,
                      wait_until)
@@ -39,6 +43,45 @@ class EndingTest(EndToEndTest):
             with self.subTest(form=form):
                 outcome = self.succeed(launched(*scenario("execs_with_no_environment", form)))
                 self.assertIn("without LD_PRELOAD", outcome.stderr)
+
+
+class GroupSignalTest(EndToEndTest):
+    """The command that writes the report is in the program's process group."""
+
+    SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGQUIT, signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2,
+               signal.SIGALRM, signal.SIGRTMIN)
+
+    def start_stuck_in_its_report(self, **arguments):
+        def prepare():
+            for number in self.SIGNALS:
+                signal.signal(number, signal.SIG_IGN)
+            fcntl.fcntl(2, fcntl.F_SETPIPE_SZ, 4096)
+            if os.isatty(0):
+                fcntl.ioctl(0, termios.TIOCSCTTY, 0)
+
+        process = self.start(launched("--error-exitcode=9", "--gen-suppressions=all", build("known_leaks.c")),
+                             preexec_fn=prepare, **arguments)
+        wait_until(lambda: select.select([process.popen.stderr], [], [], 0)[0], "the report begins")
+        return process
+
+    def test_report_outlives_signals_to_the_group(self):
+        process = self.start_stuck_in_its_report()
+        for number in self.SIGNALS:
+            os.killpg(process.pid, number)
+        outcome = process.finish()
+        self.assertEqual(outcome.status, 9, outcome.stderr)
+        self.assertGreater(len(outcome.stderr), 4096)
+
+    def test_interrupt_key_cuts_the_report_short(self):
+        keyboard, terminal = os.openpty()
+        self.addCleanup(os.close, keyboard)
+        self.addCleanup(os.close, terminal)
+        process = self.start_stuck_in_its_report(stdin=terminal)
+        os.write(keyboard, b"\x03")
+        wait_until(lambda: select.select([keyboard], [], [], 0)[0], "the key is echoed")
+        outcome = process.finish()
+        self.assertEqual(outcome.status, 125)
+        self.assertIn("ended before it had written the report", outcome.stderr)
 
 
 class FilterTest(EndToEndTest):
