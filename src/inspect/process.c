@@ -121,13 +121,13 @@ static void establish_origin(void)
 static bool is_malloc_bypassed(void)
 {
     const struct handoff_count before = this_thread.allocated;
-    void *(*programs_malloc)(size_t) = NULL;
-    void (*programs_free)(void *) = NULL;
+    void *(*programs_malloc)(size_t) = (void *(*)(size_t))linkage_find_ahead("malloc");
+    void (*programs_free)(void *) = (void (*)(void *))linkage_find_ahead("free");
 
-    if (tracker.state != TRACKER_ON || !linkage_is_overridden("malloc"))
+    if (tracker.state != TRACKER_ON || programs_malloc == NULL)
         return false;
-    programs_malloc = (void *(*)(size_t))linkage_find("malloc");
-    programs_free = (void (*)(void *))linkage_find("free");
+    if (programs_free == NULL)
+        programs_free = (void (*)(void *))linkage_find("free");
 
     /* The first call may take a whole arena from us, and the second then shows whether each block is seen. */
     void *first = programs_malloc(1), *second = programs_malloc(1);

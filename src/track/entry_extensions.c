@@ -5,6 +5,7 @@
  * instead, and only when the allocator has them. */
 #include <string.h>
 
+#include "track/dynamic_symbols.h"
 #include "track/entry_points.h"
 #include "track/linkage.h"
 #include "track/operation.h"
@@ -128,18 +129,18 @@ void entry_points_catch_extensions(void)
 
     if (runtime_layout.allocator.start == 0 || !loaded_object_find(runtime_layout.allocator.start, &allocator))
         return;
-    real.mallocx = symbol_find_definition(&allocator, "mallocx");
-    real.rallocx = symbol_find_definition(&allocator, "rallocx");
-    real.xallocx = symbol_find_definition(&allocator, "xallocx");
-    real.dallocx = symbol_find_definition(&allocator, "dallocx");
-    real.sdallocx = symbol_find_definition(&allocator, "sdallocx");
+    real.mallocx = dynamic_find_function(allocator.map, "mallocx");
+    real.rallocx = dynamic_find_function(allocator.map, "rallocx");
+    real.xallocx = dynamic_find_function(allocator.map, "xallocx");
+    real.dallocx = dynamic_find_function(allocator.map, "dallocx");
+    real.sdallocx = dynamic_find_function(allocator.map, "sdallocx");
     for (size_t i = 0; i < COUNT_OF(redirects); i++)
         if (range_contains(allocator.span, (uintptr_t)linkage_find(redirects[i].name)))
             present[count++] = redirects[i];
     symbol_redirect_definitions(&allocator, present, count);
 
     const bool is_prefixed =
-        symbol_find_definition(&allocator, "mi_free") || symbol_find_definition(&allocator, "tc_free");
+        dynamic_find_function(allocator.map, "mi_free") || dynamic_find_function(allocator.map, "tc_free");
     for (const struct link_map *map = _r_debug.r_map; map != NULL; map = map->l_next) {
         if (!loaded_object_of_map(map, &object))
             continue;

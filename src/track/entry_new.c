@@ -62,7 +62,7 @@ void entry_points_set_up_cxx(void)
     bool is_any_replaced = false;
 
     for (int form = 0; form < FORM_COUNT; form++) {
-        is_any_replaced |= linkage_is_overridden(symbols[form]);
+        is_any_replaced |= linkage_find_ahead(symbols[form]) != NULL;
         /* Most C programs have no operators, and every failed lookup costs start-up time. */
         if (form > 0 && forward_to[0] == NULL)
             continue;

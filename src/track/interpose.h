@@ -33,14 +33,13 @@ struct next_symbol {
 #define LOOK_UP(name) INTERPOSE(name)
 #define ORIGINAL(name) NEXT(name)
 
-/* Looks up every NEXT at once: later, dlsym could run inside a signal handler or erase the program's dlerror(). */
-void interpose_resolve(void);
+/* Looks up every NEXT at once: later, dlsym could run inside a signal handler or erase the program's dlerror().
+ * Returns this one's address. */
+void *interpose_resolve(const struct next_symbol *symbol);
 
 static inline void *interpose_next(const struct next_symbol *symbol)
 {
-    if (UNLIKELY(symbol->address == NULL))
-        interpose_resolve();
-    return symbol->address;
+    return LIKELY(symbol->address != NULL) ? symbol->address : interpose_resolve(symbol);
 }
 
 #endif

@@ -37,6 +37,9 @@ struct runtime_layout {
     struct address_range loader;
     struct address_range allocator;   /* One other than glibc's. */
     struct address_range sealed_data; /* Read-only by now, but a static program's libc has stored pointers in it. */
+    /* The program or an earlier library has a malloc, which may hold its lock while it calls us. The loader allocates
+     * from that one, so until our constructor runs we ask the loader for nothing that would allocate. */
+    bool is_allocator_ahead;
 };
 
 extern INTERNAL struct runtime_layout runtime_layout;
@@ -46,8 +49,8 @@ void linkage_resolve(struct allocator *program, struct allocator *libc);
 bool linkage_open_libunwind(struct libunwind *library);
 /* A symbol that the process may lack, as the program would find it. */
 void *linkage_find(const char *name);
-/* Whether a definition in the program or an earlier library takes the place of ours. */
-bool linkage_is_overridden(const char *name);
+/* The function in the program or an earlier library that takes the place of ours, or NULL. */
+void *linkage_find_ahead(const char *name);
 /* The definition of a C++ operator that would run without us, or NULL. With a `caller`, this searches the libraries
  * of a plugin too, and is for ordinary context only. */
 void *linkage_find_operator(const char *name, const void *caller);

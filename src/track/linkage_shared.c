@@ -6,6 +6,7 @@
 #include <sys/stat.h>
 
 #include "common/bounded_text.h"
+#include "track/dynamic_symbols.h"
 #include "track/entry_points.h"
 #include "track/interpose.h"
 #include "track/linkage.h"
@@ -22,6 +23,34 @@ extern INTERNAL struct next_symbol __start_leakscan_next[], __stop_leakscan_next
 int (*linkage_find_object)(uintptr_t address, struct found_object *found);
 struct runtime_layout runtime_layout;
 
+/* NULL in the unlikely case that the library is in a namespace of its own. */
+static const struct link_map *own_map(void)
+{
+    const struct link_map *map = _r_debug.r_map;
+
+    while (map != NULL && map->l_ld != _DYNAMIC)
+        map = map->l_next;
+    return map;
+}
+
+static bool is_any_allocator_ahead(void)
+{
+    static const char *const names[] = { "malloc", "calloc", "realloc", "free" };
+    const struct link_map *ours = own_map();
+
+    for (size_t i = 0; i < COUNT_OF(names) && ours != NULL; i++)
+        if (dynamic_first_definer(_r_debug.r_map, ours, names[i]) != NULL)
+            return true;
+    return false;
+}
+
+/* A lookup that fails allocates its message. */
+static bool must_not_ask(void *handle, const char *name)
+{
+    return runtime_layout.is_allocator_ahead && tracker.state == TRACKER_RESOLVING &&
+           dynamic_first_definer(handle == RTLD_NEXT ? own_map()->l_next : _r_debug.r_map, NULL, name) == NULL;
+}
+
 /* A failure leaves a message that the program must not find, and a success clears it. dlerror() would translate it,
  * under a lock that this thread holds if the first malloc comes from setlocale. */
 static void forget_error(void)
@@ -31,18 +60,10 @@ static void forget_error(void)
 
 static void *look_up(void *handle, const char *name)
 {
+    if (must_not_ask(handle, name))
+        return NULL;
+
     void *address = dlsym(handle, name);
-
-    if (address == NULL)
-        forget_error();
-    return address;
-}
-
-/* libc_malloc_debug.so defines its functions only in versions that are not the default. dlsym passes over those, and
- * dlvsym passes over ours. */
-static void *look_up_versioned(void *handle, const char *name, const char *version)
-{
-    void *address = dlvsym(handle, name, version);
 
     if (address == NULL)
         forget_error();
@@ -51,26 +72,42 @@ static void *look_up_versioned(void *handle, const char *name, const char *versi
 
 void *linkage_find(const char *name)
 {
-    void *address = look_up(RTLD_DEFAULT, name);
-
-    if (!range_contains(runtime_layout.library, (uintptr_t)address))
-        return address;
-
-    void *first = look_up_versioned(RTLD_DEFAULT, name, PLATFORM_FIRST_GLIBC_VERSION);
-    return first != look_up_versioned(RTLD_NEXT, name, PLATFORM_FIRST_GLIBC_VERSION) ? first : address;
+    return look_up(RTLD_DEFAULT, name);
 }
 
-void interpose_resolve(void)
+void *linkage_find_ahead(const char *name)
 {
-    tracker_start();
+    const struct link_map *ours = own_map();
+    const struct link_map *definer = ours != NULL ? dynamic_first_definer(_r_debug.r_map, ours, name) : NULL;
+    void *function = definer != NULL ? dynamic_find_function(definer, name) : NULL;
+
+    return definer != NULL && function == NULL ? linkage_find(name) : function; /* Only the loader resolves an IFUNC. */
 }
 
+/* The program's own allocator may be the caller, on its way to mmap. Before glibc 2.34 even a dlsym that succeeds
+ * would call it back, so start-up is left for later. */
+void *interpose_resolve(const struct next_symbol *symbol)
+{
+    if (tracker.state == TRACKER_FRESH && is_any_allocator_ahead()) {
+        const struct link_map *definer = dynamic_first_definer(own_map()->l_next, NULL, symbol->name);
+        void *function = definer != NULL ? dynamic_find_function(definer, symbol->name) : NULL;
+
+        if (function != NULL)
+            return function;
+    }
+    tracker_start();
+    return symbol->address;
+}
+
+/* libc_malloc_debug.so defines its functions only in versions that are not the default, which dlsym passes over. */
 static void *look_up_allocating(const char *name, const char *version)
 {
     void *address = look_up(RTLD_NEXT, name);
     void *versioned =
-        range_contains(runtime_layout.libc, (uintptr_t)address) ? look_up_versioned(RTLD_NEXT, name, version) : NULL;
+        range_contains(runtime_layout.libc, (uintptr_t)address) ? dlvsym(RTLD_NEXT, name, version) : address;
 
+    if (versioned == NULL)
+        forget_error();
     return versioned != NULL ? versioned : address;
 }
 
@@ -100,6 +137,7 @@ void linkage_resolve(struct allocator *program, struct allocator *libc)
     static const char *const libc_names[] = { "__libc_malloc",   "__libc_calloc", "__libc_realloc", "__libc_free",
                                               "__libc_memalign", "__libc_valloc", "__libc_pvalloc" };
 
+    runtime_layout.is_allocator_ahead = is_any_allocator_ahead();
     for (struct next_symbol *symbol = __start_leakscan_next; symbol < __stop_leakscan_next; symbol++)
         symbol->address = look_up(RTLD_NEXT, symbol->name);
     linkage_find_object = look_up(RTLD_NEXT, "_dl_find_object");
@@ -140,19 +178,6 @@ bool linkage_open_libunwind(struct libunwind *library)
            library->search_table != NULL;
 }
 
-/* A program that takes the address of a function it imports answers lookups with a stub, which defines nothing. */
-bool linkage_is_overridden(const char *name)
-{
-    void *address = linkage_find(name);
-    const Elf64_Sym *symbol = NULL;
-    Dl_info info;
-
-    if (address == NULL || range_contains(runtime_layout.library, (uintptr_t)address))
-        return false;
-    return dladdr1(address, &info, (void **)&symbol, RTLD_DL_SYMENT) != 0 && symbol != NULL &&
-           symbol->st_shndx != SHN_UNDEF;
-}
-
 static void *find_in_loaded(const char *path, const char *name)
 {
     void *handle = dlopen(path, RTLD_LAZY | RTLD_NOLOAD);
@@ -179,11 +204,9 @@ void *linkage_find_operator(const char *name, const void *caller)
 
 void *linkage_find_in_cxx_runtime(const char *name)
 {
-    struct loaded_object object;
-
     for (const struct link_map *map = _r_debug.r_map; map != NULL; map = map->l_next)
-        if (map->l_name != NULL && strstr(map->l_name, "libstdc++.so") != NULL && loaded_object_of_map(map, &object))
-            return symbol_find_definition(&object, name);
+        if (map->l_name != NULL && strstr(map->l_name, "libstdc++.so") != NULL)
+            return dynamic_find_function(map, name);
     return NULL;
 }
 

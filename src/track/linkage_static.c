@@ -107,10 +107,10 @@ bool linkage_open_libunwind(struct libunwind *library)
 }
 
 /* The linker's --wrap takes the place of any definition. */
-bool linkage_is_overridden(const char *name)
+void *linkage_find_ahead(const char *name)
 {
     (void)name;
-    return false;
+    return NULL;
 }
 
 /* There is no other lookup, and no operator of the C++ runtime's to forward to. */

@@ -5,34 +5,7 @@
 #include <string.h>
 #include <sys/mman.h>
 
-enum {
-    GNU_HASH_SEED = 5381,
-    GNU_HASH_FACTOR = 33
-};
-
-struct gnu_hash_header {
-    uint32_t bucket_count;
-    uint32_t first_symbol;
-    uint32_t filter_words;
-    uint32_t filter_shift;
-    uint64_t filter[];
-};
-
-static uintptr_t dynamic_value(const struct loaded_object *object, Elf64_Sxword tag)
-{
-    for (const Elf64_Dyn *entry = object->map->l_ld; entry != NULL && entry->d_tag != DT_NULL; entry++)
-        if (entry->d_tag == tag)
-            return entry->d_un.d_val;
-    return 0;
-}
-
-/* The loader relocates these entries in place, unless the dynamic section is read-only. */
-static void *dynamic_address(const struct loaded_object *object, Elf64_Sxword tag)
-{
-    uintptr_t address = dynamic_value(object, tag);
-
-    return (void *)(address == 0 || range_contains(object->span, address) ? address : address + object->bias);
-}
+#include "track/dynamic_symbols.h"
 
 static void overwrite(const struct loaded_object *object, uint64_t *place, uint64_t value)
 {
@@ -53,44 +26,14 @@ static void overwrite(const struct loaded_object *object, uint64_t *place, uint6
     SYSCALL(mprotect, page, PAGE_BYTES, protection);
 }
 
-/* Returns the next definition of a function after `previous`, which starts as NULL. There is one for each version. */
-static Elf64_Sym *next_definition(const struct loaded_object *object, const char *name, const Elf64_Sym *previous)
-{
-    const struct gnu_hash_header *table = dynamic_address(object, DT_GNU_HASH);
-    Elf64_Sym *symbols = dynamic_address(object, DT_SYMTAB);
-    const char *names = dynamic_address(object, DT_STRTAB);
-    uint32_t hash = GNU_HASH_SEED;
-
-    if (table == NULL || table->bucket_count == 0)
-        return NULL;
-    for (const char *letter = name; *letter != '\0'; letter++)
-        hash = hash * GNU_HASH_FACTOR + (unsigned char)*letter;
-
-    const uint32_t *buckets = (const uint32_t *)(table->filter + table->filter_words);
-    const uint32_t *chains = buckets + table->bucket_count;
-    for (uint32_t index = buckets[hash % table->bucket_count]; index >= table->first_symbol; index++) {
-        if ((previous == NULL || &symbols[index] > previous) && ELF64_ST_TYPE(symbols[index].st_info) == STT_FUNC &&
-            symbols[index].st_shndx != SHN_UNDEF && strcmp(names + symbols[index].st_name, name) == 0)
-            return &symbols[index];
-        if (chains[index - table->first_symbol] & 1)
-            break;
-    }
-    return NULL;
-}
-
-void *symbol_find_definition(const struct loaded_object *object, const char *name)
-{
-    const Elf64_Sym *symbol = next_definition(object, name, NULL);
-
-    return symbol != NULL ? (void *)(object->bias + symbol->st_value) : NULL;
-}
-
 void symbol_redirect_definitions(const struct loaded_object *object, const struct symbol_redirect *redirects,
                                  size_t count)
 {
     for (size_t i = 0; i < count; i++)
-        for (Elf64_Sym *symbol = NULL; (symbol = next_definition(object, redirects[i].name, symbol)) != NULL;)
-            overwrite(object, &symbol->st_value, (uintptr_t)redirects[i].target - object->bias);
+        for (Elf64_Sym *symbol = NULL;
+             (symbol = dynamic_next_definition(object->map, redirects[i].name, symbol)) != NULL;)
+            if (ELF64_ST_TYPE(symbol->st_info) == STT_FUNC)
+                overwrite(object, &symbol->st_value, (uintptr_t)redirects[i].target - object->bias);
 }
 
 struct import_walk {
@@ -104,15 +47,15 @@ struct import_walk {
 
 static struct import_walk walk_imports(const struct loaded_object *object)
 {
-    const Elf64_Rela *data = dynamic_address(object, DT_RELA);
+    const Elf64_Rela *data = dynamic_address(object->map, DT_RELA);
     struct import_walk walk = { .object = object,
-                                .symbols = dynamic_address(object, DT_SYMTAB),
-                                .names = dynamic_address(object, DT_STRTAB) };
+                                .symbols = dynamic_address(object->map, DT_SYMTAB),
+                                .names = dynamic_address(object->map, DT_STRTAB) };
 
     /* Relative relocations come first, can be many, and name no symbol. */
     if (data != NULL) {
-        walk.next = data + dynamic_value(object, DT_RELACOUNT);
-        walk.end = data + dynamic_value(object, DT_RELASZ) / sizeof *data;
+        walk.next = data + dynamic_value(object->map, DT_RELACOUNT);
+        walk.end = data + dynamic_value(object->map, DT_RELASZ) / sizeof *data;
     }
     return walk;
 }
@@ -122,13 +65,13 @@ static const char *next_import(struct import_walk *walk, uint64_t **place)
 {
     for (;;) {
         if (walk->next >= walk->end) {
-            const Elf64_Rela *calls = dynamic_address(walk->object, DT_JMPREL);
+            const Elf64_Rela *calls = dynamic_address(walk->object->map, DT_JMPREL);
 
             if (walk->is_in_calls || calls == NULL)
                 return NULL;
             walk->is_in_calls = true;
             walk->next = calls;
-            walk->end = calls + dynamic_value(walk->object, DT_PLTRELSZ) / sizeof *calls;
+            walk->end = calls + dynamic_value(walk->object->map, DT_PLTRELSZ) / sizeof *calls;
             continue;
         }
 

@@ -10,8 +10,6 @@ struct symbol_redirect {
     const void *target;
 };
 
-/* A function that the object exports, or NULL. */
-void *symbol_find_definition(const struct loaded_object *object, const char *name);
 /* Later lookups that reach the object find the targets in place of its own definitions. */
 void symbol_redirect_definitions(const struct loaded_object *object, const struct symbol_redirect *redirects,
                                  size_t count);

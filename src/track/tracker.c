@@ -122,14 +122,15 @@ static uint32_t intern(struct walk_notes *notes, enum allocation_function functi
     return (site->flags & SITE_OF_LOADER) || settings.options.blame ? number | SITE_WATCHED : number;
 }
 
-/* libunwind cannot be opened from inside the loader, or before libc is ready. */
+/* libunwind cannot be opened from inside the loader or the program's own malloc, or before libc is ready. */
 static void attend_to_loader(const struct caller *caller)
 {
     if (UNLIKELY(is_loaders(caller))) {
         linkage_catch_direct_lookups();
         if (tracker.on_loader_activity != NULL)
             tracker.on_loader_activity();
-    } else if (UNLIKELY(!unwinder_is_ready()) && unwinder_problem() == NULL && environ != NULL) {
+    } else if (UNLIKELY(!unwinder_is_ready()) && unwinder_problem() == NULL && environ != NULL &&
+               !runtime_layout.is_allocator_ahead) {
         tracker_run_as_library(unwinder_load);
     }
 }

@@ -97,6 +97,20 @@ class BlindnessTest(EndToEndTest):
         self.assert_refused(self.execute(launched("--error-exitcode=9", program)))
         self.assert_refused(self.execute([program], preloaded("exit,error-exitcode=9")))
 
+    def locked_malloc(self, *flags):
+        """Its library allocates before leakscan's constructor has run."""
+        return build("locked_malloc.c", "-fno-builtin", *flags, "-Wl,--no-as-needed", build_plugin("plugin.c"))
+
+    def test_own_malloc_that_maps_memory_under_its_lock_is_not_entered_again(self):
+        for hash_style in ("gnu", "sysv"):
+            with self.subTest(hash_style=hash_style):
+                outcome = self.execute(launched(self.locked_malloc("-DOWN_MEMORY", f"-Wl,--hash-style={hash_style}")))
+                self.assert_refused(outcome)
+                self.assertEqual(outcome.stdout, "finished\n")
+
+    def test_own_malloc_that_passes_calls_on_under_its_lock_is_watched(self):
+        self.assert_leaks([self.locked_malloc()], definite=(24, 1))
+
     @needs_libraries("libc_malloc_debug.so.0")
     def test_checking_allocator_ahead_of_the_library(self):
         program = build("unwiped.c")

@@ -3,6 +3,7 @@
 
 #include "inspect/memory_map.h"
 #include "suites.h"
+#include "track/dynamic_symbols.h"
 #include "track/symbol_redirect.h"
 
 enum {
@@ -40,10 +41,10 @@ START_TEST(only_exported_functions_are_definitions)
     const void *function = dlsym(RTLD_DEFAULT, "getppid");
     const struct loaded_object libc = object_at(function), program = object_at(&redirect);
 
-    ck_assert_ptr_eq(symbol_find_definition(&libc, "getppid"), function);
-    ck_assert_ptr_null(symbol_find_definition(&libc, "getppi"));
-    ck_assert_ptr_null(symbol_find_definition(&libc, "environ"));
-    ck_assert_ptr_null(symbol_find_definition(&program, "getppid"));
+    ck_assert_ptr_eq(dynamic_find_function(libc.map, "getppid"), function);
+    ck_assert_ptr_null(dynamic_find_function(libc.map, "getppi"));
+    ck_assert_ptr_null(dynamic_find_function(libc.map, "environ"));
+    ck_assert_ptr_null(dynamic_find_function(program.map, "getppid"));
 }
 END_TEST
 
