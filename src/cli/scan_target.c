@@ -25,6 +25,7 @@ struct status {
     char state;
     pid_t process;
     pid_t parent;
+    long thread_count; /* Zero for a thread that is just ending, whose signal sets then read as empty. */
     uint64_t blocked;
     uint64_t caught;
     uint64_t pending;
@@ -64,6 +65,8 @@ static bool read_status(pid_t id, struct status *status)
             status->process = (pid_t)strtol(value, NULL, 10);
         else if ((value = value_after(line, "PPid:")) != NULL)
             status->parent = (pid_t)strtol(value, NULL, 10);
+        else if ((value = value_after(line, "Threads:")) != NULL)
+            status->thread_count = strtol(value, NULL, 10);
         else if ((value = value_after(line, "SigBlk:")) != NULL)
             status->blocked = strtoull(value, NULL, 16);
         else if ((value = value_after(line, "SigCgt:")) != NULL)
@@ -74,6 +77,11 @@ static bool read_status(pid_t id, struct status *status)
     free(line);
     (void)fclose(file);
     return status->process != 0;
+}
+
+static bool has_ended(const struct status *status)
+{
+    return status->state == 'Z' || status->state == 'X' || status->thread_count == 0;
 }
 
 /* Returns a live thread, or 0. If any takes the private signal, it is such a one, and *takes_signal is true. */
@@ -90,7 +98,7 @@ static pid_t find_thread(pid_t pid, bool *takes_signal)
     for (const struct dirent *task; tasks != NULL && !*takes_signal && (task = readdir(tasks)) != NULL;) {
         pid_t thread = (pid_t)strtol(task->d_name, NULL, 10);
 
-        if (thread <= 0 || !read_status(thread, &status) || status.state == 'Z' || status.state == 'X')
+        if (thread <= 0 || !read_status(thread, &status) || has_ended(&status))
             continue;
         *takes_signal = !(status.blocked & bit_of(PRIVATE_SIGNAL));
         if (found == 0 || *takes_signal)
@@ -101,41 +109,47 @@ static pid_t find_thread(pid_t pid, bool *takes_signal)
     return found;
 }
 
-/* Mappings can be read only with the right to trace. Without that, the two signals must be evidence enough. */
+/* Mappings can be read only with the right to trace, and while the thread lives. Otherwise the two signals must be
+ * evidence enough. */
 static bool may_have_library(pid_t thread)
 {
     FILE *maps = open_in_proc(thread, "maps");
     char *line = NULL;
     size_t capacity = 0;
-    bool is_found = false;
+    bool is_found = false, is_empty = true;
 
     if (maps == NULL)
         return true;
-    while (!is_found && getline(&line, &capacity, maps) > 0)
+    for (; !is_found && getline(&line, &capacity, maps) > 0; is_empty = false)
         is_found = strstr(line, PRESENCE_MAPPING) != NULL;
+
+    const bool is_unknown = is_empty || ferror(maps);
     free(line);
     (void)fclose(maps);
-    return is_found;
+    return is_found || is_unknown;
 }
 
+/* The first thread's status speaks for the process, even after that thread has ended. Any other may end at any time. */
 int scan_target_check(pid_t *pid, struct failure *failure)
 {
     const uint64_t signs = bit_of(PRIVATE_SIGNAL) | bit_of(PRESENCE_SIGNAL);
     struct status status;
     bool takes_signal;
-    pid_t thread = read_status(*pid, &status) ? find_thread(status.process, &takes_signal) : 0;
 
-    if (thread == 0 || !read_status(thread, &status))
+    if (!read_status(*pid, &status) || !read_status(status.process, &status) ||
+        (has_ended(&status) && status.thread_count <= 1))
         return FAIL(failure, "there is no running process %d. Check the pid, and that /proc is mounted.", *pid);
     *pid = status.process;
     if (kill(*pid, 0) < 0)
         return FAIL(failure, "cannot signal process %d (%s). Ask as its user, or as root.", *pid, strerror(errno));
+
+    const pid_t thread = find_thread(*pid, &takes_signal);
     if ((status.caught & signs) != signs || !may_have_library(thread))
         return FAIL(failure,
                     "process %d is not watched, and was left alone. Start it with LD_PRELOAD=libleakscan.so or with "
                     "'leakscan run'.",
                     *pid);
-    if (status.state == 'T')
+    if (read_status(thread, &status) && status.state == 'T')
         return FAIL(failure, "process %d is stopped. Let it continue (kill -CONT %d), and ask again.", *pid, *pid);
     return 0;
 }
@@ -189,17 +203,18 @@ int scan_target_ask(pid_t pid, uint64_t token, struct failure *failure)
     siginfo_t request = request_with(token);
     struct status status;
     bool takes_signal = false;
-    pid_t thread = 0;
+    pid_t thread = 0, previous_thread = 0;
 
     for (int look = 0; look < LOOKS_AT_BLOCKED_SIGNALS && !takes_signal; look++) {
         if (look > 0)
             (void)usleep(MICROSECONDS_BETWEEN_LOOKS);
+        previous_thread = thread;
         thread = find_thread(pid, &takes_signal);
     }
     /* The process may have run another program since it was last checked. */
     if (scan_target_check(&pid, failure) < 0)
         return -EINVAL;
-    if (!takes_signal)
+    if (!takes_signal && thread != 0 && thread == previous_thread)
         return ask_by_tracing(pid, thread, token, failure);
     if (read_status(pid, &status) && (status.pending & bit_of(PRIVATE_SIGNAL)))
         return 0;

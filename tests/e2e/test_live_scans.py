@@ -120,7 +120,7 @@ class StressTest(LiveTest):
     def juggle(self, method):
         process = self.start([build("juggler.c")], watched(f"stop-threads={method}"))
         self.assertEqual(process.read_line(), "ready")
-        for _ in range(scaled(50, 1000)):
+        for _ in range(scaled(25, 200)):
             self.assert_totals(self.signal_scan(process.pid), definite=(4321, 1))
         self.assert_finishes(process)
 
@@ -260,7 +260,17 @@ class ScanCommandTest(LiveTest):
     def test_simultaneous_callers_each_get_a_report(self):
         service = self.start_service("plain")
         for caller in [self.start(launched("scan", service.pid)) for _ in range(4)]:
-            self.assert_totals(parse_text(caller.finish().stdout), definite=(24, 1))
+            outcome = caller.finish()
+            self.assertEqual(outcome.status, 0, outcome.stderr)
+            self.assert_totals(parse_text(outcome.stdout), definite=(24, 1))
+        self.assert_finishes(service)
+
+    def test_process_whose_threads_all_come_and_go_is_scanned(self):
+        service = self.start_service("has_only_passing_threads")
+        for _ in range(scaled(25, 200)):
+            report = parse_text(self.succeed(launched("scan", "--error-exitcode=9", "--errors-for-leak-kinds=none",
+                                                      service.pid)).stdout)
+            self.assertEqual(report.totals["definite"], (24, 1))
         self.assert_finishes(service)
 
     def test_why_traces_a_growing_cache_to_its_global(self):

@@ -2,6 +2,7 @@
  * more and add 1000 to a cache. */
 #include "scenario.h"
 
+#include <poll.h>
 #include <sys/prctl.h>
 
 enum {
@@ -77,6 +78,23 @@ SCENARIO(blocks_signals)
     REQUIRE(sigprocmask(SIG_BLOCK, &all, NULL) == 0);
     serve();
     REQUIRE(sigpending(&pending) == 0 && sigisemptyset(&pending));
+}
+
+/* Each thread starts the next and ends, until standard input closes. */
+static void *relay(void *unused)
+{
+    if (poll(&(struct pollfd){ .fd = STDIN_FILENO, .events = POLLIN }, 1, 0) == 0)
+        pthread_detach(start_thread(relay, unused));
+    return NULL;
+}
+
+SCENARIO(has_only_passing_threads)
+{
+    leak(24);
+    wipe_traces();
+    relay(NULL);
+    say("ready");
+    pthread_exit(NULL);
 }
 
 SCENARIO(watches_for_children)
