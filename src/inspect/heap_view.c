@@ -3,6 +3,7 @@
 #include "inspect/heap_view.h"
 
 #include "inspect/block_walk.h"
+#include "inspect/gobject_sites.h"
 #include "inspect/readable_memory.h"
 #include "inspect/scan_memory.h"
 #include "scanner/pointer_reader.h"
@@ -21,6 +22,7 @@ struct heap_view {
     struct scan_heap heap;
     struct scan *scan;
     struct block_walk unreached;
+    struct gobject_modules gobject_modules;
     size_t answer_mask;
     size_t searches;
     struct scan_block *answers; /* A large block, or with no mark a range that holds none. */
@@ -164,7 +166,10 @@ static unsigned traits(void *context, uint32_t reference)
 
     if (site->flags & SITE_OF_LOADER)
         return TRAIT_HELD_BY_INTERIOR | TRAIT_NEVER_LOST;
-    return (site->flags & SITE_OF_ALLOCATOR) || site->epoch < view->scan->request.first_epoch ? TRAIT_NEVER_LOST : 0;
+
+    const bool is_never_lost = (site->flags & SITE_OF_ALLOCATOR) || site->epoch < view->scan->request.first_epoch;
+    return (is_never_lost ? TRAIT_NEVER_LOST : 0) |
+           (gobject_sites_include(view->gobject_modules, site) ? TRAIT_HELD_BY_INTERIOR : 0);
 }
 
 static const struct scan_layout *layout(void *context, const struct scan_block *block)
@@ -198,6 +203,7 @@ const struct scan_heap *heap_view_create(struct scan *scan)
     if (view == NULL || answers == NULL)
         return NULL;
     *view = (struct heap_view){ .scan = scan, .answer_mask = FEWEST_ANSWERS - 1, .answers = answers };
+    view->gobject_modules = gobject_sites_find_modules();
     view->heap = (struct scan_heap){ .context = view,
                                      .span = span_of_blocks(&scan->map),
                                      .pointer_mask = scan->options->pointer_mask,

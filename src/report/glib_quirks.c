@@ -4,13 +4,9 @@
 
 #define POSSIBLE(name, frames) "{\n" name "\nMemcheck:Leak\nmatch-leak-kinds: possible\n" frames "}\n"
 #define G_MALLOC "fun:*alloc\nfun:g_*alloc*\n"
-#define GOBJECT "obj:*/libgobject-2.0.so*\n"
 
 /* clang-format off */
 const char glib_quirks_suppressions[] =
-    POSSIBLE("gobject-private-data", G_MALLOC GOBJECT)
-    POSSIBLE("gobject-private-data", G_MALLOC "fun:g_slice_alloc\n" GOBJECT)
-    POSSIBLE("gobject-private-data", G_MALLOC "fun:g_slice_alloc\nfun:g_slice_alloc0\n" GOBJECT)
     POSSIBLE("glib-counted-box", G_MALLOC "...\nfun:g_*rc_box_*\n")
     POSSIBLE("glib-counted-box", G_MALLOC "...\nfun:g_ref_string_new*\n")
     POSSIBLE("glib-slice-slab", "fun:posix_memalign\n...\nfun:g_slice_alloc\n");

@@ -5,7 +5,7 @@
 
 #include "report/symbols/symbolizer.h"
 
-/* Entries for the blocks that GLib holds by interior pointers, and describes to memcheck alone. */
+/* Entries for the boxes and slabs that GLib holds by interior pointers, and describes to memcheck alone. */
 extern const char glib_quirks_suppressions[];
 
 /* Whether GLib made any of the report's blocks. Needs no names. */

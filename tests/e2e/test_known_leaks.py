@@ -112,10 +112,12 @@ class Suppressions(KnownLeaksTest):
             raise unittest.SkipTest("not installed: GLib")
         return build("glib_leak.c", *flags.stdout.split())
 
-    def test_glibs_interior_pointers_are_suppressed_by_default(self):
+    def test_glibs_interior_pointers_are_no_errors(self):
         self.assertEqual(self.gate(self.glib_program()), 0)
         self.assertEqual(self.report.json["warnings"], [])
-        self.assertGreater(self.gate("--default-suppressions=no", self.glib_program()), 0)
+        self.assertEqual(self.gate("--default-suppressions=no", self.glib_program()), 0, self.text)
+        self.assertEqual(self.gate(self.glib_program(), "box"), 0, self.text)
+        self.assertEqual(self.gate("--default-suppressions=no", self.glib_program(), "box"), 1, self.text)
 
     def test_glibs_slabs_are_warned_of(self):
         self.gate("env", self.glib_program())

@@ -1,7 +1,23 @@
-/* glib_leak: uses GLib's type system, which never frees its tables. With an argument it also has one real leak. */
+/* glib_leak: uses GLib's type system, which never frees its tables. With "leak" it also has one real leak, and
+ * with "box" a live counted box. */
 #include "support.h"
 
 #include <glib-object.h>
+
+static void *volatile kept_object, *volatile kept_box;
+
+/* Private data lies in front of the instance, so the program's pointer is an interior one. */
+static OWN_FRAME void keep_object_with_private_data(void)
+{
+    GType type =
+        g_type_register_static_simple(G_TYPE_OBJECT, "Holder", sizeof(GObjectClass), NULL, sizeof(GObject), NULL, 0);
+    int offset = g_type_add_instance_private(type, sizeof(char *));
+    gpointer class = g_type_class_ref(type);
+
+    g_type_class_adjust_private_offset(class, &offset);
+    kept_object = g_object_new(type, NULL);
+    G_STRUCT_MEMBER(char *, kept_object, offset) = g_strdup("held by private data");
+}
 
 static OWN_FRAME void work(bool leaks)
 {
@@ -18,8 +34,12 @@ static OWN_FRAME void work(bool leaks)
 
 int main(int argument_count, char **arguments)
 {
-    (void)arguments;
-    work(argument_count > 1);
+    const char *argument = argument_count > 1 ? arguments[1] : "";
+
+    work(strcmp(argument, "leak") == 0);
+    keep_object_with_private_data();
+    if (strcmp(argument, "box") == 0)
+        kept_box = g_ref_string_new("counted");
     wipe_traces();
     return 0;
 }

@@ -1,0 +1,37 @@
+#include "inspect/gobject_sites.h"
+
+#include <string.h>
+
+#include "track/frame_table.h"
+#include "track/module_list.h"
+
+/* g_slice_alloc0, g_slice_alloc and g_malloc. */
+enum {
+    MOST_GLIB_FRAMES = 3
+};
+
+static uint32_t find_module(const char *name)
+{
+    for (uint32_t number = module_list_count(); number-- > 0;)
+        if (strstr(module_list_get(number)->path, name) != NULL)
+            return number;
+    return NO_MODULE;
+}
+
+struct gobject_modules gobject_sites_find_modules(void)
+{
+    return (struct gobject_modules){ find_module("/libglib-2.0.so"), find_module("/libgobject-2.0.so") };
+}
+
+bool gobject_sites_include(struct gobject_modules modules, const struct site *site)
+{
+    if (modules.glib == NO_MODULE || modules.gobject == NO_MODULE)
+        return false;
+    for (size_t i = 0; i < site->frame_count && i <= MOST_GLIB_FRAMES; i++) {
+        const uint32_t module = frame_table_get(site->frames[i])->module;
+
+        if (module != modules.glib)
+            return i > 0 && module == modules.gobject;
+    }
+    return false;
+}
