@@ -112,6 +112,14 @@ static bool holds(const char *bytes, size_t size, const char *text)
     return memmem(bytes, size, text, strlen(text)) != NULL;
 }
 
+static bool needs_library(const struct elf_file *file, const char *name)
+{
+    GElf_Shdr header;
+    const Elf_Data *names = elf_rawdata(elf_file_find_section(file, ".dynstr", &header), NULL);
+
+    return names != NULL && names->d_buf != NULL && holds(names->d_buf, names->d_size, name);
+}
+
 static int check_loader(const struct elf_file *file, struct failure *failure)
 {
     size_t size = 0;
@@ -125,6 +133,11 @@ static int check_loader(const struct elf_file *file, struct failure *failure)
         if (segment.p_offset <= size && segment.p_filesz <= size - segment.p_offset &&
             holds(bytes + segment.p_offset, segment.p_filesz, "ld-musl"))
             return FAIL(failure, "cannot watch %s: it is linked with musl, and leakscan needs glibc", file->path);
+        if (needs_library(file, "libasan.so"))
+            return FAIL(failure,
+                        "cannot watch %s: it is built with AddressSanitizer, which has its own allocator and leak "
+                        "check. Build it without.",
+                        file->path);
         return 0;
     }
     /* Left to go on: a file that exec will refuse, one with libleakscan.a in it, and the loader run as a program. */
@@ -187,11 +200,7 @@ bool program_links_glib(const char *path)
 {
     struct arena arena = { 0 };
     struct elf_file *file = elf_file_open(&arena, path);
-    GElf_Shdr header;
-    const Elf_Data *names = elf_rawdata(elf_file_find_section(file, ".dynstr", &header), NULL);
-    bool found = names != NULL && names->d_buf != NULL &&
-                 (holds(names->d_buf, names->d_size, "libglib-2.0.so") ||
-                  holds(names->d_buf, names->d_size, "libgobject-2.0.so"));
+    bool found = needs_library(file, "libglib-2.0.so") || needs_library(file, "libgobject-2.0.so");
 
     elf_file_close(file);
     arena_release(&arena);

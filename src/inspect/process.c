@@ -125,7 +125,7 @@ static bool is_malloc_bypassed(void)
     void (*programs_free)(void *) = (void (*)(void *))linkage_find_ahead("free");
 
     if (tracker.state != TRACKER_ON || programs_malloc == NULL)
-        return false;
+        return settings.is_watched && runtime_layout.is_allocator_a_sanitizers;
     if (programs_free == NULL)
         programs_free = (void (*)(void *))linkage_find("free");
 

@@ -6,8 +6,9 @@
 #include "platform/platform.h"
 
 #define PROCESS_MALLOC_BYPASSED "the program has a malloc of its own, which cannot be watched"
-#define PROCESS_MALLOC_ADVICE \
-    "Build it with the system's allocator, or load its allocator as a shared library after libleakscan.so."
+#define PROCESS_MALLOC_ADVICE                                                                                 \
+    "Build it with the system's allocator and no sanitizer, or load its allocator as a shared library after " \
+    "libleakscan.so."
 
 struct process {
     pid_t id;

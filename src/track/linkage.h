@@ -40,6 +40,7 @@ struct runtime_layout {
     /* The program or an earlier library has a malloc, which may hold its lock while it calls us. The loader allocates
      * from that one, so until our constructor runs we ask the loader for nothing that would allocate. */
     bool is_allocator_ahead;
+    bool is_allocator_a_sanitizers; /* It cannot answer us while it starts, and its shadow memory would be a root. */
 };
 
 extern INTERNAL struct runtime_layout runtime_layout;

@@ -131,6 +131,14 @@ static void find_measure(struct allocator *allocator, void *usable_size)
         allocator->usable_size = usable_size;
 }
 
+static bool is_sanitizers(const void *function)
+{
+    struct loaded_object object;
+
+    return function != NULL && loaded_object_find((uintptr_t)function, &object) &&
+           dynamic_find_function(object.map, "__sanitizer_get_allocated_size") != NULL;
+}
+
 void linkage_resolve(struct allocator *program, struct allocator *libc)
 {
     static const char *const names[] = { "malloc", "calloc", "realloc", "free", "memalign", "valloc", "pvalloc" };
@@ -148,6 +156,7 @@ void linkage_resolve(struct allocator *program, struct allocator *libc)
     void *usable_size = look_up_allocating("malloc_usable_size", PLATFORM_FIRST_GLIBC_VERSION);
     if (!range_contains(runtime_layout.libc, (uintptr_t)usable_size))
         runtime_layout.allocator = loaded_object_span(usable_size);
+    runtime_layout.is_allocator_a_sanitizers = is_sanitizers(usable_size);
     resolve_allocator(program, names);
     program->posix_memalign = look_up_allocating("posix_memalign", PLATFORM_FIRST_GLIBC_VERSION);
     program->aligned_alloc = look_up_allocating("aligned_alloc", "GLIBC_2.16");

@@ -72,6 +72,8 @@ static void set_up(void)
     scrub_set_up();
     if (frame_table_set_up() < 0 || site_store_set_up() < 0)
         tracker_stop("cannot map the first tables");
+    else if (runtime_layout.is_allocator_a_sanitizers)
+        tracker_stop("the allocator is a sanitizer's");
     else
         tracker.state = TRACKER_ON;
 }

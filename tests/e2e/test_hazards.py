@@ -97,6 +97,14 @@ class BlindnessTest(EndToEndTest):
         self.assert_refused(self.execute(launched("--error-exitcode=9", program)))
         self.assert_refused(self.execute([program], preloaded("exit,error-exitcode=9")))
 
+    def test_program_with_a_sanitizers_allocator(self):
+        environment = {"ASAN_OPTIONS": "verify_asan_link_order=0", "LSAN_OPTIONS": "detect_leaks=0"}
+        for sanitizer in ("address", "leak"):
+            with self.subTest(sanitizer=sanitizer):
+                program = build("unwiped.c", f"-fsanitize={sanitizer}", compiler="gcc")
+                self.assert_refused(self.execute(launched(program), environment))
+                self.assert_refused(self.execute([program], preloaded("exit,error-exitcode=9") | environment))
+
     def locked_malloc(self, *flags):
         """Its library allocates before leakscan's constructor has run."""
         return build("locked_malloc.c", "-fno-builtin", *flags, "-Wl,--no-as-needed", build_plugin("plugin.c"))
