@@ -37,9 +37,9 @@ struct runtime_layout {
     struct address_range loader;
     struct address_range allocator;   /* One other than glibc's. */
     struct address_range sealed_data; /* Read-only by now, but a static program's libc has stored pointers in it. */
-    /* The program or an earlier library has a malloc, which may hold its lock while it calls us. The loader allocates
-     * from that one, so until our constructor runs we ask the loader for nothing that would allocate. */
-    bool is_allocator_ahead;
+    /* The program or an earlier library, if it has a malloc. That may hold its lock while it calls us. The loader
+     * allocates from that one, so until our constructor runs we ask the loader for nothing that would allocate. */
+    struct address_range allocator_ahead;
     bool is_allocator_a_sanitizers; /* It cannot answer us while it starts, and its shadow memory would be a root. */
 };
 

@@ -33,21 +33,20 @@ static const struct link_map *own_map(void)
     return map;
 }
 
-static bool is_any_allocator_ahead(void)
+static const struct link_map *find_allocator_ahead(void)
 {
     static const char *const names[] = { "malloc", "calloc", "realloc", "free" };
-    const struct link_map *ours = own_map();
+    const struct link_map *ours = own_map(), *found = NULL;
 
-    for (size_t i = 0; i < COUNT_OF(names) && ours != NULL; i++)
-        if (dynamic_first_definer(_r_debug.r_map, ours, names[i]) != NULL)
-            return true;
-    return false;
+    for (size_t i = 0; i < COUNT_OF(names) && ours != NULL && found == NULL; i++)
+        found = dynamic_first_definer(_r_debug.r_map, ours, names[i]);
+    return found;
 }
 
 /* A lookup that fails allocates its message. */
 static bool must_not_ask(void *handle, const char *name)
 {
-    return runtime_layout.is_allocator_ahead && tracker.state == TRACKER_RESOLVING &&
+    return runtime_layout.allocator_ahead.start != 0 && tracker.state == TRACKER_RESOLVING &&
            dynamic_first_definer(handle == RTLD_NEXT ? own_map()->l_next : _r_debug.r_map, NULL, name) == NULL;
 }
 
@@ -88,7 +87,7 @@ void *linkage_find_ahead(const char *name)
  * would call it back, so start-up is left for later. */
 void *interpose_resolve(const struct next_symbol *symbol)
 {
-    if (tracker.state == TRACKER_FRESH && is_any_allocator_ahead()) {
+    if (tracker.state == TRACKER_FRESH && find_allocator_ahead() != NULL) {
         const struct link_map *definer = dynamic_first_definer(own_map()->l_next, NULL, symbol->name);
         void *function = definer != NULL ? dynamic_find_function(definer, symbol->name) : NULL;
 
@@ -145,7 +144,8 @@ void linkage_resolve(struct allocator *program, struct allocator *libc)
     static const char *const libc_names[] = { "__libc_malloc",   "__libc_calloc", "__libc_realloc", "__libc_free",
                                               "__libc_memalign", "__libc_valloc", "__libc_pvalloc" };
 
-    runtime_layout.is_allocator_ahead = is_any_allocator_ahead();
+    const struct link_map *ahead = find_allocator_ahead();
+    runtime_layout.allocator_ahead = loaded_object_span(ahead != NULL ? ahead->l_ld : NULL);
     for (struct next_symbol *symbol = __start_leakscan_next; symbol < __stop_leakscan_next; symbol++)
         symbol->address = look_up(RTLD_NEXT, symbol->name);
     linkage_find_object = look_up(RTLD_NEXT, "_dl_find_object");

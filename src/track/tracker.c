@@ -93,9 +93,21 @@ static bool is_loaders(const struct caller *caller)
     return range_contains(runtime_layout.loader, caller->return_address) || this_thread.is_in_loader;
 }
 
-static uint8_t flags_of_call(const struct caller *caller)
+/* The loader's calls reach us through the program's malloc, if there is one that passes them on. */
+static bool is_loaders_through_wrapper(const struct site *site)
 {
-    return (is_loaders(caller) ? SITE_OF_LOADER : 0) |
+    for (size_t i = 0; i < site->frame_count && runtime_layout.allocator_ahead.start != 0; i++) {
+        const uintptr_t address = frame_table_get(site->frames[i])->return_address;
+
+        if (!range_contains(runtime_layout.allocator_ahead, address))
+            return range_contains(runtime_layout.loader, address);
+    }
+    return false;
+}
+
+static uint8_t flags_of_call(const struct site *site, const struct caller *caller)
+{
+    return (is_loaders(caller) || is_loaders_through_wrapper(site) ? SITE_OF_LOADER : 0) |
            (range_contains(runtime_layout.allocator, caller->return_address) ? SITE_OF_ALLOCATOR : 0) |
            (this_thread.disabled_depth > 0 ? SITE_IGNORED : 0);
 }
@@ -113,7 +125,7 @@ static uint32_t intern(struct walk_notes *notes, enum allocation_function functi
     site->epoch = tracker.epoch;
     site->type = 0;
     site->function = (uint8_t)function;
-    site->flags = flags_of_call(caller);
+    site->flags = flags_of_call(site, caller);
 
     uint32_t number = site_store_intern(site);
     if (UNLIKELY(number == SITE_NONE)) {
@@ -124,17 +136,21 @@ static uint32_t intern(struct walk_notes *notes, enum allocation_function functi
     return (site->flags & SITE_OF_LOADER) || settings.options.blame ? number | SITE_WATCHED : number;
 }
 
+static void note_loader_activity(void)
+{
+    linkage_catch_direct_lookups();
+    if (tracker.on_loader_activity != NULL)
+        tracker.on_loader_activity();
+}
+
 /* libunwind cannot be opened from inside the loader or the program's own malloc, or before libc is ready. */
 static void attend_to_loader(const struct caller *caller)
 {
-    if (UNLIKELY(is_loaders(caller))) {
-        linkage_catch_direct_lookups();
-        if (tracker.on_loader_activity != NULL)
-            tracker.on_loader_activity();
-    } else if (UNLIKELY(!unwinder_is_ready()) && unwinder_problem() == NULL && environ != NULL &&
-               !runtime_layout.is_allocator_ahead) {
+    if (UNLIKELY(is_loaders(caller)))
+        note_loader_activity();
+    else if (UNLIKELY(!unwinder_is_ready()) && unwinder_problem() == NULL && environ != NULL &&
+             runtime_layout.allocator_ahead.start == 0)
         tracker_run_as_library(unwinder_load);
-    }
 }
 
 uint32_t tracker_find_site(enum allocation_function function, const struct caller *caller)
@@ -157,6 +173,8 @@ uint32_t tracker_find_site(enum allocation_function function, const struct calle
 
     bool is_repeatable = stack_walk(&paths->notes, caller, paths->stack, frame_limit());
     uint32_t site = intern(&paths->notes, function, caller);
+    if (UNLIKELY(is_loaders_through_wrapper(&paths->notes.stack.site)))
+        note_loader_activity();
     if (LIKELY(is_repeatable && site != SITE_NONE))
         path_cache_remember(paths, caller, function, site);
     return site;

@@ -28,6 +28,13 @@ void *malloc(size_t size_bytes)
     return block;
 }
 
+void *calloc(size_t count, size_t size_bytes)
+{
+    void *block = malloc(count * size_bytes);
+
+    return block != NULL ? memset(block, 0, count * size_bytes) : NULL;
+}
+
 #ifdef OWN_MEMORY
 void free(void *block)
 {
@@ -35,8 +42,14 @@ void free(void *block)
 }
 #endif
 
+static void *end_at_once(void *unused)
+{
+    return unused;
+}
+
 int main(void)
 {
+    join_thread(start_thread(end_at_once, NULL)); /* The loader keeps its TLS vector, which is no leak. */
     leak(24);
     printf("finished\n");
     wipe_traces();
