@@ -4,6 +4,7 @@
 #include "cli/commands.h"
 #include "cli/help.h"
 #include "cli/helper_signals.h"
+#include "cli/roomy_stack.h"
 #include "common/wildcard.h"
 #include "report/reporter.h"
 
@@ -36,7 +37,7 @@ static int check_helper_main(int argc, char **argv)
     return reporter_check_files(&line.options, line.options.origin_pid, NULL);
 }
 
-int main(int argc, char **argv)
+static int pick_subcommand(int argc, char **argv)
 {
     const char *first = argc > 1 ? argv[1] : "";
 
@@ -60,4 +61,9 @@ int main(int argc, char **argv)
         return failure_report(&(struct failure){ "'attach' is reserved, and does nothing yet. Start the program with "
                                                  "libleakscan.so in LD_PRELOAD, then use 'leakscan scan PID'." });
     return run_command_main(argc, argv, false);
+}
+
+int main(int argc, char **argv)
+{
+    return roomy_stack_run(pick_subcommand, argc, argv);
 }

@@ -44,6 +44,9 @@ class EnvironmentTest(EndToEndTest):
 
 
 class RestrictionsTest(EnvironmentTest):
+    def test_small_stack_limit(self):
+        self.assert_found(self.gate(["sh", "-c", 'ulimit -s 64 && exec "$@"', "sh", *confined("unconfined")]))
+
     @needs_programs("gdb")
     def test_under_gdb(self):
         outcome = self.succeed(["gdb", "-nx", "-batch", "-ex", "set startup-with-shell off", "-ex", "run", "--args",
