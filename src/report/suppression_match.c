@@ -98,7 +98,9 @@ static bool matches_from_own_operator_new(const struct frame_pattern *patterns, 
                                           const struct stack *stack)
 {
     for (size_t index = 1; index < stack->full_frame_count; index++) {
-        if (!frame_is_operator_new(stack->frames[index]))
+        const char *symbol = stack->frames[index]->symbol;
+
+        if (symbol == NULL || !frame_is_operator_new(stack->frames[index]))
             continue;
 
         struct view view = { stack, index + 1, { *stack->frames[index] }, .head_count = 1 };
@@ -106,7 +108,7 @@ static bool matches_from_own_operator_new(const struct frame_pattern *patterns, 
 
         if (view_matches(patterns, pattern_count, &view))
             return true;
-        memcpy(array_form, view.head[0].symbol, strnlen(view.head[0].symbol, sizeof array_form - 1));
+        memcpy(array_form, symbol, strnlen(symbol, sizeof array_form - 1));
         array_form[ARRAY_NEW_LETTER_OFFSET] = 'a';
         view.head[0].symbol = array_form;
         if (view_matches(patterns, pattern_count, &view))
