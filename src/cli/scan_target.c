@@ -111,22 +111,26 @@ static pid_t find_thread(pid_t pid, bool *takes_signal)
 
 /* Mappings can be read only with the right to trace, and while the thread lives. Otherwise the two signals must be
  * evidence enough. */
-static bool may_have_library(pid_t thread)
+static bool may_be_watched(pid_t thread)
 {
     FILE *maps = open_in_proc(thread, "maps");
     char *line = NULL;
     size_t capacity = 0;
-    bool is_found = false, is_empty = true;
+    bool is_found = false, is_switched_off = false, is_empty = true;
 
     if (maps == NULL)
         return true;
-    for (; !is_found && getline(&line, &capacity, maps) > 0; is_empty = false)
-        is_found = strstr(line, PRESENCE_MAPPING) != NULL;
+    for (; getline(&line, &capacity, maps) > 0; is_empty = false) {
+        if (strstr(line, PRESENCE_MAPPING) != NULL) {
+            is_found = true;
+            is_switched_off |= strstr(line, ABSENCE_PERMISSIONS) != NULL;
+        }
+    }
 
     const bool is_unknown = is_empty || ferror(maps);
     free(line);
     (void)fclose(maps);
-    return is_found || is_unknown;
+    return !is_switched_off && (is_found || is_unknown);
 }
 
 /* The first thread's status speaks for the process, even after that thread has ended. Any other may end at any time. */
@@ -144,10 +148,10 @@ int scan_target_check(pid_t *pid, struct failure *failure)
         return FAIL(failure, "cannot signal process %d (%s). Ask as its user, or as root.", *pid, strerror(errno));
 
     const pid_t thread = find_thread(*pid, &takes_signal);
-    if ((status.caught & signs) != signs || !may_have_library(thread))
+    if ((status.caught & signs) != signs || !may_be_watched(thread))
         return FAIL(failure,
                     "process %d is not watched, and was left alone. Start it with LD_PRELOAD=libleakscan.so or with "
-                    "'leakscan run'.",
+                    "'leakscan run', and see that neither `off` nor `only` leaves it out.",
                     *pid);
     if (read_status(thread, &status) && status.state == 'T')
         return FAIL(failure, "process %d is stopped. Let it continue (kill -CONT %d), and ask again.", *pid, *pid);

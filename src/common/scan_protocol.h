@@ -23,6 +23,8 @@ enum {
 
 /* In the name of a mapping of every watched process, since glibc too may come to catch both signals. */
 #define PRESENCE_MAPPING "libleakscan"
+/* In the line of one such mapping where the library is loaded, but does not watch. */
+#define ABSENCE_PERMISSIONS " -w-p "
 
 /* The value that asks a thread to stand still. */
 #define SCAN_TOKEN_STAND_STILL UINT64_C(0)

@@ -157,6 +157,8 @@ static void set_up(void)
 {
     const bool is_new_run = settings.options.origin_pid == 0;
 
+    if (!settings.is_watched)
+        linkage_show_absence();
     if (settings.options.off)
         return;
     if (is_new_run && options_need_origin(&settings.options))

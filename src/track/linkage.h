@@ -63,6 +63,8 @@ void linkage_find_command(char path[PATH_MAX]);
 void linkage_catch_other_entry_points(void);
 /* Makes sure that some mapping has PRESENCE_MAPPING in its name. */
 void linkage_show_presence(void);
+/* For a process that is not watched: gives ABSENCE_PERMISSIONS to a mapping with that name, if it has any. */
+void linkage_show_absence(void);
 /* Makes lookups that start in libc, as those of an RTLD_DEEPBIND plugin do, find us. Inside malloc. */
 void linkage_catch_direct_lookups(void);
 

@@ -3,6 +3,7 @@
 #include <dlfcn.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
 
 #include "common/bounded_text.h"
@@ -249,6 +250,14 @@ void linkage_catch_other_entry_points(void)
 /* The library's own mappings have the name. */
 void linkage_show_presence(void)
 {
+}
+
+/* The processor still lets the page be read, as by a collector that scans every library's data. */
+void linkage_show_absence(void)
+{
+    static _Alignas(PAGE_BYTES) char page_of_the_file[PAGE_BYTES] = { 1 };
+
+    SYSCALL(mprotect, page_of_the_file, PAGE_BYTES, PROT_WRITE);
 }
 
 void linkage_catch_direct_lookups(void)

@@ -130,6 +130,10 @@ void linkage_show_presence(void)
     SYSCALL(close, descriptor);
 }
 
+void linkage_show_absence(void)
+{
+}
+
 static bool is_command_in(const char *directory, size_t length, char path[PATH_MAX])
 {
     struct bounded_text text = bounded_text_start(path, PATH_MAX);

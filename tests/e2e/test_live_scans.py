@@ -249,13 +249,19 @@ class ScanCommandTest(LiveTest):
         self.assert_finishes(service)
 
     def test_unwatched_process_is_left_alone(self):
-        for environment in ({"LD_PRELOAD": ""}, {"LEAKSCAN": "off"}):
-            with self.subTest(environment=environment):
-                service = self.start_service("plain", environment=environment)
-                outcome = self.execute(launched("scan", service.pid))
-                self.assertEqual(outcome.status, 125)
-                self.assertRegex(outcome.stderr, r"^leakscan: ")
-                self.assert_finishes(service)
+        for scenario in ("plain", "has_cancelled_a_thread"):
+            for environment in ({"LD_PRELOAD": ""}, {"LEAKSCAN": "off"}, {"LEAKSCAN": "only=another"}):
+                with self.subTest(scenario=scenario, environment=environment):
+                    service = self.start_service(scenario, environment=environment)
+                    outcome = self.execute(launched("scan", service.pid))
+                    self.assertEqual(outcome.status, 125)
+                    self.assertRegex(outcome.stderr, r"^leakscan: process \d+ is not watched")
+                    self.assert_finishes(service)
+
+    def test_process_that_has_cancelled_a_thread_is_scanned(self):
+        service = self.start_service("has_cancelled_a_thread")
+        self.assert_totals(self.scan(service.pid), definite=(24, 1))
+        self.assert_finishes(service)
 
     def test_simultaneous_callers_each_get_a_report(self):
         service = self.start_service("plain")

@@ -65,6 +65,22 @@ SCENARIO(plain)
     serve();
 }
 
+static void *await_cancellation(void *unused)
+{
+    pause();
+    return unused;
+}
+
+/* From then on glibc catches both of its private signals. */
+SCENARIO(has_cancelled_a_thread)
+{
+    pthread_t thread;
+
+    REQUIRE(pthread_create(&thread, NULL, await_cancellation, NULL) == 0);
+    REQUIRE(pthread_cancel(thread) == 0 && pthread_join(thread, NULL) == 0);
+    serve();
+}
+
 SCENARIO(handles_signal)
 {
     serve_counting((int)strtol(scenario_arguments[0], NULL, 10));
