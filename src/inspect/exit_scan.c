@@ -46,6 +46,11 @@ static bool is_wanted(void)
     return !program_hooks_turn_checks_off();
 }
 
+static bool fails_unchecked(void)
+{
+    return settings.yields_to_valgrind && settings.options.exit && settings.options.error_exitcode != 0;
+}
+
 /* Returns the status that replaces the program's, or 0. A program that cannot be watched fails the run if it is the
  * very one that was asked for. */
 static int status_for(struct handoff_verdict verdict)
@@ -76,6 +81,8 @@ static void after_exit_handlers(void *unused)
     struct scan_request request = { .trigger = TRIGGER_EXIT, .frees_runtime_pools = true };
 
     (void)unused;
+    if (fails_unchecked())
+        ORIGINAL(exit)(STATUS_CHECK_FAILED);
     if (!is_wanted())
         return;
     platform_capture_registers(&request.caller_registers);
@@ -100,6 +107,8 @@ static void after_quick_exit_handlers(void *unused)
     struct scan_request request = { .trigger = TRIGGER_EXIT };
 
     (void)unused;
+    if (fails_unchecked())
+        NEXT(_exit)(STATUS_CHECK_FAILED);
     if (!is_wanted())
         return;
     platform_capture_registers(&request.caller_registers);
@@ -121,7 +130,7 @@ NOINLINE void exit_scan_and_end(int status)
         const int replacement = status_for(requests_scan_now(&request));
         status = replacement != 0 ? replacement : status;
     }
-    NEXT(_exit)(status);
+    NEXT(_exit)(fails_unchecked() ? STATUS_CHECK_FAILED : status);
     __builtin_unreachable();
 }
 

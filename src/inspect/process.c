@@ -153,12 +153,21 @@ static void set_up_watching(void)
     tracker.on_loader_activity = signals_reclaim_private;
 }
 
+static void yield_to_valgrind(void)
+{
+    message_write(STDERR_FILENO, "this program runs under Valgrind, so it is not watched and nothing is checked. Use "
+                                 "one tool at a time, or set LEAKSCAN=off for it.");
+    exit_scan_set_up();
+}
+
 static void set_up(void)
 {
     const bool is_new_run = settings.options.origin_pid == 0;
 
     if (!settings.is_watched)
         linkage_show_absence();
+    if (settings.yields_to_valgrind)
+        yield_to_valgrind();
     if (settings.options.off)
         return;
     if (is_new_run && options_need_origin(&settings.options))

@@ -159,6 +159,13 @@ static bool is_selected(void)
     return options->only != NULL ? by_path || by_name : by_path && by_name;
 }
 
+static bool is_under_valgrind(void)
+{
+    const char *preloaded = settings_variable("LD_PRELOAD");
+
+    return preloaded != NULL && strstr(preloaded, "/vgpreload_core-") != NULL;
+}
+
 void settings_load(void)
 {
     settings.is_privileged = getauxval(AT_SECURE) != 0;
@@ -185,5 +192,8 @@ void settings_load(void)
         settings.options.error_exitcode = 0;
     settings.suppressions = program_hooks.lsan_suppressions != NULL ? program_hooks.lsan_suppressions() : NULL;
     settings.is_first_process = settings.options.origin_pid == 0 || settings.options.origin_pid == SYSCALL(getpid);
-    settings.is_watched = !settings.options.off && is_selected();
+
+    const bool is_wanted = !settings.options.off && is_selected();
+    settings.yields_to_valgrind = is_wanted && is_under_valgrind();
+    settings.is_watched = is_wanted && !settings.yields_to_valgrind;
 }

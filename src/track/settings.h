@@ -12,6 +12,7 @@ enum {
 
 struct settings {
     bool is_watched;
+    bool yields_to_valgrind; /* It would be watched, but Valgrind ends a process that clones as a scan does. */
     bool is_first_process;
     bool is_privileged; /* Set-uid or the like: the environment is not trusted. */
     const char *program_path;

@@ -105,6 +105,20 @@ class BlindnessTest(EndToEndTest):
                 self.assert_refused(self.execute(launched(program), environment))
                 self.assert_refused(self.execute([program], preloaded("exit,error-exitcode=9") | environment))
 
+    @needs_programs("valgrind")
+    def test_program_under_valgrind(self):
+        for ending in ("by_exit", "by_quick_exit", "by_underscore_exit"):
+            with self.subTest(ending=ending):
+                command = ["valgrind", "-q", "--vgdb=no", "--tool=none", build("exits.c"), ending]
+                plain = self.execute(command)
+                unchecked = self.execute(launched(*command))
+                self.assertEqual((unchecked.status, unchecked.stdout), (3, plain.stdout))
+                self.assertRegex(unchecked.stderr, r"(?m)^leakscan: .*under Valgrind")
+                gated = self.execute(launched("--error-exitcode=9", *command))
+                self.assert_refused(gated)
+                self.assertEqual(gated.stdout, plain.stdout)
+                self.assertNotIn("leakscan: ", self.execute(command, preloaded("off")).stderr)
+
     def locked_malloc(self, *flags):
         """Its library allocates before leakscan's constructor has run."""
         return build("locked_malloc.c", "-fno-builtin", *flags, "-Wl,--no-as-needed", build_plugin("plugin.c"))
