@@ -120,7 +120,7 @@ class StressTest(LiveTest):
     def juggle(self, method):
         process = self.start([build("juggler.c")], watched(f"stop-threads={method}"))
         self.assertEqual(process.read_line(), "ready")
-        for _ in range(scaled(25, 200)):
+        for _ in range(scaled(50, 1000)):
             self.assert_totals(self.signal_scan(process.pid), definite=(4321, 1))
         self.assert_finishes(process)
 
