@@ -74,10 +74,10 @@ static void *await_cancellation(void *unused)
 /* From then on glibc catches both of its private signals. */
 SCENARIO(has_cancelled_a_thread)
 {
-    pthread_t thread;
+    const pthread_t thread = start_thread(await_cancellation, NULL);
 
-    REQUIRE(pthread_create(&thread, NULL, await_cancellation, NULL) == 0);
-    REQUIRE(pthread_cancel(thread) == 0 && pthread_join(thread, NULL) == 0);
+    REQUIRE(pthread_cancel(thread) == 0);
+    join_thread(thread);
     serve();
 }
 
