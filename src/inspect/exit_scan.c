@@ -66,14 +66,18 @@ static int status_for(struct handoff_verdict verdict)
 }
 
 /* The frames of exit have grown over dead stack, and hold whatever was there. If main has returned, all are dead. */
-static void keep_only_callers(uintptr_t exit_function, struct platform_registers *registers)
+static void keep_only_callers(uintptr_t exit_function, struct scan_request *request)
 {
+    struct platform_registers *registers = &request->caller_registers;
+
     if (tracker.state != TRACKER_ON || this_thread.lock_depth > 0 || !stack_walk_to_caller_of(exit_function, registers))
         return;
 
     if (platform_thread_pointer() == glibc_first_thread_pointer() &&
         stack_walk_stays_within(runtime_layout.libc, registers))
         *registers = (struct platform_registers){ .value[REGISTER_SP] = (uintptr_t)__libc_stack_end };
+    else
+        request->caller_signal_frame = stack_walk_find_signal_frame(registers);
 }
 
 static void after_exit_handlers(void *unused)
@@ -86,7 +90,7 @@ static void after_exit_handlers(void *unused)
     if (!is_wanted())
         return;
     platform_capture_registers(&request.caller_registers);
-    keep_only_callers((uintptr_t)ORIGINAL(exit), &request.caller_registers);
+    keep_only_callers((uintptr_t)ORIGINAL(exit), &request);
 
     const signal_set mask = platform_set_signal_mask(ALL_SIGNALS);
     platform_set_signal_mask(mask | signal_bit(SIGPIPE));
@@ -112,7 +116,7 @@ static void after_quick_exit_handlers(void *unused)
     if (!is_wanted())
         return;
     platform_capture_registers(&request.caller_registers);
-    keep_only_callers((uintptr_t)ORIGINAL(quick_exit), &request.caller_registers);
+    keep_only_callers((uintptr_t)ORIGINAL(quick_exit), &request);
 
     const int status = status_for(requests_scan_now(&request));
     if (status != 0)
@@ -125,7 +129,7 @@ NOINLINE void exit_scan_and_end(int status)
 
     if (is_wanted()) {
         platform_capture_registers(&request.caller_registers);
-        keep_only_callers((uintptr_t)exit_scan_and_end, &request.caller_registers);
+        keep_only_callers((uintptr_t)exit_scan_and_end, &request);
 
         const int replacement = status_for(requests_scan_now(&request));
         status = replacement != 0 ? replacement : status;
@@ -139,7 +143,6 @@ EXPORT _Noreturn void exit_alias(int status) __asm__(INTERPOSED_NAME("_exit"))
 EXPORT _Noreturn void exit_alias_of_c99(int status) __asm__(INTERPOSED_NAME("_Exit"))
     __attribute__((alias("exit_scan_and_end")));
 
-/* The interrupted registers are in the signal frame, above this one. */
 void exit_scan_for_signal(int number)
 {
     struct scan_request request = { .trigger = TRIGGER_FATAL_SIGNAL, .signal = number };

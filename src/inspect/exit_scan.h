@@ -11,6 +11,7 @@ void exit_scan_set_up(void);
 void exit_scan_watch_for_beginning(void);
 /* The program has had its last check already. */
 void exit_scan_cancel(void);
+/* From our handler, which the scan steps out of. */
 void exit_scan_for_signal(int number);
 /* Our _exit. */
 _Noreturn void exit_scan_and_end(int status);

@@ -43,23 +43,27 @@ static int exclude_dead_stack(void *argument, struct address_range dead)
 }
 
 /* A call into libc keeps nothing in them, and what memcpy and the like left there would hide leaks. */
-bool thread_has_live_scratch(const struct scan *scan, const struct stopped_thread *thread)
+static bool has_live_scratch(const struct platform_thread_context *context)
 {
-    uintptr_t instruction = thread->context->registers.value[REGISTER_IP];
+    const uintptr_t instruction = context->registers.value[REGISTER_IP];
 
-    return thread->id != (uintptr_t)scan->request.caller_id &&
-           !(thread->context->in_system_call &&
+    return !(context->in_system_call &&
              (range_contains(runtime_layout.libc, instruction) || range_contains(runtime_layout.library, instruction)));
+}
+
+bool thread_has_live_scratch(const struct stopped_thread *thread)
+{
+    return !thread->is_calling_us && has_live_scratch(thread->context);
 }
 
 struct address_range thread_allocator_frames(const struct scan *scan, const struct stopped_thread *thread)
 {
     const uintptr_t sp = thread->context->registers.value[REGISTER_SP];
     const uintptr_t instruction = thread->context->registers.value[REGISTER_IP];
-    const uintptr_t start = sp - (thread_has_live_scratch(scan, thread) ? RED_ZONE_BYTES : 0);
+    const uintptr_t start = sp - (thread_has_live_scratch(thread) ? RED_ZONE_BYTES : 0);
     const struct mapping *mapping = memory_map_find(&scan->map, start);
 
-    if (!program_allocator.is_glibc || thread->id == (uintptr_t)scan->request.caller_id || mapping == NULL ||
+    if (!program_allocator.is_glibc || thread->is_calling_us || mapping == NULL ||
         !(mapping->flags & MAPPING_READABLE) || threads_state_of(thread) == NULL ||
         !range_contains(glibc_thread_stack(thread->context->thread_pointer), start) ||
         !(range_contains(runtime_layout.libc, instruction) || range_contains(runtime_layout.library, instruction)))
@@ -77,15 +81,33 @@ static void exclude_below_stack_pointer(struct collection *collection, const str
         return;
 
     const uintptr_t sp = thread->context->registers.value[REGISTER_SP];
-    const uintptr_t live = sp - (thread_has_live_scratch(collection->scan, thread) ? RED_ZONE_BYTES : 0);
+    const uintptr_t live = sp - (thread_has_live_scratch(thread) ? RED_ZONE_BYTES : 0);
     const struct address_range stack = glibc_thread_stack(thread->context->thread_pointer);
+    const struct address_range signal_stack = { state->signal_stack.start,
+                                                state->signal_stack.start + state->signal_stack.size_bytes };
     exclude(collection, thread_allocator_frames(collection->scan, thread));
-    if (sp - state->signal_stack.start < state->signal_stack.size_bytes) {
-        exclude(collection, (struct address_range){ state->signal_stack.start, live });
+    if (range_contains(signal_stack, sp)) {
+        exclude(collection, (struct address_range){ signal_stack.start, live });
         return;
     }
+    /* Then our handler is all that runs there. */
+    if (range_contains(signal_stack, (uintptr_t)thread->our_signal_frame))
+        exclude(collection, signal_stack);
     if (range_contains(stack, sp) && !state->has_stack_within_stack)
         exclude_dead_stack(collection, (struct address_range){ stack.start, live });
+}
+
+/* The kernel writes only parts of a signal frame, and dead stack shows through the rest. */
+static void exclude_unwritten_parts(struct collection *collection, const void *ucontext)
+{
+    struct platform_thread_context interrupted;
+    struct address_range gaps[PLATFORM_MOST_FRAME_GAPS];
+
+    platform_context_from_signal(&interrupted, ucontext);
+
+    const size_t count = platform_signal_frame_gaps(ucontext, has_live_scratch(&interrupted), gaps);
+    for (size_t i = 0; i < count; i++)
+        exclude(collection, gaps[i]);
 }
 
 static void exclude_our_memory(struct collection *collection)
@@ -158,6 +180,8 @@ int non_roots_collect(struct scan *scan, struct list *ranges)
     glibc_visit_dead_stacks(exclude_dead_stack, &collection);
     for (const struct stopped_thread *thread = scan->threads.items; thread < threads_end(scan); thread++)
         exclude_below_stack_pointer(&collection, thread);
+    if (scan->request.caller_signal_frame != NULL)
+        exclude_unwritten_parts(&collection, scan->request.caller_signal_frame);
     merge(ranges);
     return collection.result;
 }

@@ -9,7 +9,7 @@
 int non_roots_collect(struct scan *scan, struct list *ranges);
 
 /* Whether a stopped thread's vector registers and red zone can hold anything. */
-bool thread_has_live_scratch(const struct scan *scan, const struct stopped_thread *thread);
+bool thread_has_live_scratch(const struct stopped_thread *thread);
 
 /* If a stopped thread may be inside glibc's allocator, the part of its stack that the allocator's frames can take up;
  * otherwise an empty range. It is among the non-roots, since only some of its words count. */

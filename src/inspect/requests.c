@@ -124,7 +124,6 @@ static bool is_any_waiting(void)
 static void serve(struct scan_request request, bool is_supervisor)
 {
     if (!is_supervisor) {
-        /* The interrupted registers are in the signal frame, above this one. */
         platform_capture_registers(&request.caller_registers);
         requests_scan_now(&request);
         return;

@@ -32,8 +32,7 @@ static void set_name(struct handoff_root *root, const char *name)
 static void name_stack_frame(const struct root_namer *namer, const struct stopped_thread *thread,
                              struct handoff_root *root)
 {
-    const bool was_interrupted = thread->id != (uintptr_t)namer->scan->request.caller_id;
-    const uint32_t frame = stack_walk_find_owner(&thread->context->registers, was_interrupted, root->address);
+    const uint32_t frame = stack_walk_find_owner(&thread->context->registers, !thread->is_calling_us, root->address);
 
     root->kind = ROOT_STACK;
     if (frame != FRAME_UNKNOWN_CODE)

@@ -147,7 +147,7 @@ static int add_thread(struct scan *scan, const struct stopped_thread *thread)
         result = add_allocator_frames(scan, thread);
     if (result == 0)
         result = add_words(scan, context->registers.value, REGISTER_COUNT);
-    if (result == 0 && thread_has_live_scratch(scan, thread))
+    if (result == 0 && thread_has_live_scratch(thread))
         result = add_words(scan, context->vectors, context->vector_count);
     return result;
 }

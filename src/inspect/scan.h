@@ -22,6 +22,7 @@ struct scan_request {
     pid_t caller_id;
     uintptr_t caller_thread_pointer;
     struct platform_registers caller_registers;
+    const void *caller_signal_frame; /* The ucontext of the program's handler that it asks from, or NULL. */
 };
 
 struct scan {

@@ -30,6 +30,23 @@ static signal_set silent_signals(void)
     return signal_bit(PRIVATE_SIGNAL) | (has_scan_signal ? signal_bit(number) : 0);
 }
 
+/* Lets a scan take this thread as it was before the signal. A vfork child shares its parent's TLS, and is left out.
+ * Returns what to pass to leave_handler(). */
+static bool enter_handler(const void *ucontext)
+{
+    const bool is_outermost = process_is_watched() && this_thread.our_signal_frame == NULL;
+
+    if (is_outermost)
+        this_thread.our_signal_frame = ucontext;
+    return is_outermost;
+}
+
+static void leave_handler(bool is_outermost)
+{
+    if (is_outermost)
+        this_thread.our_signal_frame = NULL;
+}
+
 static void on_private_signal(int number, siginfo_t *message, void *ucontext)
 {
     const uint64_t token = (uintptr_t)message->si_value.sival_ptr;
@@ -39,7 +56,10 @@ static void on_private_signal(int number, siginfo_t *message, void *ucontext)
             glibc_private_handler(number, message, ucontext);
         return;
     }
-    if (message->si_code == SI_QUEUE && token == SCAN_TOKEN_STAND_STILL)
+
+    const bool must_stand_still = message->si_code == SI_QUEUE && token == SCAN_TOKEN_STAND_STILL;
+    const bool is_outermost = !must_stand_still && enter_handler(ucontext);
+    if (must_stand_still)
         stop_signal_stand_still(ucontext);
     else if (process_is_watched())
         requests_post(message->si_code == SI_TIMER ? TRIGGER_INTERVAL : TRIGGER_COMMAND,
@@ -47,6 +67,7 @@ static void on_private_signal(int number, siginfo_t *message, void *ucontext)
     if (message->si_code == SI_QUEUE && (token & SCAN_TOKEN_WAS_BLOCKED))
         *platform_signal_saved_mask(ucontext) |= signal_bit(number);
     waits_resume_after_signal(ucontext, silent_signals());
+    leave_handler(is_outermost);
 }
 
 static void on_presence_signal(int number, siginfo_t *message, void *ucontext)
@@ -64,6 +85,8 @@ static void die_of(int number, void *ucontext)
 
 static void on_borrowed_signal(int number, siginfo_t *message, void *ucontext)
 {
+    const bool is_outermost = enter_handler(ucontext);
+
     (void)message;
     /* The first process of a PID namespace does not die of a signal that it leaves unhandled. */
     if (number == settings.options.signal || SYSCALL(getpid) == 1) {
@@ -76,6 +99,7 @@ static void on_borrowed_signal(int number, siginfo_t *message, void *ucontext)
         exit_scan_for_signal(number);
         die_of(number, ucontext);
     }
+    leave_handler(is_outermost);
 }
 
 bool signals_is_our_handler(const void *handler)

@@ -20,6 +20,10 @@
 #define SIGNAL_PATIENCE_NS (100 * NS_PER_MS)
 #define FIRST_RESIZE_WAIT_NS (20 * NS_PER_US)
 
+enum {
+    MOST_HANDLER_FRAMES_BYTES = 4096
+};
+
 static struct stopped_thread *find_thread(const struct list *sorted, uintptr_t id)
 {
     struct stopped_thread *threads = sorted->items;
@@ -90,6 +94,13 @@ static void collect_traced(struct stopped_thread *thread)
     }
 }
 
+static void take_from_signal_frame(struct stopped_thread *thread, const void *ucontext)
+{
+    platform_context_from_signal(thread->context, ucontext);
+    thread->our_signal_frame = ucontext;
+    thread->is_calling_us = false;
+}
+
 static void collect_signalled(struct scan *scan, const struct stop_arrival **seen)
 {
     const struct stop_arrival *newest = stop_signal_arrivals();
@@ -98,7 +109,7 @@ static void collect_signalled(struct scan *scan, const struct stop_arrival **see
         struct stopped_thread *thread = find_thread(&scan->threads, (uintptr_t)arrival->id);
 
         if (thread != NULL && thread->state == STOP_WANTED && thread->context != NULL) {
-            platform_context_from_signal(thread->context, arrival->ucontext);
+            take_from_signal_frame(thread, arrival->ucontext);
             thread->context->thread_pointer = arrival->thread_pointer;
             thread->state = STOP_DONE;
         }
@@ -149,7 +160,9 @@ static int stop_listed_threads(struct scan *scan, uint64_t deadline_ns)
 
 static int add_caller(struct scan *scan)
 {
-    struct stopped_thread caller = { .id = (uintptr_t)scan->request.caller_id, .state = STOP_DONE };
+    struct stopped_thread caller = { .id = (uintptr_t)scan->request.caller_id,
+                                     .state = STOP_DONE,
+                                     .is_calling_us = true };
 
     if (caller.id == 0)
         return 0;
@@ -222,6 +235,18 @@ static void let_run(struct scan *scan, uint64_t duration_ns)
     platform_sleep(duration_ns);
 }
 
+/* Our frames and the kernel's have grown over dead stack, and hold whatever was there. A frame that is not just above
+ * the stack pointer belongs to another thread with the same TLS. */
+static void step_out_of_our_handler(struct stopped_thread *thread)
+{
+    const struct thread_state *state = threads_state_of(thread);
+    const void *ucontext = state != NULL ? state->our_signal_frame : NULL;
+
+    if (ucontext != NULL &&
+        (uintptr_t)ucontext - thread->context->registers.value[REGISTER_SP] < MOST_HANDLER_FRAMES_BYTES)
+        take_from_signal_frame(thread, ucontext);
+}
+
 int threads_stop(struct scan *scan)
 {
     const uint64_t deadline_ns = platform_monotonic_ns() + (scan_is_last(scan) ? EXIT_PATIENCE_NS : LIVE_PATIENCE_NS);
@@ -237,6 +262,8 @@ int threads_stop(struct scan *scan)
             break;
         let_run(scan, wait_ns);
     }
+    for (struct stopped_thread *thread = scan->threads.items; thread < threads_end(scan); thread++)
+        step_out_of_our_handler(thread);
     if (result == -ETIMEDOUT)
         scan_fail(scan, "a thread did not stop", result,
                   "blocks that only it holds may be reported as lost. It may be stuck in the kernel, or block every "

@@ -14,7 +14,9 @@ enum stop_state {
 struct stopped_thread {
     uintptr_t id;
     struct platform_thread_context *context; /* Set once it is stopped. */
+    const void *our_signal_frame;            /* Where the context came from, if from a handler of ours. */
     enum stop_state state;
+    bool is_calling_us; /* Otherwise it was interrupted, and any register may be live. */
     bool was_signalled;
     bool was_offered_tracing;
     bool is_traced;

@@ -163,6 +163,10 @@ struct platform_thread_context {
 void platform_registers_from_signal(struct platform_registers *registers, const void *ucontext);
 /* Leaves out the thread pointer, which a signal frame does not hold. */
 void platform_context_from_signal(struct platform_thread_context *context, const void *ucontext);
+/* The parts of a signal frame that hold neither a register nor the signal's value. Unless `keeps_scratch`, the vector
+ * registers and the red zone are among them. Returns how many there are. */
+size_t platform_signal_frame_gaps(const void *ucontext, bool keeps_scratch,
+                                  struct address_range gaps[PLATFORM_MOST_FRAME_GAPS]);
 /* Returns 0 or a negative errno. */
 int platform_context_from_tracee(struct platform_thread_context *context, pid_t thread);
 

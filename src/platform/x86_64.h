@@ -21,6 +21,7 @@ enum {
     /* No signal frame is smaller, so two stack addresses closer than this have no handler between them. */
     SMALLEST_SIGNAL_FRAME_BYTES = 1024,
     PLATFORM_VECTOR_WORDS = 32 * 8,
+    PLATFORM_MOST_FRAME_GAPS = 6,
 };
 
 /* DWARF's numbers, which libunwind uses too. */

@@ -29,6 +29,14 @@ enum {
     XSAVE_YMM_HALVES = 2,
     XSAVE_ZMM_HALVES = 6,
     XSAVE_HIGH_ZMM = 7,
+    MOST_VECTOR_PARTS = 4,
+};
+
+/* A signal frame is the kernel's ucontext, which is shorter than libc's, then the siginfo, then the XSAVE area. Each
+ * part is aligned, and the red zone follows unless the handler runs on another stack. */
+enum {
+    KERNEL_UCONTEXT_BYTES = 304,
+    MOST_PADDING_BYTES = 80,
 };
 
 struct xsave_component {
@@ -53,6 +61,11 @@ void platform_unlock_protection_keys(void)
         __asm__ volatile("wrpkru" : : "a"(0), "c"(0), "d"(0));
 }
 
+static struct address_range bytes_at(const void *start, size_t size_bytes)
+{
+    return (struct address_range){ (uintptr_t)start, (uintptr_t)start + size_bytes };
+}
+
 /* A hypervisor traps CPUID, so the answers are kept. Threads that race here store the same values. */
 static const struct xsave_component *locate(struct xsave_component *component)
 {
@@ -67,23 +80,16 @@ static const struct xsave_component *locate(struct xsave_component *component)
     return component;
 }
 
-static void append_vectors(struct platform_thread_context *context, const char *bytes, size_t size_bytes)
+/* Fills in `parts`, by rising address, and returns how many there are. */
+static size_t find_vectors(const char *area, size_t size_bytes, struct address_range parts[MOST_VECTOR_PARTS])
 {
-    if (context->vector_count + size_bytes / WORD_BYTES <= PLATFORM_VECTOR_WORDS) {
-        memcpy(context->vectors + context->vector_count, bytes, size_bytes);
-        context->vector_count += size_bytes / WORD_BYTES;
-    }
-}
-
-static void take_vectors(struct platform_thread_context *context, const char *area, size_t size_bytes)
-{
-    static struct xsave_component components[] = { { .bit = XSAVE_YMM_HALVES },
-                                                   { .bit = XSAVE_ZMM_HALVES },
-                                                   { .bit = XSAVE_HIGH_ZMM } };
+    static struct xsave_component components[MOST_VECTOR_PARTS - 1] = { { .bit = XSAVE_YMM_HALVES },
+                                                                        { .bit = XSAVE_ZMM_HALVES },
+                                                                        { .bit = XSAVE_HIGH_ZMM } };
     uint64_t present = 0;
+    size_t count = 0;
 
-    context->vector_count = 0;
-    append_vectors(context, area + XSAVE_XMM_OFFSET, XSAVE_XMM_BYTES);
+    parts[count++] = bytes_at(area + XSAVE_XMM_OFFSET, XSAVE_XMM_BYTES);
     if (size_bytes > XSAVE_LEGACY_BYTES)
         memcpy(&present, area + XSAVE_LEGACY_BYTES, sizeof present);
     for (size_t i = 0; i < COUNT_OF(components); i++) {
@@ -91,8 +97,32 @@ static void take_vectors(struct platform_thread_context *context, const char *ar
             continue;
         const struct xsave_component *component = locate(&components[i]);
         if (component->offset + component->size_bytes <= size_bytes)
-            append_vectors(context, area + component->offset, component->size_bytes);
+            parts[count++] = bytes_at(area + component->offset, component->size_bytes);
     }
+    return count;
+}
+
+static void take_vectors(struct platform_thread_context *context, const char *area, size_t size_bytes)
+{
+    struct address_range parts[MOST_VECTOR_PARTS];
+    const size_t count = find_vectors(area, size_bytes, parts);
+
+    context->vector_count = 0;
+    for (size_t i = 0; i < count; i++) {
+        const size_t words = (parts[i].end - parts[i].start) / WORD_BYTES;
+
+        if (context->vector_count + words <= PLATFORM_VECTOR_WORDS) {
+            memcpy(context->vectors + context->vector_count, (const void *)parts[i].start, words * WORD_BYTES);
+            context->vector_count += words;
+        }
+    }
+}
+
+static size_t size_in_signal_frame(const char *area)
+{
+    const struct _fpx_sw_bytes *software = (const struct _fpx_sw_bytes *)(area + XSAVE_SOFTWARE_OFFSET);
+
+    return software->magic1 == FP_XSTATE_MAGIC1 ? software->xstate_size : XSAVE_LEGACY_BYTES;
 }
 
 /* The syscall instruction leaves its return address in rcx, and a restart steps back over the instruction. */
@@ -119,11 +149,38 @@ void platform_context_from_signal(struct platform_thread_context *context, const
     platform_registers_from_signal(&context->registers, ucontext);
     context->in_system_call = is_at_system_call(machine->gregs);
     context->vector_count = 0;
-    if (area != NULL) {
-        const struct _fpx_sw_bytes *software = (const struct _fpx_sw_bytes *)(area + XSAVE_SOFTWARE_OFFSET);
+    if (area != NULL)
+        take_vectors(context, area, size_in_signal_frame(area));
+}
 
-        take_vectors(context, area, software->magic1 == FP_XSTATE_MAGIC1 ? software->xstate_size : XSAVE_LEGACY_BYTES);
+size_t platform_signal_frame_gaps(const void *ucontext, bool keeps_scratch,
+                                  struct address_range gaps[PLATFORM_MOST_FRAME_GAPS])
+{
+    const mcontext_t *machine = &((const ucontext_t *)ucontext)->uc_mcontext;
+    const siginfo_t *message = (const siginfo_t *)((const char *)ucontext + KERNEL_UCONTEXT_BYTES);
+    const char *area = (const char *)machine->fpregs;
+    const uintptr_t sp = (uintptr_t)machine->gregs[REG_RSP];
+    struct address_range kept[PLATFORM_MOST_FRAME_GAPS - 1];
+    size_t count = 0;
+
+    if ((uintptr_t)area - (uintptr_t)(message + 1) > MOST_PADDING_BYTES)
+        return 0;
+
+    /* Without SA_SIGINFO the siginfo is not written either. */
+    if (message->si_signo > 0 && message->si_signo < NSIG && message->si_code < 0)
+        kept[count++] = bytes_at(&message->si_value, sizeof message->si_value);
+    if (keeps_scratch)
+        count += find_vectors(area, size_in_signal_frame(area), kept + count);
+
+    uintptr_t start = (uintptr_t)(machine->gregs + NGREG), end = (uintptr_t)area + size_in_signal_frame(area);
+    if (sp - RED_ZONE_BYTES - end <= MOST_PADDING_BYTES)
+        end = keeps_scratch ? sp - RED_ZONE_BYTES : sp;
+    for (size_t i = 0; i < count; i++) {
+        gaps[i] = (struct address_range){ start, kept[i].start };
+        start = kept[i].end;
     }
+    gaps[count] = (struct address_range){ start, end };
+    return count + 1;
 }
 
 int platform_context_from_tracee(struct platform_thread_context *context, pid_t thread)

@@ -243,6 +243,27 @@ bool stack_walk_stays_within(struct address_range module, const struct platform_
     return search.found;
 }
 
+static void search_for_signal_frame(void *argument)
+{
+    struct search *search = argument;
+    bool was_interrupted = false;
+
+    for (int steps = 0; steps < MOST_STEPS_TO_A_CALLER && !search->found; steps++) {
+        search->stack_pointer = search->step.registers.value[REGISTER_SP];
+        if (step_out(&search->step, &was_interrupted) != STEP_DONE)
+            return;
+        search->found = was_interrupted;
+    }
+}
+
+const void *stack_walk_find_signal_frame(const struct platform_registers *registers)
+{
+    struct search search = { .step.registers = *registers };
+
+    track_lock_run_aside(search_for_signal_frame, &search);
+    return search.found ? (const void *)search.stack_pointer : NULL;
+}
+
 struct function_list {
     struct unwind_step step;
     uintptr_t *starts;

@@ -19,6 +19,9 @@ bool stack_walk_to_frame(const struct caller *caller, struct platform_registers 
 /* Whether every frame from `registers` outwards lies in `module`, bar the outermost. */
 bool stack_walk_stays_within(struct address_range module, const struct platform_registers *registers);
 
+/* The ucontext of the innermost signal handler from `registers` outwards, or NULL. */
+const void *stack_walk_find_signal_frame(const struct platform_registers *registers);
+
 /* Where the innermost functions start, up to the first signal frame. Returns how many were found. */
 size_t stack_walk_list_functions(const struct platform_registers *registers, uintptr_t *starts, size_t capacity);
 

@@ -47,6 +47,7 @@ struct thread_state {
     bool has_stack_within_stack;      /* A coroutine runs on part of the thread's stack, above frames that are live. */
     struct address_range resident_pages; /* Page numbers that scrubbing last found in memory. */
     struct thread_wait wait;
+    const void *volatile our_signal_frame; /* The ucontext of the handler of ours that the thread is in, or NULL. */
 };
 
 extern INTERNAL __thread struct thread_state this_thread __attribute__((tls_model("initial-exec")));
