@@ -135,12 +135,13 @@ static int await_answer(int listener, uint64_t token, struct progress *progress,
 
 static int await_result(int connection, const char *options, struct progress *progress, struct failure *failure)
 {
-    const uint32_t length = (uint32_t)strlen(options);
+    uint32_t length = (uint32_t)strlen(options);
+    /* In one call: with no options to wait for, the process may have answered and hung up before a second. */
+    struct iovec parts[] = { { &length, sizeof length }, { (void *)options, length } };
     const struct timeval patience = { .tv_sec = RESULT_PATIENCE_SECONDS };
 
     (void)setsockopt(connection, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
-    if (send(connection, &length, sizeof length, MSG_NOSIGNAL) < 0 ||
-        send(connection, options, length, MSG_NOSIGNAL) < 0)
+    if (sendmsg(connection, &(struct msghdr){ .msg_iov = parts, .msg_iovlen = 2 }, MSG_NOSIGNAL) < 0)
         return FAIL(failure, "process %d refused the request. If it is set-uid, ask as root.", progress->pid);
     while (!await_input(connection, progress, "scanning"))
         if (progress->ticks > RESULT_PATIENCE_SECONDS * TICKS_PER_SECOND)
