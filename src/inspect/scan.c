@@ -118,6 +118,14 @@ static int open_memory(struct scan *scan)
     return readable_memory_open(&scan->map, scan->has_own_process ? child_process_vet_residency : NULL);
 }
 
+/* For a program that ended before set_dies_with_program(). The kernel clears the supervisor's id as that thread ends.
+ */
+static void end_if_orphaned(const struct scan *scan)
+{
+    if (scan->has_own_process && scan->request.caller_id == 0 && process.supervisor_id == 0)
+        child_process_exit(0);
+}
+
 /* Returns false, having said why, if the scan cannot go on. */
 static bool stop_and_survey(struct scan *scan, struct list *non_roots)
 {
@@ -125,6 +133,7 @@ static bool stop_and_survey(struct scan *scan, struct list *non_roots)
 
     if (result == 0)
         result = memory_map_read(&scan->map, false);
+    end_if_orphaned(scan);
     if (result < 0 && result != -ENOMEM) {
         scan_fail(scan, "cannot read the process's threads and mappings from /proc", result,
                   NOT_CHECKED
