@@ -71,8 +71,8 @@ static bool read_status(pid_t id, struct status *status)
             status->blocked = strtoull(value, NULL, 16);
         else if ((value = value_after(line, "SigCgt:")) != NULL)
             status->caught = strtoull(value, NULL, 16);
-        else if ((value = value_after(line, "ShdPnd:")) != NULL)
-            status->pending = strtoull(value, NULL, 16);
+        else if ((value = value_after(line, "SigPnd:")) != NULL || (value = value_after(line, "ShdPnd:")) != NULL)
+            status->pending |= strtoull(value, NULL, 16);
     }
     free(line);
     (void)fclose(file);
@@ -220,7 +220,11 @@ int scan_target_ask(pid_t pid, uint64_t token, struct failure *failure)
         return -EINVAL;
     if (!takes_signal && thread != 0 && thread == previous_thread)
         return ask_by_tracing(pid, thread, token, failure);
-    if (read_status(pid, &status) && (status.pending & bit_of(PRIVATE_SIGNAL)))
+    if (read_status(takes_signal ? thread : pid, &status) && (status.pending & bit_of(PRIVATE_SIGNAL)))
+        return 0;
+    /* A signal to the process can wake one thread and be taken by another, and then no handler mends the wait that it
+     * broke. So that is only for when the thread has ended meanwhile. */
+    if (takes_signal && syscall(SYS_rt_tgsigqueueinfo, pid, thread, PRIVATE_SIGNAL, &request) == 0)
         return 0;
     if (syscall(SYS_rt_sigqueueinfo, pid, PRIVATE_SIGNAL, &request) < 0)
         return FAIL(failure, "cannot signal process %d (%s). Check ulimit -i.", pid, strerror(errno));

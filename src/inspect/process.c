@@ -14,6 +14,7 @@
 #include "inspect/exit_scan.h"
 #include "inspect/helper.h"
 #include "inspect/history.h"
+#include "inspect/interval_timer.h"
 #include "inspect/message.h"
 #include "inspect/requests.h"
 #include "inspect/runtime_pools.h"
@@ -55,7 +56,7 @@ static void after_fork_in_child(void)
     become_child();
     if (!settings.options.inherited)
         process.first_epoch = tracker_advance_epoch();
-    signals_start_timer();
+    interval_timer_start();
     exit_scan_watch_for_beginning();
 }
 
@@ -150,6 +151,7 @@ static void set_up_watching(void)
     exit_scan_set_up();
     linkage_show_presence();
     signals_set_up();
+    interval_timer_start();
     tracker.on_loader_activity = signals_reclaim_private;
 }
 

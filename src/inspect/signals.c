@@ -3,9 +3,7 @@
 #include "inspect/signals.h"
 
 #include "common/scan_protocol.h"
-#include "inspect/destination.h"
 #include "inspect/exit_scan.h"
-#include "inspect/message.h"
 #include "inspect/process.h"
 #include "inspect/requests.h"
 #include "inspect/stop_by_signal.h"
@@ -149,19 +147,6 @@ void signals_avoid_signal_stack(void)
     }
 }
 
-void signals_start_timer(void)
-{
-    const struct timespec period = platform_timespec(settings.options.interval_ms * NS_PER_MS);
-    struct sigevent event = { .sigev_notify = SIGEV_SIGNAL, .sigev_signo = PRIVATE_SIGNAL };
-    int timer = 0;
-
-    if (settings.options.interval_ms != 0 &&
-        (SYSCALL(timer_create, CLOCK_MONOTONIC, &event, &timer) < 0 ||
-         SYSCALL(timer_settime, timer, 0, (&(struct itimerspec){ period, period })) < 0))
-        message_write(destination_for_errors(), "cannot start the timer for `interval`, so there will be no periodic "
-                                                "scans. Check ulimit -i, or ask with `leakscan scan`.");
-}
-
 void signals_set_up(void)
 {
     const void *presence_handler = platform_get_signal_action(PRESENCE_SIGNAL).handler;
@@ -175,5 +160,4 @@ void signals_set_up(void)
         borrowed_signals |= signal_bit(SIGTERM) | signal_bit(SIGINT) | signal_bit(SIGHUP);
     for (int number = 1; number < NSIG; number++)
         signals_note_change(number);
-    signals_start_timer();
 }

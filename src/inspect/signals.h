@@ -9,8 +9,6 @@
 #include "platform/platform.h"
 
 void signals_set_up(void);
-/* Starts the timer for `interval`, which a forked child does not inherit. */
-void signals_start_timer(void);
 /* glibc installs its own handler for the private signal with the first thread. Ours passes its messages on. */
 void signals_reclaim_private(void);
 

@@ -32,9 +32,14 @@ static void end_thread(void *unused)
     this_thread.allocated = (struct handoff_count){ 0 };
 }
 
+bool thread_state_create_key(pthread_key_t *key, void (*at_end)(void *))
+{
+    return pthread_key_create(key, at_end) == 0 && *key < KEYS_IN_DESCRIPTOR;
+}
+
 void thread_state_set_up(void)
 {
-    has_end_key = pthread_key_create(&end_key, end_thread) == 0 && end_key < KEYS_IN_DESCRIPTOR;
+    has_end_key = thread_state_create_key(&end_key, end_thread);
 }
 
 void thread_state_begin(void)

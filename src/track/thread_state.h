@@ -57,6 +57,8 @@ static inline struct thread_state *thread_state_at(uintptr_t thread_pointer)
     return (struct thread_state *)(thread_pointer + ((uintptr_t)&this_thread - platform_thread_pointer()));
 }
 
+/* Returns false unless the key can be set without allocating. */
+bool thread_state_create_key(pthread_key_t *key, void (*at_end)(void *));
 /* Runs once, on the first thread. */
 void thread_state_set_up(void);
 /* Gives a new thread its path cache, if memory allows. */

@@ -5,8 +5,8 @@ import select
 import signal
 from pathlib import Path
 
-from harness import (STOP_METHODS, EndToEndTest, await_end_of_scan, build, launched, needs_root, parse_text, preloaded,
-                     scaled, wait_until)
+from harness import (STOP_METHODS, EndToEndTest, await_end_of_scan, build, launched, needs_programs, needs_root,
+                     parse_text, preloaded, scaled, wait_until)
 
 WAITS = ("sleep", "usleep", "nanosleep", "clock_nanosleep", "poll", "ppoll", "select", "pselect", "epoll_wait",
          "epoll_pwait", "raw_epoll_wait", "sigtimedwait", "sem_timedwait", "pthread_cond_timedwait", "read",
@@ -71,6 +71,18 @@ class WaitsTest(LiveTest):
 
     def test_waits_are_kept_whole_by_the_scan_command(self):
         self.scan_while_waiting(WAITS, self.scan)
+
+    def test_thread_that_changes_its_mask_does_not_take_the_signal_of_the_scan_command(self):
+        service = self.start_service("waits_beside_a_changing_mask")
+        for _ in range(20):
+            self.scan(service.pid)
+        self.assert_finishes(service)
+
+    def test_thread_that_changes_its_mask_does_not_take_the_signal_of_the_interval(self):
+        service = self.start_service("waits_beside_a_changing_mask", options="interval=20ms")
+        last_report = self.directory / f"scan.{service.pid}.20.json"
+        wait_until(lambda: last_report.exists() or service.popen.poll() is not None, "20 scans")
+        self.assert_finishes(service)
 
     def test_timeout_of_a_socket_may_start_again_but_is_not_cut_short(self):
         for method, first in (("ptrace", "timed_recv"), ("ptrace", "timed_read"), ("signal", "timed_write")):
@@ -192,6 +204,11 @@ class TriggersTest(LiveTest):
         self.assert_totals(self.await_report(f"scan.{service.pid}.2.json"), definite=(24, 1))
         self.assert_finishes(service)
 
+    def test_interval_goes_on_after_the_first_thread_has_ended(self):
+        service = self.start_service("has_only_passing_threads", options="interval=50ms")
+        self.assertEqual(self.await_report(f"scan.{service.pid}.5.json").totals["definite"], (24, 1))
+        self.assert_finishes(service)
+
     def test_fatal_signal_gives_a_report_and_then_kills(self):
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             with self.subTest(signal=number.name):
@@ -232,6 +249,30 @@ class ScanCommandTest(LiveTest):
         self.assertIn("remember_session", everything)
         self.assert_finishes(service)
         self.assertEqual(list(self.directory.glob("scan.*")), [])
+
+    @needs_programs("strace")
+    def test_caller_that_is_slower_than_the_scan_gets_its_report(self):
+        service = self.start_service("plain")
+        slowly = ["strace", "--output=/dev/null", "--inject=sendto,sendmsg:delay_exit=500000"]
+        outcome = self.succeed([*slowly, *launched("scan", service.pid)])
+        self.assert_totals(parse_text(outcome.stdout), definite=(24, 1))
+        self.assert_finishes(service)
+
+    @needs_programs("strace")
+    def test_process_that_ends_as_its_scan_begins_is_not_blamed_on_proc(self):
+        service = self.start_service("plain")
+        calls = self.directory / "calls"
+        calls.touch()
+        slowly = ["strace", f"--output={calls}", "--inject=sendmsg:delay_enter=2000000"]
+        caller = self.start([*slowly, *launched("scan", service.pid)])
+        wait_until(lambda: "sendmsg(" in calls.read_text(), "the process to answer")
+        self.assert_finishes(service)
+        outcome = caller.finish()
+        if outcome.status == 0:  # The machine stalled for longer than the delay, and the scan came first.
+            self.assert_totals(parse_text(outcome.stdout), definite=(24, 1))
+        else:
+            self.assertEqual(outcome.status, 125)
+            self.assertIn("the process may have been killed", outcome.stderr)
 
     def test_status_follows_error_exitcode(self):
         service = self.start_service("plain")

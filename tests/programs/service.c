@@ -3,6 +3,7 @@
 #include "scenario.h"
 
 #include <poll.h>
+#include <sys/epoll.h>
 #include <sys/prctl.h>
 
 enum {
@@ -111,6 +112,32 @@ SCENARIO(has_only_passing_threads)
     relay(NULL);
     say("ready");
     pthread_exit(NULL);
+}
+
+/* Each time, it takes any signal that is on its way to another thread of the process. */
+static void *keep_changing_mask(void *unused)
+{
+    sigset_t one;
+
+    sigemptyset(&one);
+    sigaddset(&one, SIGUSR1);
+    for (;;) {
+        REQUIRE(pthread_sigmask(SIG_BLOCK, &one, NULL) == 0);
+        REQUIRE(pthread_sigmask(SIG_UNBLOCK, &one, NULL) == 0);
+    }
+    return unused;
+}
+
+/* epoll_wait fails once its thread has been woken for a signal, even if no handler then runs there. */
+SCENARIO(waits_beside_a_changing_mask)
+{
+    struct epoll_event event = { .events = EPOLLIN };
+    const int poller = epoll_create1(0);
+
+    REQUIRE(epoll_ctl(poller, EPOLL_CTL_ADD, STDIN_FILENO, &event) == 0);
+    start_thread(keep_changing_mask, NULL);
+    say("ready");
+    REQUIRE(epoll_wait(poller, &event, 1, -1) == 1);
 }
 
 SCENARIO(watches_for_children)
