@@ -118,11 +118,16 @@ static int open_memory(struct scan *scan)
     return readable_memory_open(&scan->map, scan->has_own_process ? child_process_vet_residency : NULL);
 }
 
-/* For a program that ended before set_dies_with_program(). The kernel clears the supervisor's id as that thread ends.
- */
+/* In a process of our own, and with no thread of the program's waiting for it. */
+static bool runs_beside_program(const struct scan *scan)
+{
+    return scan->has_own_process && scan->request.caller_id == 0;
+}
+
+/* For a program that ended before set_dies_with_program(). The kernel then cleared the supervisor's id. */
 static void end_if_orphaned(const struct scan *scan)
 {
-    if (scan->has_own_process && scan->request.caller_id == 0 && process.supervisor_id == 0)
+    if (runs_beside_program(scan) && process.supervisor_id == 0)
         child_process_exit(0);
 }
 
@@ -226,7 +231,7 @@ static bool await_snapshot(pid_t snapshot)
 
 static void stop_mark_and_deliver(struct scan *scan)
 {
-    const bool wants_snapshot = scan->request.caller_id == 0 && scan->has_own_process;
+    const bool wants_snapshot = runs_beside_program(scan);
     struct memory_map details = { 0 };
     struct list non_roots;
     pid_t snapshot = -1;

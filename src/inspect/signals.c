@@ -54,12 +54,14 @@ static void on_private_signal(int number, siginfo_t *message, void *ucontext)
             glibc_private_handler(number, message, ucontext);
         return;
     }
-
-    const bool must_stand_still = message->si_code == SI_QUEUE && token == SCAN_TOKEN_STAND_STILL;
-    const bool is_outermost = !must_stand_still && enter_handler(ucontext);
-    if (must_stand_still)
+    if (message->si_code == SI_QUEUE && token == SCAN_TOKEN_STAND_STILL) {
         stop_signal_stand_still(ucontext);
-    else if (process_is_watched())
+        waits_resume_after_signal(ucontext, silent_signals());
+        return;
+    }
+
+    const bool is_outermost = enter_handler(ucontext);
+    if (process_is_watched())
         requests_post(message->si_code == SI_TIMER ? TRIGGER_INTERVAL : TRIGGER_COMMAND,
                       token & ~SCAN_TOKEN_WAS_BLOCKED);
     if (message->si_code == SI_QUEUE && (token & SCAN_TOKEN_WAS_BLOCKED))
