@@ -12,7 +12,8 @@ struct scan_roots {
     size_t anchor_count;
 };
 
-/* Reads each reached block once. Returns 0, or -ENOMEM with the marks unfinished. */
+/* Reads each reached block once. May be called again with more roots. Returns 0, or -ENOMEM with the marks unfinished.
+ */
 int marker_mark(const struct scan_heap *heap, const struct scan_roots *roots);
 
 /* The mark that `pointer` gives to `block` when it lies in a root or a reachable block. */

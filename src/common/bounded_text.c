@@ -36,16 +36,26 @@ void bounded_text_add(struct bounded_text *text, const char *string)
     bounded_text_add_bytes(text, string, strlen(string));
 }
 
-void bounded_text_add_number(struct bounded_text *text, uint64_t number)
+static void add_digits(struct bounded_text *text, uint64_t number, unsigned base)
 {
     char digits[DECIMAL_DIGITS_LIMIT];
     size_t first = sizeof digits;
 
     do {
-        digits[--first] = (char)('0' + number % 10);
-        number /= 10;
+        digits[--first] = "0123456789abcdef"[number % base];
+        number /= base;
     } while (number != 0);
     bounded_text_add_bytes(text, digits + first, sizeof digits - first);
+}
+
+void bounded_text_add_number(struct bounded_text *text, uint64_t number)
+{
+    add_digits(text, number, 10);
+}
+
+void bounded_text_add_hex(struct bounded_text *text, uint64_t number)
+{
+    add_digits(text, number, 16);
 }
 
 void bounded_text_add_quoted(struct bounded_text *text, const char *bytes, size_t size)

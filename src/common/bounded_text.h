@@ -21,6 +21,8 @@ struct bounded_text bounded_text_resume(char *buffer, size_t capacity);
 void bounded_text_add(struct bounded_text *text, const char *string);
 void bounded_text_add_bytes(struct bounded_text *text, const char *bytes, size_t size);
 void bounded_text_add_number(struct bounded_text *text, uint64_t number);
+/* In lower case, without a prefix. */
+void bounded_text_add_hex(struct bounded_text *text, uint64_t number);
 
 /* Adds a user's words to a message: in quotes, shortened if long, and with '?' for each control character. */
 void bounded_text_add_quoted(struct bounded_text *text, const char *bytes, size_t size);

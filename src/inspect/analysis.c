@@ -8,8 +8,10 @@
 #include "inspect/explain.h"
 #include "inspect/heap_view.h"
 #include "inspect/history.h"
+#include "inspect/non_roots.h"
 #include "inspect/roots.h"
 #include "inspect/runtime_pools.h"
+#include "inspect/stored_pages.h"
 #include "inspect/tally.h"
 #include "scanner/leaders.h"
 #include "scanner/marker.h"
@@ -50,13 +52,48 @@ static int add_declared_blocks(struct scan *scan)
     return result;
 }
 
+static struct scan_roots roots_from(const struct scan *scan, size_t first_range)
+{
+    return (struct scan_roots){ (const struct scan_range *)scan->root_ranges.items + first_range,
+                                scan->root_ranges.count - first_range, scan->anchors.items, scan->anchors.count };
+}
+
+static bool may_any_be_lost(const struct scan *scan, const struct scan_heap *heap)
+{
+    struct block_walk walk;
+    struct block_record block;
+
+    for (block_walk_start(&walk, &scan->map, false); block_walk_next(&walk, &block);)
+        if (mark_state(*block.mark) != BLOCK_REACHABLE && !(heap->traits(heap->context, block.site) & TRAIT_NEVER_LOST))
+            return true;
+    return false;
+}
+
+static int mark(struct scan *scan, const struct scan_heap *heap)
+{
+    struct scan_roots roots = roots_from(scan, 0);
+    int result = marker_mark(heap, &roots);
+
+    while (result == 0 && scan->map.stored.count > 0 && may_any_be_lost(scan, heap)) {
+        const size_t first_range = scan->root_ranges.count;
+
+        result = stored_pages_add_roots(scan);
+        roots = roots_from(scan, first_range);
+        if (result == 0)
+            result = marker_mark(heap, &roots);
+    }
+    if (scan->map.has_unread_pages && may_any_be_lost(scan, heap))
+        scan_fail(scan, "more of the program's mapped files and shared memory is on disk than a scan reads back", 0,
+                  "blocks that only those pages hold may be reported as lost. Check again when they are in memory.");
+    return result;
+}
+
 static int classify(struct scan *scan, const struct scan_heap *heap, struct findings *findings)
 {
-    const struct scan_roots roots = { scan->root_ranges.items, scan->root_ranges.count, scan->anchors.items,
-                                      scan->anchors.count };
     struct leader_findings leaders;
     struct chains chains = { 0 };
-    int result = marker_mark(heap, &roots);
+    int result = mark(scan, heap);
+    const struct scan_roots roots = roots_from(scan, 0);
 
     if (result == 0 && scan->options->why && chains_find(heap, &roots, &chains) < 0) {
         chains.links.count = chains.weights.count = 0;
@@ -76,13 +113,15 @@ static int classify(struct scan *scan, const struct scan_heap *heap, struct find
     return 0;
 }
 
-int analysis_run(struct scan *scan, const struct list *non_roots)
+int analysis_run(struct scan *scan, struct list *non_roots)
 {
     const uint64_t start_ns = platform_monotonic_ns();
     struct findings *findings = findings_create();
     const struct scan_heap *heap = heap_view_create(scan);
-    int result = findings != NULL && heap != NULL ? roots_collect_rest(scan, non_roots) : -ENOMEM;
+    int result = findings != NULL && heap != NULL ? non_roots_collect_rest(scan, non_roots) : -ENOMEM;
 
+    if (result == 0)
+        result = roots_collect_rest(scan, non_roots);
     if (are_marks_left)
         clear_marks(scan);
     are_marks_left = true;

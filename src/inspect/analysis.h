@@ -6,6 +6,6 @@
 #include "inspect/scan.h"
 
 /* Sets scan->findings. `non_roots` is from non_roots_collect(). Returns 0 or a negative errno. */
-int analysis_run(struct scan *scan, const struct list *non_roots);
+int analysis_run(struct scan *scan, struct list *non_roots);
 
 #endif

@@ -3,48 +3,16 @@
 #include "inspect/memory_map.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <string.h>
 
+#include "inspect/proc_files.h"
 #include "inspect/scan_memory.h"
 
 enum {
-    READ_BYTES = 16 << 10,
-    FIELDS_BEFORE_INODE = 3
+    FARTHEST_CODE_MAPPING = 4 /* From a module's data, in the list. */
 };
 
-static int read_text(const char *path, struct list *text)
-{
-    int descriptor = platform_open(path, O_RDONLY);
-    long length = 1;
-
-    if (descriptor < 0)
-        return descriptor;
-    while (length > 0) {
-        if (!list_reserve(text, READ_BYTES + 1))
-            length = -ENOMEM;
-        else if ((length = SYSCALL(read, descriptor, (char *)text->items + text->count, READ_BYTES)) > 0)
-            text->count += (size_t)length;
-    }
-    SYSCALL(close, descriptor);
-    return length < 0 ? (int)length : list_append(text, "", 1);
-}
-
-static int hex_digit(char letter)
-{
-    return letter >= '0' && letter <= '9' ? letter - '0' : letter >= 'a' && letter <= 'f' ? letter - 'a' + 10 : -1;
-}
-
-static uintptr_t take_hex(char **text)
-{
-    uintptr_t value = 0;
-
-    for (; hex_digit(**text) >= 0; ++*text)
-        value = value * 16 + (uintptr_t)hex_digit(**text);
-    return value;
-}
-
-static char *next_field(char *text)
+static const char *next_field(const char *text)
 {
     text += strcspn(text, " ");
     return text + strspn(text, " ");
@@ -64,46 +32,89 @@ static bool is_device(const char *name)
            starts_with(name, "[vsyscall") || (starts_with(name, "anon_inode:") && strstr(name, "io_uring") == NULL);
 }
 
-static struct mapping parse_mapping(char *line)
+/* Files that the kernel makes up for shared memory and huge pages. A page of theirs is in memory, in swap, or empty. */
+static bool is_only_memory(const char *name)
 {
-    struct mapping mapping = { .range.start = take_hex(&line) };
+    static const char *const prefixes[] = { "/dev/zero", "/dev/shm/",      "/dev/hugepages/", "/SYSV",
+                                            "/memfd:",   "/anon_hugepage", "/secretmem" };
+
+    for (size_t i = 0; i < COUNT_OF(prefixes); i++)
+        if (starts_with(name, prefixes[i]))
+            return true;
+    return name[0] != '/';
+}
+
+static struct mapping parse_mapping(const char *line)
+{
+    struct mapping mapping = { .range.start = proc_take_number(&line, 16) };
 
     line++;
-    mapping.range.end = take_hex(&line);
+    mapping.range.end = proc_take_number(&line, 16);
 
-    const char *permissions = line = next_field(line);
-    for (int i = 0; i < FIELDS_BEFORE_INODE; i++)
-        line = next_field(line);
+    const char *permissions = next_field(line);
+    line = next_field(permissions);
+    mapping.file_offset = proc_take_number(&line, 16);
+    line = next_field(next_field(line));
+    mapping.inode = proc_take_number(&line, 10);
     mapping.name = next_field(line);
     if (strcspn(permissions, " ") == strlen("rwxp"))
         mapping.flags = (permissions[0] == 'r' && !is_device(mapping.name) ? MAPPING_READABLE : 0) |
                         (permissions[1] == 'w' ? MAPPING_WRITABLE : 0) |
                         (permissions[2] == 'x' ? MAPPING_EXECUTABLE : 0) |
-                        (permissions[3] == 's' ? MAPPING_SHARED : 0) | (line[0] != '0' ? MAPPING_OF_FILE : 0);
+                        (permissions[3] == 's' ? MAPPING_SHARED : 0) | (mapping.inode != 0 ? MAPPING_OF_FILE : 0) |
+                        (mapping.inode != 0 && !is_only_memory(mapping.name) ? MAPPING_STORED : 0);
     return mapping;
+}
+
+/* A module's file was written before the process began, so its untouched data holds no pointer to a block. */
+static bool is_modules_data(const struct memory_map *map, const struct mapping *mapping)
+{
+    const struct mapping *mappings = map->mappings.items;
+
+    for (size_t back = 1; back <= FARTHEST_CODE_MAPPING && back <= map->mappings.count; back++) {
+        const struct mapping *earlier = &mappings[map->mappings.count - back];
+
+        if (earlier->inode == mapping->inode && (earlier->flags & MAPPING_EXECUTABLE))
+            return !(mapping->flags & MAPPING_SHARED);
+    }
+    return false;
+}
+
+static int add_mapping(struct memory_map *map, struct mapping mapping)
+{
+    /* The list is read in pieces, and our own growth can make a mapping appear in two. */
+    if (map->mappings.count > 0 && mapping.range.start < memory_map_end(map)[-1].range.end) {
+        mapping.file_offset += memory_map_end(map)[-1].range.end - mapping.range.start;
+        mapping.range.start = memory_map_end(map)[-1].range.end;
+    }
+    if (is_modules_data(map, &mapping))
+        mapping.flags &= ~(unsigned)MAPPING_STORED;
+    return mapping.range.start < mapping.range.end ? list_append(&map->mappings, &mapping, 1) : 0;
+}
+
+static void add_detail(struct mapping *mapping, const char *line)
+{
+    if (starts_with(line, "VmFlags:") && (strstr(line, " dc") != NULL || strstr(line, " wf") != NULL)) {
+        mapping->flags |= MAPPING_NOT_FORKED;
+    } else if (starts_with(line, "Swap:")) {
+        line = next_field(line);
+        mapping->swapped_bytes = proc_take_number(&line, 10) << 10;
+    }
 }
 
 int memory_map_read(struct memory_map *map, bool with_details)
 {
     struct list text = SCAN_LIST(char);
     /* /proc/self shows nothing once the first thread has ended. */
-    int result = read_text(with_details ? "/proc/thread-self/smaps" : "/proc/thread-self/maps", &text);
+    int result = proc_read_text(with_details ? "/proc/thread-self/smaps" : "/proc/thread-self/maps", &text);
 
-    *map = (struct memory_map){ .mappings = SCAN_LIST(struct mapping) };
+    *map = (struct memory_map){ .mappings = SCAN_LIST(struct mapping), .stored = SCAN_LIST(struct address_range) };
     for (char *line = text.items, *end; result == 0 && (end = strchr(line, '\n')) != NULL; line = end + 1) {
         *end = '\0';
-        if (hex_digit(line[0]) >= 0) {
-            struct mapping mapping = parse_mapping(line);
-
-            /* The list is read in pieces, and our own growth can make a mapping appear in two. */
-            if (map->mappings.count > 0)
-                mapping.range.start = higher_of(mapping.range.start, memory_map_end(map)[-1].range.end);
-            if (mapping.range.start < mapping.range.end)
-                result = list_append(&map->mappings, &mapping, 1);
-        } else if (map->mappings.count > 0 && starts_with(line, "VmFlags:") &&
-                   (strstr(line, " dc") != NULL || strstr(line, " wf") != NULL)) {
-            memory_map_end(map)[-1].flags |= MAPPING_NOT_FORKED;
-        }
+        if (line[0] < 'A' || line[0] > 'Z')
+            result = add_mapping(map, parse_mapping(line));
+        else if (map->mappings.count > 0)
+            add_detail(&memory_map_end(map)[-1], line);
     }
     return result == 0 && map->mappings.count == 0 ? -ENOENT : result;
 }

@@ -14,18 +14,24 @@ enum mapping_flag {
     MAPPING_OF_FILE = 1 << 4,
     MAPPING_NOT_FORKED = 1 << 5, /* MADV_DONTFORK or MADV_WIPEONFORK. Known only with details. */
     MAPPING_TAKEN = 1 << 6,      /* Its roots have been collected. */
+    MAPPING_STORED = 1 << 7,     /* A page that is not in memory may be in the file, and is no module's data. */
 };
 
 struct mapping {
     struct address_range range;
     const char *name;
     unsigned flags;
+    uint64_t file_offset;
+    uint64_t inode;
+    size_t swapped_bytes; /* Known only with details. */
 };
 
 struct memory_map {
     struct list mappings;        /* Of struct mapping, by rising address. */
     struct address_range window; /* The plain readable mapping that was last asked about. */
     struct page_states *pages;
+    struct list stored;    /* Of struct address_range: what readable_memory passed over, since it may lie in a file. */
+    bool has_unread_pages; /* Some of that had to be given up. */
 };
 
 /* Returns 0 or a negative errno. Details cost a walk of the page tables. */

@@ -127,6 +127,16 @@ static void exclude_our_memory(struct collection *collection)
     }
 }
 
+/* Empty if the kernel cannot be asked. */
+static struct address_range break_area(void)
+{
+    const long current_break = SYSCALL(brk, 0);
+
+    if (current_break <= (long)tracker.first_break || (long)tracker.first_break <= 0)
+        return (struct address_range){ 0 };
+    return (struct address_range){ tracker.first_break, (uintptr_t)current_break };
+}
+
 static void exclude_break_area(struct collection *collection)
 {
     struct list taken = SCAN_LIST(struct address_range);
@@ -143,10 +153,7 @@ static void exclude_break_area(struct collection *collection)
             start = higher_of(start, range.end);
         }
     }
-
-    long current_break = SYSCALL(brk, 0);
-    if (current_break > 0 && (long)tracker.first_break > 0)
-        exclude(collection, (struct address_range){ start, (uintptr_t)current_break });
+    exclude(collection, (struct address_range){ start, break_area().end });
 }
 
 static void merge(struct list *list)
@@ -176,7 +183,8 @@ int non_roots_collect(struct scan *scan, struct list *ranges)
         exclude(&collection, *(const struct address_range *)stable_array_at(&allocator_mappings, i));
     for (uint32_t i = 0; i < declarations.pool_areas.count; i++)
         exclude(&collection, *(const struct address_range *)stable_array_at(&declarations.pool_areas, i));
-    glibc_visit_heaps(&scan->map, exclude, &collection);
+    if (!glibc_visit_heaps(&scan->map, exclude, &collection) && program_allocator.has_known_headers)
+        non_roots_warn_of_unknown_heap(scan);
     glibc_visit_dead_stacks(exclude_dead_stack, &collection);
     for (const struct stopped_thread *thread = scan->threads.items; thread < threads_end(scan); thread++)
         exclude_below_stack_pointer(&collection, thread);
@@ -184,4 +192,19 @@ int non_roots_collect(struct scan *scan, struct list *ranges)
         exclude_unwritten_parts(&collection, scan->request.caller_signal_frame);
     merge(ranges);
     return collection.result;
+}
+
+int non_roots_collect_rest(struct scan *scan, struct list *ranges)
+{
+    struct collection collection = { scan, ranges, 0 };
+
+    glibc_visit_mapped_first_heap(&scan->map, break_area(), exclude, &collection);
+    merge(ranges);
+    return collection.result;
+}
+
+void non_roots_warn_of_unknown_heap(struct scan *scan)
+{
+    scan_warn(scan, "part of glibc's heap is not laid out as in any release that leakscan knows", 0,
+              "freed memory there counts as a root, and may hide leaks. Check for a newer leakscan.");
 }

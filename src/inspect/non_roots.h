@@ -7,6 +7,9 @@
 
 /* Fills a list of struct address_range that are disjoint and in rising order. Returns 0 or -ENOMEM. */
 int non_roots_collect(struct scan *scan, struct list *ranges);
+/* Adds those that are slow to find, and can be found in a snapshot. */
+int non_roots_collect_rest(struct scan *scan, struct list *ranges);
+void non_roots_warn_of_unknown_heap(struct scan *scan);
 
 /* Whether a stopped thread's vector registers and red zone can hold anything. */
 bool thread_has_live_scratch(const struct stopped_thread *thread);

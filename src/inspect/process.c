@@ -204,6 +204,8 @@ static __attribute__((constructor(EARLIEST_CONSTRUCTOR))) void start_library(voi
 {
     tracker_start();
     tracker_run_as_library(set_up);
+    if (tracker.state == TRACKER_ON && !program_allocator.is_glibc)
+        tracker_learn_fill();
     process.is_malloc_bypassed = is_malloc_bypassed();
     if (program_hooks.is_go && settings.options.exit && process.id != 0)
         warn_of_go();

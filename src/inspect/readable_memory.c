@@ -22,11 +22,13 @@ enum page_state {
     PAGE_EMPTY,
     PAGE_RESIDENT,
     PAGE_DOUBTFUL, /* May hold data, and may fault. */
+    PAGE_STORED,   /* May hold data, which would have to come from a file or from swap. */
 };
 
 struct page_states {
-    int pagemap; /* A descriptor, or negative. */
-    bool is_swap_used;
+    int pagemap;       /* A descriptor, or negative. */
+    bool is_swap_used; /* By anyone. A process's own figure leaves out its shared memory. */
+    bool is_own_page_swapped;
     void (*vet_residency)(void);
     uintptr_t probed_pages[REMEMBERED_PROBES];
     struct address_range known;
@@ -57,7 +59,8 @@ int readable_memory_open(struct memory_map *map, void (*vet_residency)(void))
     bool is_known = !platform_has_unknown_filter() && SYSCALL(sysinfo, &system) == 0;
     bool can_ask = platform_ask_residency(align_down((uintptr_t)map->pages, PAGE_BYTES), 1, &is_resident);
     map->pages->vet_residency = vet_residency;
-    map->pages->is_swap_used = (!is_known || system.freeswap != system.totalswap) && is_any_page_swapped();
+    map->pages->is_swap_used = !is_known || system.freeswap != system.totalswap;
+    map->pages->is_own_page_swapped = map->pages->is_swap_used && is_any_page_swapped();
     map->pages->pagemap =
         is_known && system.totalswap == 0 && can_ask ? -1 : platform_open("/proc/thread-self/pagemap", O_RDONLY);
     return platform_can_read((uintptr_t)map->pages) ? 0 : -EPERM;
@@ -98,6 +101,14 @@ static bool ask_residency(struct page_states *pages, uintptr_t first_page, size_
     return true;
 }
 
+/* What a snapshot will not have cannot be left for later. */
+static enum page_state state_if_absent(const struct page_states *pages, const struct mapping *mapping)
+{
+    if (!(mapping->flags & MAPPING_STORED) && !((mapping->flags & MAPPING_SHARED) && pages->is_swap_used))
+        return PAGE_EMPTY;
+    return (mapping->flags & MAPPING_NOT_FORKED) && (mapping->flags & MAPPING_STORED) ? PAGE_DOUBTFUL : PAGE_STORED;
+}
+
 /* The page tables do not show the pages of a shared mapping that only another process has touched. */
 static void learn_states(struct page_states *pages, const struct mapping *mapping, uintptr_t first_page, uintptr_t end)
 {
@@ -106,13 +117,16 @@ static void learn_states(struct page_states *pages, const struct mapping *mappin
     bool is_known;
 
     if (mapping->flags & MAPPING_SHARED)
-        is_known = (!pages->is_swap_used || is_large) &&
-                   (ask_residency(pages, first_page, count) || (is_large && read_pagemap(pages, first_page, count)));
+        is_known = ask_residency(pages, first_page, count) || (is_large && read_pagemap(pages, first_page, count));
     else
-        is_known =
-            read_pagemap(pages, first_page, count) || (!pages->is_swap_used && ask_residency(pages, first_page, count));
+        is_known = read_pagemap(pages, first_page, count) ||
+                   (!pages->is_own_page_swapped && ask_residency(pages, first_page, count));
     if (!is_known)
         memset(pages->states, PAGE_DOUBTFUL, count);
+
+    const enum page_state absent = state_if_absent(pages, mapping);
+    for (size_t i = 0; i < count && absent != PAGE_EMPTY; i++)
+        pages->states[i] = pages->states[i] == PAGE_EMPTY ? absent : pages->states[i];
     pages->known = (struct address_range){ first_page, first_page + count * PAGE_BYTES };
 }
 
@@ -125,24 +139,43 @@ static bool probe(struct page_states *pages, uintptr_t page)
     return *remembered == page;
 }
 
+static enum page_state state_of(const struct page_states *pages, uintptr_t page)
+{
+    return pages->states[(page - pages->known.start) / PAGE_BYTES];
+}
+
 /* A page of a file faults if it lies past the file's end. */
 static bool may_hold_data(struct page_states *pages, const struct mapping *mapping, uintptr_t page)
 {
-    enum page_state state = pages->states[(page - pages->known.start) / PAGE_BYTES];
+    const enum page_state state = state_of(pages, page);
 
-    return state != PAGE_EMPTY &&
+    return state != PAGE_EMPTY && state != PAGE_STORED &&
            ((state == PAGE_RESIDENT && !(mapping->flags & MAPPING_OF_FILE)) || probe(pages, page));
 }
 
-static bool first_run(struct page_states *pages, const struct mapping *mapping, struct address_range *part)
+static void note_stored(struct memory_map *map, const struct mapping *mapping, struct address_range range)
 {
+    struct address_range *noted = map->stored.items;
+
+    if (map->stored.count > 0 && noted[map->stored.count - 1].end == range.start && range.start != mapping->range.start)
+        noted[map->stored.count - 1].end = range.end;
+    else if (list_append(&map->stored, &range, 1) < 0)
+        map->has_unread_pages = true;
+}
+
+static bool first_run(struct memory_map *map, const struct mapping *mapping, struct address_range *part)
+{
+    struct page_states *pages = map->pages;
+
     for (uintptr_t page = align_down(part->start, PAGE_BYTES); page < part->end;) {
         if (!range_contains(pages->known, page))
             learn_states(pages, mapping, page, part->end);
 
         const uintptr_t stop = lower_of(pages->known.end, part->end);
-        while (page < stop && !may_hold_data(pages, mapping, page))
-            page += PAGE_BYTES;
+        for (; page < stop && !may_hold_data(pages, mapping, page); page += PAGE_BYTES)
+            if (state_of(pages, page) == PAGE_STORED)
+                note_stored(map, mapping,
+                            (struct address_range){ higher_of(page, part->start), lower_of(page + PAGE_BYTES, stop) });
         if (page >= stop)
             continue;
         part->start = higher_of(part->start, page);
@@ -158,7 +191,7 @@ static bool first_run(struct page_states *pages, const struct mapping *mapping, 
 static bool first_part(struct memory_map *map, const struct mapping *mapping, bool is_small, struct address_range *part)
 {
     if (!is_small)
-        return first_run(map->pages, mapping, part);
+        return first_run(map, mapping, part);
     if (!(mapping->flags & MAPPING_OF_FILE)) {
         map->window = mapping->range;
         return true;

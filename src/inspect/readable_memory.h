@@ -1,5 +1,5 @@
 /* readable_memory: which parts of a range can be read and may hold data. No page is assumed to be readable, and pages
- * that were never touched are skipped.
+ * that were never touched are skipped. So are those that may lie in a file or in shared swap: they go to map->stored.
  * Context: threads stopped. */
 #ifndef LEAKSCAN_INSPECT_READABLE_MEMORY_H
 #define LEAKSCAN_INSPECT_READABLE_MEMORY_H

@@ -20,7 +20,7 @@ enum {
     MOST_SHARED_BYTES_COPIED = 32 << 20
 };
 
-static int add_range(struct scan *scan, struct address_range range)
+int roots_add_range(struct scan *scan, struct address_range range)
 {
     int result = list_append(&scan->root_ranges, &(struct scan_range){ range.start, range.end }, 1);
 
@@ -29,7 +29,7 @@ static int add_range(struct scan *scan, struct address_range range)
 
 static int add_words(struct scan *scan, const uintptr_t *words, size_t count)
 {
-    return add_range(scan, (struct address_range){ (uintptr_t)words, (uintptr_t)(words + count) });
+    return roots_add_range(scan, (struct address_range){ (uintptr_t)words, (uintptr_t)(words + count) });
 }
 
 int roots_add_readable(struct scan *scan, struct address_range rest)
@@ -39,7 +39,7 @@ int roots_add_readable(struct scan *scan, struct address_range rest)
 
     for (; result == 0 && rest.start < rest.end && readable_memory_first(&scan->map, rest, &part);
          rest.start = part.end)
-        result = add_range(scan, part);
+        result = roots_add_range(scan, part);
     return result;
 }
 
@@ -59,6 +59,8 @@ static int add_between_blocks(struct scan *scan, struct address_range whole)
             continue;
 
         const struct address_range heap = glibc_chunks_around(&block, whole);
+        if (glibc_is_in_other_arena(&block))
+            non_roots_warn_of_unknown_heap(scan);
         result = roots_add_readable(scan, (struct address_range){ rest.start, heap.start });
         rest.start = higher_of(rest.start, heap.end);
     }
@@ -107,14 +109,10 @@ static int copy_ranges(struct scan *scan, size_t first, size_t *budget_bytes)
     return 0;
 }
 
-/* glibc handles a chunk by its header, which overlaps the last word of the block before it. */
 static void drop_chunk_headers(uintptr_t *words, size_t count)
 {
-    struct block_record block;
-
     for (size_t i = 0; i < count; i++)
-        if (words[i] % (2 * WORD_BYTES) == 0 && block_tree_find(&tracker.blocks, words[i], &block) &&
-            words[i] == block.start + block.extent - WORD_BYTES)
+        if (glibc_is_chunk_header_in_block(words[i]))
             words[i] = 0;
 }
 
@@ -126,7 +124,7 @@ static int add_allocator_frames(struct scan *scan, const struct stopped_thread *
 
     if (count == 0)
         return 0;
-    if (add_range(scan, frames) < 0 || copy_ranges(scan, first, &no_limit) < 0)
+    if (roots_add_range(scan, frames) < 0 || copy_ranges(scan, first, &no_limit) < 0)
         return -ENOMEM;
     drop_chunk_headers((uintptr_t *)((struct scan_range *)scan->root_ranges.items)[first].start, count);
     drop_chunk_headers(thread->context->registers.value, REGISTER_COUNT);

@@ -9,6 +9,8 @@ void roots_begin(struct scan *scan);
 
 /* These return 0 or -ENOMEM. `non_roots` is from non_roots_collect(). */
 
+/* All of the range can be read. */
+int roots_add_range(struct scan *scan, struct address_range range);
 int roots_add_readable(struct scan *scan, struct address_range rest);
 /* Before a snapshot: copies the roots in mappings that a forked child would not get as they are now. Returns -EBUSY
  * if blocks lie in one, which rules a snapshot out. */

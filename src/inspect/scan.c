@@ -5,6 +5,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
+#include <string.h>
 #include <sys/prctl.h>
 
 #include "inspect/analysis.h"
@@ -35,6 +36,10 @@
 
 void scan_add_warning(struct scan *scan, const char *warning)
 {
+    for (size_t i = 0; i < scan->warning_count; i++)
+        if (strcmp(scan->warnings[i], warning) == 0)
+            return;
+
     size_t index = scan->warning_count < MOST_WARNINGS ? scan->warning_count++ : MOST_WARNINGS - 1;
     struct bounded_text text = bounded_text_start(scan->warnings[index], WARNING_BYTES);
 
@@ -160,7 +165,7 @@ static bool stop_and_survey(struct scan *scan, struct list *non_roots)
     return tracker.state == TRACKER_ON || can_be_checked(scan);
 }
 
-static void analyse(struct scan *scan, const struct list *non_roots)
+static void analyse(struct scan *scan, struct list *non_roots)
 {
     int result = analysis_run(scan, non_roots);
 
@@ -175,7 +180,7 @@ static void fail_after_crash(struct scan *scan)
               NOT_CHECKED "The machine may be short of memory; if not, please report this.");
 }
 
-static _Noreturn void work_in_snapshot(struct scan *scan, const struct list *non_roots)
+static _Noreturn void work_in_snapshot(struct scan *scan, struct list *non_roots)
 {
     const int descriptor = platform_open("/proc/self/oom_score_adj", O_WRONLY);
 
@@ -191,7 +196,7 @@ static _Noreturn void work_in_snapshot(struct scan *scan, const struct list *non
 }
 
 /* Returns the snapshot's pid, or a negative errno if the marking must be done in place. */
-static pid_t take_snapshot(struct scan *scan, const struct list *non_roots, uint64_t stop_ns)
+static pid_t take_snapshot(struct scan *scan, struct list *non_roots, uint64_t stop_ns)
 {
     pid_t child = roots_copy_unforked(scan, non_roots);
 

@@ -134,6 +134,8 @@ bool platform_next_own_mapping(size_t *position, struct address_range *mapping);
 
 /* Sets the low bit of is_resident[i] for each page that is in memory. Returns false if the kernel cannot be asked. */
 bool platform_ask_residency(uintptr_t first_page, size_t page_count, unsigned char *is_resident);
+/* False if the machine had no swap when this was first asked. */
+bool platform_may_swap(void);
 /* Whether the word at `address` can be read. Costs a system call. */
 bool platform_can_read(uintptr_t address);
 

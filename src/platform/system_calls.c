@@ -5,6 +5,7 @@
 #include <limits.h>
 #include <linux/futex.h>
 #include <signal.h>
+#include <sys/sysinfo.h>
 #include <time.h>
 
 #include "platform/platform.h"
@@ -156,4 +157,17 @@ bool platform_ask_residency(uintptr_t first_page, size_t page_count, unsigned ch
 {
     return (is_residency_allowed || !platform_has_unknown_filter()) &&
            SYSCALL(mincore, first_page, page_count * PAGE_BYTES, is_resident) == 0;
+}
+
+bool platform_may_swap(void)
+{
+    static _Atomic bool is_known, has_swap;
+
+    if (!is_known) {
+        struct sysinfo system = { 0 };
+
+        has_swap = platform_has_unknown_filter() || SYSCALL(sysinfo, &system) < 0 || system.totalswap > 0;
+        is_known = true;
+    }
+    return has_swap;
 }

@@ -3,10 +3,12 @@
 #include "track/allocator.h"
 
 #include <errno.h>
+#include <string.h>
 
 enum {
     POOL_BYTES = 256 << 10,
-    POOL_ALIGNMENT = 16
+    POOL_ALIGNMENT = 16,
+    FILL_SAMPLE_BYTES = 1536, /* glibc does not fill the smaller blocks that come from a thread's cache. */
 };
 
 struct allocator program_allocator;
@@ -15,6 +17,47 @@ struct allocator libc_allocator;
 /* Each block follows a word with its size. */
 static _Alignas(POOL_ALIGNMENT) char pool[POOL_BYTES];
 static _Atomic size_t pool_used_bytes;
+
+static void judge_headers(bool agrees)
+{
+    static bool has_ever_differed;
+
+    has_ever_differed |= !agrees;
+    if (libc_allocator.has_known_headers != has_ever_differed)
+        return;
+    libc_allocator.has_known_headers = !has_ever_differed;
+    program_allocator.has_known_headers = !has_ever_differed && program_allocator.is_glibc;
+}
+
+struct block_measure allocator_measure(const struct allocator *allocator, void *block, size_t size)
+{
+    const size_t extent = allocator->usable_size != NULL ? higher_of(allocator->usable_size(block), size) : size;
+    const struct block_measure plain = { extent, extent, false };
+
+    if (!allocator->is_glibc)
+        return plain;
+
+    const size_t header = __atomic_load_n((const size_t *)block - 1, __ATOMIC_RELAXED);
+    const size_t chunk_bytes = header & ~(size_t)GLIBC_CHUNK_FLAGS;
+    if (header & GLIBC_CHUNK_IS_MAPPED)
+        return chunk_bytes - extent <= 2 * WORD_BYTES ? (struct block_measure){ extent, chunk_bytes, true } : plain;
+
+    const bool agrees = chunk_bytes == extent + WORD_BYTES;
+    judge_headers(agrees);
+    return agrees ? (struct block_measure){ extent, chunk_bytes, false } : plain;
+}
+
+int allocator_find_fill(const struct allocator *allocator)
+{
+    unsigned char *sample = allocator->malloc(FILL_SAMPLE_BYTES);
+
+    if (sample == NULL)
+        return 0;
+
+    const int fill = memcmp(sample, sample + 1, FILL_SAMPLE_BYTES - 1) == 0 ? sample[0] : 0;
+    allocator->free(sample);
+    return fill;
+}
 
 struct address_range allocator_startup_pool(void)
 {

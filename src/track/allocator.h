@@ -11,7 +11,8 @@ struct allocator {
     void *(*realloc)(void *block, size_t size);
     void (*free)(void *block);
     bool is_glibc;
-    size_t (*usable_size)(void *block); /* For an allocator that is not glibc's, if it can be trusted. */
+    bool has_known_headers;             /* A chunk's header has been seen to agree with usable_size, and none not to. */
+    size_t (*usable_size)(void *block); /* NULL if the allocator has none that can be trusted. */
     void *(*memalign)(size_t alignment, size_t size);
     int (*posix_memalign)(void **block, size_t alignment, size_t size);
     void *(*aligned_alloc)(size_t alignment, size_t size);
@@ -33,7 +34,9 @@ int allocator_libc_posix_memalign(void **block, size_t alignment, size_t size);
 /* glibc keeps a chunk's size, and three flags, in the word before the block. */
 enum {
     GLIBC_CHUNK_FLAGS = 0x7,
+    GLIBC_CHUNK_PREVIOUS_IN_USE = 0x1,
     GLIBC_CHUNK_IS_MAPPED = 0x2,
+    GLIBC_CHUNK_IN_OTHER_ARENA = 0x4,
 };
 
 struct block_measure {
@@ -42,19 +45,25 @@ struct block_measure {
     bool is_mapped;   /* The block has pages of its own, which came zeroed from the kernel. */
 };
 
-ALWAYS_INLINE struct block_measure allocator_measure(const struct allocator *allocator, void *block, size_t size)
+/* Goes by what the allocator itself says, and checks glibc's header against that. */
+struct block_measure allocator_measure(const struct allocator *allocator, void *block, size_t size);
+
+/* Saves the call for a chunk in one of glibc's heaps, which also has the first word of the next chunk. A mapped chunk
+ * gets a footprint of 0, and must be measured: its header has meant different things in different releases. */
+ALWAYS_INLINE struct block_measure allocator_measure_quickly(const struct allocator *allocator, void *block,
+                                                             size_t size)
 {
-    if (LIKELY(allocator->is_glibc)) {
-        size_t header = __atomic_load_n((const size_t *)block - 1, __ATOMIC_RELAXED);
-        size_t chunk_bytes = header & ~(size_t)GLIBC_CHUNK_FLAGS;
+    if (LIKELY(allocator->has_known_headers)) {
+        const size_t header = __atomic_load_n((const size_t *)block - 1, __ATOMIC_RELAXED);
+        const size_t chunk_bytes = header & ~(size_t)GLIBC_CHUNK_FLAGS;
 
-        if (UNLIKELY(header & GLIBC_CHUNK_IS_MAPPED))
-            return (struct block_measure){ chunk_bytes - 2 * WORD_BYTES, chunk_bytes, true };
-        return (struct block_measure){ chunk_bytes - WORD_BYTES, chunk_bytes, false };
+        return (struct block_measure){ chunk_bytes - WORD_BYTES, header & GLIBC_CHUNK_IS_MAPPED ? 0 : chunk_bytes,
+                                       false };
     }
-
-    size_t extent = allocator->usable_size != NULL ? higher_of(allocator->usable_size(block), size) : size;
-    return (struct block_measure){ extent, extent, false };
+    return allocator_measure(allocator, block, size);
 }
+
+/* The byte that the allocator has been told to fill new blocks with, or 0. Takes one block, and frees it. */
+int allocator_find_fill(const struct allocator *allocator);
 
 #endif

@@ -9,6 +9,7 @@
 
 enum {
     PAGES_AT_ONCE = 256,
+    LARGEST_READ_WHOLE_BYTES = 1 << 20,
     /* Base classes, array cookies and object headers put a pointer a little way into its block. */
     FARTHEST_INTERIOR_BYTES = 64,
     LARGEST_OFFSET_WORDS = (1 << 2 * LARGE_GRANULE_SHIFT) - 1,
@@ -104,14 +105,15 @@ static void read_words(struct release *release, uintptr_t start, uintptr_t end)
     }
 }
 
-/* A whole page inside a block may be protected, or never have been touched. */
+/* A whole page inside a block may be protected, or never have been touched. One in swap looks like the latter. */
 static NOINLINE void read_whole_pages(struct release *release, uintptr_t start, uintptr_t end)
 {
+    const bool reads_all = end - start <= LARGEST_READ_WHOLE_BYTES && platform_may_swap();
     unsigned char is_resident[PAGES_AT_ONCE] = { 0 };
 
     for (uintptr_t batch = start; batch < end; batch += PAGES_AT_ONCE * PAGE_BYTES) {
         size_t count = lower_of((end - batch) / PAGE_BYTES, PAGES_AT_ONCE);
-        bool is_known = count > 1 && platform_ask_residency(batch, count, is_resident);
+        bool is_known = count > 1 && !reads_all && platform_ask_residency(batch, count, is_resident);
 
         for (size_t i = 0; i < count; i++)
             if ((!is_known || (is_resident[i] & 1)) && platform_can_read(batch + i * PAGE_BYTES))

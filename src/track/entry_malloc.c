@@ -166,6 +166,16 @@ int INTERPOSED(posix_memalign)(void **block, size_t alignment, size_t size)
     return (int)(intptr_t)WIPED(allocate_posix(&program_allocator, block, alignment, size, THIS_CALLER()));
 }
 
+INTERPOSE(mallopt);
+EXPORT int INTERPOSED(mallopt)(int parameter, int value)
+{
+    const int is_set = NEXT(mallopt)(parameter, value);
+
+    if (is_set && parameter == M_PERTURB && tracker.state == TRACKER_ON)
+        scrub_fill_with(value != 0 ? ~value & UINT8_MAX : 0);
+    return is_set;
+}
+
 void *libc_entry_malloc(size_t size)
 {
     return WIPED(allocate_from_libc(size, THIS_CALLER()));

@@ -125,10 +125,15 @@ static void resolve_allocator(struct allocator *allocator, const char *const nam
 /* A library that only wraps malloc has no malloc_usable_size, and the one behind it may not fit its blocks. */
 static void find_measure(struct allocator *allocator, void *usable_size)
 {
-    if (range_contains(runtime_layout.libc, (uintptr_t)allocator->malloc))
+    struct loaded_object libc;
+
+    if (range_contains(runtime_layout.libc, (uintptr_t)allocator->malloc)) {
         allocator->is_glibc = true;
-    else if (range_contains(runtime_layout.allocator, (uintptr_t)allocator->malloc))
+        if (loaded_object_find(runtime_layout.libc.start, &libc))
+            allocator->usable_size = dynamic_find_function(libc.map, "malloc_usable_size");
+    } else if (range_contains(runtime_layout.allocator, (uintptr_t)allocator->malloc)) {
         allocator->usable_size = usable_size;
+    }
 }
 
 static bool is_sanitizers(const void *function)

@@ -77,12 +77,15 @@ void *linkage_find_in_cxx_runtime(const char *name)
 void linkage_resolve(struct allocator *program, struct allocator *libc)
 {
     extern WEAK void *__libc_malloc(size_t size);
+    extern WEAK size_t __malloc_usable_size(void *block);
+    const bool is_glibc = NEXT(malloc) == __libc_malloc;
 
     *program = (struct allocator){ .malloc = NEXT(malloc),
                                    .calloc = NEXT(calloc),
                                    .realloc = NEXT(realloc),
                                    .free = NEXT(free),
-                                   .is_glibc = NEXT(malloc) == __libc_malloc,
+                                   .is_glibc = is_glibc,
+                                   .usable_size = is_glibc ? __malloc_usable_size : NULL,
                                    .memalign = NEXT(memalign),
                                    .posix_memalign = NEXT(posix_memalign),
                                    .aligned_alloc = NEXT(aligned_alloc),

@@ -32,7 +32,7 @@ ALWAYS_INLINE struct operation operation_begin(const struct allocator *allocator
 /* Bytes before `scrub_from` are kept. */
 ALWAYS_INLINE void operation_add_block(const struct operation *operation, void *block, size_t size, size_t scrub_from)
 {
-    const struct block_measure measure = allocator_measure(operation->allocator, block, size);
+    const struct block_measure measure = allocator_measure_quickly(operation->allocator, block, size);
     uint64_t *slot = block_tree_common_slot(&tracker.blocks, (uintptr_t)block);
 
     this_thread.allocated.bytes += size;

@@ -3,6 +3,7 @@
 #include "track/scrub.h"
 
 #include <string.h>
+#include <sys/mman.h>
 
 #include "track/settings.h"
 #include "track/thread_state.h"
@@ -15,16 +16,10 @@ enum {
 
 int scrub_byte = SCRUB_OFF;
 
-/* Test runners set MALLOC_PERTURB_ to expose reads of new blocks, and zeros would undo that. */
-void scrub_set_up(void)
+void scrub_fill_with(int byte)
 {
-    const char *digits = settings_variable("MALLOC_PERTURB_");
-    unsigned perturb = 0;
-
-    for (; digits != NULL && *digits >= '0' && *digits <= '9'; digits++)
-        perturb = perturb * 10 + (unsigned)(*digits - '0');
     if (settings.options.scrub)
-        scrub_byte = perturb != 0 ? (int)(~perturb & UINT8_MAX) : 0;
+        scrub_byte = byte;
 }
 
 static void clear(uintptr_t start, uintptr_t end)
@@ -45,6 +40,15 @@ static void clear_dirty_pages(uintptr_t start, uintptr_t end)
     }
 }
 
+/* A page that is not resident was never touched, or else is in swap with its dead pointers. Dropping it serves both. */
+static void clear_run(uintptr_t start, uintptr_t end, bool is_resident)
+{
+    if (is_resident)
+        clear(start, end);
+    else if (scrub_byte == 0 && platform_may_swap())
+        SYSCALL(madvise, start, end - start, MADV_DONTNEED);
+}
+
 static void clear_resident_pages(uintptr_t start, uintptr_t end)
 {
     unsigned char is_resident[PAGES_AT_ONCE] = { 0 };
@@ -58,11 +62,11 @@ static void clear_resident_pages(uintptr_t start, uintptr_t end)
                 clear_dirty_pages(batch, end);
             return;
         }
-        for (size_t i = 0; i < count; i++) {
-            if (is_resident[i] & 1)
-                clear(batch + i * PAGE_BYTES, batch + (i + 1) * PAGE_BYTES);
-            else
-                all_resident = false;
+        for (size_t first = 0, next = 0; first < count; first = next) {
+            while (next < count && !((is_resident[next] ^ is_resident[first]) & 1))
+                next++;
+            clear_run(batch + first * PAGE_BYTES, batch + next * PAGE_BYTES, is_resident[first] & 1);
+            all_resident &= is_resident[first] & 1;
         }
     }
     if (all_resident)

@@ -12,7 +12,9 @@ enum {
 /* What cleared memory is filled with, or SCRUB_OFF. */
 extern INTERNAL int scrub_byte;
 
-void scrub_set_up(void);
+/* Turns scrubbing on, unless the option is off. Test runners tell the allocator to fill new blocks, to expose reads of
+ * them, and zeros would undo that. So `byte` is the allocator's own fill. */
+void scrub_fill_with(int byte);
 /* Leaves alone the whole pages that were never touched, which would otherwise become resident. */
 void scrub_range(uintptr_t start, uintptr_t end);
 

@@ -69,7 +69,8 @@ static void set_up(void)
     tracker_forget_paths();
     glibc_threads_set_up();
     thread_state_set_up();
-    scrub_set_up();
+    /* Another allocator may be our caller, and hold its lock. It is asked from our constructor. */
+    scrub_fill_with(program_allocator.is_glibc ? allocator_find_fill(&program_allocator) : 0);
     if (frame_table_set_up() < 0 || site_store_set_up() < 0)
         tracker_stop("cannot map the first tables");
     else if (runtime_layout.is_allocator_a_sanitizers)
@@ -86,6 +87,18 @@ void tracker_start(void)
         tracker_run_as_library(set_up);
     while (tracker.state == TRACKER_RESOLVING && !this_thread.is_starting_library)
         platform_sleep(NS_PER_MS);
+}
+
+/* The thread counts as busy, so that a wrapper's call on to libc is not tracked, and scrubbed. */
+void tracker_learn_fill(void)
+{
+    if (this_thread.phase == THREAD_NEW)
+        thread_state_begin();
+
+    const uintptr_t outer_frame = this_thread.busy_frame;
+    this_thread.busy_frame = (uintptr_t)THIS_CALLER();
+    scrub_fill_with(allocator_find_fill(&program_allocator));
+    this_thread.busy_frame = outer_frame;
 }
 
 static bool is_loaders(const struct caller *caller)

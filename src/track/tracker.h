@@ -31,6 +31,8 @@ extern INTERNAL struct tracker tracker;
 
 /* Finds the allocator and reads the options, the first time. */
 void tracker_start(void);
+/* Ordinary process: has scrubbing use the fill of an allocator that could not be asked at start-up. */
+void tracker_learn_fill(void);
 /* Runs `function` so that what it allocates is ours. */
 void tracker_run_as_library(void (*function)(void));
 /* Memory has run out: nothing more is tracked, and no scan may claim to be complete. */

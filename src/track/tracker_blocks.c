@@ -88,7 +88,16 @@ static size_t bytes_kept(const struct allocator *allocator, const struct block_r
 {
     if (size < old->size)
         return size;
-    return old->site != SITE_NONE && (allocator->is_glibc || allocator->usable_size != NULL) ? old->extent : SIZE_MAX;
+    return old->site != SITE_NONE && allocator->usable_size != NULL ? old->extent : SIZE_MAX;
+}
+
+/* Mapped blocks are otherwise left as they come. */
+static void scrub_cut_off_end(const struct allocator *allocator, void *block, size_t size)
+{
+    const struct block_measure measure = allocator_measure(allocator, block, size);
+
+    if (measure.is_mapped)
+        scrub_range((uintptr_t)block + size, (uintptr_t)block + measure.extent);
 }
 
 ALWAYS_INLINE bool remove_block(uintptr_t start, struct block_record *removed)
@@ -120,8 +129,8 @@ void *tracker_resize(const struct operation *operation, void *block, size_t size
 
     void *resized = operation->allocator->realloc(block, size);
     if (resized != NULL && operation->site != SITE_NONE) {
-        if (UNLIKELY(size < old.size && allocator_measure(operation->allocator, resized, size).is_mapped))
-            scrub_range((uintptr_t)resized + size, align_up((uintptr_t)resized + size, PAGE_BYTES));
+        if (UNLIKELY(size < old.size))
+            scrub_cut_off_end(operation->allocator, resized, size);
         operation_add_block(operation, resized, size, bytes_kept(operation->allocator, &old, size));
     } else if (resized == NULL && size != 0 && old.site != SITE_NONE) {
         insert(&old, allocator_measure(operation->allocator, block, old.size).footprint);

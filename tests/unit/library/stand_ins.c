@@ -10,14 +10,8 @@ __thread struct thread_state this_thread;
 int (*linkage_find_object)(uintptr_t address, struct found_object *found);
 
 const char *tracker_stop_reason;
-const char *malloc_perturb_variable;
 
 void tracker_stop(const char *reason)
 {
     tracker_stop_reason = reason;
-}
-
-const char *settings_variable(const char *name)
-{
-    return strcmp(name, "MALLOC_PERTURB_") == 0 ? malloc_perturb_variable : NULL;
 }

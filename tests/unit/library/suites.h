@@ -43,6 +43,5 @@ char *map_test_pages(size_t page_count);
 
 /* What the stand-ins for the rest of the library saw, and what they answer. */
 extern const char *tracker_stop_reason;
-extern const char *malloc_perturb_variable;
 
 #endif

@@ -12,7 +12,7 @@ enum {
 static void turn_on(void)
 {
     settings.options.scrub = true;
-    scrub_set_up();
+    scrub_fill_with(0);
 }
 
 static bool is_filled(const char *start, const char *end, int byte)
@@ -57,18 +57,17 @@ END_TEST
 
 START_TEST(does_nothing_when_off)
 {
-    scrub_set_up();
+    scrub_fill_with(0);
     assert_clears_exactly(map_test_pages(PAGE_COUNT), 3, 3 * PAGE_BYTES, DIRT);
 }
 END_TEST
 
-START_TEST(fills_as_malloc_perturb_would)
+START_TEST(fills_with_the_byte_of_the_allocator)
 {
-    malloc_perturb_variable = "15";
     turn_on();
+    scrub_fill_with(0xf0);
     assert_clears_exactly(map_test_pages(PAGE_COUNT), 3, 50, 0xf0);
-    malloc_perturb_variable = "1";
-    turn_on();
+    scrub_fill_with(0xfe);
     assert_clears_exactly(map_test_pages(PAGE_COUNT), 3, 3 * PAGE_BYTES, 0xfe);
 }
 END_TEST
@@ -94,6 +93,6 @@ void add_scrub_tests(TCase *tests)
     tcase_add_test(tests, clears_its_range_and_nothing_else);
     tcase_add_test(tests, clears_the_same_when_residency_cannot_be_asked);
     tcase_add_test(tests, does_nothing_when_off);
-    tcase_add_test(tests, fills_as_malloc_perturb_would);
+    tcase_add_test(tests, fills_with_the_byte_of_the_allocator);
     tcase_add_test(tests, untouched_pages_stay_out_of_memory);
 }

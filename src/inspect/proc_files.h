@@ -1,0 +1,19 @@
+/* proc_files: reads files and directories in /proc without libc.
+ * Context: threads stopped. */
+#ifndef LEAKSCAN_INSPECT_PROC_FILES_H
+#define LEAKSCAN_INSPECT_PROC_FILES_H
+
+#include "platform/platform.h"
+#include "scanner/list.h"
+
+/* These replace the list's contents, and return 0 or a negative errno. */
+
+/* Fills a list of char, and ends it with NUL. */
+int proc_read_text(const char *path, struct list *text);
+/* Fills a list of int with the entries whose names are numbers, such as threads or descriptors. */
+int proc_list_numbers(const char *path, struct list *numbers);
+
+/* Reads the digits at *text, and moves past them. `base` is 10 or 16. */
+uint64_t proc_take_number(const char **text, unsigned base);
+
+#endif
