@@ -23,6 +23,7 @@ enum {
     MARK_HEURISTIC_SHIFT = 3, /* 1 + enum leak_heuristic, if only a heuristic made the block reachable. */
     MARK_HEURISTIC_MASK = 0x38,
     MARK_TRACED = 0x40,   /* The search for chains has met the block. */
+    MARK_ON_CYCLE = 0x40, /* On an indirect block, which that search never meets: it leads back to its leader. */
     MARK_LEFT_OUT = 0x80, /* The owner's: the scanner only keeps it on a block that is reachable already. */
 };
 

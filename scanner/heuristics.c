@@ -44,6 +44,12 @@ static bool is_vtable(const struct scan_heap *heap, uintptr_t address)
     return false;
 }
 
+bool heuristics_is_empty_array(const struct scan_heap *heap, const struct scan_block *block)
+{
+    return (heap->heuristics >> HEURISTIC_NEWARRAY & 1) && heuristics_fits_empty_array(block->size) &&
+           read_word(heap, block->start + block->size - WORD) == 0;
+}
+
 static bool holds(const struct scan_heap *heap, enum leak_heuristic heuristic, const struct scan_block *block,
                   uintptr_t pointer, uintptr_t first_word)
 {
@@ -69,6 +75,9 @@ enum leak_heuristic heuristics_explain(const struct scan_heap *heap, const struc
 {
     uintptr_t first_word = heap->heuristics != 0 ? read_word(heap, block->start) : 0;
 
+    /* The index gives a block for a pointer past its end only if it is an empty array. */
+    if (pointer == block->start + block->size)
+        return HEURISTIC_NEWARRAY;
     for (enum leak_heuristic heuristic = 0; heuristic < HEURISTIC_COUNT; heuristic++)
         if ((heap->heuristics >> heuristic & 1) && holds(heap, heuristic, block, pointer, first_word))
             return heuristic;

@@ -1,5 +1,6 @@
 /* leaders: divides the unreached blocks into definitely and indirectly lost, by memcheck's rule. Each unreached block,
- * by rising address, becomes a leader and claims every unreached block and earlier leader that it leads to.
+ * by rising address, becomes a leader and claims every unreached block and earlier leader that it leads to. Memcheck
+ * stops at a block that is claimed already, and so misses an earlier leader that lies on a cycle with it. We go on.
  * Context: any. */
 #include "scanner/leaders.h"
 
@@ -16,6 +17,10 @@ struct group {
     size_t claimed_by;  /* A later group, or NO_GROUP. */
     uint32_t site;
     bool is_cycle;
+    size_t size;         /* Of the leader. */
+    size_t first_member; /* In search->members, like the next. */
+    size_t member_end;
+    uint64_t cycle_kind; /* Of the leader that it ends up under, or 0. */
 };
 
 struct search {
@@ -23,6 +28,9 @@ struct search {
     struct list groups;       /* The last one is being filled. */
     bool claimed_older_group; /* The last group has claimed one before its predecessor, which holds its index. */
     struct leader_findings *findings;
+    struct list flooded; /* Of uintptr_t: the last leader, and the blocks that it was the first to reach. */
+    struct list members; /* Of struct cycle_part, with no kind yet. */
+    struct cycle_search cycle_search;
 };
 
 static struct group *current_group(const struct search *search)
@@ -72,12 +80,16 @@ static int claim(struct search *search, const struct scan_block *block)
         current_group(search)->is_cycle = true;
         return 0;
     }
+    if (*block->mark == (BLOCK_INDIRECT | MARK_ON_CYCLE)) {
+        *block->mark = BLOCK_INDIRECT;
+        return pointer_reader_add_block(&search->reader, block);
+    }
     if (state == BLOCK_DEFINITE)
         claim_group_of(search, block->start);
-    else if (state == BLOCK_UNREACHED && !is_never_lost(search->reader.heap, block))
-        result = pointer_reader_add_block(&search->reader, block);
-    else
+    else if (state != BLOCK_UNREACHED || is_never_lost(search->reader.heap, block))
         return 0;
+    else if ((result = list_append(&search->flooded, &block->start, 1)) == 0)
+        result = pointer_reader_add_block(&search->reader, block);
     *block->mark = BLOCK_INDIRECT;
     return result < 0 ? result : add_share(search, block);
 }
@@ -107,17 +119,41 @@ static void close_group(struct search *search)
     }
 }
 
+static int find_members(struct search *search)
+{
+    const struct scan_heap *heap = search->reader.heap;
+    const uintptr_t *starts = search->flooded.items;
+    const struct list *indexes = &search->cycle_search.members;
+    struct group *group = current_group(search);
+    int result = cycle_search_run(&search->cycle_search, starts, search->flooded.count);
+
+    group->first_member = search->members.count;
+    for (size_t i = 1; i < indexes->count && result == 0; i++) {
+        struct scan_block block;
+
+        heap->find(heap->context, &starts[((const uint32_t *)indexes->items)[i]], 1, &block);
+        *block.mark |= MARK_ON_CYCLE;
+        result = cycle_parts_add(&search->members, group->first_member,
+                                 (struct cycle_part){ 0, CYCLE_MEMBER, block.site, block.size, 1 });
+    }
+    cycle_parts_join(&search->members, group->first_member);
+    group->member_end = search->members.count;
+    return result;
+}
+
 static int lead(struct search *search, const struct scan_block *leader)
 {
     struct pointer_reader *reader = &search->reader;
     struct group *group = list_add(&search->groups);
 
-    if (group == NULL)
+    search->flooded.count = 0;
+    if (group == NULL || list_append(&search->flooded, &leader->start, 1) < 0)
         return -ENOMEM;
     *group = (struct group){ .leader = leader->start,
                              .first_share = search->findings->shares.count,
                              .claimed_by = NO_GROUP,
-                             .site = leader->site };
+                             .site = leader->site,
+                             .size = leader->size };
     *leader->mark = BLOCK_DEFINITE;
     search->claimed_older_group = false;
 
@@ -126,7 +162,33 @@ static int lead(struct search *search, const struct scan_block *leader)
         for (size_t i = 0; i < reader->count && result == 0; i++)
             if (reader->targets[i].mark != NULL)
                 result = claim(search, &reader->targets[i]);
+    if (result == 0 && group->is_cycle && search->flooded.count > 1)
+        result = find_members(search);
     close_group(search);
+    return result;
+}
+
+static int add_cycle(struct search *search, struct group *group)
+{
+    const struct cycle_part *members = search->members.items;
+    struct list *parts = &search->findings->cycle_parts;
+    int result = list_append(&search->findings->cycle_sites, &group->site, 1);
+
+    if (group->first_member == group->member_end || result < 0)
+        return result;
+    group->cycle_kind = group->site;
+    for (size_t i = group->first_member; i < group->member_end; i++)
+        group->cycle_kind =
+            (group->cycle_kind << 31 ^ group->cycle_kind >> 33 ^ members[i].site) * UINT64_C(0x9e3779b97f4a7c15);
+    group->cycle_kind |= UINT64_C(1) << 63;
+    result =
+        cycle_parts_add(parts, 0, (struct cycle_part){ group->cycle_kind, CYCLE_LEADER, group->site, group->size, 1 });
+    for (size_t i = group->first_member; i < group->member_end && result == 0; i++) {
+        struct cycle_part part = members[i];
+
+        part.kind = group->cycle_kind;
+        result = cycle_parts_add(parts, 0, part);
+    }
     return result;
 }
 
@@ -136,31 +198,50 @@ static int name_leaders(struct search *search)
     struct group *groups = search->groups.items;
     struct leader_share *shares = search->findings->shares.items;
     size_t share = search->findings->shares.count;
+    int result = 0;
 
-    for (size_t i = search->groups.count; i-- > 0;) {
-        if (groups[i].claimed_by != NO_GROUP)
-            groups[i].site = groups[groups[i].claimed_by].site;
-        else if (groups[i].is_cycle && list_append(&search->findings->cycle_sites, &groups[i].site, 1) < 0)
-            return -ENOMEM;
-        while (share > groups[i].first_share)
-            shares[--share].leader_site = groups[i].site;
+    for (size_t i = search->groups.count; result == 0 && i-- > 0;) {
+        struct group *group = &groups[i];
+
+        if (group->claimed_by != NO_GROUP) {
+            group->site = groups[group->claimed_by].site;
+            group->cycle_kind = groups[group->claimed_by].cycle_kind;
+        } else if (group->is_cycle) {
+            result = add_cycle(search, group);
+        }
+        while (result == 0 && share > group->first_share) {
+            struct leader_share *owned = &shares[--share];
+
+            owned->leader_site = group->site;
+            if (group->cycle_kind != 0)
+                result = cycle_parts_add(&search->findings->cycle_parts, 0,
+                                         (struct cycle_part){ group->cycle_kind, CYCLE_OWNED, owned->owned_site,
+                                                              owned->bytes, owned->blocks });
+        }
     }
-    return 0;
+    cycle_parts_join(&search->findings->cycle_parts, 0);
+    return result;
 }
 
 static bool cannot_be_claimed(uint8_t mark)
 {
-    return mark_state(mark) != BLOCK_UNREACHED && mark_state(mark) != BLOCK_DEFINITE;
+    return mark_state(mark) != BLOCK_UNREACHED && mark_state(mark) != BLOCK_DEFINITE &&
+           mark != (BLOCK_INDIRECT | MARK_ON_CYCLE);
 }
 
 int leaders_find(const struct scan_heap *heap, struct leader_findings *findings)
 {
-    struct search search = { .groups = LIST_OF(struct group, heap->allocate), .findings = findings };
+    struct search search = { .groups = LIST_OF(struct group, heap->allocate),
+                             .findings = findings,
+                             .flooded = LIST_OF(uintptr_t, heap->allocate),
+                             .members = LIST_OF(struct cycle_part, heap->allocate) };
     struct scan_block block;
     int result = 0;
 
     findings->shares = LIST_OF(struct leader_share, heap->allocate);
     findings->cycle_sites = LIST_OF(uint32_t, heap->allocate);
+    findings->cycle_parts = LIST_OF(struct cycle_part, heap->allocate);
+    cycle_search_init(&search.cycle_search, heap);
     pointer_reader_init(&search.reader, heap, cannot_be_claimed);
     while (result == 0 && heap->next_unreached(heap->context, &block)) {
         if (is_never_lost(heap, &block))

@@ -1,9 +1,9 @@
-/* leaders: divides the unreached blocks into definitely and indirectly lost, by memcheck's rule.
+/* leaders: divides the unreached blocks into definitely and indirectly lost.
  * Context: any. */
 #ifndef LEAKSCAN_SCANNER_LEADERS_H
 #define LEAKSCAN_SCANNER_LEADERS_H
 
-#include "scanner/heap.h"
+#include "scanner/cycles.h"
 
 /* Indirect blocks from one site that hang from one leader. A pair of sites may come up many times. */
 struct leader_share {
@@ -16,6 +16,7 @@ struct leader_share {
 struct leader_findings {
     struct list shares;      /* Of struct leader_share. */
     struct list cycle_sites; /* Of uint32_t: the site of each leader that lies on a cycle. */
+    struct list cycle_parts; /* Of struct cycle_part, joined: for the leaders on cycles of more than one block. */
 };
 
 /* Runs after marker_mark(), and leaves no block unreached. Returns 0, or -ENOMEM with the marks unfinished. */

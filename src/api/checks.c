@@ -1,7 +1,5 @@
 /* checks: scans that the program asks for, of everything or of a scope.
  * Context: ordinary process. */
-#include <unistd.h>
-
 #include "api/interface.h"
 #include "inspect/destination.h"
 #include "inspect/message.h"
@@ -23,7 +21,7 @@ void interface_note_misuse(const char *function, const char *problem)
     bounded_text_add(&text, ": ");
     message_add_printable(&text, problem);
     bounded_text_add(&text, "; the call did nothing.");
-    message_write(process.id != 0 ? destination_for_errors() : STDERR_FILENO, message);
+    destination_tell(message);
 }
 
 int leakscan_active(void)

@@ -3,6 +3,7 @@
 #ifndef LEAKSCAN_CLI_PROGRAM_H
 #define LEAKSCAN_CLI_PROGRAM_H
 
+#include "common/program_file.h"
 #include "report/failure.h"
 
 #include <limits.h>
@@ -10,11 +11,14 @@
 /* Searches PATH as the shell does. Returns 0, STATUS_NOT_FOUND or STATUS_CANNOT_EXECUTE. */
 int program_find(const char *name, char path[PATH_MAX], struct failure *failure);
 
-/* Follows #! lines to the file that the kernel will load. Returns 0 or -EINVAL. */
-int program_check_watchable(const char *path, struct failure *failure);
+/* Unless the program is watchable, the failure says why not. */
+enum program_kind program_examine(const char *path, struct failure *failure);
 
 /* Whether the program names one of GLib's libraries among those that it needs. */
 bool program_links_glib(const char *path);
+
+/* Its runtime ends the process without libc. */
+bool program_is_in_go(const char *path);
 
 /* Returns only on failure, with STATUS_CANNOT_EXECUTE. A script with no #! line goes to /bin/sh. */
 int program_execute(const char *path, char **argv, struct failure *failure);

@@ -1,6 +1,7 @@
 /* run_command: `leakscan [run]` sets LEAKSCAN and LD_PRELOAD, and becomes the program.
  * Context: ordinary process. */
 #include "cli/commands.h"
+#include "cli/first_process.h"
 #include "cli/help.h"
 #include "cli/preload.h"
 #include "cli/program.h"
@@ -22,7 +23,8 @@ static int apply_variable(struct command_line *line, struct failure *failure)
     if (options_parse_text(&line->options, variable, failure->message) < 0)
         return FAIL(failure, OPTIONS_VARIABLE ": %s", failure->message);
     line->options.origin_pid = 0;
-    line->options.origin_directory = NULL;
+    line->options.origin_directory = line->options.origin_marker = NULL;
+    line->options.origin_is_stand_in = false;
     if (options_append_without_origin(line->text, sizeof line->text, variable) < 0)
         return FAIL(failure, OPTIONS_VARIABLE " is longer than the limit of %d bytes", COMMAND_LINE_TEXT_SIZE);
     return 0;
@@ -44,21 +46,50 @@ static int read_options(struct command_line *line, int argc, char **argv, bool a
         if (command_line_apply(line, word, failure) < 0)
             return -EINVAL;
     }
+    line->options.origin_is_stand_in = as_valgrind;
     line->operands = argv + index;
     line->operand_count = argc - index;
     return 0;
 }
 
 /* `only` names programs that the first one starts, so it would never match without trace-children. */
-static void export_options(const struct command_line *line)
+static void export_options(struct arena *arena, const struct command_line *line, const char *marker)
 {
-    struct arena arena = { 0 };
-    const char *text = arena_format(&arena, "exit%s%s%s", line->options.only != NULL ? "" : ",trace-children=no",
-                                    line->text[0] != '\0' ? "," : "", line->text);
+    char origin[2 * PATH_MAX] = "";
 
+    if (line->options.origin_is_stand_in)
+        (void)options_append_item(origin, sizeof origin, "origin-stand-in", NULL);
+    if (marker != NULL)
+        (void)options_append_item(origin, sizeof origin, "origin-marker", marker);
+
+    const char *text = arena_format(arena, "exit%s%s%s%s%s", line->options.only != NULL ? "" : ",trace-children=no",
+                                    line->text[0] != '\0' ? "," : "", line->text, origin[0] != '\0' ? "," : "", origin);
     if (setenv(OPTIONS_VARIABLE, text, true) < 0)
         exit_out_of_memory();
+}
+
+/* Returns only if the program was not started. */
+static int execute(const struct command_line *line, const char *path, enum program_kind kind, bool is_watched)
+{
+    const struct options *options = &line->options;
+    struct arena arena = { 0 };
+    struct failure failure;
+    const char *marker =
+        !is_watched && !options->off && options->only != NULL ? first_process_make_marker(&arena) : NULL;
+
+    export_options(&arena, line, marker);
+    /* GLib before 2.76 carves small blocks out of slabs, unless it sees valgrind or this. */
+    if (is_watched && program_links_glib(path) && setenv("G_SLICE", "always-malloc", false) < 0)
+        exit_out_of_memory();
+    if (marker != NULL && (kind != PROGRAM_WATCHABLE || program_is_in_go(path)))
+        first_process_supervise(marker, options->only);
+
+    const int status = program_execute(path, line->operands, &failure);
+    if (marker != NULL)
+        (void)unlink(marker);
+    (void)failure_report(&failure);
     arena_release(&arena);
+    return status;
 }
 
 static int launch(const struct command_line *line)
@@ -66,23 +97,22 @@ static int launch(const struct command_line *line)
     const struct options *options = &line->options;
     struct failure failure;
     char path[PATH_MAX];
-    int status = program_find(line->operands[0], path, &failure);
+    const int status = program_find(line->operands[0], path, &failure);
 
-    if (status == 0) {
-        bool is_watched = !options->off && options_select_program(options, path, true);
-
-        if ((is_watched && program_check_watchable(path, &failure) < 0) || preload_add_library(&failure) < 0)
-            return failure_report(&failure);
-        if (!options->off && reporter_check_files(options, getpid(), path) != 0)
-            return STATUS_CHECK_FAILED;
-        export_options(line);
-        /* GLib before 2.76 carves small blocks out of slabs, unless it sees valgrind or this. */
-        if (is_watched && program_links_glib(path) && setenv("G_SLICE", "always-malloc", false) < 0)
-            exit_out_of_memory();
-        status = program_execute(path, line->operands, &failure);
+    if (status != 0) {
+        (void)failure_report(&failure);
+        return status;
     }
-    (void)failure_report(&failure);
-    return status;
+
+    const bool is_watched = !options->off && options_select_program(options, path, true);
+    const enum program_kind kind = program_examine(path, &failure);
+    /* A static program passes the variable on. The loaders of the other kinds would fail on it, or complain. */
+    const bool takes_preload = kind == PROGRAM_WATCHABLE || kind == PROGRAM_STATIC;
+    if ((is_watched && kind != PROGRAM_WATCHABLE) || (takes_preload && preload_add_library(&failure) < 0))
+        return failure_report(&failure);
+    if (!options->off && reporter_check_files(options, getpid(), path) != 0)
+        return STATUS_CHECK_FAILED;
+    return execute(line, path, kind, is_watched);
 }
 
 int run_command_main(int argc, char **argv, bool as_valgrind)

@@ -3,7 +3,10 @@
 #include "cli/command_line.h"
 #include "cli/commands.h"
 #include "cli/scan_target.h"
+#include "cli/target_rights.h"
 #include "common/scan_protocol.h"
+#include "platform/platform.h"
+#include "report/descriptor_passing.h"
 #include "report/reporter.h"
 
 #include <fcntl.h>
@@ -12,8 +15,9 @@
 #include <sched.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/prctl.h>
 #include <sys/random.h>
-#include <sys/stat.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 enum {
@@ -23,6 +27,7 @@ enum {
     ANSWER_PATIENCE_SECONDS = 120,
     RESULT_PATIENCE_SECONDS = 600,
     WAITING_PEERS = 8,
+    NAMESPACE_PATIENCE_MS = 10000,
 };
 
 struct progress {
@@ -61,36 +66,56 @@ static bool enter_namespace(pid_t pid, const char *kind)
     return is_entered;
 }
 
-/* Abstract sockets belong to a network namespace. The owner of a rootless container may enter it from within its user
- * namespace. */
-static int join_network_of(pid_t pid, struct failure *failure)
+static int open_socket(void)
 {
-    struct stat own, theirs;
-    char path[PATH_MAX];
+    return socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+}
 
-    (void)snprintf(path, sizeof path, "/proc/%d/ns/net", pid);
-    if (stat("/proc/self/ns/net", &own) < 0 || stat(path, &theirs) < 0 || own.st_ino == theirs.st_ino ||
-        enter_namespace(pid, "net") || (enter_namespace(pid, "user") && enter_namespace(pid, "net")))
-        return 0;
-    return FAIL(failure,
-                "process %d has a network namespace of its own, which cannot be entered. Ask as root, or from inside "
-                "its container.",
-                pid);
+/* Abstract sockets belong to the network namespace in which they were opened. A child goes there, so that we keep our
+ * own network for debuginfod. The owner of a rootless container may enter it from within its user namespace. */
+static int open_socket_beside(pid_t pid)
+{
+    int sockets[2], descriptor = -1;
+    char nothing = 0;
+
+    if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, sockets) < 0)
+        return -1;
+
+    const pid_t child = fork();
+    if (child == 0) {
+        (void)prctl(PR_SET_DUMPABLE, 0);
+        if (enter_namespace(pid, "net") || (enter_namespace(pid, "user") && enter_namespace(pid, "net")))
+            (void)descriptor_send(sockets[1], open_socket(), &nothing, sizeof nothing);
+        _exit(0);
+    }
+    (void)close(sockets[1]);
+    if (child > 0) {
+        (void)descriptor_receive(sockets[0], NAMESPACE_PATIENCE_MS, &descriptor, &nothing, sizeof nothing);
+        (void)kill(child, SIGKILL);
+        (void)waitpid(child, NULL, 0);
+    }
+    (void)close(sockets[0]);
+    return descriptor;
 }
 
 /* Returns the socket, or -EINVAL. */
-static int listen_for(pid_t pid, uint64_t *token, struct failure *failure)
+static int listen_for(pid_t pid, struct scan_ticket *ticket, struct failure *failure)
 {
     struct sockaddr_un address;
+    const bool shares_network = scan_target_shares_namespace(pid, "net");
+    const int listener = shares_network ? open_socket() : open_socket_beside(pid);
 
-    if (join_network_of(pid, failure) < 0)
-        return -EINVAL;
-    if (getrandom(token, sizeof *token, 0) != sizeof *token)
+    if (listener < 0 && !shares_network)
+        return FAIL(
+            failure,
+            "process %d has a network namespace of its own, which cannot be entered. Ask as root, or from inside "
+            "its container.",
+            pid);
+    if (getrandom(ticket, sizeof *ticket, 0) != sizeof *ticket)
         return FAIL(failure, "cannot get a random number (%s).", strerror(errno));
-    *token = (*token | UINT64_C(1) << 63) & ~SCAN_TOKEN_WAS_BLOCKED;
+    ticket->token = (ticket->token | UINT64_C(1) << 63) & ~SCAN_TOKEN_WAS_BLOCKED;
 
-    const socklen_t address_bytes = scan_protocol_address(*token, &address);
-    const int listener = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    const socklen_t address_bytes = scan_protocol_address(ticket->token, &address);
     if (listener < 0 || bind(listener, (struct sockaddr *)&address, address_bytes) < 0 ||
         listen(listener, WAITING_PEERS) < 0)
         return FAIL(failure, "cannot open a socket for the answer (%s).", strerror(errno));
@@ -114,11 +139,11 @@ static int accept_from(int listener, pid_t pid)
 
 /* A request can be lost, as when glibc takes the signal over for a moment, so it is repeated. Returns the connection,
  * or -EINVAL. */
-static int await_answer(int listener, uint64_t token, struct progress *progress, struct failure *failure)
+static int await_answer(int listener, struct scan_ticket ticket, struct progress *progress, struct failure *failure)
 {
     for (int next_request = 0; progress->ticks < ANSWER_PATIENCE_SECONDS * TICKS_PER_SECOND;) {
         if (progress->ticks >= next_request) {
-            if (scan_target_ask(progress->pid, token, failure) < 0)
+            if (scan_target_ask(progress->pid, ticket, failure) < 0)
                 return -EINVAL;
             next_request = progress->ticks + TICKS_PER_SECOND;
         }
@@ -133,15 +158,18 @@ static int await_answer(int listener, uint64_t token, struct progress *progress,
                 progress->pid, ANSWER_PATIENCE_SECONDS);
 }
 
-static int await_result(int connection, const char *options, struct progress *progress, struct failure *failure)
+static int await_result(int connection, const char *options, uint64_t secret, struct progress *progress,
+                        struct failure *failure)
 {
-    uint32_t length = (uint32_t)strlen(options);
+    uint32_t length = (uint32_t)(strlen(options) + 1 + sizeof secret);
     /* In one call: with no options to wait for, the process may have answered and hung up before a second. */
-    struct iovec parts[] = { { &length, sizeof length }, { (void *)options, length } };
+    struct iovec parts[] = { { &length, sizeof length },
+                             { (void *)options, strlen(options) + 1 },
+                             { &secret, sizeof secret } };
     const struct timeval patience = { .tv_sec = RESULT_PATIENCE_SECONDS };
 
     (void)setsockopt(connection, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
-    if (sendmsg(connection, &(struct msghdr){ .msg_iov = parts, .msg_iovlen = 2 }, MSG_NOSIGNAL) < 0)
+    if (sendmsg(connection, &(struct msghdr){ .msg_iov = parts, .msg_iovlen = COUNT_OF(parts) }, MSG_NOSIGNAL) < 0)
         return FAIL(failure, "process %d refused the request. If it is set-uid, ask as root.", progress->pid);
     while (!await_input(connection, progress, "scanning"))
         if (progress->ticks > RESULT_PATIENCE_SECONDS * TICKS_PER_SECOND)
@@ -154,15 +182,15 @@ static int await_result(int connection, const char *options, struct progress *pr
 static int request_scan(pid_t pid, const struct command_line *line, struct failure *failure)
 {
     struct progress progress = { .pid = pid, .is_shown = isatty(STDERR_FILENO) && !line->options.quiet };
-    uint64_t token = 0;
-    const int listener = listen_for(pid, &token, failure);
+    struct scan_ticket ticket = { 0 };
+    const int listener = listen_for(pid, &ticket, failure);
 
     if (listener < 0)
         return listener;
 
-    int connection = await_answer(listener, token, &progress, failure);
+    int connection = await_answer(listener, ticket, &progress, failure);
     (void)close(listener);
-    if (connection >= 0 && await_result(connection, line->text, &progress, failure) < 0) {
+    if (connection >= 0 && await_result(connection, line->text, ticket.secret, &progress, failure) < 0) {
         (void)close(connection);
         connection = -EINVAL;
     }
@@ -181,11 +209,28 @@ static int read_pid(const struct command_line *line, pid_t *pid, struct failure 
     return 0;
 }
 
+static int scan_and_report(pid_t pid, const struct command_line *line)
+{
+    struct arena arena = { 0 };
+    struct failure failure = { "cannot tell which user has answered." };
+    struct file_rights rights = target_rights_read(pid);
+    const int connection = request_scan(pid, line, &failure);
+    const int status = connection >= 0 && target_rights_take_user(&arena, &rights, connection)
+                           ? reporter_report_handoff(connection, &line->options, pid, &rights)
+                           : failure_report(&failure);
+
+    if (connection >= 0)
+        (void)close(connection);
+    if (rights.root >= 0)
+        (void)close(rights.root);
+    arena_release(&arena);
+    return status;
+}
+
 int scan_command_main(int argc, char **argv)
 {
     static struct command_line line;
     struct failure failure;
-    char root[PATH_MAX];
     pid_t pid = 0;
     int status;
 
@@ -197,12 +242,5 @@ int scan_command_main(int argc, char **argv)
     status = reporter_check_files(&line.options, 0, NULL);
     if (status != 0)
         return status;
-
-    const int connection = request_scan(pid, &line, &failure);
-    if (connection < 0)
-        return failure_report(&failure);
-    (void)snprintf(root, sizeof root, "/proc/%d/root", pid);
-    status = reporter_report_handoff(connection, &line.options, (struct reporter_process){ pid, root });
-    (void)close(connection);
-    return status;
+    return scan_and_report(pid, &line);
 }

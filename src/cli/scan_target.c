@@ -2,6 +2,7 @@
  * Context: ordinary process. */
 #include "cli/scan_target.h"
 
+#include "common/call_hint.h"
 #include "common/scan_protocol.h"
 
 #include <dirent.h>
@@ -10,6 +11,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ptrace.h>
+#include <sys/stat.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -26,9 +28,11 @@ struct status {
     pid_t process;
     pid_t parent;
     long thread_count; /* Zero for a thread that is just ending, whose signal sets then read as empty. */
+    long filter_count; /* Of seccomp. */
     uint64_t blocked;
     uint64_t caught;
     uint64_t pending;
+    uint64_t capabilities;
 };
 
 static uint64_t bit_of(int signal_number)
@@ -67,8 +71,13 @@ static bool read_status(pid_t id, struct status *status)
             status->parent = (pid_t)strtol(value, NULL, 10);
         else if ((value = value_after(line, "Threads:")) != NULL)
             status->thread_count = strtol(value, NULL, 10);
+        else if ((value = value_after(line, "Seccomp:")) != NULL ||
+                 (value = value_after(line, "Seccomp_filters:")) != NULL)
+            status->filter_count += strtol(value, NULL, 10);
         else if ((value = value_after(line, "SigBlk:")) != NULL)
             status->blocked = strtoull(value, NULL, 16);
+        else if ((value = value_after(line, "CapEff:")) != NULL)
+            status->capabilities = strtoull(value, NULL, 16);
         else if ((value = value_after(line, "SigCgt:")) != NULL)
             status->caught = strtoull(value, NULL, 16);
         else if ((value = value_after(line, "SigPnd:")) != NULL || (value = value_after(line, "ShdPnd:")) != NULL)
@@ -84,25 +93,31 @@ static bool has_ended(const struct status *status)
     return status->state == 'Z' || status->state == 'X' || status->thread_count == 0;
 }
 
-/* Returns a live thread, or 0. If any takes the private signal, it is such a one, and *takes_signal is true. */
+/* Returns a live thread, or 0. If any takes the private signal, it is such a one, and *takes_signal is true. The
+ * scan inherits that thread's seccomp filters, so the one with the fewest is chosen. */
 static pid_t find_thread(pid_t pid, bool *takes_signal)
 {
     char path[PATH_MAX];
     struct status status;
     pid_t found = 0;
+    long fewest_filters = LONG_MAX;
 
     (void)snprintf(path, sizeof path, "/proc/%d/task", pid);
 
     DIR *tasks = opendir(path);
     *takes_signal = false;
-    for (const struct dirent *task; tasks != NULL && !*takes_signal && (task = readdir(tasks)) != NULL;) {
+    for (const struct dirent *task; tasks != NULL && fewest_filters > 0 && (task = readdir(tasks)) != NULL;) {
         pid_t thread = (pid_t)strtol(task->d_name, NULL, 10);
 
         if (thread <= 0 || !read_status(thread, &status) || has_ended(&status))
             continue;
-        *takes_signal = !(status.blocked & bit_of(PRIVATE_SIGNAL));
-        if (found == 0 || *takes_signal)
+        if (found == 0)
             found = thread;
+        if (!(status.blocked & bit_of(PRIVATE_SIGNAL)) && status.filter_count < fewest_filters) {
+            found = thread;
+            fewest_filters = status.filter_count;
+            *takes_signal = true;
+        }
     }
     if (tasks != NULL)
         (void)closedir(tasks);
@@ -158,13 +173,12 @@ int scan_target_check(pid_t *pid, struct failure *failure)
     return 0;
 }
 
-static siginfo_t request_with(uint64_t token)
+static siginfo_t request_with(struct scan_ticket ticket, uint64_t call_hint)
 {
-    siginfo_t request = { .si_signo = PRIVATE_SIGNAL, .si_code = SI_QUEUE };
+    siginfo_t request = scan_protocol_signal(ticket.token, (struct scan_signal_extras){ ticket.secret, call_hint });
 
     request.si_pid = getpid();
-    request.si_uid = getuid();
-    request.si_value.sival_ptr = (void *)(uintptr_t)token;
+    request.si_uid = geteuid();
     return request;
 }
 
@@ -179,16 +193,18 @@ static bool await_stop(pid_t thread, int *intercepted_signal)
 }
 
 /* For a program that blocks even what libc would not let it. The handler blocks the signal again. */
-static int ask_by_tracing(pid_t pid, pid_t thread, uint64_t token, struct failure *failure)
+static int ask_by_tracing(pid_t pid, pid_t thread, struct scan_ticket ticket, struct failure *failure)
 {
+    const uint64_t call_hint = call_hint_for_thread(pid, thread);
     uint64_t mask = 0;
     int intercepted_signal = 0;
     bool is_sent = false;
 
     if (ptrace(PTRACE_SEIZE, thread, NULL, NULL) == 0 && ptrace(PTRACE_INTERRUPT, thread, NULL, NULL) == 0 &&
         await_stop(thread, &intercepted_signal) && ptrace(PTRACE_GETSIGMASK, thread, sizeof mask, &mask) == 0) {
-        siginfo_t request = request_with(token | (mask & bit_of(PRIVATE_SIGNAL) ? SCAN_TOKEN_WAS_BLOCKED : 0));
+        ticket.token |= mask & bit_of(PRIVATE_SIGNAL) ? SCAN_TOKEN_WAS_BLOCKED : 0;
 
+        siginfo_t request = request_with(ticket, call_hint);
         mask &= ~bit_of(PRIVATE_SIGNAL);
         is_sent = syscall(SYS_rt_tgsigqueueinfo, pid, thread, PRIVATE_SIGNAL, &request) == 0 &&
                   ptrace(PTRACE_SETSIGMASK, thread, sizeof mask, &mask) == 0;
@@ -202,9 +218,8 @@ static int ask_by_tracing(pid_t pid, pid_t thread, uint64_t token, struct failur
     return 0;
 }
 
-int scan_target_ask(pid_t pid, uint64_t token, struct failure *failure)
+int scan_target_ask(pid_t pid, struct scan_ticket ticket, struct failure *failure)
 {
-    siginfo_t request = request_with(token);
     struct status status;
     bool takes_signal = false;
     pid_t thread = 0, previous_thread = 0;
@@ -219,9 +234,11 @@ int scan_target_ask(pid_t pid, uint64_t token, struct failure *failure)
     if (scan_target_check(&pid, failure) < 0)
         return -EINVAL;
     if (!takes_signal && thread != 0 && thread == previous_thread)
-        return ask_by_tracing(pid, thread, token, failure);
+        return ask_by_tracing(pid, thread, ticket, failure);
     if (read_status(takes_signal ? thread : pid, &status) && (status.pending & bit_of(PRIVATE_SIGNAL)))
         return 0;
+
+    siginfo_t request = request_with(ticket, call_hint_for_thread(pid, thread));
     /* A signal to the process can wake one thread and be taken by another, and then no handler mends the wait that it
      * broke. So that is only for when the thread has ended meanwhile. */
     if (takes_signal && syscall(SYS_rt_tgsigqueueinfo, pid, thread, PRIVATE_SIGNAL, &request) == 0)
@@ -236,4 +253,28 @@ bool scan_target_answers_as(pid_t pid, pid_t peer)
     struct status status;
 
     return peer == pid || (read_status(peer, &status) && status.parent == pid);
+}
+
+pid_t scan_target_live_thread(pid_t pid)
+{
+    bool takes_signal;
+
+    return find_thread(pid, &takes_signal);
+}
+
+uint64_t scan_target_capabilities(pid_t pid)
+{
+    struct status status;
+
+    return read_status(pid, &status) ? status.capabilities : 0;
+}
+
+bool scan_target_shares_namespace(pid_t pid, const char *kind)
+{
+    char own_path[PATH_MAX], their_path[PATH_MAX];
+    struct stat own, theirs;
+
+    (void)snprintf(own_path, sizeof own_path, "/proc/self/ns/%s", kind);
+    (void)snprintf(their_path, sizeof their_path, "/proc/%d/ns/%s", pid, kind);
+    return stat(own_path, &own) < 0 || stat(their_path, &theirs) < 0 || own.st_ino == theirs.st_ino;
 }

@@ -68,3 +68,19 @@ void bounded_text_add_quoted(struct bounded_text *text, const char *bytes, size_
     }
     bounded_text_add(text, size > QUOTED_LIMIT ? "...'" : "'");
 }
+
+static unsigned digit_value(char letter)
+{
+    if (letter >= '0' && letter <= '9')
+        return (unsigned)(letter - '0');
+    return letter >= 'a' && letter <= 'f' ? (unsigned)(letter - 'a') + 10 : UINT32_MAX;
+}
+
+uint64_t text_take_number(const char **text, unsigned base)
+{
+    uint64_t value = 0;
+
+    for (; digit_value(**text) < base; ++*text)
+        value = value * base + digit_value(**text);
+    return value;
+}

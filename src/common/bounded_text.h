@@ -27,4 +27,7 @@ void bounded_text_add_hex(struct bounded_text *text, uint64_t number);
 /* Adds a user's words to a message: in quotes, shortened if long, and with '?' for each control character. */
 void bounded_text_add_quoted(struct bounded_text *text, const char *bytes, size_t size);
 
+/* The reverse, for the kernel's own files: reads the digits at *text, and moves past them. `base` is 10 or 16. */
+uint64_t text_take_number(const char **text, unsigned base);
+
 #endif

@@ -49,6 +49,9 @@ enum handoff_tag {
     HANDOFF_WHY,          /* struct handoff_why, then struct handoff_why_step, nearest the root first */
     HANDOFF_RETAINER,     /* struct handoff_retainer */
     HANDOFF_END,          /* no payload */
+    HANDOFF_CYCLE,        /* struct handoff_cycle, then struct handoff_cycle_part */
+    HANDOFF_MEMORY_TAKER, /* struct handoff_memory_taker */
+    HANDOFF_TAG_LIMIT,
 };
 
 struct handoff_chunk {
@@ -74,7 +77,7 @@ enum leak_heuristic {
 
 enum scan_trigger {
     TRIGGER_EXIT,
-    TRIGGER_FATAL_SIGNAL, /* An unhandled TERM, INT or HUP: the last report of the process, like TRIGGER_EXIT. */
+    TRIGGER_FATAL_SIGNAL, /* An unhandled signal that ends it: the last report of the process, like TRIGGER_EXIT. */
     TRIGGER_SIGNAL,
     TRIGGER_INTERVAL,
     TRIGGER_COMMAND, /* leakscan scan PID */
@@ -116,10 +119,11 @@ enum allocation_function {
 };
 
 enum handoff_process_flag {
-    PROCESS_COMPLETE = 1 << 0,     /* Without it, warnings say what was not checked. */
-    PROCESS_SCANNED = 1 << 1,      /* Without it no scan ran: there are no records, and totals must not be shown. */
-    PROCESS_HAS_PREVIOUS = 1 << 2, /* The records' `previous` fields hold the process's previous scan. */
-    PROCESS_SILENT = 1 << 3,       /* child-silent-after-fork: give the verdict, and write nothing. */
+    PROCESS_COMPLETE = 1 << 0,      /* Without it, warnings say what was not checked. */
+    PROCESS_SCANNED = 1 << 1,       /* Without it no scan ran: there are no records, and totals must not be shown. */
+    PROCESS_HAS_PREVIOUS = 1 << 2,  /* The records' `previous` fields hold the process's previous scan. */
+    PROCESS_SILENT = 1 << 3,        /* child-silent-after-fork: give the verdict, and write nothing. */
+    PROCESS_SPARES_STDERR = 1 << 4, /* A child that has a log: warnings go there alone. */
 };
 
 struct handoff_count {
@@ -189,6 +193,26 @@ struct handoff_ownership {
     struct handoff_count count;
 };
 
+/* Those leaders of a definite record that lie on cycles through blocks of the same call sites. */
+struct handoff_cycle {
+    uint32_t record;
+    uint32_t unused;
+    struct handoff_count leaders;
+};
+
+/* What they own of one indirect record, or with `is_member` how much of that lies on the cycles. */
+struct handoff_cycle_part {
+    uint32_t record;
+    uint32_t is_member;
+    struct handoff_count count;
+};
+
+/* A module that has asked the kernel for memory as an allocator would, and is not the allocator that is watched. */
+struct handoff_memory_taker {
+    uint32_t module;
+    uint32_t unused;
+};
+
 struct handoff_contents {
     uint32_t record;
     uint32_t unused;
@@ -240,6 +264,7 @@ enum handoff_root_kind {
     ROOT_TLS,      /* Of `thread`. */
     ROOT_MAPPING,  /* `address` is `offset` bytes into a mapping called `name`, which may be empty. */
     ROOT_DECLARED, /* A range or block that the program declared through leakscan.h. */
+    ROOT_KERNEL,   /* A word that the kernel holds for the program; `name` says where. */
     ROOT_KIND_COUNT,
 };
 

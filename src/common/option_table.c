@@ -186,6 +186,8 @@ const struct option_definition option_definitions[] = {
 
     { OPTION("origin-pid", NUMBER, origin_pid, HIDDEN), .maximum = INT_MAX },
     { OPTION("origin-directory", TEXT, origin_directory, HIDDEN) },
+    { OPTION("origin-marker", TEXT, origin_marker, HIDDEN) },
+    { OPTION("origin-stand-in", FLAG, origin_is_stand_in, HIDDEN) },
     { OPTION("enable-debuginfod", FLAG, debuginfod, HIDDEN) },
     { OPTION("detect-leaks", FLAG, detect_leaks, HIDDEN), .default_value = "yes" },
 

@@ -20,7 +20,7 @@ enum option_type {
     OPTION_TYPE_FILE_LIST,   /* struct option_list */
     OPTION_TYPE_TEXT_LIST,   /* struct option_list, whose items may be empty */
     OPTION_TYPE_SHOWN_KINDS, /* Yes adds the kinds in `maximum` to show_leak_kinds; no removes those in `minimum`. */
-    OPTION_TYPE_OTHER_CHECK, /* Any value. Sets other_checks_requested. */
+    OPTION_TYPE_OTHER_CHECK, /* Any value. All but "no" set other_checks_requested. */
     OPTION_TYPE_NO_EFFECT,   /* Any value, or one of choices if there are some. */
 };
 

@@ -240,7 +240,7 @@ int option_value_store(struct options *options, const struct option_definition *
     case OPTION_TYPE_TEXT_LIST:
         return value != NULL ? store_in_list(options, value, field) : -EINVAL;
     case OPTION_TYPE_OTHER_CHECK:
-        options->other_checks_requested = true;
+        options->other_checks_requested |= strcmp(word, "no") != 0;
         return 0;
     case OPTION_TYPE_NO_EFFECT:
         return definition->choices != NULL ? parse_choice(word, definition->choices, &unused) : 0;

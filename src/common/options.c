@@ -242,6 +242,11 @@ int options_append_without_origin(char *text, size_t capacity, const char *sourc
     return 0;
 }
 
+enum report_format options_main_format(const struct options *options)
+{
+    return options->xml && options->format_files[FORMAT_XML] == NULL ? FORMAT_XML : options->format;
+}
+
 bool options_need_check(const struct options *options)
 {
     for (size_t format = 0; format < FORMAT_COUNT; format++) {

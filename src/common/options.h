@@ -83,8 +83,11 @@ struct options {
      * are not for users. Relative paths in every option count from origin_directory. */
     int origin_pid;
     const char *origin_directory;
-    bool detect_leaks; /* No after detect_leaks=0 in LSAN_OPTIONS: LeakSanitizer's calls then check nothing. */
-    const char *only;  /* Like the next two: globs with commas between them. */
+    /* Set by `leakscan run`. The first names a file that stays empty until `only` has matched: see match_marker.h. */
+    const char *origin_marker;
+    bool origin_is_stand_in; /* It was called by valgrind's name. */
+    bool detect_leaks;       /* No after detect_leaks=0 in LSAN_OPTIONS: LeakSanitizer's calls then check nothing. */
+    const char *only;        /* Like the next two: globs with commas between them. */
     const char *trace_children_skip;
     const char *modules;
 
@@ -135,6 +138,14 @@ int options_translate_lsan(char *text, size_t capacity, const char *lsan_options
 /* Appends one item to the NUL-terminated `text`, quoted so that options_parse_text() reads back exactly `value`.
  * A NULL value gives a bare name. Returns 0, or -ENOSPC with `text` as it was. */
 int options_append_item(char *text, size_t capacity, const char *name, const char *value);
+
+/* Whether the user has asked for memcheck's other checks, by a flag or by calling us valgrind. */
+static inline bool options_expect_other_checks(const struct options *options)
+{
+    return options->other_checks_requested || options->origin_is_stand_in;
+}
+
+enum report_format options_main_format(const struct options *options);
 
 /* Whether descendants must be told the origin: a file is named, or only the first process is watched. */
 bool options_need_origin(const struct options *options);

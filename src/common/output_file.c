@@ -2,10 +2,10 @@
 
 #include "common/bounded_text.h"
 #include "common/wildcard.h"
+#include "platform/platform.h"
 
 #include <errno.h>
 #include <fcntl.h>
-#include <poll.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -131,6 +131,12 @@ int output_file_named_descriptor(const char *path)
     return descriptor;
 }
 
+static int get_status(const char *path, int flags, struct stat *status)
+{
+    *status = (struct stat){ 0 };
+    return (int)SYSCALL(newfstatat, AT_FDCWD, path, status, flags);
+}
+
 /* The rule of the kernel's protected_symlinks, protected_regular and protected_hardlinks, which may be off. */
 static bool entry_is_planted(const char *path, const struct stat *entry)
 {
@@ -139,11 +145,11 @@ static bool entry_is_planted(const char *path, const struct stat *entry)
     struct stat directory;
     bool has_other_names = !S_ISDIR(entry->st_mode) && entry->st_nlink > 1;
 
-    if (entry->st_uid == geteuid() && !has_other_names)
+    if (entry->st_uid == SYSCALL(geteuid) && !has_other_names)
         return false;
     bounded_text_add_bytes(&text, path, (size_t)(path_last_component(path) - path));
     bounded_text_add(&text, ".");
-    if (stat(directory_path, &directory) < 0)
+    if (get_status(directory_path, 0, &directory) < 0)
         return true;
     return (directory.st_mode & S_IWOTH) != 0 && (has_other_names || entry->st_uid != directory.st_uid);
 }
@@ -152,46 +158,44 @@ bool output_file_is_planted(const char *path)
 {
     struct stat entry;
 
-    return lstat(path, &entry) == 0 && entry_is_planted(path, &entry);
+    return get_status(path, AT_SYMLINK_NOFOLLOW, &entry) == 0 && entry_is_planted(path, &entry);
 }
 
 /* A FIFO's reader gets a moment to arrive; waiting for ever would hang the program. */
 static int open_without_hanging(const char *path, int flags)
 {
     for (int step = 0;; step++) {
-        int descriptor = open(path, flags | O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC | O_NOCTTY | O_NONBLOCK, 0666);
-        int error = errno;
+        const int descriptor = (int)SYSCALL(
+            openat, AT_FDCWD, path, flags | O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC | O_NOCTTY | O_NONBLOCK, 0666);
         struct stat entry;
 
-        if (descriptor >= 0) {
-            (void)fcntl(descriptor, F_SETFL, O_APPEND);
+        if (descriptor >= 0)
+            SYSCALL(fcntl, descriptor, F_SETFL, O_APPEND);
+        if (descriptor != -ENXIO || step == READER_WAIT_STEPS || get_status(path, 0, &entry) < 0 ||
+            !S_ISFIFO(entry.st_mode))
             return descriptor;
-        }
-        if (error != ENXIO || step == READER_WAIT_STEPS || stat(path, &entry) < 0 || !S_ISFIFO(entry.st_mode))
-            return -error;
-        (void)poll(NULL, 0, READER_WAIT_STEP_MS);
+        platform_sleep(READER_WAIT_STEP_MS * NS_PER_MS);
     }
 }
 
 static int check_and_empty(int descriptor, const char *path, bool is_link, bool truncate)
 {
-    struct stat opened;
+    struct stat opened = { 0 };
+    const int result = (int)SYSCALL(newfstatat, descriptor, "", &opened, AT_EMPTY_PATH);
 
-    if (fstat(descriptor, &opened) < 0)
-        return -errno;
+    if (result < 0)
+        return result;
     /* Checked again on the open file, since the entry may have appeared after the first look. An empty file with one
      * name is let through: it is the one just made, on a file system that maps its owner to another user. */
     if (!is_link && (opened.st_size > 0 || opened.st_nlink > 1) && entry_is_planted(path, &opened))
         return -EPERM;
-    if (truncate && S_ISREG(opened.st_mode) && ftruncate(descriptor, 0) < 0)
-        return -errno;
-    return 0;
+    return truncate && S_ISREG(opened.st_mode) ? (int)SYSCALL(ftruncate, descriptor, 0) : 0;
 }
 
 int output_file_open(const char *path, bool truncate)
 {
     struct stat entry;
-    bool exists = lstat(path, &entry) == 0;
+    bool exists = get_status(path, AT_SYMLINK_NOFOLLOW, &entry) == 0;
     bool is_link = exists && S_ISLNK(entry.st_mode);
 
     if (exists && entry_is_planted(path, &entry))
@@ -206,6 +210,6 @@ int output_file_open(const char *path, bool truncate)
     int result = check_and_empty(descriptor, path, is_link, truncate && output_file_named_descriptor(path) < 0);
 
     if (result < 0)
-        (void)close(descriptor);
+        SYSCALL(close, descriptor);
     return result < 0 ? result : descriptor;
 }

@@ -1,5 +1,5 @@
 /* output_file: names and opens the files that reports go to.
- * Context: any. Allocates nothing and makes only async-signal-safe calls. */
+ * Context: any. Allocates nothing, and makes only the system calls that the program's seccomp filters allow. */
 #ifndef LEAKSCAN_COMMON_OUTPUT_FILE_H
 #define LEAKSCAN_COMMON_OUTPUT_FILE_H
 

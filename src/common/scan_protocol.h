@@ -3,12 +3,18 @@
  *
  * The command listens on an abstract Unix socket named after a random token, and queues the private signal with that
  * token as its value. The process connects, reads a uint32_t length and that much option text, and sends a hand-off
- * stream. So asking takes the right to send a signal, and the watched process listens on nothing. */
+ * stream. So asking takes the right to send a signal, and the watched process listens on nothing.
+ *
+ * Anyone can read the socket's name, and take it over once the command has gone. So the listener must be the user that
+ * the signal names, and must repeat the signal's secret: after the option text come a NUL and the secret's bytes.
+ * Earlier libraries stop reading at the NUL, and earlier commands send a secret of 0, which is not repeated. */
 #ifndef LEAKSCAN_COMMON_SCAN_PROTOCOL_H
 #define LEAKSCAN_COMMON_SCAN_PROTOCOL_H
 
+#include <signal.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 
@@ -28,8 +34,39 @@ enum {
 
 /* The value that asks a thread to stand still. */
 #define SCAN_TOKEN_STAND_STILL UINT64_C(0)
+/* Values that the library sends itself: to mend a wait that tracing broke, and to start on the requests that wait. */
+#define SCAN_TOKEN_MEND_WAIT UINT64_C(2)
+#define SCAN_TOKEN_SERVE_NEXT UINT64_C(4)
 /* In a token: the sender has unblocked the signal with ptrace, and the handler must block it again. */
 #define SCAN_TOKEN_WAS_BLOCKED UINT64_C(1)
+
+/* Follows the value in a queued signal's siginfo, where the kernel passes on 16 more bytes. */
+struct scan_signal_extras {
+    uint64_t secret;
+    uint64_t call_hint; /* See call_hint.h. */
+};
+
+#define SCAN_SIGNAL_EXTRAS_OFFSET (offsetof(siginfo_t, si_value) + sizeof(union sigval))
+
+static inline siginfo_t scan_protocol_signal(uint64_t token, struct scan_signal_extras extras)
+{
+    siginfo_t message;
+
+    memset(&message, 0, sizeof message);
+    message.si_signo = PRIVATE_SIGNAL;
+    message.si_code = SI_QUEUE;
+    message.si_value.sival_ptr = (void *)(uintptr_t)token;
+    memcpy((char *)&message + SCAN_SIGNAL_EXTRAS_OFFSET, &extras, sizeof extras);
+    return message;
+}
+
+static inline struct scan_signal_extras scan_protocol_extras(const siginfo_t *message)
+{
+    struct scan_signal_extras extras;
+
+    memcpy(&extras, (const char *)message + SCAN_SIGNAL_EXTRAS_OFFSET, sizeof extras);
+    return extras;
+}
 
 /* Returns the length of the address. */
 static inline socklen_t scan_protocol_address(uint64_t token, struct sockaddr_un *address)

@@ -13,6 +13,8 @@
 #include "inspect/runtime_pools.h"
 #include "inspect/stored_pages.h"
 #include "inspect/tally.h"
+#include "inspect/unjoined_threads.h"
+#include "inspect/unseen_blocks.h"
 #include "scanner/leaders.h"
 #include "scanner/marker.h"
 #include "track/declarations.h"
@@ -95,6 +97,7 @@ static int classify(struct scan *scan, const struct scan_heap *heap, struct find
     int result = mark(scan, heap);
     const struct scan_roots roots = roots_from(scan, 0);
 
+    unjoined_threads_mark(scan);
     if (result == 0 && scan->options->why && chains_find(heap, &roots, &chains) < 0) {
         chains.links.count = chains.weights.count = 0;
         scan_warn(scan, "cannot search for the chains that `why` shows", -ENOMEM, "the rest of the report is whole.");
@@ -131,6 +134,7 @@ int analysis_run(struct scan *scan, struct list *non_roots)
         result = classify(scan, heap, findings);
     if (result < 0)
         return result;
+    unseen_blocks_check(scan, findings);
     history_compare(scan, findings);
     scan->mark_ns = platform_monotonic_ns() - start_ns;
     if (findings->is_out_of_memory)

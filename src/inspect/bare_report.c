@@ -4,6 +4,7 @@
 
 #include <limits.h>
 
+#include "inspect/destination.h"
 #include "inspect/findings.h"
 #include "inspect/handoff_writer.h"
 #include "inspect/message.h"
@@ -149,7 +150,7 @@ void bare_report_write(struct scan *scan)
     flush(&page);
     for (size_t i = 0; i < scan->warning_count; i++) {
         message_write(page.descriptor, scan->warnings[i]);
-        if (page.descriptor != scan->error_descriptor)
+        if (page.descriptor != scan->error_descriptor && !destination_spares_stderr())
             message_write(scan->error_descriptor, scan->warnings[i]);
     }
 }

@@ -4,7 +4,9 @@
 
 #include "inspect/cancellable_calls.h"
 
+#include <fcntl.h>
 #include <sys/msg.h>
+#include <sys/random.h>
 #include <sys/socket.h>
 #include <sys/uio.h>
 #include <unistd.h>
@@ -20,34 +22,32 @@ enum {
 };
 
 /* Each function makes this one call and no other. */
-#define CALLS(X)          \
-    X(read, read)         \
-    X(readv, readv)       \
-    X(write, write)       \
-    X(writev, writev)     \
-    X(accept, accept)     \
-    X(accept4, accept4)   \
-    X(connect, connect)   \
-    X(recv, recvfrom)     \
-    X(recvfrom, recvfrom) \
-    X(recvmsg, recvmsg)   \
-    X(recvmmsg, recvmmsg) \
-    X(send, sendto)       \
-    X(sendto, sendto)     \
-    X(sendmsg, sendmsg)   \
-    X(sendmmsg, sendmmsg) \
-    X(msgrcv, msgrcv)     \
+#define CALLS(X)            \
+    X(read, read)           \
+    X(readv, readv)         \
+    X(write, write)         \
+    X(writev, writev)       \
+    X(accept, accept)       \
+    X(accept4, accept4)     \
+    X(connect, connect)     \
+    X(recv, recvfrom)       \
+    X(recvfrom, recvfrom)   \
+    X(recvmsg, recvmsg)     \
+    X(recvmmsg, recvmmsg)   \
+    X(send, sendto)         \
+    X(sendto, sendto)       \
+    X(sendmsg, sendmsg)     \
+    X(sendmmsg, sendmmsg)   \
+    X(preadv2, preadv2)     \
+    X(pwritev2, pwritev2)   \
+    X(splice, splice)       \
+    X(getrandom, getrandom) \
+    X(msgrcv, msgrcv)       \
     X(msgsnd, msgsnd)
 
 #define X(function, call) LOOK_UP(function);
 CALLS(X)
 #undef X
-
-/* A static program has no range for libc, and no other library's definitions either. */
-static bool is_libcs(uintptr_t address)
-{
-    return runtime_layout.libc.start == 0 || range_contains(runtime_layout.libc, address);
-}
 
 static long number_of(uintptr_t start)
 {
@@ -64,11 +64,11 @@ long cancellable_call_number(const struct platform_registers *registers)
     uintptr_t functions[CALL_DEPTH];
     long number = -1;
 
-    if (this_thread.lock_depth > 0 || !is_libcs(registers->value[REGISTER_IP]))
+    if (this_thread.lock_depth > 0 || !is_in_libc(registers->value[REGISTER_IP]))
         return -1;
 
     const size_t count = stack_walk_list_functions(registers, functions, CALL_DEPTH);
-    for (size_t i = 0; i < count && number < 0 && is_libcs(functions[i]); i++)
+    for (size_t i = 0; i < count && number < 0 && is_in_libc(functions[i]); i++)
         number = number_of(functions[i]);
     return number;
 }

@@ -6,8 +6,8 @@
 
 #include "platform/platform.h"
 
-/* `registers` are this thread's, just after the call. Returns its number if it is on a socket or a message queue, and
- * otherwise -1. */
+/* `registers` are this thread's, just after the call. Returns -1 for a call that has a wrapper of ours, or needs none.
+ */
 long cancellable_call_number(const struct platform_registers *registers);
 
 #endif

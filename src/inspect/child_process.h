@@ -6,18 +6,27 @@
 
 #include "platform/platform.h"
 
+/* Exit statuses. */
 enum {
-    CHILD_FAULTED = 99
-}; /* An exit status. */
+    CHILD_ABANDONED = 98,
+    CHILD_FAULTED = 99,
+};
 
 /* Runs `function` in a process that shares our memory, on the workspace's scan stack, and waits for it. Returns its
- * wait status, or a negative errno if it cannot be made. */
-int child_process_run(int (*function)(void *), void *argument);
+ * wait status, or a negative errno if it cannot be made. Meanwhile this runs its errands. Once `is_abandoned`, which
+ * may be NULL, gives true, the process and its children are ended as soon as that is safe. */
+int child_process_run(int (*function)(void *), void *argument, bool (*is_abandoned)(void));
 
 /* The rest is for use inside such a process. */
 
 /* Drops the program's signal handlers and its soft limits. */
 void child_process_settle(void);
+/* Between these the process is not abandoned: it holds threads, or has a child that it has not adopted yet. They nest.
+ */
+void child_process_defer_abandoning(void);
+void child_process_allow_abandoning(void);
+/* Names the child that must end with this process if it is abandoned. `is_ours`: it is a fork of this one. */
+void child_process_adopt(pid_t child, bool is_ours);
 /* Closes every descriptor but these, either of which may be -1. */
 void child_process_keep_descriptors(int first, int second);
 /* Returns as fork() does, but with a negative errno. */

@@ -18,14 +18,20 @@ static bool receive(int socket, void *bytes, size_t size_bytes)
     return size_bytes == 0 || SYSCALL(recvfrom, socket, bytes, size_bytes, MSG_WAITALL) == (long)size_bytes;
 }
 
-static struct options *receive_options(int socket)
+static bool ends_with_secret(const char *text, size_t length, uint64_t secret)
+{
+    return secret == 0 ||
+           (length == strlen(text) + 1 + sizeof secret && memcmp(text + strlen(text) + 1, &secret, sizeof secret) == 0);
+}
+
+static struct options *receive_options(int socket, uint64_t secret)
 {
     struct options *options = scan_memory_take(sizeof *options);
     char *text = scan_memory_take(OPTIONS_STORAGE_SIZE), message[OPTIONS_MESSAGE_SIZE];
     uint32_t length = 0;
 
     if (options == NULL || text == NULL || !receive(socket, &length, sizeof length) || length >= OPTIONS_STORAGE_SIZE ||
-        !receive(socket, text, length))
+        !receive(socket, text, length) || !ends_with_secret(text, length, secret))
         return NULL;
     options_set_defaults(options);
     for (const char **source = settings.sources; *source != NULL; source++)
@@ -38,17 +44,21 @@ static void set_timeout(int socket, int which, time_t seconds)
     SYSCALL(setsockopt, socket, SOL_SOCKET, which, &(struct timeval){ .tv_sec = seconds }, sizeof(struct timeval));
 }
 
-/* Whoever started a set-uid program may signal it, but must not learn its addresses. A user who only appears as the
- * overflow user, from outside the process's user namespace, could send the signal and so has that right. */
-static bool may_ask(const struct ucred *peer)
+/* Whoever started a set-uid program may signal it, but must not learn its addresses. Nor must the real user of a
+ * process that acts, or can act again, as another. */
+static bool may_ask(const struct ucred *peer, const struct scan_client *client)
 {
-    return peer->uid == 0 || !settings.is_privileged;
+    uid_t real = 0, effective = 0, saved = 0;
+
+    SYSCALL(getresuid, &real, &effective, &saved);
+    return peer->uid == client->user &&
+           (peer->uid == 0 || (!settings.is_privileged && real == effective && effective == saved));
 }
 
 bool client_connect(struct scan *scan)
 {
     struct sockaddr_un address;
-    const socklen_t address_bytes = scan_protocol_address(scan->request.client_token, &address);
+    const socklen_t address_bytes = scan_protocol_address(scan->request.client.token, &address);
     struct ucred peer = { 0 };
     socklen_t peer_bytes = sizeof peer;
     struct options *options = NULL;
@@ -59,8 +69,9 @@ bool client_connect(struct scan *scan)
     set_timeout(socket, SO_SNDTIMEO, REQUEST_PATIENCE_SECONDS);
     set_timeout(socket, SO_RCVTIMEO, REQUEST_PATIENCE_SECONDS);
     if (SYSCALL(connect, socket, &address, address_bytes) == 0 &&
-        SYSCALL(getsockopt, socket, SOL_SOCKET, SO_PEERCRED, &peer, &peer_bytes) == 0 && may_ask(&peer))
-        options = receive_options(socket);
+        SYSCALL(getsockopt, socket, SOL_SOCKET, SO_PEERCRED, &peer, &peer_bytes) == 0 &&
+        may_ask(&peer, &scan->request.client))
+        options = receive_options(socket, scan->request.client.secret);
     if (options == NULL) {
         SYSCALL(close, socket);
         return false;

@@ -29,6 +29,7 @@ struct kept_file {
 };
 
 static struct kept_file errors, log_target;
+static pid_t begun_log_id; /* The process whose own log, one with %p in its name, has been emptied. */
 
 static int copy_out_of_the_way(int descriptor)
 {
@@ -72,9 +73,9 @@ static int descriptor_of(const struct kept_file *file)
     return is_same(file, file->copy) ? file->copy : is_same(file, file->original) ? file->original : -1;
 }
 
-static int open_log_file(uint32_t sequence, bool truncate, char path[PATH_MAX])
+static int open_log_file(pid_t id, uint32_t sequence, bool truncate, char path[PATH_MAX])
 {
-    const struct output_file_context context = { process.id, sequence, settings.program_path, settings.environment,
+    const struct output_file_context context = { id, sequence, settings.program_path, settings.environment,
                                                  settings.options.origin_directory };
     int result = output_file_expand(settings.options.log_file, &context, path);
 
@@ -95,7 +96,7 @@ static void describe_log_failure(struct bounded_text *text, int error, const cha
 static void keep_log_file(bool is_new_run)
 {
     char path[PATH_MAX];
-    int descriptor = open_log_file(0, is_new_run, path);
+    int descriptor = open_log_file(process.id, 0, is_new_run, path);
 
     if (descriptor >= 0) {
         keep(&log_target, descriptor, false);
@@ -164,18 +165,74 @@ int destination_for_log(void)
     return get_status(descriptor, &status) && (status.st_nlink > 0 || !S_ISREG(status.st_mode)) ? descriptor : -1;
 }
 
-bool destination_open_report(struct scan *scan)
+static bool is_child(void)
+{
+    return !settings.is_first_process || process.is_forked;
+}
+
+bool destination_spares_stderr(void)
+{
+    return is_child() && (settings.options.log_file != NULL || log_target.is_known);
+}
+
+/* A name that is one report's alone, or one child's, may be left from an earlier run. */
+static int open_own_log(uint32_t sequence, char path[PATH_MAX])
 {
     const char *pattern = settings.options.log_file;
+    const bool is_new = (sequence != 0 && output_file_uses(pattern, 'n')) ||
+                        (output_file_uses(pattern, 'p') && is_child() && begun_log_id != process.id);
+
+    begun_log_id = process.id;
+    return open_log_file(process.id, sequence, is_new, path);
+}
+
+static NOINLINE bool tell_log_file(const char *message, pid_t id)
+{
+    char path[PATH_MAX];
+    const int descriptor = id == process.id ? open_own_log(0, path) : open_log_file(id, 0, false, path);
+
+    if (descriptor >= 0) {
+        message_write(descriptor, message);
+        SYSCALL(close, descriptor);
+    }
+    return descriptor >= 0;
+}
+
+static void tell_stderr(const char *message)
+{
+    message_write(process.id != 0 ? destination_for_errors() : STDERR_FILENO, message);
+}
+
+/* A line of text would corrupt a log in any other format. */
+void destination_tell_log(const char *message, pid_t id)
+{
+    const struct options *options = &settings.options;
+    const bool is_own = options->log_file == NULL || !output_file_uses(options->log_file, 'p') || id == process.id;
+    const int kept = process.id != 0 ? destination_for_log() : options->log_file == NULL ? options->log_fd : -1;
+
+    if (options_main_format(options) != FORMAT_TEXT)
+        tell_stderr(message);
+    else if (kept >= 0 && is_own)
+        message_write(kept, message);
+    else if (options->log_file == NULL || !tell_log_file(message, id))
+        tell_stderr(message);
+}
+
+void destination_tell(const char *message)
+{
+    if (destination_spares_stderr())
+        destination_tell_log(message, (pid_t)SYSCALL(getpid));
+    else
+        tell_stderr(message);
+}
+
+bool destination_open_report(struct scan *scan)
+{
     char path[PATH_MAX];
 
-    if (scan->report_descriptor >= 0 || pattern == NULL)
+    if (scan->report_descriptor >= 0 || settings.options.log_file == NULL)
         return false;
-
-    /* A name that is this report's alone, or this process's, may be left from an earlier run. */
-    bool is_new = output_file_uses(pattern, 'n') || (output_file_uses(pattern, 'p') && scan->sequence == 1 &&
-                                                     (process.is_forked || !settings.is_first_process));
-    scan->report_descriptor = open_log_file(scan->sequence, is_new, path);
+    scan->report_descriptor = open_own_log(scan->sequence, path);
     if (scan->report_descriptor >= 0)
         return true;
 

@@ -17,6 +17,13 @@ void destination_hold_pipes(void);
 int destination_for_errors(void);
 int destination_for_log(void);
 
+/* Writes a message that belongs to no report. With a log, a child's goes there: its stderr is its own. Any context. */
+void destination_tell(const char *message);
+/* Likewise, but into the log from any process, about process `id`. Also for a vfork child and an unwatched process. */
+void destination_tell_log(const char *message, pid_t id);
+/* Whether the log takes the place of this process's stderr. */
+bool destination_spares_stderr(void);
+
 /* Sets scan->report_descriptor, opening the log file if none is kept. Returns true if the caller must close it. */
 bool destination_open_report(struct scan *scan);
 

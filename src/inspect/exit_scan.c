@@ -7,6 +7,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "common/match_marker.h"
 #include "inspect/destination.h"
 #include "inspect/process.h"
 #include "inspect/requests.h"
@@ -46,14 +47,34 @@ static bool is_wanted(void)
     return !program_hooks_turn_checks_off();
 }
 
+static NOINLINE bool has_only_matched(void)
+{
+    char message[OPTIONS_MESSAGE_SIZE];
+    const bool has_matched = match_marker_conclude(settings.options.origin_marker, settings.options.only, message);
+
+    if (!has_matched)
+        destination_tell(message);
+    return has_matched;
+}
+
+bool exit_scan_awaits_match(void)
+{
+    const struct options *options = &settings.options;
+
+    return options->origin_marker != NULL && options->only != NULL && !settings.is_watched &&
+           options->origin_pid == SYSCALL(getpid);
+}
+
 static bool fails_unchecked(void)
 {
+    if (exit_scan_awaits_match() && !has_only_matched())
+        return true;
     return settings.yields_to_valgrind && settings.options.exit && settings.options.error_exitcode != 0;
 }
 
 /* Returns the status that replaces the program's, or 0. A program that cannot be watched fails the run if it is the
  * very one that was asked for. */
-static int status_for(struct handoff_verdict verdict)
+static int judge(struct handoff_verdict verdict)
 {
     const int error_exitcode = settings.options.error_exitcode;
 
@@ -63,6 +84,17 @@ static int status_for(struct handoff_verdict verdict)
                    ? STATUS_CHECK_FAILED
                    : 0;
     return verdict.errors > 0 ? error_exitcode : 0;
+}
+
+static int status_for(struct handoff_verdict verdict)
+{
+    const int status = judge(verdict);
+
+    if (status != 0 && process.is_forked && settings.options.child_silent_after_fork)
+        destination_tell(
+            "a forked child fails its leak check, and child-silent-after-fork hides the report. Run without "
+            "that option to see it.");
+    return status;
 }
 
 /* The frames of exit have grown over dead stack, and hold whatever was there. If main has returned, all are dead. */
@@ -143,12 +175,21 @@ EXPORT _Noreturn void exit_alias(int status) __asm__(INTERPOSED_NAME("_exit"))
 EXPORT _Noreturn void exit_alias_of_c99(int status) __asm__(INTERPOSED_NAME("_Exit"))
     __attribute__((alias("exit_scan_and_end")));
 
-void exit_scan_for_signal(int number)
+void exit_scan_for_signal(int number, bool may_report)
 {
     struct scan_request request = { .trigger = TRIGGER_FATAL_SIGNAL, .signal = number };
 
     if (!is_wanted())
         return;
+    /* The tables may be half changed. Only a crash can come with that lock held and our handler on top. */
+    if (!may_report || (this_thread.lock_depth > 0 && number != SIGTERM && number != SIGINT && number != SIGHUP)) {
+        destination_tell(may_report
+                             ? "the program crashed inside leakscan, so there is no report. Its heap or stack may "
+                               "be corrupt; if not, please report this."
+                             : "the program is set-uid and dies of a signal that root did not send, so there is no "
+                               "report.");
+        return;
+    }
     platform_capture_registers(&request.caller_registers);
     requests_scan_now(&request);
 }

@@ -9,10 +9,12 @@
 void exit_scan_set_up(void);
 /* For a thread whose process holds no copy of a piped stderr: has one taken when it begins to exit. */
 void exit_scan_watch_for_beginning(void);
+/* Whether this is a first process that `only` leaves out, and that fails if no other was watched. */
+bool exit_scan_awaits_match(void);
 /* The program has had its last check already. */
 void exit_scan_cancel(void);
 /* From our handler, which the scan steps out of. */
-void exit_scan_for_signal(int number);
+void exit_scan_for_signal(int number, bool may_report);
 /* Our _exit. */
 _Noreturn void exit_scan_and_end(int status);
 

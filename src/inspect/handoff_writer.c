@@ -6,6 +6,7 @@
 #include <string.h>
 #include <sys/socket.h>
 
+#include "inspect/destination.h"
 #include "inspect/findings.h"
 #include "inspect/process.h"
 #include "track/declarations.h"
@@ -77,7 +78,7 @@ static void put_process(struct writer *writer, const struct scan *scan)
         .flags = (scan->findings != NULL && !scan->is_incomplete ? PROCESS_COMPLETE : 0) |
                  (scan->findings != NULL ? PROCESS_SCANNED : 0) |
                  (scan->findings != NULL && scan->findings->has_previous ? PROCESS_HAS_PREVIOUS : 0) |
-                 (scan->is_silent ? PROCESS_SILENT : 0),
+                 (scan->is_silent ? PROCESS_SILENT : 0) | (destination_spares_stderr() ? PROCESS_SPARES_STDERR : 0),
         .time_ns = platform_realtime_ns(),
         .uptime_ns = platform_monotonic_ns() - process.start_ns,
         .pause_ns = scan->pause_ns,

@@ -6,6 +6,7 @@
 #include "inspect/gobject_sites.h"
 #include "inspect/readable_memory.h"
 #include "inspect/scan_memory.h"
+#include "scanner/heuristics.h"
 #include "scanner/pointer_reader.h"
 #include "track/declarations.h"
 #include "track/site_store.h"
@@ -23,6 +24,7 @@ struct heap_view {
     struct scan *scan;
     struct block_walk unreached;
     struct gobject_modules gobject_modules;
+    bool has_arrays; /* Some call site is of new[]. */
     size_t answer_mask;
     size_t searches;
     struct scan_block *answers; /* A large block, or with no mark a range that holds none. */
@@ -57,7 +59,26 @@ static bool find_vacancy(const struct memory_map *map, uintptr_t address, struct
     if (!block_walk_enters(map, mapping))
         return true;
     *vacancy = (struct address_range){ granule, granule + ANSWER_GRANULE_BYTES };
-    return !block_tree_overlaps(&tracker.blocks, *vacancy);
+    /* An empty array that ends here is pointed to from here. */
+    return !block_tree_overlaps(&tracker.blocks, (struct address_range){ granule - 1, vacancy->end });
+}
+
+static bool is_array_function(unsigned function)
+{
+    return function == FUNCTION_NEW_ARRAY || function == FUNCTION_NEW_ARRAY_NOTHROW ||
+           function == FUNCTION_NEW_ARRAY_ALIGNED || function == FUNCTION_NEW_ARRAY_ALIGNED_NOTHROW;
+}
+
+static struct scan_block find_empty_array(const struct heap_view *view, uintptr_t end)
+{
+    struct block_record record;
+
+    if (!view->has_arrays || end % WORD_BYTES != 0 || !block_tree_find(&tracker.blocks, end - 1, &record) ||
+        record.start + record.size != end || !is_array_function(site_store_get(record.site)->function))
+        return (struct scan_block){ 0 };
+
+    const struct scan_block block = block_of(&record);
+    return heuristics_is_empty_array(&view->heap, &block) ? block : (struct scan_block){ 0 };
 }
 
 static NOINLINE struct scan_block search(struct heap_view *view, uintptr_t address)
@@ -75,7 +96,7 @@ static NOINLINE struct scan_block search(struct heap_view *view, uintptr_t addre
     } else if (find_vacancy(&view->scan->map, address, &vacancy)) {
         *answer = (struct scan_block){ .start = vacancy.start, .size = vacancy.end - vacancy.start };
     } else {
-        return (struct scan_block){ 0 };
+        return find_empty_array(view, address);
     }
 
     const struct scan_block found = *answer;
@@ -203,6 +224,8 @@ const struct scan_heap *heap_view_create(struct scan *scan)
     if (view == NULL || answers == NULL)
         return NULL;
     *view = (struct heap_view){ .scan = scan, .answer_mask = FEWEST_ANSWERS - 1, .answers = answers };
+    for (uint32_t site = 0; site < site_store_count() && !view->has_arrays; site++)
+        view->has_arrays = is_array_function(site_store_get(site)->function);
     view->gobject_modules = gobject_sites_find_modules();
     view->heap = (struct scan_heap){ .context = view,
                                      .span = span_of_blocks(&scan->map),

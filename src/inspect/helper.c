@@ -39,6 +39,10 @@ static struct stat first_root, first_command;
 
 void helper_locate(void)
 {
+    static atomic_flag is_done = ATOMIC_FLAG_INIT;
+
+    if (atomic_flag_test_and_set(&is_done))
+        return;
     linkage_find_command(command_path);
     SYSCALL(newfstatat, AT_FDCWD, "/", &first_root);
     SYSCALL(newfstatat, AT_FDCWD, command_path, &first_command);
@@ -109,8 +113,12 @@ static pid_t start(struct launch *launch)
     launch->arguments[0] = "leakscan";
     launch->environment = make_environment();
 
-    pid_t child = (pid_t)platform_clone(CLONE_VM | CLONE_VFORK | SIGCHLD, TOP_OF(workspace.launch_stack), NULL, NULL,
+    child_process_defer_abandoning();
+
+    pid_t child = (pid_t)platform_clone(CLONE_VM | CLONE_VFORK | SIGCHLD, TOP_OF(workspace.spare_stack), NULL, NULL,
                                         become_command, launch);
+    child_process_adopt(child, false);
+    child_process_allow_abandoning();
     if (child < 0 || launch->error == 0)
         return child;
     child_process_await(child, platform_monotonic_ns() + NS_PER_SECOND);
@@ -137,7 +145,7 @@ static int run_check(void *unused)
 void helper_check_input_files(void)
 {
     signal_set mask = platform_set_signal_mask(ALL_SIGNALS);
-    int status = child_process_run(run_check, NULL);
+    int status = child_process_run(run_check, NULL, NULL);
 
     scan_memory_release();
     platform_set_signal_mask(mask);

@@ -7,7 +7,7 @@
 
 #define HELPER_PATIENCE_SECONDS 600
 
-/* Start-up: finds the command from where the library is. */
+/* Start-up: finds the command from where the library is. Does nothing the second time. */
 void helper_locate(void);
 /* Start-up: has it check the suppression and baseline files, and ends the process if one is bad. */
 void helper_check_input_files(void);

@@ -5,6 +5,7 @@
 #include <errno.h>
 #include <string.h>
 
+#include "common/bounded_text.h"
 #include "inspect/proc_files.h"
 #include "inspect/scan_memory.h"
 
@@ -46,16 +47,16 @@ static bool is_only_memory(const char *name)
 
 static struct mapping parse_mapping(const char *line)
 {
-    struct mapping mapping = { .range.start = proc_take_number(&line, 16) };
+    struct mapping mapping = { .range.start = text_take_number(&line, 16) };
 
     line++;
-    mapping.range.end = proc_take_number(&line, 16);
+    mapping.range.end = text_take_number(&line, 16);
 
     const char *permissions = next_field(line);
     line = next_field(permissions);
-    mapping.file_offset = proc_take_number(&line, 16);
+    mapping.file_offset = text_take_number(&line, 16);
     line = next_field(next_field(line));
-    mapping.inode = proc_take_number(&line, 10);
+    mapping.inode = text_take_number(&line, 10);
     mapping.name = next_field(line);
     if (strcspn(permissions, " ") == strlen("rwxp"))
         mapping.flags = (permissions[0] == 'r' && !is_device(mapping.name) ? MAPPING_READABLE : 0) |
@@ -98,7 +99,7 @@ static void add_detail(struct mapping *mapping, const char *line)
         mapping->flags |= MAPPING_NOT_FORKED;
     } else if (starts_with(line, "Swap:")) {
         line = next_field(line);
-        mapping->swapped_bytes = proc_take_number(&line, 10) << 10;
+        mapping->swapped_bytes = text_take_number(&line, 10) << 10;
     }
 }
 

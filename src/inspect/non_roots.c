@@ -2,6 +2,7 @@
  * Context: threads stopped. */
 #include "inspect/non_roots.h"
 
+#include "inspect/coroutines.h"
 #include "inspect/glibc_heaps.h"
 #include "inspect/scan_memory.h"
 #include "inspect/workspace.h"
@@ -40,6 +41,11 @@ static int exclude_dead_stack(void *argument, struct address_range dead)
     if (dead.start >= dead.end || mapping == NULL)
         return 0;
     return exclude(argument, (struct address_range){ higher_of(dead.start, mapping->range.start), dead.end });
+}
+
+static void exclude_ended_thread(void *collection, const struct ended_thread *thread)
+{
+    exclude_dead_stack(collection, thread->dead_stack);
 }
 
 /* A call into libc keeps nothing in them, and what memcpy and the like left there would hide leaks. */
@@ -93,7 +99,8 @@ static void exclude_below_stack_pointer(struct collection *collection, const str
     /* Then our handler is all that runs there. */
     if (range_contains(signal_stack, (uintptr_t)thread->our_signal_frame))
         exclude(collection, signal_stack);
-    if (range_contains(stack, sp) && !state->has_stack_within_stack)
+    if (range_contains(stack, sp) &&
+        !coroutines_may_run_within(state, &thread->context->registers, !thread->is_calling_us))
         exclude_dead_stack(collection, (struct address_range){ stack.start, live });
 }
 
@@ -185,7 +192,9 @@ int non_roots_collect(struct scan *scan, struct list *ranges)
         exclude(&collection, *(const struct address_range *)stable_array_at(&declarations.pool_areas, i));
     if (!glibc_visit_heaps(&scan->map, exclude, &collection) && program_allocator.has_known_headers)
         non_roots_warn_of_unknown_heap(scan);
-    glibc_visit_dead_stacks(exclude_dead_stack, &collection);
+    if (!glibc_visit_ended_threads(exclude_ended_thread, &collection) && glibc_is_multi_threaded())
+        scan_warn(scan, "this glibc does not list its ended threads as any release that leakscan knows", 0,
+                  "their stacks count as roots and may hide leaks, and threads that were never joined are not found.");
     for (const struct stopped_thread *thread = scan->threads.items; thread < threads_end(scan); thread++)
         exclude_below_stack_pointer(&collection, thread);
     if (scan->request.caller_signal_frame != NULL)

@@ -4,6 +4,8 @@
 #include <errno.h>
 #include <fcntl.h>
 
+#include "common/bounded_text.h"
+
 enum {
     READ_BYTES = 16 << 10,
     ENTRIES_BYTES = 8192,
@@ -27,7 +29,7 @@ int proc_read_text(const char *path, struct list *text)
     return length < 0 ? (int)length : list_append(text, "", 1);
 }
 
-int proc_list_numbers(const char *path, struct list *numbers)
+int proc_list_numbers(const char *path, size_t enough, struct list *numbers)
 {
     _Alignas(struct dirent64) char entries[ENTRIES_BYTES] = { 0 };
     const int descriptor = platform_open(path, O_RDONLY | O_DIRECTORY);
@@ -37,11 +39,12 @@ int proc_list_numbers(const char *path, struct list *numbers)
     numbers->count = 0;
     if (descriptor < 0)
         return descriptor;
-    while (result == 0 && (length = SYSCALL(getdents64, descriptor, entries, sizeof entries)) > 0) {
+    while (result == 0 && numbers->count < enough &&
+           (length = SYSCALL(getdents64, descriptor, entries, sizeof entries)) > 0) {
         for (long offset = 0; offset < length && result == 0;) {
             const struct dirent64 *entry = (const struct dirent64 *)(entries + offset);
             const char *end = entry->d_name;
-            const int number = (int)proc_take_number(&end, 10);
+            const int number = (int)text_take_number(&end, 10);
 
             offset += entry->d_reclen;
             if (end != entry->d_name)
@@ -50,20 +53,4 @@ int proc_list_numbers(const char *path, struct list *numbers)
     }
     SYSCALL(close, descriptor);
     return length < 0 ? (int)length : result;
-}
-
-static unsigned digit_value(char letter)
-{
-    if (letter >= '0' && letter <= '9')
-        return (unsigned)(letter - '0');
-    return letter >= 'a' && letter <= 'f' ? (unsigned)(letter - 'a') + 10 : UINT32_MAX;
-}
-
-uint64_t proc_take_number(const char **text, unsigned base)
-{
-    uint64_t value = 0;
-
-    for (; digit_value(**text) < base; ++*text)
-        value = value * base + digit_value(**text);
-    return value;
 }

@@ -10,10 +10,8 @@
 
 /* Fills a list of char, and ends it with NUL. */
 int proc_read_text(const char *path, struct list *text);
-/* Fills a list of int with the entries whose names are numbers, such as threads or descriptors. */
-int proc_list_numbers(const char *path, struct list *numbers);
-
-/* Reads the digits at *text, and moves past them. `base` is 10 or 16. */
-uint64_t proc_take_number(const char **text, unsigned base);
+/* Fills a list of int with the entries whose names are numbers, such as threads or descriptors. They come in
+ * rising order, and it stops soon after it has `enough`. */
+int proc_list_numbers(const char *path, size_t enough, struct list *numbers);
 
 #endif

@@ -10,15 +10,17 @@
 #include <unistd.h>
 
 #include "common/bounded_text.h"
+#include "common/match_marker.h"
 #include "inspect/destination.h"
 #include "inspect/exit_scan.h"
 #include "inspect/helper.h"
 #include "inspect/history.h"
 #include "inspect/interval_timer.h"
-#include "inspect/message.h"
 #include "inspect/requests.h"
 #include "inspect/runtime_pools.h"
 #include "inspect/signals.h"
+#include "inspect/stop_by_tracing.h"
+#include "inspect/wait_wrappers.h"
 #include "track/interpose.h"
 #include "track/linkage.h"
 #include "track/program_hooks.h"
@@ -48,6 +50,7 @@ static void become_child(void)
     track_lock_after_fork_in_child();
     requests_reset_in_child();
     history_forget();
+    tracing_note_programs_tracer(0);
     destination_let_go_of_pipes();
 }
 
@@ -155,10 +158,23 @@ static void set_up_watching(void)
     tracker.on_loader_activity = signals_reclaim_private;
 }
 
+static void finish_calls_through_libc(void)
+{
+    helper_locate();
+    unwinder_load();
+}
+
+void process_prepare_for_filter(void)
+{
+    wait_avoid_fast_clock();
+    if (tracker.state == TRACKER_ON && process.id == 0)
+        tracker_run_as_library(finish_calls_through_libc);
+}
+
 static void yield_to_valgrind(void)
 {
-    message_write(STDERR_FILENO, "this program runs under Valgrind, so it is not watched and nothing is checked. Use "
-                                 "one tool at a time, or set LEAKSCAN=off for it.");
+    destination_tell("this program runs under Valgrind, so it is not watched and nothing is checked. Use "
+                     "one tool at a time, or set LEAKSCAN=off for it.");
     exit_scan_set_up();
 }
 
@@ -174,6 +190,10 @@ static void set_up(void)
         return;
     if (is_new_run && options_need_origin(&settings.options))
         establish_origin();
+    if (settings.options.origin_marker != NULL && (settings.is_watched || settings.yields_to_valgrind))
+        match_marker_note_match(settings.options.origin_marker);
+    else if (exit_scan_awaits_match())
+        exit_scan_set_up();
     if (!settings.is_watched && !is_new_run)
         return;
     process.id = (pid_t)SYSCALL(getpid);
@@ -193,11 +213,10 @@ static void set_up(void)
 /* It goes where the report would, since there may be none. */
 static void warn_of_go(void)
 {
-    const int log = settings.options.format == FORMAT_TEXT ? destination_for_log() : -1;
-
-    message_write(log >= 0 ? log : destination_for_errors(),
-                  "this is a Go program, which has a report at exit only if it ends with C.exit. If none follows, "
-                  "nothing was checked; use `leakscan scan` while it runs.");
+    destination_tell_log(
+        "this is a Go program, which has a report at exit only if it ends with C.exit. If none follows, "
+        "nothing was checked; use `leakscan scan` while it runs.",
+        process.id);
 }
 
 static __attribute__((constructor(EARLIEST_CONSTRUCTOR))) void start_library(void)
@@ -209,7 +228,7 @@ static __attribute__((constructor(EARLIEST_CONSTRUCTOR))) void start_library(voi
     process.is_malloc_bypassed = is_malloc_bypassed();
     if (program_hooks.is_go && settings.options.exit && process.id != 0)
         warn_of_go();
-    if (process.is_malloc_bypassed)
-        message_write(destination_for_errors(),
-                      PROCESS_MALLOC_BYPASSED "; no leaks will be found. " PROCESS_MALLOC_ADVICE);
+    /* A child's log says so when it has a report. */
+    if (process.is_malloc_bypassed && !(destination_spares_stderr() && settings.options.exit))
+        destination_tell(PROCESS_MALLOC_BYPASSED "; no leaks will be found. " PROCESS_MALLOC_ADVICE);
 }

@@ -24,5 +24,8 @@ extern INTERNAL struct process process;
 
 /* False before start-up has finished, in a process that is not watched, and in a vfork child. */
 bool process_is_watched(void);
+/* Another library's constructor may install a filter before ours has run. This does the parts of start-up that need
+ * system calls which libc makes, and which we therefore cannot check. */
+void process_prepare_for_filter(void);
 
 #endif

@@ -2,7 +2,8 @@
  * Context: any, signal handlers included.
  *
  * The supervisor is a thread that libc does not know of. A process in its place would be left as a zombie, since the
- * program does not wait for it. */
+ * program does not wait for it. So setuid does not reach it, and it keeps the rights that it started with. That is why
+ * each serves one request, and leaves it to a thread of the program to start the next. */
 #include "inspect/requests.h"
 
 #include <errno.h>
@@ -10,22 +11,16 @@
 #include <signal.h>
 
 #include "common/scan_protocol.h"
+#include "inspect/errands.h"
 #include "inspect/process.h"
+#include "inspect/request_queue.h"
 #include "inspect/scan_memory.h"
 #include "inspect/signals.h"
 #include "inspect/threads.h"
 #include "inspect/workspace.h"
 #include "track/glibc_threads.h"
 
-/* Exactly those of pthread_create, which seccomp filters recognise. */
-#define THREAD_FLAGS                                                                                   \
-    (CLONE_VM | CLONE_FS | CLONE_FILES | CLONE_SIGHAND | CLONE_THREAD | CLONE_SYSVSEM | CLONE_SETTLS | \
-     CLONE_PARENT_SETTID | CLONE_CHILD_CLEARTID)
-
-/* A client that finds no room asks again. */
-enum {
-    MOST_WAITING_CLIENTS = 32
-};
+#define LONGEST_WITHDRAWAL_NS (10 * NS_PER_SECOND)
 
 static _Atomic uint32_t scan_lock;
 static _Atomic uint32_t urgent_waiters; /* Threads of the program that wait for the lock. They go first. */
@@ -33,9 +28,9 @@ static _Atomic uint32_t execs_under_way;
 static bool has_ended; /* Guarded by the lock, like the next. */
 static struct handoff_verdict last_verdict;
 
-static _Atomic uint32_t waiting_triggers; /* Bit (1 << enum scan_trigger). */
-static _Atomic uint64_t waiting_clients[MOST_WAITING_CLIENTS];
-static _Atomic bool is_supervised; /* Whoever sets it sees to everything that is waiting. */
+static _Atomic uint32_t withdrawals; /* While there are any, no supervisor starts. */
+static _Atomic pid_t last_poster;    /* A thread that has been seen to take our signals. */
+static _Atomic bool is_supervised;   /* Whoever sets it sees to the next request. */
 static char *supervisor_storage;
 
 static void unlock(void)
@@ -58,15 +53,21 @@ static void lock_for_program(void)
     urgent_waiters--;
 }
 
-static void lock_for_supervisor(void)
+static bool is_withdrawing(void)
 {
-    for (;; platform_sleep(NS_PER_MS)) {
+    return withdrawals > 0;
+}
+
+static bool lock_for_supervisor(void)
+{
+    for (; !is_withdrawing(); platform_sleep(NS_PER_MS)) {
         if (urgent_waiters > 0 || atomic_exchange(&scan_lock, true) == true)
             continue;
         if (execs_under_way == 0)
-            return;
+            return true;
         unlock();
     }
+    return false;
 }
 
 /* The lock is not kept, because a signal handler of this thread might ask for a scan before the exec fails. */
@@ -112,51 +113,54 @@ struct handoff_verdict requests_scan_now(struct scan_request *request)
     return verdict;
 }
 
-static bool is_any_waiting(void)
+static bool claim_next_request(void)
 {
-    bool is_waiting = waiting_triggers != 0;
-
-    for (size_t i = 0; i < MOST_WAITING_CLIENTS; i++)
-        is_waiting |= waiting_clients[i] != 0;
-    return is_waiting;
+    return !request_queue_is_empty() && !is_withdrawing() && !atomic_exchange(&is_supervised, true);
 }
 
-static void serve(struct scan_request request, bool is_supervisor)
+static void serve_as_supervisor(void)
 {
-    if (!is_supervisor) {
-        platform_capture_registers(&request.caller_registers);
-        requests_scan_now(&request);
+    struct scan_request request = { .is_abandoned = is_withdrawing };
+
+    if (!lock_for_supervisor())
         return;
-    }
-    lock_for_supervisor();
     signals_reclaim_private();
-    if (!has_ended)
-        scan_carry_out(&request);
+    if (request_queue_take(&request) && !has_ended && scan_carry_out(&request).magic == SCAN_ABANDONED &&
+        request.trigger != TRIGGER_COMMAND)
+        request_queue_add(request.trigger);
     unlock();
 }
 
-static void serve_everyone(bool is_supervisor)
+static bool ask_for_successor(void)
 {
-    do {
-        uint32_t triggers = atomic_exchange(&waiting_triggers, 0);
+    const siginfo_t message = scan_protocol_signal(SCAN_TOKEN_SERVE_NEXT, (struct scan_signal_extras){ 0 });
 
-        if (triggers != 0)
-            serve((struct scan_request){ .trigger = (enum scan_trigger)__builtin_ctz(triggers) }, is_supervisor);
-        for (size_t i = 0; i < MOST_WAITING_CLIENTS; i++) {
-            uint64_t token = atomic_exchange(&waiting_clients[i], 0);
-
-            if (token != 0)
-                serve((struct scan_request){ .trigger = TRIGGER_COMMAND, .client_token = token }, is_supervisor);
-        }
-        is_supervised = false;
-    } while (is_any_waiting() && !atomic_exchange(&is_supervised, true));
+    return SYSCALL(rt_tgsigqueueinfo, process.id, last_poster, PRIVATE_SIGNAL, &message) == 0 ||
+           SYSCALL(rt_sigqueueinfo, process.id, PRIVATE_SIGNAL, &message) == 0;
 }
 
 static int supervise(void *unused)
 {
     (void)unused;
-    serve_everyone(true);
+    do {
+        serve_as_supervisor();
+        is_supervised = false;
+    } while (!request_queue_is_empty() && !is_withdrawing() && !ask_for_successor() && claim_next_request());
     return 0;
+}
+
+/* For when no thread can be started. */
+static void serve_on_this_thread(void)
+{
+    do {
+        struct scan_request request = { 0 };
+
+        if (request_queue_take(&request)) {
+            platform_capture_registers(&request.caller_registers);
+            requests_scan_now(&request);
+        }
+        is_supervised = false;
+    } while (claim_next_request());
 }
 
 /* Its TLS is zeros, which is enough for errno and for the little of libc that a scan calls. */
@@ -181,31 +185,59 @@ static bool start_supervisor(void)
 
     while (process.supervisor_id != 0)
         platform_sleep(10 * NS_PER_US);
-    return thread_pointer != NULL && platform_clone(THREAD_FLAGS, TOP_OF(workspace.supervisor_stack),
+    return thread_pointer != NULL && platform_clone(PLATFORM_THREAD_FLAGS, TOP_OF(workspace.supervisor_stack),
                                                     &process.supervisor_id, thread_pointer, supervise, NULL) > 0;
 }
 
-static void add_client(uint64_t token)
+void requests_serve_next(void)
 {
-    for (size_t i = 0; i < MOST_WAITING_CLIENTS; i++)
-        if (waiting_clients[i] == token)
-            return;
-    for (size_t i = 0; i < MOST_WAITING_CLIENTS; i++) {
-        uint64_t vacant = 0;
+    if (claim_next_request() && !start_supervisor())
+        serve_on_this_thread();
+}
 
-        if (atomic_compare_exchange_strong(&waiting_clients[i], &vacant, token))
-            return;
+void requests_post(enum scan_trigger trigger)
+{
+    last_poster = (pid_t)SYSCALL(gettid);
+    request_queue_add(trigger);
+    requests_serve_next();
+}
+
+void requests_post_for_client(struct scan_client client)
+{
+    last_poster = (pid_t)SYSCALL(gettid);
+    request_queue_add_client(client);
+    requests_serve_next();
+}
+
+static bool is_anyone_serving(void)
+{
+    return is_supervised || process.supervisor_id != 0;
+}
+
+void requests_withdraw(void)
+{
+    withdrawals++;
+    if (!is_anyone_serving())
+        return;
+
+    const uint64_t deadline_ns = platform_monotonic_ns() + LONGEST_WITHDRAWAL_NS;
+    /* The kernel clears the supervisor's id a moment before the thread is gone. */
+    const pid_t supervisor = (pid_t)process.supervisor_id;
+    while ((is_anyone_serving() || (supervisor != 0 && SYSCALL(tgkill, process.id, supervisor, 0) == 0)) &&
+           platform_monotonic_ns() < deadline_ns) {
+        errands_interrupt();
+        platform_sleep(NS_PER_MS / 4);
     }
 }
 
-void requests_post(enum scan_trigger trigger, uint64_t client_token)
+void requests_resume(void)
 {
-    if (trigger == TRIGGER_COMMAND)
-        add_client(client_token);
-    else
-        waiting_triggers |= 1U << trigger;
-    if (!atomic_exchange(&is_supervised, true) && !start_supervisor())
-        serve_everyone(false);
+    if (--withdrawals > 0 || request_queue_is_empty())
+        return;
+
+    const signal_set mask = platform_set_signal_mask(ALL_SIGNALS);
+    requests_serve_next();
+    platform_set_signal_mask(mask);
 }
 
 void requests_reset_in_child(void)
@@ -213,8 +245,7 @@ void requests_reset_in_child(void)
     threads_release_all();
     if (scan_lock)
         scan_memory_forget();
-    scan_lock = urgent_waiters = execs_under_way = waiting_triggers = process.supervisor_id = 0;
+    scan_lock = urgent_waiters = execs_under_way = withdrawals = process.supervisor_id = 0;
     is_supervised = has_ended = false;
-    for (size_t i = 0; i < MOST_WAITING_CLIENTS; i++)
-        waiting_clients[i] = 0;
+    request_queue_clear();
 }

@@ -4,6 +4,7 @@
 
 #include <string.h>
 
+#include "common/bounded_text.h"
 #include "inspect/threads.h"
 #include "track/declarations.h"
 #include "track/frame_table.h"
@@ -61,6 +62,23 @@ static bool name_in_thread(const struct root_namer *namer, const struct stopped_
     return true;
 }
 
+static bool name_in_kernel(const struct scan *scan, struct handoff_root *root)
+{
+    const size_t index = (root->address - (uintptr_t)scan->kernel_words.items) / WORD_BYTES;
+
+    if (index >= scan->kernel_words.count)
+        return false;
+
+    const int holder = ((const int *)scan->kernel_holders.items)[index];
+    struct bounded_text name = bounded_text_start(root->name, sizeof root->name);
+    bounded_text_add(&name, holder == HELD_BY_TIMER ? "a timer" : "epoll descriptor ");
+    if (holder != HELD_BY_TIMER)
+        bounded_text_add_number(&name, (uint64_t)holder);
+    root->kind = ROOT_KERNEL;
+    root->address = 0;
+    return true;
+}
+
 static bool is_declared(uintptr_t address)
 {
     struct block_record carrier;
@@ -77,7 +95,7 @@ static struct handoff_root find_name(const struct root_namer *namer, const struc
     struct handoff_root root = { .kind = ROOT_DECLARED, .module = HANDOFF_NONE, .frame = HANDOFF_NONE };
 
     root.address = link->place != 0 ? original_address(scan, link->place) : link->block;
-    if (link->place == 0)
+    if (link->place == 0 || name_in_kernel(scan, &root))
         return root;
     for (const struct stopped_thread *thread = scan->threads.items; thread < threads_end(scan); thread++)
         if (thread->state == STOP_DONE && name_in_thread(namer, thread, &root))

@@ -190,6 +190,8 @@ int roots_collect_rest(struct scan *scan, const struct list *non_roots)
         result = roots_add_readable(scan, runtime_layout.sealed_data);
     for (uint32_t i = 0; i < declarations.roots.count && result == 0; i++)
         result = roots_add_readable(scan, *(const struct address_range *)stable_array_at(&declarations.roots, i));
+    if (result == 0)
+        result = add_words(scan, scan->kernel_words.items, scan->kernel_words.count);
     /* Registers come last, because a variable that holds the same pointer explains more. */
     for (const struct stopped_thread *thread = scan->threads.items; thread < threads_end(scan) && result == 0; thread++)
         if (thread->state == STOP_DONE)

@@ -7,6 +7,7 @@
 #include <signal.h>
 #include <string.h>
 #include <sys/prctl.h>
+#include <sys/wait.h>
 
 #include "inspect/analysis.h"
 #include "inspect/bare_report.h"
@@ -16,6 +17,7 @@
 #include "inspect/handoff_writer.h"
 #include "inspect/helper.h"
 #include "inspect/history.h"
+#include "inspect/kernel_roots.h"
 #include "inspect/message.h"
 #include "inspect/non_roots.h"
 #include "inspect/process.h"
@@ -23,6 +25,7 @@
 #include "inspect/requests.h"
 #include "inspect/roots.h"
 #include "inspect/scan_memory.h"
+#include "inspect/stop_by_tracing.h"
 #include "inspect/workspace.h"
 #include "track/declarations.h"
 #include "track/settings.h"
@@ -90,9 +93,6 @@ static bool can_be_checked(struct scan *scan)
     if (declarations.has_crowded_pool)
         scan_fail(scan, "some pool blocks start in the same word as another", 0,
                   "those are not tracked. Align the pool's blocks to 8 bytes.");
-    if (tracker.misses_some_calls)
-        scan_fail(scan, "the program calls mimalloc or tcmalloc by their own names", 0,
-                  "those blocks are not tracked, and what they hold may be reported as lost. Use malloc and free.");
     return tracker.state == TRACKER_ON && !process.is_malloc_bypassed;
 }
 
@@ -129,7 +129,7 @@ static bool runs_beside_program(const struct scan *scan)
     return scan->has_own_process && scan->request.caller_id == 0;
 }
 
-/* For a program that ended before set_dies_with_program(). The kernel then cleared the supervisor's id. */
+/* For a program that ended before set_holds_threads(). The kernel then cleared the supervisor's id. */
 static void end_if_orphaned(const struct scan *scan)
 {
     if (runs_beside_program(scan) && process.supervisor_id == 0)
@@ -150,6 +150,8 @@ static bool stop_and_survey(struct scan *scan, struct list *non_roots)
                   "Mount /proc, for this PID namespace and root directory, and let the process open files.");
         return false;
     }
+    if (result == 0)
+        result = kernel_roots_collect(scan, threads_live_id(scan));
     if (result == 0)
         result = non_roots_collect(scan, non_roots);
     if (result == 0)
@@ -187,6 +189,7 @@ static _Noreturn void work_in_snapshot(struct scan *scan, struct list *non_roots
     /* If memory runs short, the snapshot is the one to go. */
     platform_write_all(descriptor, "1000", sizeof "1000" - 1);
     SYSCALL(close, descriptor);
+    child_process_allow_abandoning();
     if (open_memory(scan) == 0)
         analyse(scan, non_roots);
     else
@@ -203,9 +206,10 @@ static pid_t take_snapshot(struct scan *scan, struct list *non_roots, uint64_t s
     if (child == 0)
         child = child_process_fork();
     if (child == 0) {
-        scan->pause_ns = platform_monotonic_ns() - stop_ns;
+        scan->pause_ns = platform_monotonic_ns() - stop_ns - scan->respite_ns;
         work_in_snapshot(scan, non_roots);
     }
+    child_process_adopt(child, true);
     if (child == -EBUSY)
         scan_warn(scan, "some blocks lie in memory that a forked child does not get", 0,
                   "the heap was marked in place, and the program stood still meanwhile.");
@@ -215,11 +219,17 @@ static pid_t take_snapshot(struct scan *scan, struct list *non_roots, uint64_t s
     return child;
 }
 
-/* While it holds threads, our process must die with the program: an exec waits for traced threads to be let go. */
-static void set_dies_with_program(const struct scan *scan, bool dies)
+/* While it holds threads, our process must die with the program, since an exec waits for traced threads to be let go.
+ * It must not be abandoned then, which would leave their waits broken. */
+static void set_holds_threads(const struct scan *scan, bool holds)
 {
-    if (scan->has_own_process)
-        SYSCALL(prctl, PR_SET_PDEATHSIG, dies ? SIGKILL : 0);
+    if (!scan->has_own_process)
+        return;
+    SYSCALL(prctl, PR_SET_PDEATHSIG, holds ? SIGKILL : 0);
+    if (holds)
+        child_process_defer_abandoning();
+    else
+        child_process_allow_abandoning();
 }
 
 /* A report that nobody reads must not keep the program from ending. Returns whether it is out. */
@@ -244,7 +254,7 @@ static void stop_mark_and_deliver(struct scan *scan)
     if (wants_snapshot)
         memory_map_read(&details, true);
 
-    set_dies_with_program(scan, true);
+    set_holds_threads(scan, true);
 
     const uint64_t stop_ns = platform_monotonic_ns();
     if (stop_and_survey(scan, &non_roots)) {
@@ -256,10 +266,10 @@ static void stop_mark_and_deliver(struct scan *scan)
         if (snapshot < 0)
             analyse(scan, &non_roots);
     }
-    scan->pause_ns = platform_monotonic_ns() - stop_ns;
+    scan->pause_ns = platform_monotonic_ns() - stop_ns - scan->respite_ns;
     if (!scan_is_last(scan)) {
         threads_resume(scan);
-        set_dies_with_program(scan, false);
+        set_holds_threads(scan, false);
     }
     readable_memory_close(&scan->map);
     if (snapshot > 0 && await_snapshot(snapshot))
@@ -317,13 +327,14 @@ static void prepare(struct scan *scan, const struct scan_request *request)
 
 static int attempt(struct scan *scan)
 {
-    const int status = child_process_run(perform_in_own_process, scan);
+    const int status = child_process_run(perform_in_own_process, scan, scan->request.is_abandoned);
 
     if (status < 0) {
         scan->has_own_process = false;
         scan->process_error = status;
         platform_call_on_stack(perform, scan, TOP_OF(workspace.scan_stack));
     }
+    tracing_restore_tracer();
     scan_memory_release();
     if (scan_is_last(scan))
         threads_release_soon();
@@ -337,7 +348,13 @@ struct handoff_verdict scan_carry_out(const struct scan_request *request)
     struct scan *scan = &workspace.scan;
 
     prepare(scan, request);
-    if (attempt(scan) > 0 && scan->verdict.magic == 0) {
+
+    const int status = attempt(scan);
+    if (status > 0 && WIFEXITED(status) && WEXITSTATUS(status) == CHILD_ABANDONED) {
+        process.scan_count -= scan->sequence != 0;
+        return (struct handoff_verdict){ .magic = SCAN_ABANDONED };
+    }
+    if (status > 0 && scan->verdict.magic == 0) {
         const uint32_t sequence = scan->sequence;
 
         /* A second process reports the failure, so that no file is left to read as clean. */
@@ -346,7 +363,7 @@ struct handoff_verdict scan_carry_out(const struct scan_request *request)
         scan->has_crashed = true;
         fail_after_crash(scan);
         if (attempt(scan) > 0)
-            message_write(destination_for_errors(), scan->warnings[0]);
+            destination_tell(scan->warnings[0]);
     }
     return scan->verdict;
 }

@@ -9,20 +9,31 @@
 
 enum {
     MOST_WARNINGS = 8,
-    WARNING_BYTES = 512
+    WARNING_BYTES = 512,
+    HELD_BY_TIMER = -1,
 };
+
+/* Who has sent the signal of `leakscan scan`. See common/scan_protocol.h. */
+struct scan_client {
+    uint64_t token;
+    uint64_t secret;
+    uid_t user;
+};
+
+#define SCAN_ABANDONED UINT32_C(1)
 
 struct scan_request {
     enum scan_trigger trigger;
-    int signal;            /* For TRIGGER_FATAL_SIGNAL. */
-    uint64_t client_token; /* For TRIGGER_COMMAND. */
-    uint32_t first_epoch;  /* Blocks from earlier epochs are left out. */
+    int signal;                /* For TRIGGER_FATAL_SIGNAL. */
+    struct scan_client client; /* For TRIGGER_COMMAND. */
+    uint32_t first_epoch;      /* Blocks from earlier epochs are left out. */
     bool frees_runtime_pools;
     /* The thread that asked and waits, if `caller_id` is not 0. Its stack counts from these registers upwards. */
     pid_t caller_id;
     uintptr_t caller_thread_pointer;
     struct platform_registers caller_registers;
     const void *caller_signal_frame; /* The ucontext of the program's handler that it asks from, or NULL. */
+    bool (*is_abandoned)(void);      /* NULL, or whether the scan must end now, with no result. */
 };
 
 struct scan {
@@ -43,14 +54,17 @@ struct scan {
 
     struct list threads; /* Of struct stopped_thread, by rising id. */
     struct memory_map map;
-    struct list root_ranges;   /* Of struct scan_range. */
-    struct list root_origins;  /* Of uintptr_t: where each range is in the program, as it may be a copy. */
-    struct list anchors;       /* Of uintptr_t. */
-    struct findings *findings; /* NULL unless the heap was scanned. */
+    struct list root_ranges;    /* Of struct scan_range. */
+    struct list root_origins;   /* Of uintptr_t: where each range is in the program, as it may be a copy. */
+    struct list anchors;        /* Of uintptr_t. */
+    struct list kernel_words;   /* Of uintptr_t: see kernel_roots.h. */
+    struct list kernel_holders; /* Of int: for each of those, an epoll descriptor or HELD_BY_TIMER. */
+    struct findings *findings;  /* NULL unless the heap was scanned. */
 
     uint32_t sequence;
     struct handoff_count allocated;
     uint64_t pause_ns;
+    uint64_t respite_ns; /* How long the threads ran between two stops. */
     uint64_t mark_ns;
     bool is_incomplete;
     size_t warning_count;
@@ -70,7 +84,7 @@ void scan_warn(struct scan *scan, const char *what, int error, const char *conse
 void scan_fail(struct scan *scan, const char *what, int error, const char *consequence);
 
 /* Stops the threads, marks and reports, in a process of our own if one can be made. The caller holds the scan lock and
- * has every signal blocked. */
+ * has every signal blocked. The verdict of a scan that was abandoned has SCAN_ABANDONED for its magic. */
 struct handoff_verdict scan_carry_out(const struct scan_request *request);
 
 #endif

@@ -1,5 +1,5 @@
-/* signals: our handlers. The scan signal and, with `exit`, TERM, INT and HUP are ours only while the program leaves
- * them at their default, and the program is shown that default.
+/* signals: our handlers. The scan signal and, with `exit`, those that end or crash a program are ours only while the
+ * program leaves them at their default, and the program is shown that default.
  * Context: start-up and signal handlers. */
 #ifndef LEAKSCAN_INSPECT_SIGNALS_H
 #define LEAKSCAN_INSPECT_SIGNALS_H
@@ -19,7 +19,12 @@ void signals_note_change(int number);
 /* The program has sent itself this signal. If that would have ended it at once, another thread is now in our handler,
  * and this one must not go on. */
 void signals_await_death(int number);
-/* The program has a signal stack that one of our frames might overflow. */
-void signals_avoid_signal_stack(void);
+/* For when signal_stacks_flags() gives a new answer. */
+void signals_update_flags(void);
+
+/* Before a seccomp filter is installed: removes the handlers that it would punish for returning, or keep from ending
+ * the process. The second undoes that if the kernel refuses the filter. */
+void signals_prepare_for_filter(const struct sock_fprog *program);
+void signals_take_back(void);
 
 #endif

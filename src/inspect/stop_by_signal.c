@@ -4,6 +4,7 @@
 
 #include <signal.h>
 
+#include "common/call_hint.h"
 #include "common/scan_protocol.h"
 
 #define NO_ROUND (&no_round)
@@ -28,11 +29,13 @@ void stop_signal_close_round_at(uint64_t deadline_ns)
     platform_wake_all(&release_count);
 }
 
+/* The signal names its thread, which a filter may not let ask for its own id. */
 int stop_signal_send(pid_t process, pid_t thread)
 {
-    siginfo_t message = { .si_signo = PRIVATE_SIGNAL, .si_code = SI_QUEUE };
+    siginfo_t message = scan_protocol_signal(
+        SCAN_TOKEN_STAND_STILL, (struct scan_signal_extras){ .call_hint = call_hint_for_thread(process, thread) });
 
-    message.si_value.sival_ptr = (void *)SCAN_TOKEN_STAND_STILL;
+    message.si_errno = thread;
     return (int)SYSCALL(rt_tgsigqueueinfo, process, thread, PRIVATE_SIGNAL, &message);
 }
 
@@ -67,12 +70,13 @@ void stop_signal_close_round(void)
     platform_wake_all(&release_count);
 }
 
-void stop_signal_stand_still(const void *ucontext)
+void stop_signal_stand_still(const siginfo_t *message, const void *ucontext)
 {
+    const long id = SYSCALL(gettid);
     struct stop_arrival arrival = { .next = newest_arrival,
                                     .ucontext = ucontext,
                                     .thread_pointer = platform_thread_pointer(),
-                                    .id = (pid_t)SYSCALL(gettid) };
+                                    .id = id > 0 ? (pid_t)id : message->si_errno };
 
     do {
         if (arrival.next == NO_ROUND)

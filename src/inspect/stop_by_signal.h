@@ -3,6 +3,8 @@
 #ifndef LEAKSCAN_INSPECT_STOP_BY_SIGNAL_H
 #define LEAKSCAN_INSPECT_STOP_BY_SIGNAL_H
 
+#include <signal.h>
+
 #include "platform/platform.h"
 
 /* On the stack of a thread that stands still, until the round closes. */
@@ -26,6 +28,6 @@ void stop_signal_close_round(void);
 void stop_signal_close_round_at(uint64_t deadline_ns);
 
 /* Returns at once if no round is open, as when the signal comes late. */
-void stop_signal_stand_still(const void *ucontext);
+void stop_signal_stand_still(const siginfo_t *message, const void *ucontext);
 
 #endif

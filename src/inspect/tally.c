@@ -155,6 +155,31 @@ static void join_shares(struct list *list, size_t reach)
     list->count = kept;
 }
 
+/* The parts of one kind of cycle start with its leaders. */
+static void send_cycles(struct findings *findings, const struct list *list)
+{
+    const struct cycle_part *parts = list->items;
+    struct list sent = SCAN_LIST(struct handoff_cycle_part);
+
+    for (size_t first = 0, next; first < list->count; first = next) {
+        const struct handoff_cycle cycle = { .record = findings_find_record(findings, parts[first].site, LEAK_DEFINITE),
+                                             .leaders = { parts[first].bytes, parts[first].blocks } };
+
+        sent.count = 0;
+        for (next = first + 1; next < list->count && parts[next].role != CYCLE_LEADER; next++) {
+            const struct handoff_cycle_part part = { findings_find_record(findings, parts[next].site, LEAK_INDIRECT),
+                                                     parts[next].role == CYCLE_MEMBER,
+                                                     { parts[next].bytes, parts[next].blocks } };
+
+            if (part.record != HANDOFF_NONE)
+                findings->is_out_of_memory |= list_append(&sent, &part, 1) < 0;
+        }
+        if (cycle.record != HANDOFF_NONE)
+            findings_add_detail(findings, HANDOFF_CYCLE, &cycle, sizeof cycle, sent.items,
+                                sent.count * sent.item_bytes);
+    }
+}
+
 void tally_leaders(struct findings *findings, struct leader_findings *leaders)
 {
     enum {
@@ -182,4 +207,5 @@ void tally_leaders(struct findings *findings, struct leader_findings *leaders)
         if (record != HANDOFF_NONE)
             findings_record_at(findings, record)->flags |= RECORD_CYCLE;
     }
+    send_cycles(findings, &leaders->cycle_parts);
 }

@@ -1,87 +1,98 @@
-/* task_list: what /proc says of a process's threads.
- * Context: threads stopped. */
+/* task_list: what /proc says of the program and its threads.
+ * Context: the scan's own process, or failing that the thread that asked. */
 #include "inspect/task_list.h"
 
-#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
 
-#include "common/bounded_text.h"
+#include "inspect/errands.h"
+#include "inspect/proc_files.h"
 
 enum {
-    PATH_BYTES = 64,
     STATUS_BYTES = 256,
-    ENTRIES_BYTES = 8192,
     FIELDS_FROM_STATE_TO_FLAGS = 6,
     KERNEL_FLAG_IO_WORKER = 0x10,
     KERNEL_FLAG_USER_WORKER = 0x4000,
 };
 
-static struct bounded_text task_directory(char path[PATH_BYTES], pid_t process)
+struct bounded_text task_path(char path[TASK_PATH_BYTES], pid_t process, pid_t thread, const char *name)
 {
-    struct bounded_text text = bounded_text_start(path, PATH_BYTES);
+    struct bounded_text text = bounded_text_start(path, TASK_PATH_BYTES);
 
     bounded_text_add(&text, "/proc/");
     bounded_text_add_number(&text, (uint64_t)process);
-    bounded_text_add(&text, "/task/");
+    bounded_text_add(&text, "/");
+    if (thread != 0) {
+        bounded_text_add(&text, "task/");
+        bounded_text_add_number(&text, (uint64_t)thread);
+        bounded_text_add(&text, "/");
+    }
+    bounded_text_add(&text, name);
     return text;
 }
 
-static unsigned read_number(const char *text)
+static bool can_open(const char *path)
 {
-    unsigned value = 0;
+    const int descriptor = platform_open(path, O_RDONLY);
 
-    for (; *text >= '0' && *text <= '9'; text++)
-        value = value * 10 + (unsigned)(*text - '0');
-    return value;
+    if (descriptor >= 0)
+        SYSCALL(close, descriptor);
+    return descriptor >= 0;
+}
+
+long task_list_run_with_access(const char *path, long (*function)(void *), void *argument)
+{
+    if (can_open(path))
+        return function(argument);
+
+    const long result = errand_run(function, argument);
+    return result == -EPERM ? function(argument) : result;
 }
 
 /* Otherwise /proc belongs to another PID namespace, and our ids are other processes' there. */
 static bool is_proc_ours(void)
 {
-    char name[PATH_BYTES] = "";
+    char name[TASK_PATH_BYTES] = "";
+    const char *digits = name;
 
     return SYSCALL(readlinkat, AT_FDCWD, "/proc/self", name, sizeof name - 1) > 0 &&
-           read_number(name) == SYSCALL(getpid);
+           (long)text_take_number(&digits, 10) == SYSCALL(getpid);
+}
+
+bool task_list_is_hidden(pid_t process)
+{
+    char path[TASK_PATH_BYTES];
+
+    return !can_open(task_path(path, process, 0, "task").data) && is_proc_ours();
+}
+
+struct listing {
+    char path[TASK_PATH_BYTES];
+    struct list *ids;
+};
+
+static long list_threads(void *argument)
+{
+    struct listing *listing = argument;
+    const int result = proc_list_numbers(listing->path, SIZE_MAX, listing->ids);
+
+    return result == 0 && !is_proc_ours() ? -ESRCH : result;
 }
 
 int task_list_read(pid_t process, struct list *ids)
 {
-    _Alignas(struct dirent64) char entries[ENTRIES_BYTES] = { 0 };
-    char path[PATH_BYTES];
-    int descriptor = platform_open(task_directory(path, process).data, O_RDONLY | O_DIRECTORY), result = 0;
-    long length = 0;
+    struct listing listing = { .ids = ids };
 
-    ids->count = 0;
-    if (descriptor < 0)
-        return descriptor;
-    if (!is_proc_ours())
-        result = -ESRCH;
-    while (result == 0 && (length = SYSCALL(getdents64, descriptor, entries, sizeof entries)) > 0) {
-        for (long offset = 0; offset < length && result == 0;) {
-            const struct dirent64 *entry = (const struct dirent64 *)(entries + offset);
-            pid_t id = (pid_t)read_number(entry->d_name);
-
-            offset += entry->d_reclen;
-            if (id > 0)
-                result = list_append(ids, &id, 1);
-        }
-    }
-    SYSCALL(close, descriptor);
-    return length < 0 ? (int)length : result;
+    return (int)task_list_run_with_access(task_path(listing.path, process, 0, "task").data, list_threads, &listing);
 }
 
-bool task_runs_program_code(pid_t process, pid_t thread)
+static long runs_program_code(void *path)
 {
-    char path[PATH_BYTES], status[STATUS_BYTES];
-    struct bounded_text text = task_directory(path, process);
-
-    bounded_text_add_number(&text, (uint64_t)thread);
-    bounded_text_add(&text, "/stat");
-
-    long length = platform_read_file(path, status, sizeof status);
+    char status[STATUS_BYTES];
+    const long length = platform_read_file(path, status, sizeof status);
     const char *field = strrchr(status, ')');
+
     if (field == NULL || strlen(field) < strlen(") R"))
         return length != -ENOENT && length != -ESRCH;
     field += strlen(") ");
@@ -89,7 +100,17 @@ bool task_runs_program_code(pid_t process, pid_t thread)
         return false;
     for (int i = 0; i < FIELDS_FROM_STATE_TO_FLAGS && strchr(field, ' ') != NULL; i++)
         field = strchr(field, ' ') + 1;
+
+    const uint64_t flags = text_take_number(&field, 10);
     /* Older kernels used the second flag for another purpose, and gave those threads no such name. */
-    return !(read_number(field) & KERNEL_FLAG_IO_WORKER) &&
-           !((read_number(field) & KERNEL_FLAG_USER_WORKER) && strstr(status, "(vhost-") != NULL);
+    return !(flags & KERNEL_FLAG_IO_WORKER) &&
+           !((flags & KERNEL_FLAG_USER_WORKER) && strstr(status, "(vhost-") != NULL);
+}
+
+bool task_runs_program_code(pid_t process, pid_t thread)
+{
+    char directory[TASK_PATH_BYTES], path[TASK_PATH_BYTES];
+
+    task_path(path, process, thread, "stat");
+    return task_list_run_with_access(task_path(directory, process, 0, "task").data, runs_program_code, path) != 0;
 }

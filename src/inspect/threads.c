@@ -9,6 +9,7 @@
 #include "inspect/stop_by_signal.h"
 #include "inspect/stop_by_tracing.h"
 #include "inspect/task_list.h"
+#include "inspect/unjoined_threads.h"
 #include "track/thread_state.h"
 #include "track/tracker.h"
 
@@ -16,6 +17,7 @@
 #define LIVE_PATIENCE_NS (2 * NS_PER_SECOND)
 #define EXIT_PATIENCE_NS (5 * NS_PER_SECOND)
 #define PARKING_NS (200 * NS_PER_MS)
+#define TIME_TO_JOIN_NS (100 * NS_PER_MS)
 #define POLL_NS NS_PER_MS
 #define SIGNAL_PATIENCE_NS (100 * NS_PER_MS)
 #define FIRST_RESIZE_WAIT_NS (20 * NS_PER_US)
@@ -32,11 +34,16 @@ static struct stopped_thread *find_thread(const struct list *sorted, uintptr_t i
     return threads != NULL && count > 0 && threads[count - 1].id == id ? &threads[count - 1] : NULL;
 }
 
+pid_t threads_live_id(const struct scan *scan)
+{
+    return scan->request.caller_id != 0 ? scan->request.caller_id : (pid_t)process.supervisor_id;
+}
+
 /* Returns how many are new, or a negative errno. */
 static long add_new_threads(struct scan *scan, struct list *ids)
 {
     const size_t known_count = scan->threads.count;
-    const pid_t own_id = scan->request.caller_id != 0 ? scan->request.caller_id : (pid_t)process.supervisor_id;
+    const pid_t own_id = threads_live_id(scan);
     bool has_own_id = false;
     int result = task_list_read(scan->process_id, ids);
 
@@ -78,7 +85,7 @@ static void ask_to_stop(const struct scan *scan, struct stopped_thread *thread, 
         thread->was_signalled = stop_signal_send(scan->process_id, (pid_t)thread->id) == 0;
 }
 
-static void collect_traced(struct stopped_thread *thread)
+static void collect_traced(const struct scan *scan, struct stopped_thread *thread)
 {
     enum tracing_news news = tracing_poll((pid_t)thread->id, &thread->intercepted_signal);
 
@@ -87,8 +94,8 @@ static void collect_traced(struct stopped_thread *thread)
     if (thread->state != STOP_WANTED || news == TRACEE_RUNNING)
         return;
     if (news == TRACEE_STOPPED && platform_context_from_tracee(thread->context, (pid_t)thread->id) == 0) {
-        tracing_mend_wait((pid_t)thread->id, thread->context->thread_pointer);
         thread->state = STOP_DONE;
+        tracing_mend_wait(scan->process_id, (pid_t)thread->id, threads_state_of(thread));
     } else {
         thread->state = STOP_GONE;
     }
@@ -136,7 +143,7 @@ static int stop_listed_threads(struct scan *scan, uint64_t deadline_ns)
             if (context_of(thread) == NULL)
                 return -ENOMEM;
             if (thread->is_traced)
-                collect_traced(thread);
+                collect_traced(scan, thread);
             else
                 ask_to_stop(scan, thread, now_ns - start_ns);
             if (thread->state == STOP_WANTED && (looks_for_ended || !(thread->is_traced || thread->was_signalled)) &&
@@ -173,6 +180,15 @@ static int add_caller(struct scan *scan)
     return list_append(&scan->threads, &caller, 1);
 }
 
+/* An errand opens a descriptor among the program's. One with a single thread may count on the number that it gets next,
+ * so that thread is stopped before the list is read. */
+static int add_first_thread_if_hidden(struct scan *scan)
+{
+    if (scan->request.caller_id != 0 || !task_list_is_hidden(scan->process_id))
+        return 0;
+    return list_append(&scan->threads, &(struct stopped_thread){ .id = (uintptr_t)scan->process_id }, 1);
+}
+
 /* A running thread can start another, so the list is read until it shows nobody new. */
 static int stop_every_thread(struct scan *scan, struct list *ids, uint64_t deadline_ns)
 {
@@ -180,20 +196,18 @@ static int stop_every_thread(struct scan *scan, struct list *ids, uint64_t deadl
 
     stop_signal_open_round();
     do {
-        added = add_new_threads(scan, ids);
+        const int result = stop_listed_threads(scan, deadline_ns);
 
-        int result = added < 0 ? (int)added : stop_listed_threads(scan, deadline_ns);
-        if (result < 0)
-            return result;
+        added = result < 0 ? result : add_new_threads(scan, ids);
     } while (added > 0);
-    return 0;
+    return (int)added;
 }
 
 static void end_tracing(struct scan *scan)
 {
     for (struct stopped_thread *thread = scan->threads.items; thread < threads_end(scan); thread++) {
         if (thread->is_traced && !thread->is_held_by_tracing)
-            collect_traced(thread);
+            collect_traced(scan, thread);
         if (thread->is_held_by_tracing)
             tracing_release((pid_t)thread->id, thread->intercepted_signal);
         thread->is_traced &= !thread->is_held_by_tracing;
@@ -245,22 +259,47 @@ static void step_out_of_our_handler(struct stopped_thread *thread)
     if (ucontext != NULL &&
         (uintptr_t)ucontext - thread->context->registers.value[REGISTER_SP] < MOST_HANDLER_FRAMES_BYTES)
         take_from_signal_frame(thread, ucontext);
+    if (state != NULL && state->wait.interrupted != NULL &&
+        platform_is_in_call_for_program(thread->context->registers.value[REGISTER_IP]))
+        take_from_signal_frame(thread, state->wait.interrupted);
+}
+
+static int stop_outside_realloc(struct scan *scan, struct list *ids)
+{
+    const uint64_t deadline_ns = platform_monotonic_ns() + (scan_is_last(scan) ? EXIT_PATIENCE_NS : LIVE_PATIENCE_NS);
+
+    tracker.gate = (uint32_t)scan->process_id;
+    for (uint64_t wait_ns = FIRST_RESIZE_WAIT_NS;; wait_ns = lower_of(2 * wait_ns, 10 * POLL_NS)) {
+        const int result = stop_every_thread(scan, ids, deadline_ns);
+
+        if (result < 0 || !is_any_resizing(scan, false) || platform_monotonic_ns() + wait_ns >= deadline_ns)
+            return result;
+        let_run(scan, wait_ns);
+    }
+}
+
+static void open_gate(void)
+{
+    if (atomic_exchange(&tracker.gate, 0) != 0)
+        platform_wake_all(&tracker.gate);
 }
 
 int threads_stop(struct scan *scan)
 {
-    const uint64_t deadline_ns = platform_monotonic_ns() + (scan_is_last(scan) ? EXIT_PATIENCE_NS : LIVE_PATIENCE_NS);
     struct list ids = SCAN_LIST(pid_t);
     int result;
 
     scan->threads = SCAN_LIST(struct stopped_thread);
-    tracker.gate = (uint32_t)scan->process_id;
     result = add_caller(scan);
-    for (uint64_t wait_ns = FIRST_RESIZE_WAIT_NS; result == 0; wait_ns = lower_of(2 * wait_ns, 10 * POLL_NS)) {
-        result = stop_every_thread(scan, &ids, deadline_ns);
-        if (result < 0 || !is_any_resizing(scan, false) || platform_monotonic_ns() + wait_ns >= deadline_ns)
-            break;
-        let_run(scan, wait_ns);
+    if (result == 0)
+        result = add_first_thread_if_hidden(scan);
+    if (result == 0)
+        result = stop_outside_realloc(scan, &ids);
+    if (result == 0 && !scan_is_last(scan) && unjoined_threads_note_new()) {
+        open_gate();
+        let_run(scan, TIME_TO_JOIN_NS);
+        scan->respite_ns = TIME_TO_JOIN_NS;
+        result = stop_outside_realloc(scan, &ids);
     }
     for (struct stopped_thread *thread = scan->threads.items; thread < threads_end(scan); thread++)
         step_out_of_our_handler(thread);
@@ -272,12 +311,6 @@ int threads_stop(struct scan *scan)
         scan_fail(scan, "a thread was caught inside realloc", 0,
                   "blocks that only the resized block holds may be reported as lost. Run the check again.");
     return result == -ETIMEDOUT ? 0 : result;
-}
-
-static void open_gate(void)
-{
-    if (atomic_exchange(&tracker.gate, 0) != 0)
-        platform_wake_all(&tracker.gate);
 }
 
 void threads_release_all(void)

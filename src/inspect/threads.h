@@ -37,6 +37,8 @@ void threads_release_all(void);
 void threads_park(struct scan *scan);
 void threads_release_soon(void);
 
+/* A thread that outlasts the scan: the caller, or the supervisor. */
+pid_t threads_live_id(const struct scan *scan);
 /* Returns NULL for a thread that is not stopped, or has no TLS. */
 const struct thread_state *threads_state_of(const struct stopped_thread *thread);
 

@@ -31,10 +31,19 @@ struct wait {
     struct timespec remaining;
 };
 
-static uint64_t now_ns(void)
+static _Atomic bool avoids_fast_clock;
+
+void wait_avoid_fast_clock(void)
+{
+    avoids_fast_clock = true;
+}
+
+uint64_t wait_now_ns(void)
 {
     struct timespec now;
 
+    if (UNLIKELY(avoids_fast_clock))
+        return platform_monotonic_ns();
     clock_gettime(CLOCK_MONOTONIC, &now);
     return (uint64_t)now.tv_sec * NS_PER_SECOND + (uint64_t)now.tv_nsec;
 }
@@ -51,7 +60,7 @@ static void begin_in_ms(struct wait *wait, int timeout_ms)
     begin(wait);
     wait->timeout_ms = timeout_ms;
     if (timeout_ms > 0)
-        this_thread.wait.deadline_ns = now_ns() + (uint64_t)timeout_ms * NS_PER_MS;
+        this_thread.wait.deadline_ns = wait_now_ns() + (uint64_t)timeout_ms * NS_PER_MS;
 }
 
 /* Returns the timeout to pass on. */
@@ -64,7 +73,7 @@ static struct timespec *begin_with_timeout(struct wait *wait, const struct times
     this_thread.wait.remaining = &wait->remaining;
     if (timeout->tv_sec >= 0 && timeout->tv_sec < LONGEST_TIMEOUT_SECONDS)
         this_thread.wait.deadline_ns =
-            now_ns() + (uint64_t)timeout->tv_sec * NS_PER_SECOND + (uint64_t)timeout->tv_nsec;
+            wait_now_ns() + (uint64_t)timeout->tv_sec * NS_PER_SECOND + (uint64_t)timeout->tv_nsec;
     return &wait->remaining;
 }
 
@@ -77,9 +86,9 @@ static bool goes_on(struct wait *wait, bool was_interrupted)
     }
     this_thread.wait.was_broken_by_us = false;
     if (this_thread.wait.deadline_ns != NO_DEADLINE) {
-        uint64_t remaining_ns = wait_remaining_ns(&this_thread.wait, now_ns());
+        uint64_t remaining_ns = platform_ns_until(this_thread.wait.deadline_ns, wait_now_ns());
 
-        wait->timeout_ms = wait_whole_ms(remaining_ns);
+        wait->timeout_ms = platform_whole_ms(remaining_ns);
         wait->remaining = platform_timespec(remaining_ns);
     }
     errno = wait->saved_errno;

@@ -1,20 +1,9 @@
-/* wait_wrappers: the arithmetic that the wrappers share with the code that mends a stopped thread's wait.
- * Context: any. */
+/* wait_wrappers: the calls that a signal handler ends early, repeated when the signal was ours alone.
+ * Context: ordinary process, and the program's signal handlers. */
 #ifndef LEAKSCAN_INSPECT_WAIT_WRAPPERS_H
 #define LEAKSCAN_INSPECT_WAIT_WRAPPERS_H
 
 #include "track/thread_state.h"
-
-static inline uint64_t wait_remaining_ns(const struct thread_wait *wait, uint64_t now_ns)
-{
-    return wait->deadline_ns > now_ns ? wait->deadline_ns - now_ns : 0;
-}
-
-/* Rounded up, so that a wait never ends early. */
-static inline int wait_whole_ms(uint64_t duration_ns)
-{
-    return (int)lower_of((duration_ns + NS_PER_MS - 1) / NS_PER_MS, INT32_MAX);
-}
 
 /* For syscall(), through which libuv and others make these calls. */
 static inline bool wait_is_timed_in_ms(long number)
@@ -23,5 +12,10 @@ static inline bool wait_is_timed_in_ms(long number)
 }
 
 long wait_through_syscall(long (*next)(long number, ...), long number, long arguments[6]);
+
+/* The monotonic clock, as cheaply as is safe. */
+uint64_t wait_now_ns(void);
+/* libc reads the time with rdtsc, which a program can forbid, or else with a call that we cannot check. */
+void wait_avoid_fast_clock(void);
 
 #endif

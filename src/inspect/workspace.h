@@ -7,7 +7,7 @@
 
 struct workspace {
     _Alignas(64) char supervisor_stack[32 << 10];
-    char launch_stack[32 << 10]; /* For the moment between clone and exec. */
+    char spare_stack[32 << 10]; /* While the scan waits: for an errand, or the moment between clone and exec. */
     char scan_stack[256 << 10];
     struct scan scan;
 };

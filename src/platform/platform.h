@@ -66,9 +66,16 @@ long platform_syscall(long number, long first, long second, long third, long fou
 #define SYSCALL_PADDED(name, a, b, c, d, e, f, ...) \
     platform_syscall(SYS_##name, (long)(a), (long)(b), (long)(c), (long)(d), (long)(e), (long)(f))
 
-/* Notes a seccomp filter that the program has installed, or strict mode if `program` is NULL. */
+/* Notes a seccomp filter that the calling thread installs, or strict mode if `program` is NULL. It binds that thread
+ * and those that it starts later. The result is for the next two. */
 struct sock_fprog;
-void platform_note_filter(const struct sock_fprog *program);
+size_t platform_note_filter(const struct sock_fprog *program);
+/* It is installed with SECCOMP_FILTER_FLAG_TSYNC, which gives every thread all the filters of this one. */
+void platform_note_filter_for_all(size_t filter);
+/* The kernel has refused it. */
+void platform_retract_filter(size_t filter);
+/* Whether this one filter, which the kernel may not have checked yet, would let the call succeed. */
+bool platform_program_permits(const struct sock_fprog *program, long number, const long arguments[6]);
 /* Notes that the process started under a filter, whose rules cannot be read. */
 void platform_note_unknown_filter(void);
 /* Whether an uncommon call, such as ptrace or mincore, might be punished by rules that we have not seen. */
@@ -76,11 +83,32 @@ bool platform_has_unknown_filter(void);
 /* Those rules have been found to allow mincore. */
 void platform_note_residency_allowed(void);
 bool platform_filter_allows(long number, const long arguments[6]);
+/* For a thread that the calling one is about to start without libc. */
+void platform_pass_filters_on(void *thread_pointer);
+/* Whether a filter, read or not, binds any thread. */
+bool platform_has_any_filter(void);
 
+/* The flags of pthread_create, which seccomp filters recognise. */
+#define PLATFORM_THREAD_FLAGS                                                                          \
+    (CLONE_VM | CLONE_FS | CLONE_FILES | CLONE_SIGHAND | CLONE_THREAD | CLONE_SYSVSEM | CLONE_SETTLS | \
+     CLONE_PARENT_SETTID | CLONE_CHILD_CLEARTID)
+
+/* If a filter forbids the call, each reading is a little later than the last, so that deadlines still pass. */
 uint64_t platform_monotonic_ns(void);
 uint64_t platform_realtime_ns(void);
 struct timespec platform_timespec(uint64_t ns);
 void platform_sleep(uint64_t duration_ns);
+
+static inline uint64_t platform_ns_until(uint64_t deadline_ns, uint64_t now_ns)
+{
+    return deadline_ns > now_ns ? deadline_ns - now_ns : 0;
+}
+
+/* Rounded up, so that a wait never ends early. */
+static inline int platform_whole_ms(uint64_t duration_ns)
+{
+    return (int)lower_of((duration_ns + NS_PER_MS - 1) / NS_PER_MS, INT32_MAX);
+}
 
 /* Sleeps while *word is `expected`, and may return early. Returns false once the deadline has passed. */
 bool platform_wait(_Atomic uint32_t *word, uint32_t expected, uint64_t deadline_ns);
@@ -144,13 +172,17 @@ bool platform_can_read(uintptr_t address);
 /* Fills in the registers that survive a call, as they will be when this returns, and zeroes the rest. */
 void platform_capture_registers(struct platform_registers *registers);
 void platform_call_on_stack(void (*function)(void *), void *argument, void *stack_top);
-/* Runs `function` in a new task, which exits with its result. Returns the task's id or a negative errno. */
+/* Runs `function` in a new task, which exits with its result. Returns the task's id or a negative errno, which is
+ * -EPERM also if a filter would punish that exit. */
 long platform_clone(unsigned long flags, void *stack_top, _Atomic uint32_t *id_word, void *thread_pointer,
                     int (*function)(void *), void *argument);
 /* Zeroes more dead stack than platform_wipe_traces(), after a path that went deep with a block's address. */
 void platform_wipe_deep_traces(void);
 /* Lets this task read memory whatever its protection key. */
 void platform_unlock_protection_keys(void);
+/* The routine in libc that a coroutine's function returns to. Ordinary process. */
+uintptr_t platform_context_start_routine(void);
+uintptr_t platform_context_stack_pointer(const void *ucontext);
 const char *platform_register_name(size_t index);
 
 /* What a stopped thread holds outside memory. */
@@ -172,20 +204,29 @@ size_t platform_signal_frame_gaps(const void *ucontext, bool keeps_scratch,
 /* Returns 0 or a negative errno. */
 int platform_context_from_tracee(struct platform_thread_context *context, pid_t thread);
 
-/* A system call that our signal or our tracing ended with EINTR. */
-struct platform_broken_call {
-    long number;              /* Or -1 if it cannot be told. */
-    uintptr_t third_argument; /* Like the next, known only from tracing. */
-    uintptr_t fourth_argument;
+/* A system call that had just returned when a signal or tracing stopped its thread. */
+struct platform_call {
+    long number; /* Or -1 if it is not known. */
+    long arguments[6];
+    long result;
     uintptr_t stack_pointer;
+    uintptr_t return_address;
 };
 
-bool platform_signal_broke_call(const void *ucontext, struct platform_broken_call *call);
+/* These return false if the thread was elsewhere. A signal frame does not hold the number. */
+bool platform_call_from_signal(const void *ucontext, struct platform_call *call);
+bool platform_call_from_tracee(pid_t thread, struct platform_call *call);
+/* Works the number out from the instructions before the call. Returns -1 if they do not tell. */
+long platform_decode_call_number(const struct platform_registers *registers);
+
 void platform_signal_repeat_call(void *ucontext, long number);
+void platform_signal_set_result(void *ucontext, long result);
 signal_set *platform_signal_saved_mask(void *ucontext);
-bool platform_tracing_broke_call(pid_t thread, struct platform_broken_call *call);
-/* The call is made again unless a handler of the program runs first. A `timeout_ms` of 0 or more replaces the fourth
- * argument. */
+/* The call is made again unless a handler runs first. A `timeout_ms` of 0 or more replaces the fourth argument. */
 void platform_tracing_repeat_call(pid_t thread, long timeout_ms);
+
+/* As platform_syscall(), for a call that we make in the program's place. Its instruction serves no other. */
+long platform_call_for_program(long number, const long arguments[6]);
+bool platform_is_in_call_for_program(uintptr_t instruction);
 
 #endif

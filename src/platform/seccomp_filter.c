@@ -4,22 +4,44 @@
 #include <linux/audit.h>
 #include <linux/filter.h>
 #include <linux/seccomp.h>
+#include <sched.h>
 #include <string.h>
+#include <sys/prctl.h>
 
-#include "platform/platform.h"
+#include "platform/raw_calls.h"
 
-/* The kernel's own limit on the instructions of all filters together. */
+/* The kernel's own limit on the instructions of one thread's filters together. */
 enum {
     MOST_INSTRUCTIONS = 1 << 15,
-    MOST_FILTERS = MOST_INSTRUCTIONS / 4
+    MOST_FILTERS = MOST_INSTRUCTIONS / 8
+};
+
+#define NO_FILTER SIZE_MAX
+#define STRICT_MODE (SIZE_MAX - 1)
+
+struct filter {
+    struct sock_filter *_Atomic steps; /* NULL until the rest is set, and once it is retracted. */
+    unsigned short step_count;
+    bool lets_threads_start;
+    _Atomic bool binds_all;
+    uint32_t owner; /* The serial number of the thread that installed it. */
+};
+
+/* No call tells which filters a thread has inherited. One that we had seen before a filter came has not inherited it.
+ */
+struct filtered_thread {
+    bool is_seen;
+    bool is_strict;
+    uint32_t serial;          /* 0 until it installs a filter. */
+    uint32_t inherited_count; /* It may have inherited any of the first so many. */
 };
 
 static struct sock_filter instructions[MOST_INSTRUCTIONS];
 static _Atomic size_t instruction_count;
-static const struct sock_filter *_Atomic filters[MOST_FILTERS]; /* An entry is NULL until it is whole. */
-static _Atomic size_t filter_count;
-static _Atomic bool is_strict;
+static struct filter filters[MOST_FILTERS];
+static _Atomic uint32_t filter_count;
 static _Atomic bool has_unknown_filter;
+static __thread struct filtered_thread this_filtered_thread;
 
 struct machine {
     uint32_t accumulator;
@@ -37,29 +59,19 @@ bool platform_has_unknown_filter(void)
     return has_unknown_filter;
 }
 
-void platform_note_filter(const struct sock_fprog *program)
+bool platform_has_any_filter(void)
 {
-    if (program == NULL) {
-        is_strict = true;
-        return;
-    }
-    size_t first = atomic_fetch_add(&instruction_count, program->len);
-    if (first + program->len > MOST_INSTRUCTIONS || filter_count >= MOST_FILTERS / 2) {
-        has_unknown_filter = true;
-        return;
-    }
-    memcpy(instructions + first, program->filter, program->len * sizeof *instructions);
-    filters[atomic_fetch_add(&filter_count, 1)] = instructions + first;
+    return has_unknown_filter || filter_count > 0 || this_filtered_thread.is_strict;
 }
 
 static uint32_t load(const struct machine *machine, const struct sock_filter *step, const struct seccomp_data *call)
 {
     uint32_t value = step->k;
 
-    if (BPF_MODE(step->code) == BPF_ABS)
+    if (BPF_MODE(step->code) == BPF_ABS && step->k <= sizeof *call - sizeof value)
         memcpy(&value, (const char *)call + step->k, sizeof value);
     else if (BPF_MODE(step->code) == BPF_MEM)
-        value = machine->memory[step->k];
+        value = machine->memory[step->k % BPF_MEMWORDS];
     else if (BPF_MODE(step->code) == BPF_LEN)
         value = sizeof *call;
     return value;
@@ -107,12 +119,13 @@ static uint32_t jump_distance(const struct sock_filter *step, uint32_t left, uin
     }
 }
 
-/* The kernel has accepted the filter, so its jumps and offsets are in range and it ends in a return. */
-static uint32_t run(const struct sock_filter *step, const struct seccomp_data *call)
+/* Returns the action. The kernel may not have checked the filter yet, so no index is trusted. */
+static uint32_t run(const struct sock_fprog *program, const struct seccomp_data *call)
 {
     struct machine machine = { 0 };
 
-    for (;; step++) {
+    for (size_t position = 0; position < program->len; position++) {
+        const struct sock_filter *step = &program->filter[position];
         uint32_t operand = BPF_SRC(step->code) == BPF_X ? machine.index : step->k;
 
         switch (BPF_CLASS(step->code)) {
@@ -123,16 +136,16 @@ static uint32_t run(const struct sock_filter *step, const struct seccomp_data *c
             machine.index = load(&machine, step, call);
             break;
         case BPF_ST:
-            machine.memory[step->k] = machine.accumulator;
+            machine.memory[step->k % BPF_MEMWORDS] = machine.accumulator;
             break;
         case BPF_STX:
-            machine.memory[step->k] = machine.index;
+            machine.memory[step->k % BPF_MEMWORDS] = machine.index;
             break;
         case BPF_ALU:
             machine.accumulator = calculate(BPF_OP(step->code), machine.accumulator, operand);
             break;
         case BPF_JMP:
-            step += jump_distance(step, machine.accumulator, operand);
+            position += jump_distance(step, machine.accumulator, operand);
             break;
         case BPF_RET:
             return BPF_RVAL(step->code) == BPF_A ? machine.accumulator : step->k;
@@ -143,26 +156,137 @@ static uint32_t run(const struct sock_filter *step, const struct seccomp_data *c
                 machine.accumulator = machine.index;
         }
     }
+    return SECCOMP_RET_KILL_PROCESS;
 }
 
-static NOINLINE bool every_filter_allows(long number, const long arguments[6])
+static uint32_t judge(const struct sock_fprog *program, long number, const long arguments[6])
 {
-    struct seccomp_data call = { .nr = (int)number, .arch = PLATFORM_AUDIT_ARCHITECTURE };
+    struct seccomp_data call = { .nr = (int)number,
+                                 .arch = PLATFORM_AUDIT_ARCHITECTURE,
+                                 .instruction_pointer = (uintptr_t)platform_raw_syscall_return };
 
     memcpy(call.args, arguments, sizeof call.args);
-    for (size_t i = 0; i < filter_count; i++) {
-        const struct sock_filter *filter = filters[i];
-        uint32_t action = filter != NULL ? run(filter, &call) & SECCOMP_RET_ACTION_FULL : SECCOMP_RET_ALLOW;
+    return run(program, &call);
+}
 
-        if (action == SECCOMP_RET_KILL_PROCESS || action == SECCOMP_RET_KILL_THREAD || action == SECCOMP_RET_TRAP)
+static bool lets_through(uint32_t verdict)
+{
+    return (verdict & SECCOMP_RET_ACTION_FULL) == SECCOMP_RET_ALLOW ||
+           (verdict & SECCOMP_RET_ACTION_FULL) == SECCOMP_RET_LOG;
+}
+
+/* An error of 0 would pass for success. A call that goes to a listener or tracer may wait for a thread that we stop. */
+static bool is_harmless(uint32_t verdict)
+{
+    return lets_through(verdict) ||
+           ((verdict & SECCOMP_RET_ACTION_FULL) == SECCOMP_RET_ERRNO && (verdict & SECCOMP_RET_DATA) != 0);
+}
+
+bool platform_program_permits(const struct sock_fprog *program, long number, const long arguments[6])
+{
+    if (program == NULL)
+        return number == SYS_read || number == SYS_write || number == SYS_exit || number == SYS_rt_sigreturn;
+    return lets_through(judge(program, number, arguments));
+}
+
+static bool binds(const struct filtered_thread *thread, size_t index)
+{
+    const struct filter *filter = &filters[index];
+
+    return filter->binds_all || filter->owner == thread->serial ||
+           (index < thread->inherited_count && filter->lets_threads_start);
+}
+
+static bool every_filter_allows(const struct filtered_thread *thread, long number, const long arguments[6])
+{
+    for (size_t i = 0; i < lower_of(filter_count, MOST_FILTERS); i++) {
+        struct sock_filter *steps = filters[i].steps;
+
+        if (steps != NULL && binds(thread, i) &&
+            !is_harmless(judge(&(struct sock_fprog){ filters[i].step_count, steps }, number, arguments)))
             return false;
     }
     return true;
 }
 
+/* The kernel says whether the thread has any filter at all, if it is safe to ask. */
+static void see_this_thread(void)
+{
+    static const long question[6] = { PR_GET_SECCOMP };
+    struct filtered_thread *thread = &this_filtered_thread;
+
+    if (thread->is_seen)
+        return;
+    thread->inherited_count = filter_count;
+    thread->is_seen = true;
+    if (thread->inherited_count > 0 && every_filter_allows(thread, SYS_prctl, question) &&
+        platform_raw_syscall(SYS_prctl, PR_GET_SECCOMP, 0, 0, 0, 0, 0) == 0)
+        thread->inherited_count = 0;
+}
+
+static NOINLINE bool is_allowed(long number, const long arguments[6])
+{
+    if (this_filtered_thread.is_strict)
+        return platform_program_permits(NULL, number, arguments);
+    see_this_thread();
+    return every_filter_allows(&this_filtered_thread, number, arguments);
+}
+
 bool platform_filter_allows(long number, const long arguments[6])
 {
-    if (UNLIKELY(is_strict))
-        return number == SYS_read || number == SYS_write || number == SYS_exit;
-    return LIKELY(filter_count == 0) || every_filter_allows(number, arguments);
+    if (UNLIKELY(filter_count != 0 || this_filtered_thread.is_strict))
+        return is_allowed(number, arguments);
+    this_filtered_thread.is_seen = true;
+    return true;
+}
+
+size_t platform_note_filter(const struct sock_fprog *program)
+{
+    static _Atomic uint32_t last_serial;
+
+    if (program == NULL) {
+        this_filtered_thread.is_strict = true;
+        return STRICT_MODE;
+    }
+    see_this_thread();
+
+    const size_t first = atomic_fetch_add(&instruction_count, program->len);
+    const size_t index = first + program->len <= MOST_INSTRUCTIONS ? atomic_fetch_add(&filter_count, 1) : MOST_FILTERS;
+    if (index >= MOST_FILTERS) {
+        has_unknown_filter = true;
+        return NO_FILTER;
+    }
+    if (this_filtered_thread.serial == 0)
+        this_filtered_thread.serial = ++last_serial;
+
+    struct filter *filter = &filters[index];
+    filter->step_count = program->len;
+    filter->owner = this_filtered_thread.serial;
+    filter->lets_threads_start = platform_program_permits(program, SYS_clone, (long[6]){ PLATFORM_THREAD_FLAGS }) ||
+                                 platform_program_permits(program, SYS_clone3, (long[6]){ 0 });
+    filter->steps = memcpy(instructions + first, program->filter, program->len * sizeof *instructions);
+    return index;
+}
+
+void platform_note_filter_for_all(size_t filter)
+{
+    for (size_t i = 0; filter < MOST_FILTERS && i <= filter; i++)
+        if (binds(&this_filtered_thread, i))
+            filters[i].binds_all = true;
+}
+
+void platform_retract_filter(size_t filter)
+{
+    if (filter == STRICT_MODE)
+        this_filtered_thread.is_strict = false;
+    else if (filter != NO_FILTER)
+        filters[filter].steps = NULL;
+}
+
+void platform_pass_filters_on(void *thread_pointer)
+{
+    const uintptr_t offset = (uintptr_t)&this_filtered_thread - platform_thread_pointer();
+
+    see_this_thread();
+    *(struct filtered_thread *)((uintptr_t)thread_pointer + offset) = this_filtered_thread;
 }

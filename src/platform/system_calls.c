@@ -4,20 +4,16 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <linux/futex.h>
+#include <sched.h>
 #include <signal.h>
 #include <sys/sysinfo.h>
 #include <time.h>
 
-#include "platform/platform.h"
+#include "platform/raw_calls.h"
 
 enum {
     KERNEL_SA_RESTORER = 0x04000000
 };
-
-long platform_raw_syscall(long number, long first, long second, long third, long fourth, long fifth, long sixth);
-long platform_raw_clone(unsigned long flags, void *stack_top, _Atomic uint32_t *id_word, void *thread_pointer,
-                        int (*function)(void *), void *argument);
-void platform_signal_return(void);
 
 static _Atomic bool is_residency_allowed;
 
@@ -30,13 +26,29 @@ long platform_syscall(long number, long first, long second, long third, long fou
     return platform_raw_syscall(number, first, second, third, fourth, fifth, sixth);
 }
 
+long platform_call_for_program(long number, const long arguments[6])
+{
+    if (!platform_filter_allows(number, arguments))
+        return -EPERM;
+    return platform_raw_call_for_program(number, arguments[0], arguments[1], arguments[2], arguments[3], arguments[4],
+                                         arguments[5]);
+}
+
+/* A call that is about to be restarted has stepped back over its instruction. */
+bool platform_is_in_call_for_program(uintptr_t instruction)
+{
+    return (uintptr_t)platform_raw_call_for_program_return - instruction <= SYSCALL_INSTRUCTION_BYTES;
+}
+
 long platform_clone(unsigned long flags, void *stack_top, _Atomic uint32_t *id_word, void *thread_pointer,
                     int (*function)(void *), void *argument)
 {
     const long arguments[] = { (long)flags, (long)stack_top, (long)id_word, (long)id_word, (long)thread_pointer, 0 };
 
-    if (!platform_filter_allows(SYS_clone, arguments))
+    if (!platform_filter_allows(SYS_clone, arguments) || !platform_filter_allows(SYS_exit, (long[6]){ 0 }))
         return -EPERM;
+    if (flags & CLONE_SETTLS)
+        platform_pass_filters_on(thread_pointer);
     return platform_raw_clone(flags, stack_top, id_word, thread_pointer, function, argument);
 }
 
@@ -50,7 +62,10 @@ static uint64_t read_clock(clockid_t clock)
 
 uint64_t platform_monotonic_ns(void)
 {
-    return read_clock(CLOCK_MONOTONIC);
+    static _Atomic uint64_t latest_ns;
+    const uint64_t now_ns = read_clock(CLOCK_MONOTONIC);
+
+    return latest_ns = now_ns != 0 ? now_ns : latest_ns + NS_PER_MS / 10;
 }
 
 uint64_t platform_realtime_ns(void)

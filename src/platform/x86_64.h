@@ -13,15 +13,18 @@
 #define PLATFORM_IS_IMPORT(relocation) ((relocation) == R_X86_64_JUMP_SLOT || (relocation) == R_X86_64_GLOB_DAT)
 #define PLATFORM_FIRST_GLIBC_VERSION "GLIBC_2.2.5"
 #define PLATFORM_LIBUNWIND "libunwind-x86_64.so.8"
+#define PLATFORM_ELF_MACHINE EM_X86_64
 #define PLATFORM_AUDIT_ARCHITECTURE AUDIT_ARCH_X86_64
 
 enum {
     ADDRESS_BITS = 47,
     RED_ZONE_BYTES = 128,
+    SYSCALL_INSTRUCTION_BYTES = 2,
     /* No signal frame is smaller, so two stack addresses closer than this have no handler between them. */
     SMALLEST_SIGNAL_FRAME_BYTES = 1024,
     PLATFORM_VECTOR_WORDS = 32 * 8,
     PLATFORM_MOST_FRAME_GAPS = 6,
+    PLATFORM_START_ROUTINE_BYTES = 32,
 };
 
 /* DWARF's numbers, which libunwind uses too. */

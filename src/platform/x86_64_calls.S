@@ -17,9 +17,8 @@
     .size \name, . - \name
 .endm
 
-    .text
-
-function platform_raw_syscall
+.macro system_call name
+function \name
     mov %rdi, %rax
     mov %rsi, %rdi
     mov %rdx, %rsi
@@ -28,8 +27,17 @@ function platform_raw_syscall
     mov %r9, %r8
     mov 8(%rsp), %r9
     syscall
+    .globl \name\()_return
+    .hidden \name\()_return
+\name\()_return:
     ret
-end platform_raw_syscall
+end \name
+.endm
+
+    .text
+
+system_call platform_raw_syscall
+system_call platform_raw_call_for_program
 
 function platform_capture_registers
     .irp number, 0,1,2,4,5,8,9,10,11

@@ -13,9 +13,7 @@
 #include "platform/platform.h"
 
 enum {
-    SYSCALL_INSTRUCTION_BYTES = 2,
     RESTART_UNLESS_HANDLED = 514, /* The kernel's ERESTARTNOHAND. */
-    OPCODE_MOVE_TO_EAX = 0xb8,
 };
 
 /* The XSAVE area, as signal frames and ptrace both present it. */
@@ -59,6 +57,20 @@ void platform_unlock_protection_keys(void)
 
     if (__get_cpuid_count(7, 0, &eax, &ebx, &ecx, &edx) && (ecx & bit_OSPKE))
         __asm__ volatile("wrpkru" : : "a"(0), "c"(0), "d"(0));
+}
+
+uintptr_t platform_context_stack_pointer(const void *ucontext)
+{
+    return (uintptr_t)((const ucontext_t *)ucontext)->uc_mcontext.gregs[REG_RSP];
+}
+
+uintptr_t platform_context_start_routine(void)
+{
+    uintptr_t stack[16];
+    ucontext_t context = { .uc_stack = { .ss_sp = stack, .ss_size = sizeof stack } };
+
+    makecontext(&context, platform_wipe_deep_traces, 0);
+    return *(const uintptr_t *)platform_context_stack_pointer(&context);
 }
 
 static struct address_range bytes_at(const void *start, size_t size_bytes)
@@ -206,30 +218,23 @@ int platform_context_from_tracee(struct platform_thread_context *context, pid_t 
     return (int)result;
 }
 
-/* A signal frame does not hold the call's number, but the instruction before the call usually does. */
-static long decode_call_number(uintptr_t return_address)
-{
-    static const unsigned char clear_eax[] = { 0x31, 0xc0 };
-    const unsigned char *call = (const unsigned char *)return_address - SYSCALL_INSTRUCTION_BYTES;
-    int32_t number;
-
-    if (!platform_can_read(return_address - WORD_BYTES))
-        return -1;
-    if (memcmp(call - sizeof clear_eax, clear_eax, sizeof clear_eax) == 0)
-        return 0;
-    memcpy(&number, call - sizeof number, sizeof number);
-    return *(call - sizeof number - 1) == OPCODE_MOVE_TO_EAX ? number : -1;
-}
-
-bool platform_signal_broke_call(const void *ucontext, struct platform_broken_call *call)
+bool platform_call_from_signal(const void *ucontext, struct platform_call *call)
 {
     const greg_t *saved = ((const ucontext_t *)ucontext)->uc_mcontext.gregs;
 
-    if (saved[REG_RAX] != -EINTR || saved[REG_RCX] != saved[REG_RIP])
-        return false;
-    call->number = decode_call_number((uintptr_t)saved[REG_RIP]);
-    call->stack_pointer = (uintptr_t)saved[REG_RSP];
-    return true;
+    *call = (struct platform_call){
+        .number = -1,
+        .arguments = { saved[REG_RDI], saved[REG_RSI], saved[REG_RDX], saved[REG_R10], saved[REG_R8], saved[REG_R9] },
+        .result = saved[REG_RAX],
+        .stack_pointer = (uintptr_t)saved[REG_RSP],
+        .return_address = (uintptr_t)saved[REG_RIP],
+    };
+    return saved[REG_RCX] == saved[REG_RIP];
+}
+
+void platform_signal_set_result(void *ucontext, long result)
+{
+    ((ucontext_t *)ucontext)->uc_mcontext.gregs[REG_RAX] = result;
 }
 
 void platform_signal_repeat_call(void *ucontext, long number)
@@ -245,17 +250,21 @@ signal_set *platform_signal_saved_mask(void *ucontext)
     return (signal_set *)&((ucontext_t *)ucontext)->uc_sigmask;
 }
 
-bool platform_tracing_broke_call(pid_t thread, struct platform_broken_call *call)
+bool platform_call_from_tracee(pid_t thread, struct platform_call *call)
 {
     struct user_regs_struct saved = { 0 };
 
-    if (SYSCALL(ptrace, PTRACE_GETREGS, thread, 0, &saved) < 0 || (long)saved.orig_rax < 0 || (long)saved.rax != -EINTR)
+    if (SYSCALL(ptrace, PTRACE_GETREGS, thread, 0, &saved) < 0)
         return false;
-    call->number = (long)saved.orig_rax;
-    call->third_argument = saved.rdx;
-    call->fourth_argument = saved.r10;
-    call->stack_pointer = saved.rsp;
-    return true;
+    *call = (struct platform_call){
+        .number = (long)saved.orig_rax,
+        .arguments = { (long)saved.rdi, (long)saved.rsi, (long)saved.rdx, (long)saved.r10, (long)saved.r8,
+                       (long)saved.r9 },
+        .result = (long)saved.rax,
+        .stack_pointer = saved.rsp,
+        .return_address = saved.rip,
+    };
+    return call->number >= 0;
 }
 
 void platform_tracing_repeat_call(pid_t thread, long timeout_ms)

@@ -2,6 +2,7 @@
 
 #include "common/handoff.h"
 
+#include <ctype.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -17,10 +18,21 @@ struct arena_chunk {
     uint64_t bytes[];
 };
 
+const char *arena_file_being_read;
+
 void exit_out_of_memory(void)
 {
-    (void)fputs("leakscan: out of memory while making the report, so the check is incomplete. Check ulimit -v.\n",
-                stderr);
+    if (arena_file_being_read != NULL) {
+        (void)fputs("leakscan: ", stderr);
+        for (const char *letter = arena_file_being_read; *letter != '\0'; letter++)
+            (void)fputc(iscntrl((unsigned char)*letter) ? '?' : *letter, stderr);
+        (void)fputs(": out of memory while reading this file, so the check cannot be made. Check ulimit -v, or use a "
+                    "smaller file.\n",
+                    stderr);
+    } else {
+        (void)fputs("leakscan: out of memory while making the report, so the check is incomplete. Check ulimit -v.\n",
+                    stderr);
+    }
     exit(STATUS_CHECK_FAILED);
 }
 

@@ -46,6 +46,9 @@ void *arena_make_room(struct arena *arena, void *items, size_t count, size_t ite
 
 void arena_release(struct arena *arena);
 
+/* The file that exit_out_of_memory() names, or NULL. */
+extern const char *arena_file_being_read;
+
 _Noreturn void exit_out_of_memory(void);
 
 #endif

@@ -26,13 +26,13 @@ struct key {
 
 typedef struct key key_function(const struct site *site);
 
-static struct site_list collect_sites(struct arena *arena, struct record_list records)
+static struct site_list collect_sites(struct arena *arena, struct record_list records, const struct table *bare_names)
 {
     struct table by_place = { .arena = arena };
     struct site_list sites = { 0 };
 
     LIST_FOR_EACH (entry, records) {
-        struct fingerprint fingerprint = fingerprint_of((*entry)->stack);
+        struct fingerprint fingerprint = fingerprint_with_bare_names((*entry)->stack, bare_names);
         const uint64_t key[] = { (*entry)->kind == LEAK_REACHABLE, fingerprint.value, fingerprint.place };
         struct site *site = table_find_or_create(&by_place, key, sizeof key, sizeof *site);
 
@@ -208,8 +208,15 @@ void baseline_compare(struct arena *arena, struct record_list current, struct re
                       struct record_list *gone)
 {
     struct arena scratch = { 0 };
-    struct site_list current_sites = collect_sites(&scratch, current);
-    struct site_list saved_sites = collect_sites(&scratch, saved);
+    struct table bare_names = { .arena = &scratch };
+
+    LIST_FOR_EACH (entry, current)
+        fingerprint_collect_bare_names((*entry)->stack, &bare_names);
+    LIST_FOR_EACH (entry, saved)
+        fingerprint_collect_bare_names((*entry)->stack, &bare_names);
+
+    struct site_list current_sites = collect_sites(&scratch, current, &bare_names);
+    struct site_list saved_sites = collect_sites(&scratch, saved, &bare_names);
 
     /* From the surest pairing to the loosest. */
     pair_by_key(&scratch, current_sites, saved_sites, by_fingerprint_and_count);

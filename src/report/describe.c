@@ -116,6 +116,12 @@ struct phrase describe_uptime(uint64_t uptime_ms)
     return phrase;
 }
 
+bool describe_notes_other_checks(const struct options *options)
+{
+    return options->leak_check != LEAK_CHECK_NO &&
+           (options->other_checks_requested || (options->origin_is_stand_in && !options->quiet));
+}
+
 const char *describe_function(const struct frame *frame, const struct options *options)
 {
     bool prefers_symbol = frame->inlined || (!options->demangle && !frame_is_startup(frame));
@@ -198,6 +204,9 @@ void describe_root(const struct describer *describer, const struct root *root)
         fprintf(stream, "offset %" PRIu64 " of %s", root->offset,
                 root->name != NULL ? "mapping " : "an anonymous mapping");
         describer->escape(stream, root->name != NULL ? root->name : "");
+    } else if (root->kind == ROOT_KERNEL) {
+        fputs("the kernel, for ", stream);
+        describer->escape(stream, root->name != NULL ? root->name : "???");
     } else {
         fputs("a root that the program declared", stream);
     }

@@ -1,9 +1,10 @@
 /* fingerprint: identifies a call site across builds, by the names of the program's own functions on its stack.
- * Context: ordinary process. Saved reports hold fingerprints, so the rule must not change within a JSON format. */
+ * Context: ordinary process. Saved reports hold fingerprints, so a plain name must always give the same one. */
 #ifndef LEAKSCAN_REPORT_FINGERPRINT_H
 #define LEAKSCAN_REPORT_FINGERPRINT_H
 
 #include "report/stack.h"
+#include "report/table.h"
 
 enum {
     FINGERPRINT_NAME_LIMIT = 16
@@ -18,5 +19,10 @@ struct fingerprint {
 
 /* The stack is resolved. */
 struct fingerprint fingerprint_of(const struct stack *stack);
+
+/* An inlined call of a function that is local to its file may have only its bare name, where another build has the
+ * whole. To compare builds, collect those names from both, and count every function of such a name by that alone. */
+void fingerprint_collect_bare_names(const struct stack *stack, struct table *names);
+struct fingerprint fingerprint_with_bare_names(const struct stack *stack, const struct table *names);
 
 #endif

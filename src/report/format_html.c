@@ -107,7 +107,7 @@ static void put_annotations(struct json_writer *writer, const struct report *rep
 
 static void put_sources(struct json_writer *writer, struct arena *arena, const struct report *report)
 {
-    struct html_sources sources = { .files_by_path.arena = arena };
+    struct html_sources sources = { report->files, .files_by_path.arena = arena };
 
     LIST_FOR_EACH (entry, report->records) {
         html_sources_add(&sources, (*entry)->stack);

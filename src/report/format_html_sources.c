@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/param.h>
-#include <sys/stat.h>
+#include <unistd.h>
 
 enum {
     CONTEXT_LINES = 2,
@@ -53,16 +53,16 @@ static bool is_named_like_source(const char *path)
     return false;
 }
 
-static FILE *open_source(const char *path)
+static FILE *open_source(struct file_access *access, const char *path)
 {
-    char *real_path = realpath(path, NULL);
-    struct stat status;
+    struct opened_file opened;
+    const int descriptor = file_access_open(access, path, &opened);
     FILE *file = NULL;
 
-    if (real_path != NULL && is_named_like_source(real_path) && stat(real_path, &status) == 0 &&
-        S_ISREG(status.st_mode) && status.st_size <= LARGEST_FILE_BYTES)
-        file = fopen(real_path, "re");
-    free(real_path);
+    if (descriptor >= 0 && is_named_like_source(opened.real_path) && opened.status.st_size <= LARGEST_FILE_BYTES)
+        file = fdopen(descriptor, "r");
+    if (descriptor >= 0 && file == NULL)
+        (void)close(descriptor);
     return file;
 }
 
@@ -95,7 +95,7 @@ void html_sources_write(struct html_sources *sources, struct json_writer *writer
 {
     json_open_array(writer, key, JSON_LINES);
     LIST_FOR_EACH (source, sources->files) {
-        FILE *file = open_source((*source)->path);
+        FILE *file = open_source(sources->access, (*source)->path);
 
         if (file == NULL)
             continue;

@@ -3,12 +3,14 @@
 #ifndef LEAKSCAN_REPORT_FORMAT_HTML_SOURCES_H
 #define LEAKSCAN_REPORT_FORMAT_HTML_SOURCES_H
 
+#include "report/file_access.h"
 #include "report/json_writer.h"
 #include "report/stack.h"
 #include "report/table.h"
 
-/* Starts as { .files_by_path.arena = arena }. */
+/* Starts as { report->files, .files_by_path.arena = arena }. */
 struct html_sources {
+    struct file_access *access;
     struct table files_by_path;
     LIST_OF(struct html_source_file *) files;
 };

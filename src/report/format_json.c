@@ -175,15 +175,30 @@ static void put_heuristics(struct json_writer *writer, const struct record *reco
     json_close(writer);
 }
 
-static void put_owned(struct json_writer *writer, const struct record *record)
+static void put_ownerships(struct json_writer *writer, const char *key, struct ownership_list list)
 {
-    if (record->owned.count == 0)
-        return;
-    json_open_array(writer, "owns", JSON_LINES);
-    LIST_FOR_EACH (ownership, record->owned) {
+    json_open_array(writer, key, JSON_LINES);
+    LIST_FOR_EACH (ownership, list) {
         json_open_object(writer, NULL, JSON_ONE_LINE);
         json_put_number(writer, "record", ownership->record->number - 1);
         put_count_members(writer, ownership->count);
+        json_close(writer);
+    }
+    json_close(writer);
+}
+
+static void put_owned(struct json_writer *writer, const struct record *record)
+{
+    if (record->owned.count > 0)
+        put_ownerships(writer, "owns", record->owned);
+    if (record->cycles.count == 0)
+        return;
+    json_open_array(writer, "cycles", JSON_LINES);
+    LIST_FOR_EACH (cycle, record->cycles) {
+        json_open_object(writer, NULL, JSON_LINES);
+        put_count_members(writer, cycle->leaders);
+        put_ownerships(writer, "owns", cycle->owned);
+        put_ownerships(writer, "members", cycle->members);
         json_close(writer);
     }
     json_close(writer);

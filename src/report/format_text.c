@@ -18,6 +18,18 @@ static bool shows_totals(const struct report *report, const struct options *opti
     return report->is_scanned && !options->quiet;
 }
 
+static void write_death(const struct text_printer *printer, const struct report *report)
+{
+    static const char *const names[NSIG] = {
+        [SIGHUP] = "HUP", [SIGINT] = "INT", [SIGILL] = "ILL",   [SIGTRAP] = "TRAP", [SIGABRT] = "ABRT",
+        [SIGBUS] = "BUS", [SIGFPE] = "FPE", [SIGSEGV] = "SEGV", [SIGTERM] = "TERM", [SIGSYS] = "SYS",
+    };
+    const char *name = report->signal < NSIG ? names[report->signal] : NULL;
+
+    text_line(printer, STYLE_PLAIN, "Process terminating with default action of signal %" PRIu32 " (SIG%s)",
+              report->signal, name != NULL ? name : "?");
+}
+
 static void write_heading(const struct text_printer *printer, const struct report *report)
 {
     if (report->scans.count > 0)
@@ -30,15 +42,8 @@ static void write_heading(const struct text_printer *printer, const struct repor
         describe_command(&printer->describer, report);
         fputc('\n', printer->describer.stream);
     }
-    if (report->trigger == TRIGGER_FATAL_SIGNAL) {
-        const char *name = report->signal == SIGTERM  ? "TERM"
-                           : report->signal == SIGINT ? "INT"
-                           : report->signal == SIGHUP ? "HUP"
-                                                      : "?";
-
-        text_line(printer, STYLE_PLAIN, "Process terminating with default action of signal %" PRIu32 " (SIG%s)",
-                  report->signal, name);
-    }
+    if (report->trigger == TRIGGER_FATAL_SIGNAL)
+        write_death(printer, report);
     blank_line(printer);
 }
 
@@ -233,6 +238,31 @@ static void write_suppression_uses(const struct text_printer *printer, const str
     }
 }
 
+static bool shows_an_error(const struct report *report, const struct options *options)
+{
+    LIST_FOR_EACH (entry, report->records) {
+        if ((*entry)->is_error && (*entry)->is_shown)
+            return options->leak_check == LEAK_CHECK_FULL;
+    }
+    return false;
+}
+
+static void write_hidden_errors(const struct text_printer *printer, const struct report *report)
+{
+    struct handoff_count count = { 0 };
+    char message[2 * sizeof(struct phrase)];
+
+    LIST_FOR_EACH (entry, report->records) {
+        if ((*entry)->is_error)
+            count_add(&count, (*entry)->direct);
+    }
+    (void)snprintf(message, sizeof message,
+                   "the check fails on leaks of %s, which these options do not show. Rerun with --leak-check=full "
+                   "--show-leak-kinds=all.",
+                   describe_count(count, NULL).text);
+    message_write(printer->describer.stream, message);
+}
+
 static void write_verdict(const struct text_printer *printer, const struct report *report)
 {
     const struct options *options = printer->describer.options;
@@ -243,7 +273,9 @@ static void write_verdict(const struct text_printer *printer, const struct repor
         text_line(printer, report->errors > 0 ? STYLE_BAD : (is_clean ? STYLE_GOOD : STYLE_DOUBTFUL),
                   "ERROR SUMMARY: %zu errors from %zu contexts (suppressed: %zu from %zu)", report->errors,
                   report->errors, report->suppressed_errors, report->suppressed_errors);
-    if (options->other_checks_requested && !options->quiet)
+    else if (report->errors > 0 && options->error_exitcode != 0 && !shows_an_error(report, options))
+        write_hidden_errors(printer, report);
+    if (describe_notes_other_checks(options))
         message_write(printer->describer.stream, ONLY_LEAKS_CHECKED);
     LIST_FOR_EACH (warning, report->warnings)
         message_write(printer->describer.stream, *warning);

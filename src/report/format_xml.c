@@ -34,7 +34,7 @@ static void write_opening(struct xml_writer *writer, const struct report *report
           stream);
     describe_command(&(struct describer){ stream, escape_write_xml, writer->options }, report);
     fputs("</line>\n", stream);
-    if (writer->options->other_checks_requested)
+    if (describe_notes_other_checks(writer->options))
         write_element(writer, 2, "line", "leakscan: " ONLY_LEAKS_CHECKED);
     LIST_FOR_EACH (warning, report->warnings)
         write_element(writer, 2, "line", arena_format(&writer->scratch, "leakscan: %s", *warning));

@@ -92,6 +92,7 @@ static bool read_process(struct reader *reader, struct payload payload)
     report->is_scanned = (process->flags & PROCESS_SCANNED) != 0;
     report->has_previous = (process->flags & PROCESS_HAS_PREVIOUS) != 0;
     reader->extras->is_silent = (process->flags & PROCESS_SILENT) != 0;
+    reader->extras->spares_stderr = (process->flags & PROCESS_SPARES_STDERR) != 0;
     report->has_allocated = true;
     report->allocated = process->allocated;
     return true;
@@ -290,6 +291,37 @@ static bool read_ownership(struct reader *reader, struct payload payload)
     return true;
 }
 
+static bool read_cycle(struct reader *reader, struct payload payload)
+{
+    const struct handoff_cycle *sent = payload.head;
+    const struct handoff_cycle_part *parts = (const void *)payload.tail;
+    struct record *leader = find_record(reader, sent->record);
+    struct cycle cycle = { .leaders = sent->leaders };
+
+    if (leader == NULL || leader->kind != LEAK_DEFINITE)
+        return false;
+    for (size_t index = 0; index < payload.tail_size / sizeof *parts; index++) {
+        struct ownership_list *list = parts[index].is_member ? &cycle.members : &cycle.owned;
+        struct record *owned = find_record(reader, parts[index].record);
+
+        if (owned == NULL || owned->kind != LEAK_INDIRECT)
+            return false;
+        LIST_APPEND(reader->arena, *list, (struct ownership){ owned, parts[index].count });
+    }
+    LIST_APPEND(reader->arena, leader->cycles, cycle);
+    return true;
+}
+
+static bool read_memory_taker(struct reader *reader, struct payload payload)
+{
+    const struct handoff_memory_taker *sent = payload.head;
+
+    if (sent->module >= reader->modules.count)
+        return false;
+    LIST_APPEND(reader->arena, reader->extras->memory_takers, reader->modules.items[sent->module].module);
+    return true;
+}
+
 static bool read_contents(struct reader *reader, struct payload payload)
 {
     const struct handoff_contents *sent = payload.head;
@@ -387,7 +419,7 @@ static bool read_chunk(struct reader *reader, struct handoff_chunk chunk, const 
     static const struct {
         bool (*read)(struct reader *reader, struct payload payload);
         size_t head_size;
-    } handlers[HANDOFF_END] = {
+    } handlers[HANDOFF_TAG_LIMIT] = {
         [HANDOFF_PROCESS] = { read_process, sizeof(struct handoff_process) },
         [HANDOFF_ARGUMENT] = { read_argument, 0 },
         [HANDOFF_OPTIONS] = { read_options, 0 },
@@ -404,6 +436,8 @@ static bool read_chunk(struct reader *reader, struct handoff_chunk chunk, const 
         [HANDOFF_BLAME] = { read_blame, sizeof(struct handoff_blame) },
         [HANDOFF_WHY] = { read_why, sizeof(struct handoff_why) },
         [HANDOFF_RETAINER] = { read_retainer, sizeof(struct handoff_retainer) },
+        [HANDOFF_CYCLE] = { read_cycle, sizeof(struct handoff_cycle) },
+        [HANDOFF_MEMORY_TAKER] = { read_memory_taker, sizeof(struct handoff_memory_taker) },
     };
 
     if (reader->has_process == (chunk.tag == HANDOFF_PROCESS))
@@ -457,10 +491,12 @@ void handoff_read(FILE *stream, struct report *report, struct handoff_extras *ex
     arena_release(&reader.scratch);
     if (result < 0) {
         report->is_scanned = false;
-        report_mark_incomplete(report, result == -ENODATA
-                                           ? "the scan's result was cut short; the process may have been killed."
-                                           : "the scan's result is damaged. Check that the library and the command "
-                                             "come from the same release of leakscan.");
+        report_mark_incomplete(
+            report, result == -ENODATA
+                        ? "the scan's result was cut short; the process may have been killed, or have given up rights "
+                          "meanwhile."
+                        : "the scan's result is damaged. Check that the library and the command "
+                          "come from the same release of leakscan.");
     }
     if (!report->is_scanned) {
         report->records.count = 0;

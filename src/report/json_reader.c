@@ -2,6 +2,7 @@
 
 #include "report/json_record.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 #define WHAT_TO_DO "; expected a report that leakscan saved with json-file"
@@ -14,8 +15,20 @@ struct parser {
     struct failure *failure;
 };
 
+/* Left to fail, jansson would call the file malformed, and may first try again for each byte of a long string. */
+static void *allocate_or_exit(size_t size)
+{
+    void *block = malloc(size);
+
+    if (block == NULL)
+        exit_out_of_memory();
+    return block;
+}
+
 struct json_reader *json_reader_create(struct arena *arena)
 {
+    json_set_alloc_funcs(allocate_or_exit, free);
+
     const struct json_reader reader = { .fields = { arena, .strings.arena = arena }, .locations.arena = arena };
 
     return arena_copy(arena, &reader, sizeof reader);
@@ -229,16 +242,27 @@ static void read_summaries(struct json_reader *reader, const json_t *object, str
         LIST_APPEND(report->arena, report->gone, json_record_read(reader, json_array_get(gone, index)));
 }
 
+struct linking {
+    struct json_fields *fields;
+    struct record_list records;
+};
+
+static void link_ownerships(struct ownership_list *list, void *context)
+{
+    const struct linking *linking = context;
+
+    LIST_FOR_EACH (ownership, *list) {
+        if (ownership->record->number < linking->records.count)
+            ownership->record = linking->records.items[ownership->record->number];
+        if (ownership->record->kind != LEAK_INDIRECT)
+            json_fields_refuse(linking->fields, "owns", "a list of the positions of indirect records");
+    }
+}
+
 static void link_owned_records(struct json_fields *fields, struct report *report)
 {
-    LIST_FOR_EACH (entry, report->records) {
-        LIST_FOR_EACH (ownership, (*entry)->owned) {
-            if (ownership->record->number < report->records.count)
-                ownership->record = report->records.items[ownership->record->number];
-            if (ownership->record->kind != LEAK_INDIRECT)
-                json_fields_refuse(fields, "owns", "a list of the positions of indirect records");
-        }
-    }
+    LIST_FOR_EACH (entry, report->records)
+        record_visit_ownerships(*entry, link_ownerships, &(struct linking){ fields, report->records });
 }
 
 static int read_report(struct parser *parser, struct report *report)

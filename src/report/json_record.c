@@ -160,22 +160,40 @@ static struct contents *read_contents(struct json_fields *fields, const json_t *
     return arena_copy(fields->arena, &contents, sizeof contents);
 }
 
+/* Each leads to a stand-in with the record's position for its number. */
+static struct ownership_list read_ownerships(struct json_reader *reader, const json_t *object, const char *key)
+{
+    struct json_fields *fields = &reader->fields;
+    const json_t *parts = json_fields_objects(fields, object, key);
+    struct ownership_list list = { 0 };
+
+    for (size_t index = 0; index < json_array_size(parts); index++) {
+        const json_t *part = json_array_get(parts, index);
+        struct record *stand_in = arena_allocate(fields->arena, 1, sizeof *stand_in);
+
+        stand_in->number = json_fields_number(fields, part, "record");
+        LIST_APPEND(fields->arena, list, (struct ownership){ stand_in, json_record_read_count(reader, part) });
+    }
+    return list;
+}
+
 static void read_details(struct json_reader *reader, struct record *record, const json_t *object)
 {
     struct json_fields *fields = &reader->fields;
     const json_t *heuristics = json_fields_object(fields, object, "heuristics");
-    const json_t *owned = json_fields_objects(fields, object, "owns");
+    const json_t *cycles = json_fields_objects(fields, object, "cycles");
     const json_t *other_blames = json_fields_objects(fields, object, "other_blames");
 
     for (size_t heuristic = 0; heuristic < HEURISTIC_COUNT; heuristic++)
         record->by_heuristic[heuristic] =
             json_record_read_count(reader, json_fields_object(fields, heuristics, heuristic_names[heuristic]));
-    for (size_t index = 0; index < json_array_size(owned); index++) {
-        const json_t *part = json_array_get(owned, index);
-        struct record *stand_in = arena_allocate(fields->arena, 1, sizeof *stand_in);
+    record->owned = read_ownerships(reader, object, "owns");
+    for (size_t index = 0; index < json_array_size(cycles); index++) {
+        const json_t *cycle = json_array_get(cycles, index);
 
-        stand_in->number = json_fields_number(fields, part, "record");
-        LIST_APPEND(fields->arena, record->owned, (struct ownership){ stand_in, json_record_read_count(reader, part) });
+        LIST_APPEND(fields->arena, record->cycles,
+                    (struct cycle){ json_record_read_count(reader, cycle), read_ownerships(reader, cycle, "owns"),
+                                    read_ownerships(reader, cycle, "members") });
     }
     add_blame(reader, record, json_fields_object(fields, object, "blame"));
     for (size_t index = 0; index < json_array_size(other_blames); index++)

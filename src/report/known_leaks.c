@@ -5,7 +5,7 @@
 #include "report/glib_quirks.h"
 #include "report/record_list.h"
 #include "report/saved_reports.h"
-#include "report/suppression_index.h"
+#include "report/suppression_apply.h"
 
 #include <string.h>
 
@@ -23,8 +23,12 @@ int known_leaks_load(struct arena *arena, const struct options *options, struct 
         const char *path = known_leaks_path(arena, options, *name);
         struct text text;
 
-        if (text_file_read(arena, path, SUPPRESSION_FILE_LIMIT_MIB, &text, failure) < 0 ||
-            suppression_parse(arena, text, *name, &known->suppressions, failure) < 0)
+        arena_file_being_read = path;
+
+        const bool is_loaded = text_file_read(arena, path, SUPPRESSION_FILE_LIMIT_MIB, &text, failure) >= 0 &&
+                               suppression_parse(arena, text, *name, &known->suppressions, failure) >= 0;
+        arena_file_being_read = NULL;
+        if (!is_loaded)
             return -EINVAL;
     }
     if (options->baseline == NULL)
@@ -34,68 +38,6 @@ int known_leaks_load(struct arena *arena, const struct options *options, struct 
 
     known->baseline = saved_reports_load(arena, &path, 1, options, failure);
     return known->baseline != NULL ? 0 : -EINVAL;
-}
-
-static void suppress(struct record *record, struct suppression_use *use)
-{
-    record->suppressed_by = use->name;
-    use->records += record->direct.blocks > 0;
-    use->count.bytes += use->is_transitive ? record->direct.bytes : record_total_bytes(record);
-    use->count.blocks += record->direct.blocks;
-}
-
-/* Other leaders may own the rest of the record, so the part may have to become a record of its own. */
-static void suppress_owned_part(struct report *report, struct ownership *ownership, struct suppression_use *use)
-{
-    struct record *whole = ownership->record;
-
-    if (whole->suppressed_by != NULL)
-        return;
-    if (ownership->count.blocks < whole->direct.blocks && ownership->count.bytes <= whole->direct.bytes) {
-        struct record part = { .kind = whole->kind,
-                               .stack = whole->stack,
-                               .type = whole->type,
-                               .direct = ownership->count,
-                               .lowest_address = whole->lowest_address };
-
-        if (whole->previous.blocks >= part.direct.blocks && whole->previous.bytes >= part.direct.bytes)
-            part.previous = part.direct;
-        count_subtract(&whole->direct, part.direct);
-        count_subtract(&whole->previous, part.previous);
-        ownership->record = arena_copy(report->arena, &part, sizeof part);
-        LIST_APPEND(report->arena, report->records, ownership->record);
-    }
-    suppress(ownership->record, use);
-}
-
-static void apply_suppressions(const struct suppression_list *list, struct report *report,
-                               struct symbolizer *symbolizer, const struct options *options)
-{
-    struct arena scratch = { 0 };
-    struct suppression_index *index = suppression_index_build(&scratch, list, (size_t)options->num_callers);
-    size_t count = report->records.count;
-    struct suppression **matches = arena_allocate(&scratch, count, sizeof *matches);
-    unsigned kinds = 0;
-
-    LIST_FOR_EACH (entry, *list)
-        kinds |= (*entry)->kinds;
-    for (size_t position = 0; position < count; position++) {
-        struct record *record = report->records.items[position];
-
-        if (record->suppressed_by != NULL || !kind_is_in(record->kind, kinds))
-            continue;
-        symbolizer_resolve_stack(symbolizer, record->stack);
-        matches[position] = suppression_index_find(index, record->stack, record->kind);
-        if (matches[position] != NULL)
-            suppress(record, &matches[position]->use);
-    }
-    for (size_t position = 0; position < count; position++) {
-        if (matches[position] == NULL || !matches[position]->use.is_transitive)
-            continue;
-        LIST_FOR_EACH (ownership, report->records.items[position]->owned)
-            suppress_owned_part(report, ownership, &matches[position]->use);
-    }
-    arena_release(&scratch);
 }
 
 static void list_uses(const struct suppression_list *list, struct report *report, bool with_unused)
@@ -115,7 +57,7 @@ static void apply_default_suppressions(struct report *report, struct symbolizer 
 
     if (suppression_parse(report->arena, text, "(default)", &list, &failure) < 0)
         report_warn(report, failure.message);
-    apply_suppressions(&list, report, symbolizer, options);
+    suppression_apply(&list, report, symbolizer, options);
     list_uses(&list, report, false);
     glib_quirks_warn_of_slices(report, symbolizer);
 }
@@ -159,7 +101,7 @@ void known_leaks_apply(const struct known_leaks *known, struct report *report, s
     if (compares)
         forget_earlier_baseline(report);
     if (known->suppressions.count > 0)
-        apply_suppressions(&known->suppressions, report, symbolizer, options);
+        suppression_apply(&known->suppressions, report, symbolizer, options);
     list_uses(&known->suppressions, report, true);
     if (options->default_suppressions && glib_quirks_apply_to(report))
         apply_default_suppressions(report, symbolizer, options);

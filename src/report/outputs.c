@@ -11,14 +11,9 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-static enum report_format main_format(const struct options *options)
-{
-    return options->xml && options->format_files[FORMAT_XML] == NULL ? FORMAT_XML : options->format;
-}
-
 enum format_need outputs_need(const struct options *options)
 {
-    enum format_need need = formats[main_format(options)].need;
+    enum format_need need = formats[options_main_format(options)].need;
 
     for (size_t format = 0; format < FORMAT_COUNT; format++) {
         if (options->format_files[format] != NULL && formats[format].need > need)
@@ -169,7 +164,8 @@ static bool shares_file_with_stderr(int descriptor)
 
 static void write_warnings(FILE *stream, const struct report *report, const struct options *options)
 {
-    (void)options;
+    if (options->other_checks_requested && describe_notes_other_checks(options))
+        message_write(stream, ONLY_LEAKS_CHECKED);
     LIST_FOR_EACH (warning, report->warnings)
         message_write(stream, *warning);
 }
@@ -178,7 +174,7 @@ static int write_main_report(const struct outputs *outputs, const struct report 
                              struct failure *failure)
 {
     const struct options *options = outputs->options;
-    enum report_format format = main_format(options);
+    enum report_format format = options_main_format(options);
     struct rendering rendering = { formats[format].write, report, options };
     const char *log_file = outputs->watched_pid == 0 ? options->log_file : NULL;
     int descriptor = outputs->watched_pid == 0 ? options->log_fd : STDOUT_FILENO;
@@ -190,7 +186,7 @@ static int write_main_report(const struct outputs *outputs, const struct report 
                      ? write_file(outputs, log_file, &rendering, failure)
                      : explain_write_error(destination_append(descriptor, &rendering), "the report", failure);
     /* Every format carries the warnings, but people read only text, and a log file only when they have cause to. */
-    bool needs_attention = format != FORMAT_TEXT || !is_whole || result < 0;
+    bool needs_attention = result < 0 || (!outputs->spares_stderr && (format != FORMAT_TEXT || !is_whole));
 
     if (needs_attention && (log_file != NULL || !shares_file_with_stderr(descriptor)))
         (void)destination_append(STDERR_FILENO, &(struct rendering){ write_warnings, report, options });

@@ -12,6 +12,7 @@ struct outputs {
     /* In the helper, the watched process: /dev/stdout means its descriptor, and the main report goes to our
      * descriptor 1 whatever the options say. Elsewhere 0. */
     int watched_pid;
+    bool spares_stderr; /* It is a child's, and the main report goes to a log. */
 };
 
 /* Which records must have names for every format asked for. */

@@ -37,12 +37,27 @@ static void absorb(struct arena *arena, struct record *record, const struct reco
         count_add(&record->by_heuristic[heuristic], other->by_heuristic[heuristic]);
     LIST_FOR_EACH (ownership, other->owned)
         LIST_APPEND(arena, record->owned, *ownership);
+    LIST_FOR_EACH (cycle, other->cycles)
+        LIST_APPEND(arena, record->cycles, *cycle);
     LIST_FOR_EACH (blame, other->blames)
         absorb_blame(arena, record, blame);
     if (record->why == NULL || (other->why != NULL && other->why->steps.count < record->why->steps.count))
         record->why = other->why;
     if (record->contents == NULL)
         record->contents = other->contents;
+}
+
+static void replace_owned(struct ownership_list *list, void *unused)
+{
+    size_t count = 0;
+
+    (void)unused;
+    LIST_FOR_EACH (ownership, *list) {
+        ownership->record = ownership->record->replacement;
+        if (ownership->record != NULL)
+            list->items[count++] = *ownership;
+    }
+    list->count = count;
 }
 
 /* Keeps the records that are their own replacement, and points each ownership at the replacement of its record. */
@@ -52,17 +67,11 @@ static void apply_replacements(struct report *report)
 
     LIST_FOR_EACH (entry, report->records) {
         struct record *record = *entry;
-        size_t owned_count = 0;
 
         if (record->replacement != record)
             continue;
         report->records.items[kept_count++] = record;
-        LIST_FOR_EACH (ownership, record->owned) {
-            ownership->record = ownership->record->replacement;
-            if (ownership->record != NULL)
-                record->owned.items[owned_count++] = *ownership;
-        }
-        record->owned.count = owned_count;
+        record_visit_ownerships(record, replace_owned, NULL);
     }
     report->records.count = kept_count;
 }
@@ -133,19 +142,20 @@ static int compare_blames(const void *left, const void *right)
     return COMPARE(((const struct blame *)right)->blocks, ((const struct blame *)left)->blocks);
 }
 
-static void order_owned(struct record *record)
+static void order_owned(struct ownership_list *list, void *unused)
 {
     size_t count = 0;
 
-    LIST_SORT(record->owned, compare_owned_by_record);
-    LIST_FOR_EACH (ownership, record->owned) {
-        if (count > 0 && record->owned.items[count - 1].record == ownership->record)
-            count_add(&record->owned.items[count - 1].count, ownership->count);
+    (void)unused;
+    LIST_SORT(*list, compare_owned_by_record);
+    LIST_FOR_EACH (ownership, *list) {
+        if (count > 0 && list->items[count - 1].record == ownership->record)
+            count_add(&list->items[count - 1].count, ownership->count);
         else
-            record->owned.items[count++] = *ownership;
+            list->items[count++] = *ownership;
     }
-    record->owned.count = count;
-    LIST_SORT(record->owned, compare_owned_by_size);
+    list->count = count;
+    LIST_SORT(*list, compare_owned_by_size);
 }
 
 static void number_records(struct report *report)
@@ -160,7 +170,7 @@ void record_list_order(struct report *report)
     LIST_SORT(report->records, compare_records);
     number_records(report);
     LIST_FOR_EACH (entry, report->records) {
-        order_owned(*entry);
+        record_visit_ownerships(*entry, order_owned, NULL);
         LIST_SORT((*entry)->blames, compare_blames);
     }
 }

@@ -13,7 +13,7 @@ enum {
 const char *const leak_kind_names[] = { "definite", "indirect", "possible", "reachable" };
 const char *const heuristic_names[] = { "stdstring", "length64", "newarray", "multipleinheritance" };
 const char *const trigger_names[] = { "exit", "fatal-signal", "signal", "interval", "command", "call", "scope" };
-const char *const root_kind_names[] = { "global", "stack", "register", "tls", "mapping", "declared" };
+const char *const root_kind_names[] = { "global", "stack", "register", "tls", "mapping", "declared", "kernel" };
 const char *const baseline_state_names[] = { NULL, "new", "known", "grew" };
 
 void count_add(struct handoff_count *sum, struct handoff_count count)
@@ -41,6 +41,16 @@ bool kind_is_in(enum leak_kind kind, unsigned kinds)
 bool record_is_finding(const struct record *record)
 {
     return record->direct.blocks > 0 && (record->is_shown || record->is_error);
+}
+
+void record_visit_ownerships(struct record *record, void (*visit)(struct ownership_list *list, void *context),
+                             void *context)
+{
+    visit(&record->owned, context);
+    LIST_FOR_EACH (cycle, record->cycles) {
+        visit(&cycle->owned, context);
+        visit(&cycle->members, context);
+    }
 }
 
 bool report_is_on_demand(const struct report *report)

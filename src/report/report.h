@@ -63,6 +63,18 @@ struct ownership {
     struct handoff_count count;
 };
 
+struct ownership_list {
+    struct ownership *items;
+    size_t count;
+};
+
+/* Some of a definite record's blocks, which lie on cycles through blocks of the same call sites. */
+struct cycle {
+    struct handoff_count leaders;
+    struct ownership_list owned;   /* By those leaders. */
+    struct ownership_list members; /* How much of that lies on the cycles. */
+};
+
 enum baseline_state {
     BASELINE_NOT_COMPARED,
     BASELINE_NEW,
@@ -83,8 +95,9 @@ struct record {
     struct handoff_count by_heuristic[HEURISTIC_COUNT];
     uint64_t lowest_address;
     bool is_cycle;
-    LIST_OF(struct ownership) owned; /* Largest first. */
-    LIST_OF(struct blame) blames;    /* Most blocks first. */
+    struct ownership_list owned; /* Largest first. */
+    LIST_OF(struct cycle) cycles;
+    LIST_OF(struct blame) blames; /* Most blocks first. */
     struct why *why;
     struct contents *contents;
     const char *suppressed_by;
@@ -137,7 +150,8 @@ struct scan_summary {
 
 struct report {
     struct arena *arena;
-    uint32_t pid; /* 0 when several processes are merged. */
+    struct file_access *files; /* How to open the files that it names. NULL for with our own rights. */
+    uint32_t pid;              /* 0 when several processes are merged. */
     uint32_t parent_pid;
     LIST_OF(const char *) command;
     enum scan_trigger trigger;
@@ -183,6 +197,10 @@ bool kind_is_in(enum leak_kind kind, unsigned kinds);
 
 /* Whether the record has blocks, and is shown or an error: what the formats for CI list. */
 bool record_is_finding(const struct record *record);
+
+/* Calls `visit` with each list that refers to other records. */
+void record_visit_ownerships(struct record *record, void (*visit)(struct ownership_list *list, void *context),
+                             void *context);
 
 /* Whether the process went on after the scan. */
 bool report_is_on_demand(const struct report *report);

@@ -5,6 +5,7 @@
 #include "report/handoff_reader.h"
 #include "report/known_leaks.h"
 #include "report/outputs.h"
+#include "report/own_allocators.h"
 #include "report/record_list.h"
 #include "report/saved_reports.h"
 
@@ -17,9 +18,9 @@ struct job {
     struct report *report;
     struct known_leaks known;
     struct outputs outputs;
-    struct reporter_process process;
+    struct named_process process;
     struct symbolizer symbolizer;
-    bool is_silent;
+    struct handoff_extras extras; /* Empty for a saved report. */
     bool is_written;
 };
 
@@ -53,6 +54,10 @@ static void select_records(struct job *job)
     if (options->leak_check == LEAK_CHECK_NO) {
         report->is_scanned = report->is_complete = false;
         report->records.count = report->retainers.count = 0;
+        if (options_expect_other_checks(options))
+            report_warn(report,
+                        "nothing was checked: leakscan finds only leaks, and --leak-check=no turns that off. Run "
+                        "valgrind itself for its other checks.");
     }
     if (!describe_shows_changes(report))
         record_list_filter(report, has_blocks, NULL);
@@ -92,20 +97,30 @@ static void finish_report(struct job *job)
 {
     const struct options *options = job->outputs.options;
 
-    symbolizer_open(&job->symbolizer, job->report, options, job->process.pid, job->process.root);
+    symbolizer_open(&job->symbolizer, job->report, options, job->process);
+    job->report->files = job->process.access;
+    LIST_FOR_EACH (module, job->extras.memory_takers)
+        own_allocators_check(job->report, &job->symbolizer.search, *module);
     select_records(job);
     known_leaks_apply(&job->known, job->report, &job->symbolizer, options);
     report_judge(job->report, options);
-    if (!job->is_silent)
+    if (!job->extras.is_silent)
         name_records(job);
     symbolizer_close(&job->symbolizer);
-    job->is_written = job->is_silent || outputs_write(&job->outputs, job->report);
+    if (job->process.access != NULL && job->process.access->failures + job->process.mapped_access->failures > 0)
+        report_warn(job->report,
+                    "some of the process's files could not be opened in time with its rights, so frames may "
+                    "lack their names or lines.");
+    job->is_written = job->extras.is_silent || outputs_write(&job->outputs, job->report);
 }
 
-/* A check that the user turned off has not failed. */
+/* A check that the user turned off has not failed, unless others were asked for in its place. */
 static bool check_succeeded(const struct job *job)
 {
-    return job->is_written && (job->report->is_complete || job->outputs.options->leak_check == LEAK_CHECK_NO);
+    const struct options *options = job->outputs.options;
+
+    return job->is_written && (job->report->is_complete ||
+                               (options->leak_check == LEAK_CHECK_NO && !options_expect_other_checks(options)));
 }
 
 static int exit_status(const struct job *job)
@@ -135,7 +150,7 @@ static const char *first_word(const struct report *report)
     return report->command.count > 0 ? report->command.items[0] : "all";
 }
 
-static void read_handoff(struct job *job, int descriptor, struct handoff_extras *extras)
+static void read_handoff(struct job *job, int descriptor)
 {
     FILE *stream = fdopen(dup(descriptor), "r");
 
@@ -146,18 +161,17 @@ static void read_handoff(struct job *job, int descriptor, struct handoff_extras 
                                arena_format(&job->arena, "cannot read the scan's result (%s).", strerror(errno)));
         return;
     }
-    handoff_read(stream, job->report, extras);
+    handoff_read(stream, job->report, &job->extras);
     (void)fclose(stream);
-    job->is_silent = extras->is_silent;
 }
 
-static void finish_handoff(struct job *job, const struct handoff_extras *extras)
+static void finish_handoff(struct job *job)
 {
     const struct options *options = job->outputs.options;
     struct report *report = job->report;
     struct failure failure;
 
-    LIST_FOR_EACH (text, extras->suppression_texts) {
+    LIST_FOR_EACH (text, job->extras.suppression_texts) {
         if (suppression_parse(&job->arena, (struct text){ *text, strlen(*text) }, "(the program's own suppressions)",
                               &job->known.suppressions, &failure) < 0)
             report_mark_incomplete(report, failure.message);
@@ -177,12 +191,11 @@ int reporter_serve_library(void)
 {
     static struct options options;
     static struct job job = { .outputs.options = &options }; /* Left for exit to release: the program is waiting. */
-    struct handoff_extras extras = { 0 };
     struct failure failure;
 
-    read_handoff(&job, STDIN_FILENO, &extras);
+    read_handoff(&job, STDIN_FILENO);
     options_set_defaults(&options);
-    LIST_FOR_EACH (source, extras.option_sources) {
+    LIST_FOR_EACH (source, job.extras.option_sources) {
         if (options_parse_text(&options, *source, failure.message) < 0)
             report_mark_incomplete(job.report, failure.message);
     }
@@ -190,7 +203,8 @@ int reporter_serve_library(void)
         report_mark_incomplete(job.report, failure.message);
     job.process.pid = (int)job.report->pid;
     job.outputs.watched_pid = job.report->pid != 0 ? job.process.pid : getppid();
-    finish_handoff(&job, &extras);
+    job.outputs.spares_stderr = job.extras.spares_stderr;
+    finish_handoff(&job);
 
     struct handoff_verdict verdict = { .magic = HANDOFF_MAGIC,
                                        .complete = check_succeeded(&job),
@@ -208,16 +222,18 @@ static int end_job(struct job *job, int status)
     return status;
 }
 
-int reporter_report_handoff(int descriptor, const struct options *options, struct reporter_process process)
+int reporter_report_handoff(int descriptor, const struct options *options, int pid, const struct file_rights *rights)
 {
-    struct job job = { .outputs.options = options, .process = process };
-    struct handoff_extras extras = { 0 };
+    struct file_access access = { .rights = rights }, mapped_access = { 0 };
+    struct job job = { .outputs.options = options, .process = { pid, &access, &mapped_access } };
     struct failure failure;
 
-    read_handoff(&job, descriptor, &extras);
+    read_handoff(&job, descriptor);
     if (known_leaks_load(&job.arena, options, &job.known, &failure) < 0)
         return end_job(&job, failure_report(&failure));
-    finish_handoff(&job, &extras);
+    finish_handoff(&job);
+    file_access_close(&access);
+    file_access_close(&mapped_access);
     /* Whoever asked for this scan got no result at all. */
     if (!job.report->is_scanned && options->leak_check != LEAK_CHECK_NO)
         return end_job(&job, STATUS_CHECK_FAILED);

@@ -5,19 +5,14 @@
 
 #include "common/handoff.h"
 #include "common/options.h"
-
-/* The process that a hand-off describes, as the caller sees it. */
-struct reporter_process {
-    int pid;
-    const char *root; /* Such as /proc/PID/root: module paths are tried under it first. May be NULL. */
-};
+#include "report/file_opener.h"
 
 /* `leakscan --helper=report`, as handoff.h describes it. Returns the exit status. */
 int reporter_serve_library(void);
 
-/* Reads a hand-off from `descriptor`, which stays open, and reports it with the caller's options. Returns the exit
- * status: 0, error-exitcode, or STATUS_CHECK_FAILED. */
-int reporter_report_handoff(int descriptor, const struct options *options, struct reporter_process process);
+/* Reads a hand-off from `descriptor`, which stays open, and reports it with the caller's options. `pid` and `rights`
+ * are the process's, as the caller sees them. Returns the exit status: 0, error-exitcode, or STATUS_CHECK_FAILED. */
+int reporter_report_handoff(int descriptor, const struct options *options, int pid, const struct file_rights *rights);
 
 /* The same for saved JSON reports, of which there is at least one. */
 int reporter_report_saved(const char *const *paths, size_t count, const struct options *options);

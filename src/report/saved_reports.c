@@ -149,10 +149,14 @@ struct report *saved_reports_load(struct arena *arena, const char *const *paths,
     for (size_t index = 0; index < count; index++) {
         struct arena scratch = { 0 };
         struct text text;
+
+        arena_file_being_read = paths[index];
+
         int result = text_file_read(&scratch, paths[index], JSON_FILE_LIMIT_MIB, &text, failure);
 
         if (result == 0)
             result = json_reader_read(reader, text, paths[index], &reports, failure);
+        arena_file_being_read = NULL;
         arena_release(&scratch);
         if (result < 0)
             return NULL;

@@ -45,10 +45,28 @@ bool frame_is_in_runtime(const struct frame *frame)
     return false;
 }
 
+/* Rust's is compiled into each program. Without debug information it is known by its crates' names. */
+static bool is_in_rust_library(const struct frame *frame)
+{
+    static const char *const crates[] = { "alloc::", "core::", "std::", "__rust" };
+    const char *name = frame->function != NULL ? frame->function + (frame->function[0] == '<') : "";
+
+    if (frame->file != NULL)
+        return starts_with(frame->file, "/rustc/") || starts_with(frame->file, "/rust/deps/") ||
+               starts_with(frame->file, "/usr/src/rustc-") || strstr(frame->file, "/rustlib/src/rust/") != NULL ||
+               starts_with(name, "__rust");
+    for (size_t index = 0; index < LENGTH_OF(crates); index++) {
+        if (starts_with(name, crates[index]))
+            return frame->symbol != NULL && (starts_with(frame->symbol, "_R") || starts_with(frame->symbol, "__rust") ||
+                                             (strstr(frame->symbol, "17h") != NULL && strchr(name, '(') == NULL));
+    }
+    return false;
+}
+
 bool frame_is_in_system_header(const struct frame *frame)
 {
-    return frame->file != NULL &&
-           (starts_with(frame->file, "/usr/include/") || strstr(frame->file, "/include/c++/") != NULL);
+    return is_in_rust_library(frame) || (frame->file != NULL && (starts_with(frame->file, "/usr/include/") ||
+                                                                 strstr(frame->file, "/include/c++/") != NULL));
 }
 
 const struct frame *stack_headline_frame(const struct stack *stack)

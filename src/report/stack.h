@@ -49,6 +49,7 @@ bool frame_is_operator_new(const struct frame *frame);
 /* Whether the frame is in libc, the loader or the C++ run-time library. */
 bool frame_is_in_runtime(const struct frame *frame);
 
+/* Whether the frame is a system library's code that was compiled into the program: C and C++ headers, and Rust's. */
 bool frame_is_in_system_header(const struct frame *frame);
 
 /* The frame of a resolved stack that a person would look at first: the innermost in the program's own code. */

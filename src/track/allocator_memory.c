@@ -10,10 +10,18 @@
 #include "track/declarations.h"
 #include "track/interpose.h"
 #include "track/linkage.h"
+#include "track/module_list.h"
+#include "track/thread_state.h"
+#include "track/track_lock.h"
 #include "track/tracker.h"
 
 #define IS_CALLED_BY_ALLOCATOR() \
     (tracker.state == TRACKER_ON && range_contains(runtime_layout.allocator, (uintptr_t)__builtin_return_address(0)))
+
+/* Python's arenas have been this small, and allocators proper take more at a time. */
+enum {
+    SMALLEST_ARENA_BYTES = 256 << 10
+};
 
 struct stable_array allocator_mappings = EMPTY_RANGE_SET;
 struct stable_array program_breaks = EMPTY_RANGE_SET;
@@ -29,10 +37,24 @@ static struct address_range pages_at(const void *start, size_t size_bytes)
     return (struct address_range){ (uintptr_t)start, align_up((uintptr_t)start + size_bytes, PAGE_BYTES) };
 }
 
+void allocator_memory_note_mapping(uintptr_t caller, size_t size_bytes, int flags)
+{
+    if (size_bytes < SMALLEST_ARENA_BYTES || (flags & (MAP_ANONYMOUS | MAP_SHARED | MAP_STACK)) != MAP_ANONYMOUS ||
+        tracker.state != TRACKER_ON || this_thread.lock_depth > 0 || range_contains(runtime_layout.allocator, caller))
+        return;
+    track_lock_acquire();
+
+    const long module = module_list_learn(caller);
+    if (module >= 0 && module != NO_MODULE)
+        module_list_get((uint32_t)module)->takes_memory = true;
+    track_lock_release();
+}
+
 EXPORT void *INTERPOSED(mmap)(void *wanted, size_t size_bytes, int protection, int flags, int descriptor, off_t offset)
 {
     void *pages = NEXT(mmap)(wanted, size_bytes, protection, flags, descriptor, offset);
 
+    allocator_memory_note_mapping((uintptr_t)__builtin_return_address(0), size_bytes, flags);
     /* With MAP_FIXED an allocator only changes pages that it has already. */
     if (pages != MAP_FAILED && !(flags & MAP_FIXED) && IS_CALLED_BY_ALLOCATOR())
         range_set_extend(&allocator_mappings, pages_at(pages, size_bytes), 0);
@@ -84,6 +106,8 @@ EXPORT void *INTERPOSED(sbrk)(intptr_t change)
 {
     void *before = NEXT(sbrk)(change);
 
+    if (change > 0)
+        allocator_memory_note_mapping((uintptr_t)__builtin_return_address(0), (size_t)change, MAP_ANONYMOUS);
     if ((intptr_t)before != -1 && !IS_CALLED_BY_ALLOCATOR())
         note_break((uintptr_t)before, (uintptr_t)before + (uintptr_t)change);
     return before;

@@ -9,4 +9,7 @@
 extern INTERNAL struct stable_array allocator_mappings;
 extern INTERNAL struct stable_array program_breaks;
 
+/* The code at `caller` asks for a mapping. If that could be an allocator's, its module is marked as taking memory. */
+void allocator_memory_note_mapping(uintptr_t caller, size_t size_bytes, int flags);
+
 #endif

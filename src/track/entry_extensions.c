@@ -101,18 +101,6 @@ static void entry_free(void *block)
     platform_wipe_traces(NULL);
 }
 
-/* These families are too many to follow, and following only some would pair allocations and frees wrongly. */
-static bool calls_allocator_directly(const struct loaded_object *object)
-{
-    static const char *const prefixes[] = { "mi_malloc", "mi_zalloc", "mi_calloc", "mi_new", "mi_free",
-                                            "mi_heap_",  "tc_calloc", "tc_new",    "tc_free" };
-
-    for (size_t i = 0; i < COUNT_OF(prefixes); i++)
-        if (symbol_is_imported(object, prefixes[i]))
-            return true;
-    return false;
-}
-
 void entry_points_catch_extensions(void)
 {
     /* mimalloc can have a strdup of its own that never calls malloc. libc's does. */
@@ -139,12 +127,7 @@ void entry_points_catch_extensions(void)
             present[count++] = redirects[i];
     symbol_redirect_definitions(&allocator, present, count);
 
-    const bool is_prefixed =
-        dynamic_find_function(allocator.map, "mi_free") || dynamic_find_function(allocator.map, "tc_free");
-    for (const struct link_map *map = _r_debug.r_map; map != NULL; map = map->l_next) {
-        if (!loaded_object_of_map(map, &object))
-            continue;
-        symbol_redirect_imports(&object, present, count);
-        tracker.misses_some_calls |= is_prefixed && calls_allocator_directly(&object);
-    }
+    for (const struct link_map *map = _r_debug.r_map; map != NULL; map = map->l_next)
+        if (loaded_object_of_map(map, &object))
+            symbol_redirect_imports(&object, present, count);
 }

@@ -6,6 +6,7 @@
  * replaces an operator may do anything, so then ours step aside and what it takes from malloc is tracked. */
 #include <stdlib.h>
 
+#include "scanner/heuristics.h"
 #include "track/entry_points.h"
 #include "track/interpose.h"
 #include "track/linkage.h"
@@ -71,6 +72,10 @@ void entry_points_set_up_cxx(void)
         is_any_replaced |=
             forward_to[form] != NULL && !is_direct[form] && !range_contains(runtime, (uintptr_t)forward_to[form]);
     }
+    tracker.own_operator_new = linkage_find_ahead("_Znwm");
+    if (tracker.own_operator_new == NULL && !is_direct[FORM_Znwm] &&
+        !range_contains(runtime, (uintptr_t)forward_to[FORM_Znwm]))
+        tracker.own_operator_new = (void *)forward_to[FORM_Znwm];
     for (int form = 0; form < FORM_COUNT; form++)
         is_direct[form] |= forward_to[form] == NULL || !is_any_replaced;
 }
@@ -101,19 +106,39 @@ static NOINLINE void *retry(enum operator_form form, enum allocation_function fu
     return operation_end(&operation, block, size, 0);
 }
 
-#define X(symbol, function, is_aligned)                                                                            \
-    EXPORT operator_function INTERPOSED(symbol);                                                                   \
-    void *INTERPOSED(symbol)(uintptr_t size, uintptr_t second, uintptr_t third)                                    \
-    {                                                                                                              \
-        if (UNLIKELY(!is_direct[FORM##symbol]) && must_forward(FORM##symbol))                                      \
-            return forward_to[FORM##symbol](size, second, third);                                                  \
-                                                                                                                   \
-        void *block = (is_aligned) ? entry_allocate_aligned(&program_allocator, second, size, FUNCTION_##function, \
-                                                            THIS_CALLER())                                         \
-                                   : entry_allocate(size, FUNCTION_##function, THIS_CALLER());                     \
-        if (UNLIKELY(block == NULL))                                                                               \
-            block = retry(FORM##symbol, FUNCTION_##function, size, second, third, THIS_CALLER());                  \
-        return platform_wipe_traces(block);                                                                        \
+/* The pointer to an empty array lies just past its block. glibc has a header there, but others have the next block. */
+ALWAYS_INLINE bool may_be_empty_array(enum operator_form form, size_t size)
+{
+    return (form == FORM_Znam || form == FORM_ZnamRKSt9nothrow_t || form == FORM_ZnamSt11align_val_t ||
+            form == FORM_ZnamSt11align_val_tRKSt9nothrow_t) &&
+           UNLIKELY(runtime_layout.allocator.start != 0) && heuristics_fits_empty_array(size);
+}
+
+static NOINLINE void *allocate_with_gap(size_t alignment, size_t size, enum allocation_function function,
+                                        const struct caller *caller)
+{
+    const struct operation operation = operation_begin(&program_allocator, function, caller);
+    void *block =
+        alignment != 0 ? operation.allocator->memalign(alignment, size + 1) : operation.allocator->malloc(size + 1);
+
+    return operation_end(&operation, block, size, 0);
+}
+
+#define X(symbol, function, is_aligned)                                                                              \
+    EXPORT operator_function INTERPOSED(symbol);                                                                     \
+    void *INTERPOSED(symbol)(uintptr_t size, uintptr_t second, uintptr_t third)                                      \
+    {                                                                                                                \
+        if (UNLIKELY(!is_direct[FORM##symbol]) && must_forward(FORM##symbol))                                        \
+            return forward_to[FORM##symbol](size, second, third);                                                    \
+                                                                                                                     \
+        void *block = may_be_empty_array(FORM##symbol, size)                                                         \
+                          ? allocate_with_gap((is_aligned) ? second : 0, size, FUNCTION_##function, THIS_CALLER())   \
+                      : (is_aligned) ? entry_allocate_aligned(&program_allocator, second, size, FUNCTION_##function, \
+                                                              THIS_CALLER())                                         \
+                                     : entry_allocate(size, FUNCTION_##function, THIS_CALLER());                     \
+        if (UNLIKELY(block == NULL))                                                                                 \
+            block = retry(FORM##symbol, FUNCTION_##function, size, second, third, THIS_CALLER());                    \
+        return platform_wipe_traces(block);                                                                          \
     }
 NEW_OPERATORS(X)
 #undef X

@@ -42,7 +42,9 @@ static struct {
     const struct field_description *list;
     const struct field_description *id;
     const struct field_description *state;
+    const struct field_description *tls_vector;
     const struct list_node *stacks_in_use;
+    const struct list_node *stacks_given; /* By the program. The first thread is among them. */
     const struct list_node *stacks_cached;
 } glibc;
 
@@ -53,12 +55,14 @@ static void find_stack_lists(void)
     const char *loader_state = linkage_find("_rtld_global");
 
     glibc.stacks_in_use = linkage_find("_dl_stack_used");
+    glibc.stacks_given = linkage_find("_dl_stack_user");
     glibc.stacks_cached = linkage_find("_dl_stack_cache");
     if (in_use == NULL || given == NULL || loader_state == NULL)
         return;
     glibc.stacks_in_use = (const struct list_node *)(loader_state + in_use->offset);
+    glibc.stacks_given = (const struct list_node *)(loader_state + given->offset);
     /* The cache is not described, but follows the other two lists. Its links are checked as it is walked. */
-    glibc.stacks_cached = (const struct list_node *)(loader_state + given->offset) + 1;
+    glibc.stacks_cached = glibc.stacks_given + 1;
 }
 
 /* libc's and ours are in it, whatever else is. */
@@ -89,6 +93,7 @@ void glibc_threads_set_up(void)
     glibc.list = linkage_find("_thread_db_pthread_list");
     glibc.id = linkage_find("_thread_db_pthread_tid");
     glibc.state = linkage_find("_thread_db_pthread_cancelhandling");
+    glibc.tls_vector = linkage_find("_thread_db_pthread_dtvp");
     find_stack_lists();
 }
 
@@ -141,42 +146,63 @@ static int read_field(uintptr_t descriptor, const struct field_description *fiel
     return *(const int *)(descriptor + field->offset);
 }
 
-/* After a fork, the stacks of the threads that vanished are in the cache too. They never began to exit, and stay
- * roots. A finished thread that is not yet joined keeps its descriptor, where its result waits. */
-static struct address_range dead_part(uintptr_t descriptor, bool is_cached)
+/* After a fork, the threads that vanished have no id either. They never began to exit. */
+static bool has_ended(uintptr_t descriptor)
 {
-    struct address_range stack = glibc_thread_stack(descriptor);
-
-    if (read_field(descriptor, glibc.id) > 0 || !(read_field(descriptor, glibc.state) & THREAD_IS_EXITING) ||
-        stack.start == stack.end)
-        return (struct address_range){ 0 };
-    if (descriptor == glibc.first_thread_pointer)
-        return (struct address_range){ stack.start, (uintptr_t)__libc_stack_end };
-    return (struct address_range){ stack.start, is_cached ? stack.end : descriptor };
+    return read_field(descriptor, glibc.id) <= 0 && (read_field(descriptor, glibc.state) & THREAD_IS_EXITING);
 }
 
-static int visit_list(const struct list_node *head, int (*visit)(void *, struct address_range), void *context)
+static struct ended_thread describe(uintptr_t descriptor, const struct list_node *list)
 {
-    const struct list_node *node = head != NULL && platform_can_read((uintptr_t)head) ? head->next : head;
-    int result = 0;
+    const struct address_range stack = glibc_thread_stack(descriptor);
+    struct ended_thread thread = { .thread_pointer = descriptor, .has_given_stack = list == glibc.stacks_given };
 
-    for (int seen = 0; node != head && result == 0 && seen < MOST_THREADS; seen++, node = node->next) {
-        uintptr_t descriptor = (uintptr_t)node - glibc.list->offset;
+    if (descriptor == glibc.first_thread_pointer) {
+        thread.dead_stack = (struct address_range){ stack.start, (uintptr_t)__libc_stack_end };
+        return thread;
+    }
+    /* Until the thread is joined, its result waits in the descriptor. */
+    if (stack.start != stack.end && !thread.has_given_stack)
+        thread.dead_stack = (struct address_range){ stack.start, list == glibc.stacks_cached ? stack.end : descriptor };
+    /* A detached thread leaves these lists before it ends. One that is being joined has an id of -1. */
+    if (list != glibc.stacks_cached && read_field(descriptor, glibc.id) == 0 && glibc.tls_vector != NULL)
+        thread.unjoined_vector = *(const uintptr_t *)(descriptor + glibc.tls_vector->offset);
+    return thread;
+}
+
+/* Returns false if a link leads to something else than a descriptor. */
+static bool visit_list(const struct list_node *head, void (*visit)(void *, const struct ended_thread *), void *context)
+{
+    if (head == NULL || !platform_can_read((uintptr_t)head))
+        return false;
+
+    const struct list_node *node = head->next;
+    for (int seen = 0; node != head && seen < MOST_THREADS; seen++, node = node->next) {
+        const uintptr_t descriptor = (uintptr_t)node - glibc.list->offset;
 
         if (!is_descriptor(descriptor))
             break;
-        result = visit(context, dead_part(descriptor, head == glibc.stacks_cached));
+        if (descriptor != glibc.first_thread_pointer && has_ended(descriptor)) {
+            const struct ended_thread thread = describe(descriptor, head);
+
+            visit(context, &thread);
+        }
     }
-    return result;
+    return node == head;
 }
 
-int glibc_visit_dead_stacks(int (*visit)(void *context, struct address_range dead), void *context)
+bool glibc_visit_ended_threads(void (*visit)(void *context, const struct ended_thread *thread), void *context)
 {
     if (glibc.list == NULL || glibc.id == NULL || glibc.state == NULL)
-        return 0;
+        return false;
+    if (has_ended(glibc.first_thread_pointer)) {
+        const struct ended_thread thread = describe(glibc.first_thread_pointer, NULL);
 
-    int result = visit(context, dead_part(glibc.first_thread_pointer, false));
-    if (result == 0)
-        result = visit_list(glibc.stacks_in_use, visit, context);
-    return result != 0 ? result : visit_list(glibc.stacks_cached, visit, context);
+        visit(context, &thread);
+    }
+    /* The program may have freed a stack of its own, which breaks that list through no fault of our layout. */
+    visit_list(glibc.stacks_given, visit, context);
+
+    const bool is_whole = visit_list(glibc.stacks_in_use, visit, context);
+    return visit_list(glibc.stacks_cached, visit, context) && is_whole;
 }

@@ -22,8 +22,15 @@ struct address_range glibc_thread_stack(uintptr_t thread_pointer);
 /* A thread's static TLS and descriptor. */
 struct address_range glibc_thread_storage(uintptr_t thread_pointer);
 
-/* Threads stopped. Calls `visit` with the part of each finished thread's stack that nothing can read any more, and
- * returns the first result that is not 0. */
-int glibc_visit_dead_stacks(int (*visit)(void *context, struct address_range dead), void *context);
+struct ended_thread {
+    uintptr_t thread_pointer;
+    bool has_given_stack;            /* It is the program's memory, and may have found another use. */
+    struct address_range dead_stack; /* What nothing can read any more. May be empty. */
+    uintptr_t unjoined_vector;       /* Points into its TLS vector if it has been neither joined nor detached; or 0. */
+};
+
+/* Threads stopped. Visits the threads that have ended, and that glibc still keeps. Returns false if this release of
+ * glibc keeps them in a way that we do not know. */
+bool glibc_visit_ended_threads(void (*visit)(void *context, const struct ended_thread *thread), void *context);
 
 #endif

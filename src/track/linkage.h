@@ -45,6 +45,12 @@ struct runtime_layout {
 
 extern INTERNAL struct runtime_layout runtime_layout;
 
+/* A static program has no range for libc, and no other library's code either. Any context. */
+static inline bool is_in_libc(uintptr_t address)
+{
+    return runtime_layout.libc.start == 0 || range_contains(runtime_layout.libc, address);
+}
+
 /* Fills in the two allocators, the layout and every NEXT. */
 void linkage_resolve(struct allocator *program, struct allocator *libc);
 bool linkage_open_libunwind(struct libunwind *library);
@@ -61,6 +67,8 @@ void *linkage_find_in_cxx_runtime(const char *name);
 void linkage_find_command(char path[PATH_MAX]);
 /* Sets up the entry points that depend on what else is loaded. */
 void linkage_catch_other_entry_points(void);
+/* Whether the program calls its allocator by names that we do not intercept. Threads stopped. */
+bool linkage_misses_some_calls(void);
 /* Makes sure that some mapping has PRESENCE_MAPPING in its name. */
 void linkage_show_presence(void);
 /* For a process that is not watched: gives ABSENCE_PERMISSIONS to a mapping with that name, if it has any. */

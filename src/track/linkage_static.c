@@ -20,7 +20,9 @@
 /* Those that a program without threads, or without C++, lacks are weak. */
 #define OPTIONAL_SYMBOLS(X)              \
     X(_dl_stack_used)                    \
+    X(_dl_stack_user)                    \
     X(_dl_stack_cache)                   \
+    X(_thread_db_pthread_dtvp)           \
     X(_thread_db_sizeof_pthread)         \
     X(_thread_db_pthread_list)           \
     X(_thread_db_pthread_tid)            \
@@ -123,6 +125,11 @@ void linkage_catch_direct_lookups(void)
 
 void linkage_catch_other_entry_points(void)
 {
+}
+
+bool linkage_misses_some_calls(void)
+{
+    return false;
 }
 
 void linkage_show_presence(void)

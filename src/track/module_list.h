@@ -11,6 +11,7 @@
 struct module {
     struct loaded_object object; /* Its pointers are valid while is_loaded. */
     _Atomic bool is_loaded;
+    bool takes_memory; /* It has asked the kernel for memory as an allocator would, and is not the one that we watch. */
     const char *path;
     size_t build_id_size;
     uint8_t build_id[sizeof((struct handoff_module *)0)->build_id];

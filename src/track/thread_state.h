@@ -21,6 +21,7 @@ struct thread_wait {
     uintptr_t frame; /* Of our wrapper, or 0. */
     uint64_t deadline_ns;
     struct timespec *remaining; /* The timeout that the kernel reads if the call is repeated, or NULL. */
+    const void *interrupted;    /* The ucontext, while a handler of ours goes on with the call. */
     volatile bool was_broken_by_us;
     volatile bool was_broken_by_program; /* Too, so that a later signal of ours does not take the EINTR back. */
 };
@@ -38,15 +39,19 @@ struct thread_state {
     volatile bool is_resizing; /* A block is inside realloc, and so in neither its old place nor its new one. */
     bool is_starting_library;  /* Its allocations are ours, and come from the start-up pool. */
     bool is_forking;
+    bool was_seen_unjoined;       /* Set by a scan, after the thread has ended. */
     bool is_in_loader;            /* Known this way only in a static program. */
     uint8_t phase;                /* enum thread_phase */
     volatile int deferred_signal; /* To raise again once is_resizing ends. */
     volatile unsigned lock_depth;
     unsigned disabled_depth;
-    struct signal_stack signal_stack; /* Only the kernel may hold it otherwise. */
-    bool has_stack_within_stack;      /* A coroutine runs on part of the thread's stack, above frames that are live. */
+    struct signal_stack signal_stack;    /* Only the kernel may hold it otherwise. */
+    struct address_range inner_stacks;   /* Spans the parts of the thread's stack that coroutines have been given. */
+    uintptr_t entered_context;           /* The complement of the last one switched to, which is then no pointer. */
     struct address_range resident_pages; /* Page numbers that scrubbing last found in memory. */
     struct thread_wait wait;
+    uint64_t call_hint;                    /* For the last call that the thread made through syscall(). */
+    uint64_t call_started_ns;              /* Or 0 if it had no timeout. */
     const void *volatile our_signal_frame; /* The ucontext of the handler of ours that the thread is in, or NULL. */
 };
 

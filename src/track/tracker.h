@@ -21,8 +21,9 @@ struct tracker {
     _Atomic int state;
     _Atomic uint32_t epoch; /* Part of each new site. */
     const char *problem;
-    bool misses_some_calls; /* The program calls its allocator by names that we do not intercept. */
-    uintptr_t first_break;  /* Memory from here to the current break is the allocator's, unless the program took it. */
+    bool has_closed_namespace;         /* The program has closed a library that had another namespace's malloc. */
+    void *(*own_operator_new)(size_t); /* The program's, if it has replaced the standard one. */
+    uintptr_t first_break; /* Memory from here to the current break is the allocator's, unless the program took it. */
     void (*on_loader_activity)(void); /* The loader has allocated from a new place: for a library, or for a thread. */
     struct block_tree blocks;
 };

@@ -102,6 +102,8 @@ struct unwind_rule unwind_rule_learn(const struct module *module, uintptr_t addr
         return (struct unwind_rule){ .kind = RULE_OUTERMOST };
     case STEP_NO_TABLE:
         return (struct unwind_rule){ .kind = RULE_GUESS_FP, .saved_fp_words = 2, .offset_words = 2 };
+    case STEP_FORBIDDEN:
+        return (struct unwind_rule){ .kind = RULE_NONE };
     default:
         return (struct unwind_rule){ .kind = unwinder_is_ready() ? RULE_COMPLEX : RULE_NONE };
     }

@@ -2,7 +2,9 @@
  * Context: inside malloc, within track_lock_run_aside(). */
 #include "track/unwinder.h"
 
+#include <signal.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/resource.h>
 
 #include "track/glibc_threads.h"
@@ -145,6 +147,15 @@ static bool open_tables(struct session *session)
            index->count <= (header->p_memsz - sizeof *index) / sizeof *index->entries;
 }
 
+/* libunwind blocks signals round its mutex, and maps memory for its pools, through libc. */
+static bool are_its_calls_allowed(void)
+{
+    static const long blocking[6] = { SIG_SETMASK, 1, 1, sizeof(signal_set) };
+    static const long mapping[6] = { 0, PAGE_BYTES, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1 };
+
+    return platform_filter_allows(SYS_rt_sigprocmask, blocking) && platform_filter_allows(SYS_mmap, mapping);
+}
+
 enum step_result unwinder_step(struct unwind_step *step)
 {
     struct session session = { .step = step, .probed_page = UINTPTR_MAX };
@@ -153,6 +164,8 @@ enum step_result unwinder_step(struct unwind_step *step)
 
     if (!unwinder_is_ready())
         return STEP_FAILED;
+    if (!are_its_calls_allowed())
+        return STEP_FORBIDDEN;
     if (!open_tables(&session))
         return STEP_NO_TABLE;
 

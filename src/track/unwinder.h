@@ -11,6 +11,7 @@ enum step_result {
     STEP_OUTERMOST, /* The frame has no caller. */
     STEP_NO_TABLE,  /* No unwind information covers the address. */
     STEP_FAILED,
+    STEP_FORBIDDEN, /* By a seccomp filter, which another thread may not have. */
 };
 
 struct unwind_step {

@@ -44,7 +44,7 @@ void fuzz_use_report(struct report *report)
         suppression_parse(report->arena, (struct text){ suppressions, strlen(suppressions) }, "s", &known.suppressions,
                           &failure) < 0)
         abort();
-    symbolizer_open(&symbolizer, report, &options, 0, NULL);
+    symbolizer_open(&symbolizer, report, &options, (struct named_process){ 0 });
     record_list_merge(report, 2);
     known_leaks_apply(&known, report, &symbolizer, &options);
     report_judge(report, &options);

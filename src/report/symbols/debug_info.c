@@ -1,6 +1,7 @@
 #include "report/symbols/debug_info.h"
 
 #include "report/escape.h"
+#include "report/symbols/libdw_opens.h"
 #include "report/symbols/unit_index.h"
 #include "report/table.h"
 
@@ -29,6 +30,7 @@ struct unit {
 
 struct debug_info {
     struct arena *arena;
+    struct file_access *access; /* For the files that this one names. */
     struct debug_image *image;
     Dwarf *dwarf;
     struct elf_file *shared_file;
@@ -72,6 +74,7 @@ struct debug_info *debug_info_open(const struct module_search *search, const str
     struct debug_info *info = arena_allocate(search->arena, 1, sizeof *info);
 
     info->arena = search->arena;
+    info->access = file->access;
     info->units_by_offset.arena = search->arena;
     info->image = debug_image_open(search->arena, file);
     info->dwarf = dwarf_begin_elf(info->image != NULL ? debug_image_elf(info->image) : file->elf, DWARF_C_READ, NULL);
@@ -218,7 +221,7 @@ static struct source_call read_call_site(struct unit *unit, Dwarf_Die *inlined)
     return call;
 }
 
-size_t debug_info_find(struct debug_info *info, uint64_t address, struct source_call calls[SOURCE_CALL_LIMIT])
+static size_t describe_address(struct debug_info *info, uint64_t address, struct source_call calls[SOURCE_CALL_LIMIT])
 {
     struct unit *unit = find_unit(info, address);
     size_t count = 1;
@@ -244,5 +247,14 @@ size_t debug_info_find(struct debug_info *info, uint64_t address, struct source_
             calls[count - 1] = read_call_site(unit, &scope->entry);
         }
     }
+    return count;
+}
+
+size_t debug_info_find(struct debug_info *info, uint64_t address, struct source_call calls[SOURCE_CALL_LIMIT])
+{
+    libdw_opens_begin(info->access);
+
+    const size_t count = describe_address(info, address, calls);
+    libdw_opens_end();
     return count;
 }

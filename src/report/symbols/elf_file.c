@@ -3,21 +3,22 @@
 #include "report/escape.h"
 
 #include <elfutils/libdwelf.h>
-#include <fcntl.h>
 #include <string.h>
 #include <unistd.h>
 
-struct elf_file *elf_file_open(struct arena *arena, const char *path)
+struct elf_file *elf_file_open(struct arena *arena, struct file_access *access, const char *path)
 {
-    struct elf_file file = { .path = path };
+    struct elf_file file = { .access = access };
+    struct opened_file opened;
     const void *build_id = NULL;
 
-    /* Opening a FIFO or a device could block, or do something. */
-    if (stat(path, &file.status) < 0 || !S_ISREG(file.status.st_mode) || elf_version(EV_CURRENT) == EV_NONE)
+    if (elf_version(EV_CURRENT) == EV_NONE)
         return NULL;
-    file.descriptor = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY);
+    file.descriptor = file_access_open(access, path, &opened);
     if (file.descriptor < 0)
         return NULL;
+    file.status = opened.status;
+    file.real_path = arena_string(arena, opened.real_path, strnlen(opened.real_path, sizeof opened.real_path));
     file.elf = elf_begin(file.descriptor, ELF_C_READ_MMAP, NULL);
     if (gelf_getclass(file.elf) != ELFCLASS64) {
         elf_file_close(&file);

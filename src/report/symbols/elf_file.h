@@ -4,6 +4,7 @@
 #define LEAKSCAN_REPORT_SYMBOLS_ELF_FILE_H
 
 #include "report/arena.h"
+#include "report/file_access.h"
 
 #include <gelf.h>
 #include <sys/stat.h>
@@ -11,13 +12,14 @@
 struct elf_file {
     Elf *elf;
     int descriptor;
-    const char *path;
+    struct file_access *access; /* For the files that it names. */
+    const char *real_path;
     const char *build_id; /* In hexadecimal; empty if there is none. */
     struct stat status;
 };
 
-/* Returns NULL unless `path` is a regular 64-bit ELF file. */
-struct elf_file *elf_file_open(struct arena *arena, const char *path);
+/* Returns NULL unless `path` is a regular 64-bit ELF file. `access` may be NULL. */
+struct elf_file *elf_file_open(struct arena *arena, struct file_access *access, const char *path);
 
 /* Accepts NULL. */
 void elf_file_close(struct elf_file *file);

@@ -34,7 +34,7 @@ static struct mapping find_mapping(const struct module_search *search, uint64_t 
     enum {
         FIELDS_BEFORE_INODE = 3
     };
-    FILE *maps = fopen(arena_format(search->arena, "/proc/%d/maps", search->pid), "re");
+    FILE *maps = fopen(arena_format(search->arena, "/proc/%d/maps", search->process.pid), "re");
     struct mapping found = { 0 };
     char *line = NULL;
     size_t capacity = 0;
@@ -80,9 +80,9 @@ static bool has_checksum(const struct elf_file *file, const struct wanted *wante
     return bytes != NULL && crc32_z(0, (const Bytef *)bytes, size) == wanted->checksum;
 }
 
-static struct elf_file *open_exactly(const char *path, const struct wanted *wanted)
+static struct elf_file *open_exactly(struct file_access *access, const char *path, const struct wanted *wanted)
 {
-    struct elf_file *file = elf_file_open(wanted->search->arena, path);
+    struct elf_file *file = elf_file_open(wanted->search->arena, access, path);
 
     if (file != NULL && strcmp(file->build_id, wanted->build_id) == 0 &&
         (wanted->build_id[0] != '\0' || (wanted->also != NULL && wanted->also(file, wanted))))
@@ -91,51 +91,72 @@ static struct elf_file *open_exactly(const char *path, const struct wanted *want
     return NULL;
 }
 
-static struct elf_file *open_in_either_root(const char *path, const struct wanted *wanted)
+static struct elf_file *open_named(const char *path, const struct wanted *wanted)
+{
+    return open_exactly(wanted->search->process.access, path, wanted);
+}
+
+/* The kernel still has a file that was deleted or replaced, or that lies outside the process's root. Only the fully
+ * privileged may open map_files, so the last resort is the very same file under its name here. */
+static struct elf_file *open_mapped(const struct module_identity *module, const struct wanted *wanted)
 {
     const struct module_search *search = wanted->search;
-    struct elf_file *file = NULL;
+    struct file_access *access = search->process.mapped_access;
+    const struct mapping mapping = find_mapping(search, module->address);
+    struct elf_file *file =
+        open_exactly(access, arena_format(search->arena, "/proc/%d/exe", search->process.pid), wanted);
 
-    if (search->root != NULL && path[0] == '/')
-        file = open_exactly(arena_format(search->arena, "%s%s", search->root, path), wanted);
-    return file != NULL ? file : open_exactly(path, wanted);
+    if (file == NULL)
+        file = open_exactly(access,
+                            arena_format(search->arena, "/proc/%d/map_files/%" PRIx64 "-%" PRIx64, search->process.pid,
+                                         mapping.start, mapping.end),
+                            wanted);
+    if (file == NULL && access != NULL && module->build_id[0] != '\0') {
+        file = open_exactly(access, module->path, wanted);
+        if (file != NULL && file->status.st_ino != mapping.inode) {
+            elf_file_close(file);
+            return NULL;
+        }
+    }
+    if (file != NULL) {
+        file->access = search->process.access;
+        file->real_path = module->path;
+    }
+    return file;
 }
 
 struct elf_file *module_files_open_binary(const struct module_search *search, const struct module_identity *module)
 {
     struct wanted wanted = { module->build_id, is_older_or_mapped_file, search, .address = module->address };
-    struct elf_file *file = open_in_either_root(module->path, &wanted);
+    struct elf_file *file = open_named(module->path, &wanted);
 
-    /* The kernel still has a file that was deleted or replaced. */
     wanted.also = is_mapped_file;
-    if (file == NULL)
-        file = open_exactly(arena_format(search->arena, "/proc/%d/exe", search->pid), &wanted);
-    if (file == NULL) {
-        struct mapping mapping = find_mapping(search, module->address);
-
-        file = open_exactly(arena_format(search->arena, "/proc/%d/map_files/%" PRIx64 "-%" PRIx64, search->pid,
-                                         mapping.start, mapping.end),
-                            &wanted);
-    }
-    return file;
+    return file != NULL ? file : open_mapped(module, &wanted);
 }
 
-/* `path` starts with a slash. */
+/* `path` starts with a slash. The caller's directories are read with the caller's rights, so it must stay inside them.
+ */
 static struct elf_file *open_in_debug_directories(const char *path, const struct wanted *wanted)
 {
     const struct options *options = wanted->search->options;
     struct arena *arena = wanted->search->arena;
+    const char *system_path = arena_format(arena, SYSTEM_DEBUG_DIRECTORY "%s", path);
+    const bool is_foreign = wanted->search->process.access != NULL;
 
+    if (is_foreign && strstr(path, "/../") != NULL)
+        return open_named(system_path, wanted);
     LIST_FOR_EACH (directory, options->debug_directories) {
         const char *base = **directory != '/' && options->origin_directory != NULL ? options->origin_directory : NULL;
         struct elf_file *file = open_exactly(
-            arena_format(arena, "%s%s%s%s", base != NULL ? base : "", base != NULL ? "/" : "", *directory, path),
+            NULL, arena_format(arena, "%s%s%s%s", base != NULL ? base : "", base != NULL ? "/" : "", *directory, path),
             wanted);
 
         if (file != NULL)
             return file;
     }
-    return open_in_either_root(arena_format(arena, SYSTEM_DEBUG_DIRECTORY "%s", path), wanted);
+
+    struct elf_file *file = open_named(system_path, wanted);
+    return file == NULL && is_foreign ? open_exactly(NULL, system_path, wanted) : file;
 }
 
 static struct elf_file *open_by_build_id(const struct wanted *wanted)
@@ -181,7 +202,7 @@ static struct elf_file *open_by_debuginfod(const struct wanted *wanted)
     int descriptor = find(client, wanted->build_id, 0, &path);
 
     if (descriptor >= 0) {
-        file = open_exactly(arena_format(wanted->search->arena, "%s", path), wanted);
+        file = open_exactly(NULL, path, wanted);
         (void)close(descriptor);
         free(path);
     }
@@ -190,14 +211,9 @@ static struct elf_file *open_by_debuginfod(const struct wanted *wanted)
 }
 
 /* With its last slash. Links are followed, since a debug file lies beside the real file. */
-static const char *real_directory_of(struct arena *arena, const char *path)
+static const char *real_directory_of(struct arena *arena, const struct elf_file *file)
 {
-    char *real_path = realpath(path, NULL);
-    const char *chosen = real_path != NULL ? real_path : path;
-    const char *directory = arena_string(arena, chosen, (size_t)(path_last_component(chosen) - chosen));
-
-    free(real_path);
-    return directory;
+    return arena_string(arena, file->real_path, (size_t)(path_last_component(file->real_path) - file->real_path));
 }
 
 static struct elf_file *open_by_link(const struct module_identity *module, const struct elf_file *binary,
@@ -209,13 +225,13 @@ static struct elf_file *open_by_link(const struct module_identity *module, const
     if (name == NULL)
         return NULL;
 
-    const char *directory = real_directory_of(arena, module->path);
+    const char *directory = real_directory_of(arena, binary);
     const char *beside = arena_format(arena, "%s%s", directory, name);
     bool names_itself = strcmp(name, path_last_component(module->path)) == 0;
-    struct elf_file *file = names_itself ? NULL : open_in_either_root(beside, wanted);
+    struct elf_file *file = names_itself ? NULL : open_named(beside, wanted);
 
     if (file == NULL)
-        file = open_in_either_root(arena_format(arena, "%s.debug/%s", directory, name), wanted);
+        file = open_named(arena_format(arena, "%s.debug/%s", directory, name), wanted);
     if (file == NULL)
         file = open_in_debug_directories(beside, wanted);
     return file != NULL ? file : open_in_debug_directories(arena_format(arena, "/%s", name), wanted);
@@ -236,8 +252,8 @@ struct elf_file *module_files_open_shared_debug(const struct module_search *sear
                                                 const char *path, const char *build_id)
 {
     const struct wanted wanted = { .build_id = build_id, .search = search };
-    const char *directory = path[0] == '/' ? "" : real_directory_of(search->arena, debug->path);
-    struct elf_file *file = open_in_either_root(arena_format(search->arena, "%s%s", directory, path), &wanted);
+    const char *directory = path[0] == '/' ? "" : real_directory_of(search->arena, debug);
+    struct elf_file *file = open_exactly(debug->access, arena_format(search->arena, "%s%s", directory, path), &wanted);
 
     if (file == NULL)
         file = open_by_build_id(&wanted);

@@ -12,12 +12,19 @@ struct module_identity {
     uint64_t address;     /* Where it was last loaded. */
 };
 
+/* The process that a report describes. */
+struct named_process {
+    int pid; /* As this one sees it. It may have ended. */
+    /* Both are NULL if we have the process's own rights. */
+    struct file_access *access;        /* For the paths that it names. */
+    struct file_access *mapped_access; /* For what the kernel says that it has mapped. */
+};
+
 struct module_search {
     struct arena *arena;
     const struct options *options;
-    int pid;           /* Of the process, as this one sees it. It may have ended. */
+    struct named_process process;
     uint64_t start_ms; /* When it started, since the Unix epoch. */
-    const char *root;  /* Tried before "/" as the root of the process's paths. May be NULL. */
 };
 
 bool module_files_can_use_debuginfod(void);

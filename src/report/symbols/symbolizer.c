@@ -16,11 +16,11 @@ struct module_symbols {
     bool is_debug_info_tried;
 };
 
-void symbolizer_open(struct symbolizer *symbolizer, struct report *report, const struct options *options, int pid,
-                     const char *root)
+void symbolizer_open(struct symbolizer *symbolizer, struct report *report, const struct options *options,
+                     struct named_process process)
 {
     *symbolizer = (struct symbolizer){
-        .search = { report->arena, options, pid, report->time_ms - report->uptime_ms, root },
+        .search = { report->arena, options, process, report->time_ms - report->uptime_ms },
         .report = report,
         .source_paths.arena = report->arena,
         .function_names.arena = report->arena,

@@ -21,9 +21,8 @@ struct symbolizer {
     struct table function_names;
 };
 
-/* `pid` and `root` are as in struct module_search. */
-void symbolizer_open(struct symbolizer *symbolizer, struct report *report, const struct options *options, int pid,
-                     const char *root);
+void symbolizer_open(struct symbolizer *symbolizer, struct report *report, const struct options *options,
+                     struct named_process process);
 
 /* Names stay valid, since they are in the report's arena. */
 void symbolizer_close(struct symbolizer *symbolizer);

@@ -1,0 +1,15 @@
+/* first_process: sees that a run with `only` fails if that matches no program.
+ * Context: ordinary process. */
+#ifndef LEAKSCAN_CLI_FIRST_PROCESS_H
+#define LEAKSCAN_CLI_FIRST_PROCESS_H
+
+#include "report/arena.h"
+
+/* Makes the file of common/match_marker.h. Returns its path, or NULL after a warning. */
+const char *first_process_make_marker(struct arena *arena);
+
+/* For a first program that the library cannot enter, and so cannot look at the marker: forks, and returns in the child.
+ * The parent waits, looks, and exits. */
+void first_process_supervise(const char *marker, const char *only);
+
+#endif

@@ -1,0 +1,35 @@
+#include "common/call_hint.h"
+
+#include <string.h>
+
+#include "common/bounded_text.h"
+
+enum {
+    LINE_BYTES = 256
+};
+
+/* The file reads "NUMBER 0xARGUMENT ... 0xSTACK 0xINSTRUCTION", or "running", or has -1 for the number. */
+uint64_t call_hint_for_thread(pid_t process, pid_t thread)
+{
+    char path[LINE_BYTES], line[LINE_BYTES];
+    struct bounded_text text = bounded_text_start(path, sizeof path);
+    const char *cursor = line;
+    long words[8];
+
+    bounded_text_add(&text, "/proc/");
+    bounded_text_add_number(&text, (uint64_t)process);
+    bounded_text_add(&text, "/task/");
+    bounded_text_add_number(&text, (uint64_t)thread);
+    bounded_text_add(&text, "/syscall");
+    platform_read_file(path, line, sizeof line);
+
+    const long number = (long)text_take_number(&cursor, 10);
+    for (size_t i = 0; i < COUNT_OF(words); i++) {
+        if (strncmp(cursor, " 0x", strlen(" 0x")) != 0)
+            return NO_CALL_HINT;
+        cursor += strlen(" 0x");
+        words[i] = (long)text_take_number(&cursor, 16);
+    }
+    return number != SYS_restart_syscall ? call_hint_make(number, words, (uintptr_t)words[COUNT_OF(words) - 1])
+                                         : NO_CALL_HINT;
+}

@@ -1,0 +1,38 @@
+#include "report/symbols/libdw_opens.h"
+
+#include <errno.h>
+#include <fcntl.h>
+
+static bool is_in_libdw;
+static struct file_access *current_access;
+
+void libdw_opens_begin(struct file_access *access)
+{
+    is_in_libdw = true;
+    current_access = access;
+}
+
+void libdw_opens_end(void)
+{
+    is_in_libdw = false;
+}
+
+/* open() is variadic, and passes its mode like any other argument. The other names are those of large-file and
+ * fortified builds. */
+int open_for_anyone(const char *path, int flags, mode_t mode) __asm__("open");
+int open_large(const char *path, int flags, mode_t mode) __asm__("open64") __attribute__((alias("open")));
+int open_checked(const char *path, int flags, mode_t mode) __asm__("__open_2") __attribute__((alias("open")));
+int open_large_checked(const char *path, int flags, mode_t mode) __asm__("__open64_2") __attribute__((alias("open")));
+
+int open_for_anyone(const char *path, int flags, mode_t mode)
+{
+    struct opened_file file;
+
+    if (!is_in_libdw)
+        return openat(AT_FDCWD, path, flags, mode);
+
+    const int descriptor = file_access_open(current_access, path, &file);
+    if (descriptor < 0)
+        errno = ENOENT;
+    return descriptor;
+}
