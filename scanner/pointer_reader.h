@@ -13,7 +13,7 @@ enum {
 struct pointer_reader {
     const struct scan_heap *heap;
     struct list pending; /* Of struct scan_range, all readable. */
-    /* Whether pointers past the start of a block with this mark can be dropped, for as long as the reader lives. */
+    /* Whether pointers past the start of a block with this mark can be dropped from now on. */
     bool (*is_settled)(uint8_t mark);
     struct settled_map settled;
     size_t batch_count;

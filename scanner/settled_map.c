@@ -48,3 +48,15 @@ void settled_map_add(struct settled_map *map, struct scan_range range, uintptr_t
                                          << bit % SETTLED_WORD_BITS;
     }
 }
+
+void settled_map_remove(struct settled_map *map, struct scan_range range)
+{
+    for (uintptr_t address = range.start; map->regions != NULL && address < range.end;
+         address += SETTLED_GRANULE_BYTES) {
+        const size_t bit = address % SETTLED_REGION_BYTES / SETTLED_GRANULE_BYTES;
+
+        if (settled_map_holds(map, address))
+            map->regions[address / SETTLED_REGION_BYTES % SETTLED_REGION_COUNT].bits[bit / SETTLED_WORD_BITS] &=
+                ~(UINT64_C(1) << bit % SETTLED_WORD_BITS);
+    }
+}

@@ -7,6 +7,10 @@
 #include "track/thread_state.h"
 #include "track/tracker.h"
 
+enum {
+    WORDS_IN_HAND = 96 /* At the top of a stack: the frames of pthread_create and its caller. */
+};
+
 /* glibc clears the note, with the rest of the TLS, when it uses the stack again. */
 static void note(void *context, const struct ended_thread *thread)
 {
@@ -24,15 +28,30 @@ bool unjoined_threads_note_new(void)
     return has_new;
 }
 
-/* A thread in pthread_join waits on a word inside the other's descriptor, whose address it has in a register. */
+/* A pthread_t is the descriptor's address, and pthread_join waits on a word inside the descriptor. */
+static bool has_in_hand(const struct platform_registers *registers, uintptr_t thread_pointer)
+{
+    const struct address_range descriptor = { thread_pointer, glibc_thread_storage(thread_pointer).end };
+    const uintptr_t *stack = (const uintptr_t *)align_down(registers->value[REGISTER_SP], WORD_BYTES);
+
+    for (size_t i = 0; i < REGISTER_COUNT; i++)
+        if (range_contains(descriptor, registers->value[i]))
+            return true;
+    if (!platform_can_read((uintptr_t)stack) || !platform_can_read((uintptr_t)&stack[WORDS_IN_HAND - 1]))
+        return false;
+    for (size_t i = 0; i < WORDS_IN_HAND; i++)
+        if (stack[i] == thread_pointer)
+            return true;
+    return false;
+}
+
+/* Whether another thread was joining it, or about to, when the process began to end. */
 static bool is_being_joined(const struct scan *scan, uintptr_t thread_pointer)
 {
-    const struct address_range descriptor = { thread_pointer + 1, glibc_thread_storage(thread_pointer).end };
-
     for (const struct stopped_thread *thread = scan->threads.items; thread < threads_end(scan); thread++)
-        for (size_t i = 0; thread->state == STOP_DONE && !thread->is_calling_us && i < REGISTER_COUNT; i++)
-            if (range_contains(descriptor, thread->context->registers.value[i]))
-                return true;
+        if (thread->state == STOP_DONE && !thread->is_calling_us &&
+            has_in_hand(&thread->context->registers, thread_pointer))
+            return true;
     return false;
 }
 

@@ -119,8 +119,10 @@ void *tracker_resize(const struct operation *operation, void *block, size_t size
         return move_out_of_startup_pool(operation, block, size);
 
     const bool was_resizing = tracker_begin_resize();
-    if (!remove_block((uintptr_t)block, &old))
+    if (!remove_block((uintptr_t)block, &old)) {
         old = (struct block_record){ .site = SITE_NONE };
+        tracker_end_resize(was_resizing); /* No scan would have read it anyway. */
+    }
     if (UNLIKELY(old.site & SITE_WATCHED)) {
         declarations_forget_carrier(&old);
         if (settings.options.blame)

@@ -159,7 +159,8 @@ class AsValgrind(LauncherTest):
     def test_flags_for_other_checks_are_accepted_and_noted_once(self):
         command = [self.valgrind, "--tool=memcheck", "--track-origins=yes", "--track-fds=yes"]
         self.assertEqual(self.succeed([*command, "sh", "-c", ":"]).stderr.count("only leaks were checked"), 1)
-        self.assertNotIn("only leaks", self.succeed([*command, "-q", "sh", "-c", ":"]).stderr)
+        self.assertEqual(self.succeed([*command, "-q", "sh", "-c", ":"]).stderr.count("only leaks were checked"), 1)
+        self.assertEqual(self.succeed([self.valgrind, "-q", "--leak-check=full", "sh", "-c", ":"]).stderr, "")
 
     def test_other_tools_are_refused(self):
         self.assert_refused([self.valgrind, "--tool=helgrind", "--help"], 125, "memcheck")

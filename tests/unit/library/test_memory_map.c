@@ -50,7 +50,7 @@ START_TEST(files_are_flagged_and_named_with_their_spaces)
     ck_assert_int_eq(memory_map_read(&map, false), 0);
     ck_assert_uint_eq(flags_at(shared), MAPPING_READABLE | MAPPING_SHARED | MAPPING_OF_FILE);
     ck_assert_ptr_nonnull(strstr(memory_map_find(&map, (uintptr_t)shared)->name, "two words"));
-    ck_assert_uint_eq(flags_at(flags_at), MAPPING_READABLE | MAPPING_EXECUTABLE | MAPPING_OF_FILE);
+    ck_assert_uint_eq(flags_at(flags_at), MAPPING_READABLE | MAPPING_EXECUTABLE | MAPPING_OF_FILE | MAPPING_STORED);
 }
 END_TEST
 

@@ -131,20 +131,21 @@ static void model_mark(size_t from)
     }
 }
 
-static void model_flood(size_t leader, size_t from)
+/* A leader takes every lost block that it leads to, except what belongs to an earlier leader that it does not reach. */
+static void model_flood(size_t leader, size_t from, bool *is_seen)
 {
     for (size_t to = 0; to < model.count; to++) {
         const enum block_state before = model.states[to];
 
-        if (model.edges[from][to] == EDGE_NONE || to == leader ||
-            (before != BLOCK_UNREACHED && before != BLOCK_DEFINITE))
+        if (model.edges[from][to] == EDGE_NONE || to == leader || is_seen[to] || before == BLOCK_POSSIBLE ||
+            before == BLOCK_REACHABLE)
             continue;
-        for (size_t owned = 0; owned < model.count; owned++)
+        is_seen[to] = true;
+        for (size_t owned = 0; owned < model.count && before != BLOCK_INDIRECT; owned++)
             if (owned == to || (model.states[owned] == BLOCK_INDIRECT && model.leaders[owned] == to))
                 model.leaders[owned] = leader;
         model.states[to] = BLOCK_INDIRECT;
-        if (before == BLOCK_UNREACHED)
-            model_flood(leader, to);
+        model_flood(leader, to, is_seen);
     }
 }
 
@@ -167,7 +168,7 @@ static void solve_model(void)
         model.lengths[i] = NO_CHAIN;
         if (model.states[i] == BLOCK_UNREACHED) {
             model.states[i] = BLOCK_DEFINITE;
-            model_flood(i, i);
+            model_flood(i, i, (bool[MOST_BLOCKS]){ false });
         }
     }
     model_measure_chains(ROOT);
