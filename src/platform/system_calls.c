@@ -12,7 +12,8 @@
 #include "platform/raw_calls.h"
 
 enum {
-    KERNEL_SA_RESTORER = 0x04000000
+    KERNEL_SA_RESTORER = 0x04000000,
+    FIRST_FREE_DESCRIPTOR = 3,
 };
 
 static _Atomic bool is_residency_allowed;
@@ -45,7 +46,9 @@ long platform_clone(unsigned long flags, void *stack_top, _Atomic uint32_t *id_w
 {
     const long arguments[] = { (long)flags, (long)stack_top, (long)id_word, (long)id_word, (long)thread_pointer, 0 };
 
-    if (!platform_filter_allows(SYS_clone, arguments) || !platform_filter_allows(SYS_exit, (long[6]){ 0 }))
+    /* Otherwise it could not end, or would wait for the end of a stream that it holds open itself. */
+    if (!platform_filter_allows(SYS_clone, arguments) || !platform_filter_allows(SYS_exit, (long[6]){ 0 }) ||
+        !platform_filter_allows(SYS_close, (long[6]){ FIRST_FREE_DESCRIPTOR }))
         return -EPERM;
     if (flags & CLONE_SETTLS)
         platform_pass_filters_on(thread_pointer);

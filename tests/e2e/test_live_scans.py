@@ -11,6 +11,9 @@ from harness import (STOP_METHODS, EndToEndTest, await_end_of_scan, build, launc
 WAITS = ("sleep", "usleep", "nanosleep", "clock_nanosleep", "poll", "ppoll", "select", "pselect", "epoll_wait",
          "epoll_pwait", "raw_epoll_wait", "sigtimedwait", "sem_timedwait", "pthread_cond_timedwait", "read",
          "endless_poll", "accept", "sem_wait", "pthread_cond_wait")
+RARER_WAITS = ("semtimedop", "raw_futex", "raw_nanosleep", "own_nanosleep", "own_poll", "own_epoll_wait", "own_futex",
+               "large_write", "large_writev", "recv_all")
+RING_WAITS = ("io_getevents", "io_uring_enter", "own_io_uring_enter")
 SOCKET_WAITS = ("timed_recv", "timed_read", "timed_readv", "timed_getc", "timed_write", "timed_send", "timed_accept")
 
 
@@ -71,6 +74,23 @@ class WaitsTest(LiveTest):
 
     def test_waits_are_kept_whole_by_the_scan_command(self):
         self.scan_while_waiting(WAITS, self.scan)
+
+    def check_in_every_way(self, waits):
+        for wait in waits:
+            with self.subTest(wait=wait):
+                self.scan_while_waiting([wait], self.signal_scan)
+        for method in STOP_METHODS:
+            for scan in (self.signal_scan, self.scan):
+                with self.subTest(method=method, scan=scan.__name__):
+                    self.scan_while_waiting(waits, scan, f"stop-threads={method}")
+
+    def test_raw_calls_and_transfers_that_have_begun_are_kept_whole(self):
+        self.check_in_every_way(RARER_WAITS)
+
+    def test_waits_for_asynchronous_io_are_kept_whole(self):
+        if self.execute([build("waits.c")]).status != 0:
+            self.skipTest("io_uring or AIO is not allowed here")
+        self.check_in_every_way(RING_WAITS)
 
     def test_thread_that_changes_its_mask_does_not_take_the_signal_of_the_scan_command(self):
         service = self.start_service("waits_beside_a_changing_mask")

@@ -1,13 +1,11 @@
 /* Processes that take away something that a leak finder would like to use. Each has a second thread that holds a block,
  * loses 24 bytes and prints "finished". */
+#include "filters.h"
 #include "scenario.h"
 
 #include <fcntl.h>
-#include <linux/filter.h>
-#include <linux/seccomp.h>
 #include <malloc.h>
 #include <sched.h>
-#include <stddef.h>
 #include <sys/mount.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
@@ -44,20 +42,6 @@ SCENARIO(unconfined)
     work();
 }
 
-static void filter_call(unsigned number, unsigned action)
-{
-    struct sock_filter instructions[] = {
-        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, number, 0, 1),
-        BPF_STMT(BPF_RET | BPF_K, action),
-        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
-    };
-    struct sock_fprog program = { COUNT_OF(instructions), instructions };
-
-    REQUIRE(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0);
-    REQUIRE(syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, SECCOMP_FILTER_FLAG_TSYNC, &program) == 0);
-}
-
 /* Arguments: "fail" or "kill", then the calls to do that to. */
 SCENARIO(seccomp)
 {
@@ -78,7 +62,7 @@ SCENARIO(seccomp)
 
         while (strcmp(calls[index].name, *name) != 0)
             REQUIRE(++index < COUNT_OF(calls));
-        filter_call(calls[index].number, action);
+        filter_call(calls[index].number, action, SECCOMP_FILTER_FLAG_TSYNC);
     }
 }
 

@@ -2,9 +2,13 @@
  * for each wait that was cut short, and "whole" once every timed wait has run to its end twice. */
 #include "support.h"
 
+#include <linux/aio_abi.h>
+#include <linux/futex.h>
+#include <linux/io_uring.h>
 #include <poll.h>
 #include <sys/epoll.h>
 #include <sys/select.h>
+#include <sys/sem.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
 #include <sys/uio.h>
@@ -17,6 +21,7 @@ enum {
     NS_PER_SECOND = 1000000000,
     /* The kernel counts a socket's timeout in ticks, and may end it up to one tick early. */
     TICK_MS = 10,
+    LARGE_BYTES = 4 << 20, /* More than a pipe or a socket holds. */
 };
 
 static const struct timespec duration = { .tv_nsec = (long)WAIT_MS * NS_PER_MS };
@@ -64,41 +69,144 @@ static int read_stream(void)
     return result;
 }
 
-/* Name, whether it ends by a timeout or by release(), and an expression that waits and is true if that went well. */
-#define WAITS(X)                                                                                         \
-    X(sleep, true, sleep(1) == 0)                                                                        \
-    X(usleep, true, usleep(WAIT_MS * 1000) == 0)                                                         \
-    X(nanosleep, true, nanosleep(&duration, NULL) == 0)                                                  \
-    X(clock_nanosleep, true, clock_nanosleep(CLOCK_REALTIME, TIMER_ABSTIME, &until, NULL) == 0)          \
-    X(poll, true, poll(NULL, 0, WAIT_MS) == 0)                                                           \
-    X(ppoll, true, ppoll(NULL, 0, &duration, NULL) == 0)                                                 \
-    X(select, true, select(0, NULL, NULL, NULL, &(struct timeval){ .tv_usec = WAIT_MS * 1000 }) == 0)    \
-    X(pselect, true, pselect(0, NULL, NULL, NULL, &duration, NULL) == 0)                                 \
-    X(epoll_wait, true, epoll_wait(idle_epoll, &event, 1, WAIT_MS) == 0)                                 \
-    X(epoll_pwait, true, epoll_pwait(idle_epoll, &event, 1, WAIT_MS, NULL) == 0)                         \
-    X(raw_epoll_wait, true, syscall(SYS_epoll_wait, idle_epoll, &event, 1, WAIT_MS) == 0)                \
-    X(sigtimedwait, true, sigtimedwait(&no_signals, NULL, &duration) < 0 && errno == EAGAIN)             \
-    X(timed_recv, true, recv(idle_sockets[0], &event, 1, 0) < 0 && errno == EAGAIN)                      \
-    X(timed_read, true, read(idle_sockets[0], &event, 1) < 0 && errno == EAGAIN)                         \
-    X(timed_readv, true, readv(idle_sockets[0], &(struct iovec){ &event, 1 }, 1) < 0 && errno == EAGAIN) \
-    X(timed_getc, true, read_stream() == EOF && errno == EAGAIN)                                         \
-    X(timed_write, true, write(idle_sockets[0], "", 1) < 0 && errno == EAGAIN)                           \
-    X(timed_send, true, send(idle_sockets[0], "", 1, 0) < 0 && errno == EAGAIN)                          \
-    X(timed_accept, true, accept(idle_listener, NULL, NULL) < 0 && errno == EAGAIN)                      \
-    X(sem_timedwait, true, sem_timedwait(&idle_semaphore, &until) < 0 && errno == ETIMEDOUT)             \
-    X(pthread_cond_timedwait, true, wait_on_condition(&idle_condition, &until) == ETIMEDOUT)             \
-    X(read, false, read(awaited_pipe[0], &event, 1) == 1)                                                \
-    X(endless_poll, false, poll(&(struct pollfd){ .fd = STDIN_FILENO }, 1, -1) == 1 && await_release())  \
-    X(accept, false, accept(listener, NULL, NULL) >= 0)                                                  \
-    X(sem_wait, false, sem_wait(&awaited_semaphore) == 0)                                                \
-    X(pthread_cond_wait, false, wait_on_condition(&awaited_condition, NULL) == 0)
+/* As liburing and the runtimes of Go and Rust do it. */
+#define OWN_CALL(number, first, second, third, fourth, fifth, sixth)                                                   \
+    __extension__({                                                                                                    \
+        const long last[] = { (long)(fourth), (long)(fifth), (long)(sixth) };                                          \
+        register long r10 __asm__("r10") = last[0], r8 __asm__("r8") = last[1], r9 __asm__("r9") = last[2];            \
+        long result;                                                                                                   \
+                                                                                                                       \
+        __asm__ volatile("syscall"                                                                                     \
+                         : "=a"(result)                                                                                \
+                         : "0"((long)(number)), "D"((long)(first)), "S"((long)(second)), "d"((long)(third)), "r"(r10), \
+                           "r"(r8), "r"(r9)                                                                            \
+                         : "rcx", "r11", "memory");                                                                    \
+        result;                                                                                                        \
+    })
+
+static bool wait_in_ring(bool makes_own_call)
+{
+    struct io_uring_getevents_arg wait = { .ts = (uintptr_t)&duration };
+    const long flags = IORING_ENTER_GETEVENTS | IORING_ENTER_EXT_ARG;
+    const long ring = syscall(SYS_io_uring_setup, 1, &(struct io_uring_params){ 0 });
+    const bool has_timed_out =
+        makes_own_call ? OWN_CALL(SYS_io_uring_enter, ring, 0, 1, flags, &wait, sizeof wait) == -ETIME
+                       : syscall(SYS_io_uring_enter, ring, 0L, 1L, flags, &wait, sizeof wait) < 0 && errno == ETIME;
+
+    return close((int)ring) == 0 && has_timed_out;
+}
+
+static bool wait_for_disk_events(void)
+{
+    static aio_context_t context;
+
+    REQUIRE(context != 0 || syscall(SYS_io_setup, 1, &context) == 0);
+    return syscall(SYS_io_getevents, context, 1L, 1L, &(struct io_event){ 0 }, &duration) == 0;
+}
+
+static bool wait_on_system_v_semaphore(void)
+{
+    const int set = semget(IPC_PRIVATE, 1, 0600);
+    const bool has_timed_out = semtimedop(set, &(struct sembuf){ .sem_op = -1 }, 1, &duration) < 0 && errno == EAGAIN;
+
+    return semctl(set, 0, IPC_RMID) == 0 && has_timed_out;
+}
 
 static bool await_release(void)
 {
     while (!released)
-        sched_yield();
+        usleep(1000);
     return true;
 }
+
+static char large_data[LARGE_BYTES];
+
+static void *drain_when_released(void *descriptor)
+{
+    char piece[PAGE_BYTES];
+
+    await_release();
+    while (read((int)(intptr_t)descriptor, piece, sizeof piece) > 0)
+        continue;
+    return NULL;
+}
+
+static bool write_large(bool is_socket)
+{
+    int ends[2];
+
+    REQUIRE((is_socket ? socketpair(AF_UNIX, SOCK_STREAM, 0, ends) : pipe(ends)) == 0);
+
+    const pthread_t reader = start_thread(drain_when_released, (void *)(intptr_t)ends[0]);
+    const ssize_t count =
+        is_socket ? writev(ends[1], (struct iovec[]){ { large_data, 1 }, { large_data, LARGE_BYTES - 1 } }, 2)
+                  : write(ends[1], large_data, LARGE_BYTES);
+    REQUIRE(close(ends[1]) == 0);
+    join_thread(reader);
+    return count == LARGE_BYTES;
+}
+
+static void *send_in_two_parts(void *descriptor)
+{
+    REQUIRE(write((int)(intptr_t)descriptor, "a", 1) == 1 && await_release() &&
+            write((int)(intptr_t)descriptor, "b", 1) == 1);
+    return NULL;
+}
+
+static bool receive_all(void)
+{
+    char text[3] = "";
+    int ends[2];
+
+    REQUIRE(socketpair(AF_UNIX, SOCK_STREAM, 0, ends) == 0);
+
+    const pthread_t writer = start_thread(send_in_two_parts, (void *)(intptr_t)ends[1]);
+    const ssize_t count = recv(ends[0], text, 2, MSG_WAITALL);
+    join_thread(writer);
+    return count == 2 && strcmp(text, "ab") == 0;
+}
+
+/* Name, whether it ends by a timeout or by release(), and an expression that waits and is true if that went well. */
+#define WAITS(X)                                                                                            \
+    X(sleep, true, sleep(1) == 0)                                                                           \
+    X(usleep, true, usleep(WAIT_MS * 1000) == 0)                                                            \
+    X(nanosleep, true, nanosleep(&duration, NULL) == 0)                                                     \
+    X(clock_nanosleep, true, clock_nanosleep(CLOCK_REALTIME, TIMER_ABSTIME, &until, NULL) == 0)             \
+    X(poll, true, poll(NULL, 0, WAIT_MS) == 0)                                                              \
+    X(ppoll, true, ppoll(NULL, 0, &duration, NULL) == 0)                                                    \
+    X(select, true, select(0, NULL, NULL, NULL, &(struct timeval){ .tv_usec = WAIT_MS * 1000 }) == 0)       \
+    X(pselect, true, pselect(0, NULL, NULL, NULL, &duration, NULL) == 0)                                    \
+    X(epoll_wait, true, epoll_wait(idle_epoll, &event, 1, WAIT_MS) == 0)                                    \
+    X(epoll_pwait, true, epoll_pwait(idle_epoll, &event, 1, WAIT_MS, NULL) == 0)                            \
+    X(raw_epoll_wait, true, syscall(SYS_epoll_wait, idle_epoll, &event, 1, WAIT_MS) == 0)                   \
+    X(sigtimedwait, true, sigtimedwait(&no_signals, NULL, &duration) < 0 && errno == EAGAIN)                \
+    X(timed_recv, true, recv(idle_sockets[0], &event, 1, 0) < 0 && errno == EAGAIN)                         \
+    X(timed_read, true, read(idle_sockets[0], &event, 1) < 0 && errno == EAGAIN)                            \
+    X(timed_readv, true, readv(idle_sockets[0], &(struct iovec){ &event, 1 }, 1) < 0 && errno == EAGAIN)    \
+    X(timed_getc, true, read_stream() == EOF && errno == EAGAIN)                                            \
+    X(timed_write, true, write(idle_sockets[0], "", 1) < 0 && errno == EAGAIN)                              \
+    X(timed_send, true, send(idle_sockets[0], "", 1, 0) < 0 && errno == EAGAIN)                             \
+    X(timed_accept, true, accept(idle_listener, NULL, NULL) < 0 && errno == EAGAIN)                         \
+    X(sem_timedwait, true, sem_timedwait(&idle_semaphore, &until) < 0 && errno == ETIMEDOUT)                \
+    X(pthread_cond_timedwait, true, wait_on_condition(&idle_condition, &until) == ETIMEDOUT)                \
+    X(semtimedop, true, wait_on_system_v_semaphore())                                                       \
+    X(io_getevents, true, wait_for_disk_events())                                                           \
+    X(io_uring_enter, true, wait_in_ring(false))                                                            \
+    X(raw_futex, true, syscall(SYS_futex, &(int){ 0 }, FUTEX_WAIT, 0, &duration) < 0 && errno == ETIMEDOUT) \
+    X(raw_nanosleep, true, syscall(SYS_nanosleep, &duration, NULL) == 0)                                    \
+    X(own_io_uring_enter, true, wait_in_ring(true))                                                         \
+    X(own_nanosleep, true, OWN_CALL(SYS_nanosleep, &duration, 0, 0, 0, 0, 0) == 0)                          \
+    X(own_poll, true, OWN_CALL(SYS_poll, 0, 0, WAIT_MS, 0, 0, 0) == 0)                                      \
+    X(own_epoll_wait, true, OWN_CALL(SYS_epoll_wait, idle_epoll, &event, 1, WAIT_MS, 0, 0) == 0)            \
+    X(own_futex, true, OWN_CALL(SYS_futex, &(int){ 0 }, FUTEX_WAIT, 0, &duration, 0, 0) == -ETIMEDOUT)      \
+    X(large_write, false, write_large(false))                                                               \
+    X(large_writev, false, write_large(true))                                                               \
+    X(recv_all, false, receive_all())                                                                       \
+    X(read, false, read(awaited_pipe[0], &event, 1) == 1)                                                   \
+    X(endless_poll, false, poll(&(struct pollfd){ .fd = STDIN_FILENO }, 1, -1) == 1 && await_release())     \
+    X(accept, false, accept(listener, NULL, NULL) >= 0)                                                     \
+    X(sem_wait, false, sem_wait(&awaited_semaphore) == 0)                                                   \
+    X(pthread_cond_wait, false, wait_on_condition(&awaited_condition, NULL) == 0)
 
 #define X(name, is_timed, expression)                               \
     static bool wait_in_##name(void)                                \
@@ -187,7 +295,10 @@ int main(int argument_count, char **arguments)
 {
     pthread_t threads[COUNT_OF(waits) + 1];
 
-    REQUIRE(argument_count >= 2 && argument_count <= (int)COUNT_OF(waits) + 1);
+    if (argument_count == 1) /* Sandboxes often refuse these. */
+        return syscall(SYS_io_uring_setup, 1, &(struct io_uring_params){ 0 }) < 0 ||
+               syscall(SYS_io_setup, 1, &(aio_context_t){ 0 }) < 0;
+    REQUIRE(argument_count <= (int)COUNT_OF(waits) + 1);
     idle_epoll = epoll_create1(0);
     listener = socket(AF_UNIX, SOCK_STREAM, 0);
     unlink(listener_address.sun_path);
