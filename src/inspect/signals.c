@@ -98,7 +98,7 @@ static void on_private_signal(int number, siginfo_t *message, void *ucontext)
         take_private_request(message, token);
         leave_handler(is_outermost);
     }
-    if (is_queued && (token & SCAN_TOKEN_WAS_BLOCKED))
+    if (is_queued && (token & SCAN_TOKEN_WAS_BLOCKED) && !settings.is_privileged)
         *platform_signal_saved_mask(ucontext) |= signal_bit(number);
     waits_resume_after_signal(ucontext, silent_signals(),
                               is_queued && !settings.is_privileged ? scan_protocol_extras(message).call_hint

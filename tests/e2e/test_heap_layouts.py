@@ -1,6 +1,9 @@
 """However glibc's allocator is tuned, the program's data is left alone and freed memory hides no leak."""
 
+import unittest
+
 from harness import EndToEndTest, build
+from harness.compiler import OTHER_LIBC
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_MMAP_MAX, M_PERTURB, M_ARENA_MAX = -1, -3, -4, -6, -8
 
@@ -32,3 +35,9 @@ class HeapLayoutsTest(EndToEndTest):
             with self.subTest(variables=variables, mallopt=call):
                 self.assertEqual(self.succeed([*command, *call], variables).stdout, "170\n")
                 self.watch([*command, *call], environment=variables)
+
+    @unittest.skipUnless(OTHER_LIBC, "runs with LEAKSCAN_TEST_LIBC")
+    def test_programs_run_on_the_glibc_that_was_asked_for(self):
+        report = self.watch([build("heap_layouts.c"), "stale_pointers"])
+        modules = {frame["module"] for record in report.records for frame in record.json["stack"]}
+        self.assertIn(f"{OTHER_LIBC}/libc.so.6", modules)

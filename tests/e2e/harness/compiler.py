@@ -2,6 +2,7 @@
 
 import atexit
 import functools
+import os
 import shutil
 import tempfile
 from pathlib import Path
@@ -11,6 +12,15 @@ from .processes import Argument, execute
 
 COMMON_FLAGS = ("-O2", "-g", "-pthread", "-D_GNU_SOURCE", "-Wall", "-Wextra", "-Werror", f"-I{PROGRAMS_DIR}",
                 f"-I{SOURCE_DIR}/src")
+
+# A directory with another glibc for the programs to run on.
+OTHER_LIBC = os.environ.get("LEAKSCAN_TEST_LIBC")
+
+
+def libc_flags(compiler: str, flags: tuple[Argument, ...]) -> list[str]:
+    if not OTHER_LIBC or compiler == "musl-gcc" or {"-static", "-static-pie", "-shared", "-m32"} & set(flags):
+        return []
+    return [f"-Wl,--dynamic-linker={OTHER_LIBC}/ld-linux-x86-64.so.2,--disable-new-dtags,-rpath={OTHER_LIBC}"]
 
 
 @functools.cache
@@ -22,7 +32,8 @@ def build(source: str | Path, *flags: Argument, name: str | None = None, compile
     directory.chmod(0o755)  # Some programs drop their privileges.
     output = directory / (name or path.stem)
     compiler = compiler or ("g++" if path.suffix == ".cc" else "gcc")
-    outcome = execute([compiler, *COMMON_FLAGS, path, "-o", output, *flags], directory, timeout=300)
+    command: list[Argument] = [compiler, *COMMON_FLAGS, *libc_flags(compiler, flags), path, "-o", output, *flags]
+    outcome = execute(command, directory, timeout=300)
     if outcome.status != 0:
         raise RuntimeError(f"cannot compile {path}:\n{outcome.stderr}")
     return output
