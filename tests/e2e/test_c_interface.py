@@ -6,7 +6,7 @@ import re
 import subprocess
 import unittest
 
-from harness import PROGRAMS_DIR, SOURCE_DIR, EndToEndTest, build, needs_programs, parse_text
+from harness import PROGRAMS_DIR, SOURCE_DIR, EndToEndTest, build, needs_memcheck, needs_programs, parse_text
 from installed_tree import build_linked, build_static, build_with_header, installed, package_flags, path_with_command
 
 SOURCE = "linked/c_interface.c"
@@ -208,7 +208,7 @@ class PeersTest(EndToEndTest):
 
     SCENARIOS = (("pool_leak", "heap"), ("address_like_integer", "typed"))
 
-    @needs_programs("valgrind")
+    @needs_memcheck
     def test_memcheck_misses_them(self):
         command = ["valgrind", "--leak-check=full", build_with_header(SOURCE)]
         self.assert_totals(parse_text(self.succeed([*command, "typed_leaks"]).stderr), definite=(2 * ENTRY_BYTES, 2))

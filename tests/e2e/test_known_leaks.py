@@ -2,7 +2,7 @@
 
 import unittest
 
-from harness import PROGRAMS_DIR, EndToEndTest, build, find_program, launched, needs_programs, parse_text
+from harness import PROGRAMS_DIR, EndToEndTest, build, find_program, launched, needs_memcheck, parse_text
 
 FAILED = 42
 GLIB_SUPPRESSIONS = "/usr/share/glib-2.0/valgrind/glib.supp"
@@ -72,7 +72,7 @@ class Suppressions(KnownLeaksTest):
     def test_generated_file_silences_exactly_its_leaks(self):
         self.assert_generated_file_is_exact(self.gate)
 
-    @needs_programs("valgrind")
+    @needs_memcheck
     def test_generated_file_silences_exactly_its_leaks_in_memcheck(self):
         self.assert_generated_file_is_exact(self.memcheck)
 
@@ -84,13 +84,13 @@ class Suppressions(KnownLeaksTest):
         self.assertEqual([self.gate("--suppressions=made.supp", program) for program in programs], [0, 0])
         self.assertEqual(self.gate("--suppressions=made.supp", programs[0], "another"), 1)
 
-    @needs_programs("valgrind")
+    @needs_memcheck
     def test_entries_pasted_from_memchecks_log_load(self):
         for program in (build("known_leaks.c"), build("named_frames.cc"), build("known_leaks.c", "-s")):
             self.assertGreater(self.memcheck("--gen-suppressions=all", program), 0)
             self.assertEqual(self.gate(self.suppressions(self.text), program), 0, self.text)
 
-    @needs_programs("valgrind")
+    @needs_memcheck
     def test_entries_are_exchanged_with_memcheck_when_operator_new_is_in_the_program(self):
         for hidden in ((), ("-Wl,--exclude-libs,ALL",)):
             with self.subTest(hidden=hidden):
@@ -124,7 +124,7 @@ class Suppressions(KnownLeaksTest):
         has_slabs = any("posix_memalign" in record.functions for record in self.report.records)
         self.assertEqual("G_SLICE=always-malloc" in self.text, has_slabs)
 
-    @needs_programs("valgrind")
+    @needs_memcheck
     def test_glib_program_gets_memchecks_verdict_with_glibs_file(self):
         program = self.glib_program()
         for arguments, errors in (((), 0), (("leak",), 1)):

@@ -52,7 +52,8 @@ class SeccompTest(EndToEndTest):
             self.assert_leaks(sandboxed("sandboxed_thread_runs"), f"stop-threads={method}", definite=(24, 1))
 
     def test_filter_binds_the_threads_that_its_thread_starts(self):
-        outcome = self.execute(launched(f"--error-exitcode={FOUND_LEAKS}", *sandboxed("new_thread_inherits_the_filter")))
+        command = sandboxed("new_thread_inherits_the_filter")
+        outcome = self.execute(launched(f"--error-exitcode={FOUND_LEAKS}", *command))
         self.assertEqual((outcome.status, outcome.stdout), (CHECK_FAILED, "finished\n"))
 
     def test_sandboxed_worker_survives_a_log_file_that_it_may_not_open(self):
@@ -77,7 +78,8 @@ class ProcTest(EndToEndTest):
     @needs_programs("strace")
     def test_when_tracing_is_refused_the_scan_is_named_as_the_tracer(self):
         """A process can have only one tracer, so under strace the kernel refuses as Yama does."""
-        self.succeed(["strace", "-f", "-o", "trace", "-e", "trace=prctl", *launched(*sandboxed("sandboxed_thread_runs"))])
+        command = launched(*sandboxed("sandboxed_thread_runs"))
+        self.succeed(["strace", "-f", "-o", "trace", "-e", "trace=prctl", *command])
         self.assertRegex((self.directory / "trace").read_text(), r"prctl\(PR_SET_PTRACER, [1-9]\d*")
 
     def test_threads_are_traced_under_yama(self):

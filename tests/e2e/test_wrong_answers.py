@@ -3,7 +3,6 @@
 from harness import EndToEndTest, build, find_library, launched, needs_libraries, preloaded
 
 
-
 def scenario(name):
     return [build("wrong_answers.cc", "-std=gnu++17"), name]
 

@@ -119,12 +119,22 @@ static bool await_release(void)
     return true;
 }
 
+/* A thread that is starting may take a signal that woke another, so "waiting" is put off until this one has begun. */
+static pthread_t start_partner(void *(*body)(void *), int descriptor)
+{
+    const pthread_t partner = start_thread(body, (void *)(intptr_t)descriptor);
+
+    SETTLE();
+    return partner;
+}
+
 static char large_data[LARGE_BYTES];
 
 static void *drain_when_released(void *descriptor)
 {
     char piece[PAGE_BYTES];
 
+    SETTLE();
     await_release();
     while (read((int)(intptr_t)descriptor, piece, sizeof piece) > 0)
         continue;
@@ -137,7 +147,7 @@ static bool write_large(bool is_socket)
 
     REQUIRE((is_socket ? socketpair(AF_UNIX, SOCK_STREAM, 0, ends) : pipe(ends)) == 0);
 
-    const pthread_t reader = start_thread(drain_when_released, (void *)(intptr_t)ends[0]);
+    const pthread_t reader = start_partner(drain_when_released, ends[0]);
     const ssize_t count =
         is_socket ? writev(ends[1], (struct iovec[]){ { large_data, 1 }, { large_data, LARGE_BYTES - 1 } }, 2)
                   : write(ends[1], large_data, LARGE_BYTES);
@@ -148,6 +158,7 @@ static bool write_large(bool is_socket)
 
 static void *send_in_two_parts(void *descriptor)
 {
+    SETTLE();
     REQUIRE(write((int)(intptr_t)descriptor, "a", 1) == 1 && await_release() &&
             write((int)(intptr_t)descriptor, "b", 1) == 1);
     return NULL;
@@ -160,7 +171,7 @@ static bool receive_all(void)
 
     REQUIRE(socketpair(AF_UNIX, SOCK_STREAM, 0, ends) == 0);
 
-    const pthread_t writer = start_thread(send_in_two_parts, (void *)(intptr_t)ends[1]);
+    const pthread_t writer = start_partner(send_in_two_parts, ends[1]);
     const ssize_t count = recv(ends[0], text, 2, MSG_WAITALL);
     join_thread(writer);
     return count == 2 && strcmp(text, "ab") == 0;
@@ -199,9 +210,9 @@ static bool receive_all(void)
     X(own_poll, true, OWN_CALL(SYS_poll, 0, 0, WAIT_MS, 0, 0, 0) == 0)                                      \
     X(own_epoll_wait, true, OWN_CALL(SYS_epoll_wait, idle_epoll, &event, 1, WAIT_MS, 0, 0) == 0)            \
     X(own_futex, true, OWN_CALL(SYS_futex, &(int){ 0 }, FUTEX_WAIT, 0, &duration, 0, 0) == -ETIMEDOUT)      \
-    X(large_write, false, write_large(false))                                                               \
-    X(large_writev, false, write_large(true))                                                               \
-    X(recv_all, false, receive_all())                                                                       \
+    X(partial_write, false, write_large(false))                                                             \
+    X(partial_writev, false, write_large(true))                                                             \
+    X(partial_recv, false, receive_all())                                                                   \
     X(read, false, read(awaited_pipe[0], &event, 1) == 1)                                                   \
     X(endless_poll, false, poll(&(struct pollfd){ .fd = STDIN_FILENO }, 1, -1) == 1 && await_release())     \
     X(accept, false, accept(listener, NULL, NULL) >= 0)                                                     \
@@ -310,7 +321,10 @@ int main(int argument_count, char **arguments)
     wipe_traces();
 
     unfinished_count = argument_count; /* One for each wait, and one so that "waiting" is printed first. */
-    threads[0] = start_thread(release_when_input_closes, (void *)(intptr_t)(argument_count - 1));
+    intptr_t settling_count = 0;
+    for (int index = 1; index < argument_count; index++)
+        settling_count += strncmp(arguments[index], "partial_", strlen("partial_")) == 0 ? 3 : 1;
+    threads[0] = start_thread(release_when_input_closes, (void *)settling_count);
     for (int index = 2; index < argument_count; index++)
         threads[index - 1] = start_thread(keep_waiting, arguments[index]);
     keep_waiting(arguments[1]);

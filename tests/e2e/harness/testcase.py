@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from .compiler import OTHER_LIBC
 from .paths import COMMAND, LIBRARY, find_library, find_program
 from .processes import Argument, Outcome, Process, execute, launched, preloaded, wait_until
 from .reports import Report, parse_json, parse_text
@@ -17,6 +18,7 @@ LOST_KINDS = ("definite", "indirect", "possible")
 NOTHING = (0, 0)
 
 needs_root = unittest.skipUnless(os.geteuid() == 0, "needs root")
+needs_memcheck = unittest.skipIf(OTHER_LIBC or not find_program("valgrind"), "needs valgrind, and the system's glibc")
 
 
 def scaled(usual: int, full: int) -> int:
