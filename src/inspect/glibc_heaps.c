@@ -166,7 +166,8 @@ static size_t chunk_size(uintptr_t chunk)
  * a header, which no block can be. */
 static uintptr_t end_of_run(uintptr_t first, uintptr_t top)
 {
-    if (*(const size_t *)first != 0 || (chunk_header(first) & GLIBC_CHUNK_FLAGS) != GLIBC_CHUNK_PREVIOUS_IN_USE)
+    if (first == 0 || *(const size_t *)first != 0 ||
+        (chunk_header(first) & GLIBC_CHUNK_FLAGS) != GLIBC_CHUNK_PREVIOUS_IN_USE)
         return 0;
     for (uintptr_t chunk = first, next;; chunk = next) {
         next = chunk + chunk_size(chunk);

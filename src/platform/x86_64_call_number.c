@@ -106,7 +106,7 @@ static long trace_into_caller(struct trace trace, const uint8_t *end)
     const uint8_t *call = platform_can_read(sp) ? *(const uint8_t *const *)sp - CALL_BYTES : NULL;
     int32_t distance;
 
-    if (!platform_can_read((uintptr_t)call) || call[0] != OPCODE_CALL)
+    if (call == NULL || !platform_can_read((uintptr_t)call) || call[0] != OPCODE_CALL)
         return UNKNOWN;
     memcpy(&distance, call + 1, sizeof distance);
 

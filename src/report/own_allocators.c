@@ -108,6 +108,8 @@ void own_allocators_check(struct report *report, const struct module_search *sea
         module->identity.path[0] == '/' ? module_files_open_binary(search, &module->identity) : NULL;
     struct findings findings = { 0 };
 
+    if (file == NULL)
+        return;
     search_symbols(&findings, file, ".dynsym");
     if (findings.interpreter == NULL)
         search_symbols(&findings, file, ".symtab");

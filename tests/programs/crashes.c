@@ -49,7 +49,7 @@ SCENARIO(divides_by_zero)
     volatile int zero = 0, result = 7;
 
     prepare();
-    result /= zero; /* NOLINT: the fault is the point. */
+    USE(result / zero); /* NOLINT: the fault is the point. */
 }
 
 static OWN_FRAME void recurse(int depth)
