@@ -7,12 +7,15 @@
 #include <sys/prctl.h>
 #include <unistd.h>
 
+#include "inspect/destination.h"
 #include "inspect/process.h"
 #include "inspect/requests.h"
 #include "inspect/signals.h"
 #include "inspect/stop_by_tracing.h"
 #include "inspect/wait_wrappers.h"
+#include "track/glibc_threads.h"
 #include "track/interpose.h"
+#include "track/settings.h"
 
 /* Returns what to pass to end_change(). */
 static bool begin_change(void)
@@ -112,6 +115,8 @@ static long install_filter(const struct call *call, const struct sock_fprog *pro
     const bool is_begun = begin_change(), is_noted = program == NULL || is_readable(program);
     size_t filter = 0;
 
+    if (program == NULL && is_begun && settings.options.exit && glibc_is_single_threaded())
+        destination_tell("the program is entering seccomp's strict mode, so there will be no report at exit.");
     if (is_noted) {
         process_prepare_for_filter();
         signals_prepare_for_filter(program);

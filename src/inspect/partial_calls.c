@@ -13,6 +13,10 @@
 /* The kernel's MAX_RW_COUNT: no call moves more. */
 #define MOST_BYTES_AT_ONCE ((size_t)INT32_MAX & ~(PAGE_BYTES - 1))
 
+enum {
+    KERNEL_ERESTARTSYS = 512
+};
+
 struct transfer {
     long number; /* Of the call that moves one piece: write, sendto, recvfrom or getrandom. */
     int flags;
@@ -74,6 +78,24 @@ static bool gets_events(long number)
     return number == SYS_io_getevents || number == SYS_io_pgetevents;
 }
 
+/* For the calls that can be made again for what is left: the argument that says how much is wanted. Otherwise 0. */
+static size_t amount_argument(const struct platform_call *call)
+{
+    if (call->number == SYS_sendfile)
+        return 3;
+    if (call->number == SYS_recvmmsg || call->number == SYS_sendmmsg)
+        return ((int)call->arguments[3] & ~(MSG_NOSIGNAL | MSG_CMSG_CLOEXEC)) == 0 ? 2 : 0;
+    return 0;
+}
+
+static size_t amount_wanted(const struct platform_call *call)
+{
+    const long amount = call->arguments[amount_argument(call)];
+
+    return call->number == SYS_sendfile ? lower_of((size_t)amount, MOST_BYTES_AT_ONCE)
+                                        : lower_of((unsigned)amount, UIO_MAXIOV);
+}
+
 /* io_uring_enter gives the number of requests that it submitted, however its wait ended. */
 bool partial_call_may_be(const struct platform_call *call)
 {
@@ -84,6 +106,8 @@ bool partial_call_may_be(const struct platform_call *call)
                call->result == (unsigned)arguments[RING_SUBMIT_ARGUMENT];
     if (gets_events(call->number))
         return call->result > 0 && call->result < arguments[1];
+    if (amount_argument(call) != 0)
+        return call->result > 0 && (size_t)call->result < amount_wanted(call);
     return call->result > 0 && is_transfer_short(call);
 }
 
@@ -92,15 +116,29 @@ bool partial_call_moves_data(long number)
     return number != SYS_io_uring_enter && !gets_events(number);
 }
 
+static bool is_blocking(int descriptor)
+{
+    const long flags = SYSCALL(fcntl, descriptor, F_GETFL);
+
+    return flags >= 0 && !(flags & O_NONBLOCK);
+}
+
+/* Returns 0 for anything but a socket. */
+static int socket_type(int descriptor)
+{
+    int type = 0;
+
+    SYSCALL(getsockopt, descriptor, SOL_SOCKET, SO_TYPE, &type, &(socklen_t){ sizeof type });
+    return type;
+}
+
 /* A short write to a file means a full disk, and a short datagram is whole. A write to a socket becomes a send, so that
  * a peer that has gone raises no SIGPIPE where the program would have had a count. */
 static bool would_have_waited(int descriptor, struct transfer *transfer)
 {
-    const long flags = SYSCALL(fcntl, descriptor, F_GETFL);
     struct stat status = { 0 };
-    int type = 0;
 
-    if (flags < 0 || (flags & O_NONBLOCK) || SYSCALL(newfstatat, descriptor, "", &status, AT_EMPTY_PATH) < 0)
+    if (!is_blocking(descriptor) || SYSCALL(newfstatat, descriptor, "", &status, AT_EMPTY_PATH) < 0)
         return false;
     if (!S_ISSOCK(status.st_mode))
         return S_ISFIFO(status.st_mode) || S_ISCHR(status.st_mode);
@@ -108,8 +146,7 @@ static bool would_have_waited(int descriptor, struct transfer *transfer)
         transfer->number = SYS_sendto;
         transfer->flags |= MSG_NOSIGNAL;
     }
-    SYSCALL(getsockopt, descriptor, SOL_SOCKET, SO_TYPE, &type, &(socklen_t){ sizeof type });
-    return type == SOCK_STREAM;
+    return socket_type(descriptor) == SOCK_STREAM;
 }
 
 /* Returns how many bytes it has moved. */
@@ -150,6 +187,40 @@ static long finish_transfer(const struct platform_call *call, wait_step *step)
     return (long)total;
 }
 
+/* sendfile waits only for a stream socket, and on one of those the last message of a batch may itself be partial. */
+static bool would_have_waited_for_more(const struct platform_call *call)
+{
+    const int descriptor = (int)call->arguments[0], type = socket_type(descriptor);
+    const struct timespec *timeout = call->number == SYS_recvmmsg ? (const struct timespec *)call->arguments[4] : NULL;
+
+    return type != 0 && (type == SOCK_STREAM) == (call->number == SYS_sendfile) && is_blocking(descriptor) &&
+           (timeout == NULL || timeout->tv_sec != 0 || timeout->tv_nsec != 0);
+}
+
+/* When recvmmsg is broken after some messages, the socket keeps that error, and the next call fails with it at once. */
+static long repeat_for_the_rest(const struct platform_call *call, wait_step *step)
+{
+    const size_t wanted = amount_wanted(call);
+    struct platform_call rest = *call;
+    size_t done = (size_t)call->result;
+    bool has_kept_error = call->number == SYS_recvmmsg;
+
+    for (bool goes_on = would_have_waited_for_more(call); goes_on && done < wanted;) {
+        rest.arguments[amount_argument(call)] = (long)(wanted - done);
+        if (call->number != SYS_sendfile)
+            rest.arguments[1] = call->arguments[1] + (long)(done * sizeof(struct mmsghdr));
+
+        const bool was_broken = step(call->number, rest.arguments, &rest.result);
+        if (rest.result == -EINTR || rest.result == -KERNEL_ERESTARTSYS)
+            goes_on = was_broken || has_kept_error;
+        else
+            goes_on = was_broken && rest.result > 0;
+        has_kept_error = call->number == SYS_recvmmsg && rest.result > 0;
+        done += rest.result > 0 ? (size_t)rest.result : 0;
+    }
+    return (long)done;
+}
+
 long partial_call_finish(const struct platform_call *call, uint64_t started_ns, wait_step *step)
 {
     struct platform_call rest = *call;
@@ -159,6 +230,8 @@ long partial_call_finish(const struct platform_call *call, uint64_t started_ns, 
         wait_call_finish(&rest, started_ns, step);
         return call->result;
     }
+    if (amount_argument(call) != 0)
+        return repeat_for_the_rest(call, step);
     if (!gets_events(call->number))
         return finish_transfer(call, step);
     rest.arguments[1] -= call->result;

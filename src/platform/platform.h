@@ -173,7 +173,7 @@ bool platform_can_read(uintptr_t address);
 void platform_capture_registers(struct platform_registers *registers);
 void platform_call_on_stack(void (*function)(void *), void *argument, void *stack_top);
 /* Runs `function` in a new task, which exits with its result. Returns the task's id or a negative errno, which is
- * -EPERM also if a filter would punish that exit. */
+ * -EPERM also if a filter would punish that exit, or `close`. */
 long platform_clone(unsigned long flags, void *stack_top, _Atomic uint32_t *id_word, void *thread_pointer,
                     int (*function)(void *), void *argument);
 /* Zeroes more dead stack than platform_wipe_traces(), after a path that went deep with a block's address. */

@@ -68,7 +68,6 @@ uint64_t platform_monotonic_ns(void)
     static _Atomic uint64_t latest_ns;
     const uint64_t now_ns = read_clock(CLOCK_MONOTONIC);
 
-    /* Under a filter that forbids the clock, deadlines must still come. */
     const uint64_t time_ns = now_ns != 0 ? now_ns : latest_ns + NS_PER_MS / 10;
     latest_ns = time_ns;
     return time_ns;

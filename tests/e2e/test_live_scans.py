@@ -12,7 +12,7 @@ WAITS = ("sleep", "usleep", "nanosleep", "clock_nanosleep", "poll", "ppoll", "se
          "epoll_pwait", "raw_epoll_wait", "sigtimedwait", "sem_timedwait", "pthread_cond_timedwait", "read",
          "endless_poll", "accept", "sem_wait", "pthread_cond_wait")
 RARER_WAITS = ("semtimedop", "raw_futex", "raw_nanosleep", "own_nanosleep", "own_poll", "own_epoll_wait", "own_futex",
-               "partial_write", "partial_writev", "partial_recv")
+               "partial_write", "partial_writev", "partial_recv", "partial_sendfile", "partial_recvmmsg")
 RING_WAITS = ("io_getevents", "io_uring_enter", "own_io_uring_enter")
 SOCKET_WAITS = ("timed_recv", "timed_read", "timed_readv", "timed_getc", "timed_write", "timed_send", "timed_accept")
 

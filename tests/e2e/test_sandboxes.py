@@ -1,5 +1,6 @@
 """leakscan makes no call that a thread's seccomp filter forbids, and checks what it still can."""
 
+import errno
 import re
 from pathlib import Path
 
@@ -43,6 +44,18 @@ class SeccompTest(EndToEndTest):
                 statuses.append(outcome.status)
         self.assertGreater(statuses.count(FOUND_LEAKS), 10)
         self.assertIn(CHECK_FAILED, statuses)
+
+    def test_filter_that_allows_only_output_gets_a_message(self):
+        for flags, status in (((), 0), ((f"--error-exitcode={FOUND_LEAKS}",), CHECK_FAILED)):
+            for error in (0, errno.EPERM, errno.ENOSYS):
+                outcome = self.execute(launched(*flags, *sandboxed("allows_only_output", error)))
+                self.assertEqual(outcome.status, status)
+                self.assertRegex(outcome.stderr, r"(?m)^leakscan: ")
+
+    def test_strict_mode_is_survived_and_said(self):
+        if self.execute(sandboxed("strict_mode")).status != 0:
+            self.skipTest("a process under a filter cannot enter strict mode")
+        self.assertIn("no report at exit", self.succeed(launched(*sandboxed("strict_mode"))).stderr)
 
     def test_filter_of_a_thread_that_has_ended_binds_no_other(self):
         self.assert_leaks(sandboxed("sandboxed_thread_has_ended"), definite=(24, 1))

@@ -104,3 +104,33 @@ SCENARIO(drops_root)
     REQUIRE(setgid(65534) == 0 && setuid(65534) == 0);
     leak(24);
 }
+
+/* Allows nothing but to exit, and to write to the standard descriptors. The argument is the errno for all else,
+ * or 0 to kill. */
+SCENARIO(allows_only_output)
+{
+    struct sock_filter instructions[] = {
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_exit_group, 3, 0),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_write, 0, 3),
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, args)),
+        BPF_JUMP(BPF_JMP | BPF_JGT | BPF_K, STDERR_FILENO, 1, 0),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
+        BPF_STMT(BPF_RET | BPF_K,
+                 number_argument() != 0 ? SECCOMP_RET_ERRNO | number_argument() : SECCOMP_RET_KILL_PROCESS),
+    };
+
+    leak(24);
+    REQUIRE(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0);
+    REQUIRE(prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &(struct sock_fprog){ COUNT_OF(instructions), instructions }) ==
+            0);
+    leak(24);
+}
+
+SCENARIO(strict_mode)
+{
+    leak(24); /* So that the heap is there. */
+    REQUIRE(prctl(PR_SET_SECCOMP, SECCOMP_MODE_STRICT) == 0);
+    leak(24);
+    syscall(SYS_exit, 0);
+}

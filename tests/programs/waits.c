@@ -9,6 +9,7 @@
 #include <sys/epoll.h>
 #include <sys/select.h>
 #include <sys/sem.h>
+#include <sys/sendfile.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
 #include <sys/uio.h>
@@ -141,16 +142,32 @@ static void *drain_when_released(void *descriptor)
     return NULL;
 }
 
-static bool write_large(bool is_socket)
+static ssize_t write_at_once(int descriptor)
+{
+    return write(descriptor, large_data, LARGE_BYTES);
+}
+
+static ssize_t write_in_pieces(int descriptor)
+{
+    return writev(descriptor, (struct iovec[]){ { large_data, 1 }, { large_data, LARGE_BYTES - 1 } }, 2);
+}
+
+static ssize_t send_file(int descriptor)
+{
+    const int file = memfd_create("large", 0);
+
+    REQUIRE(ftruncate(file, LARGE_BYTES) == 0);
+    return sendfile(descriptor, file, NULL, LARGE_BYTES);
+}
+
+static bool write_large(bool is_socket, ssize_t (*write_all)(int descriptor))
 {
     int ends[2];
 
     REQUIRE((is_socket ? socketpair(AF_UNIX, SOCK_STREAM, 0, ends) : pipe(ends)) == 0);
 
     const pthread_t reader = start_partner(drain_when_released, ends[0]);
-    const ssize_t count =
-        is_socket ? writev(ends[1], (struct iovec[]){ { large_data, 1 }, { large_data, LARGE_BYTES - 1 } }, 2)
-                  : write(ends[1], large_data, LARGE_BYTES);
+    const ssize_t count = write_all(ends[1]);
     REQUIRE(close(ends[1]) == 0);
     join_thread(reader);
     return count == LARGE_BYTES;
@@ -164,15 +181,19 @@ static void *send_in_two_parts(void *descriptor)
     return NULL;
 }
 
-static bool receive_all(void)
+static bool receive_all(int type)
 {
     char text[3] = "";
+    struct iovec pieces[] = { { &text[0], 1 }, { &text[1], 1 } };
+    struct mmsghdr messages[] = { { .msg_hdr = { .msg_iov = &pieces[0], .msg_iovlen = 1 } },
+                                  { .msg_hdr = { .msg_iov = &pieces[1], .msg_iovlen = 1 } } };
     int ends[2];
 
-    REQUIRE(socketpair(AF_UNIX, SOCK_STREAM, 0, ends) == 0);
+    REQUIRE(socketpair(AF_UNIX, type, 0, ends) == 0);
 
     const pthread_t writer = start_partner(send_in_two_parts, ends[1]);
-    const ssize_t count = recv(ends[0], text, 2, MSG_WAITALL);
+    const ssize_t count =
+        type == SOCK_STREAM ? recv(ends[0], text, 2, MSG_WAITALL) : recvmmsg(ends[0], messages, 2, 0, NULL);
     join_thread(writer);
     return count == 2 && strcmp(text, "ab") == 0;
 }
@@ -210,9 +231,11 @@ static bool receive_all(void)
     X(own_poll, true, OWN_CALL(SYS_poll, 0, 0, WAIT_MS, 0, 0, 0) == 0)                                      \
     X(own_epoll_wait, true, OWN_CALL(SYS_epoll_wait, idle_epoll, &event, 1, WAIT_MS, 0, 0) == 0)            \
     X(own_futex, true, OWN_CALL(SYS_futex, &(int){ 0 }, FUTEX_WAIT, 0, &duration, 0, 0) == -ETIMEDOUT)      \
-    X(partial_write, false, write_large(false))                                                             \
-    X(partial_writev, false, write_large(true))                                                             \
-    X(partial_recv, false, receive_all())                                                                   \
+    X(partial_write, false, write_large(false, write_at_once))                                              \
+    X(partial_writev, false, write_large(true, write_in_pieces))                                            \
+    X(partial_sendfile, false, write_large(true, send_file))                                                \
+    X(partial_recvmmsg, false, receive_all(SOCK_DGRAM))                                                     \
+    X(partial_recv, false, receive_all(SOCK_STREAM))                                                        \
     X(read, false, read(awaited_pipe[0], &event, 1) == 1)                                                   \
     X(endless_poll, false, poll(&(struct pollfd){ .fd = STDIN_FILENO }, 1, -1) == 1 && await_release())     \
     X(accept, false, accept(listener, NULL, NULL) >= 0)                                                     \
