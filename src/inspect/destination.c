@@ -68,28 +68,15 @@ static bool is_same(const struct kept_file *file, int descriptor)
            status.st_ino == file->inode;
 }
 
-static bool can_open_files(void)
-{
-    const int root = platform_open("/", O_PATH);
-
-    if (root >= 0)
-        SYSCALL(close, root);
-    return root >= 0 || root == -EMFILE;
-}
-
 /* A filter may allow writes to some descriptors only, and may not let us look at any. Then we trust our copy, whose
  * number the program is unlikely to reach, and the original if the program can open no file to take its place. */
 static bool can_use(const struct kept_file *file, int descriptor)
 {
-    struct stat status = { 0 };
-
-    if (!file->is_known || descriptor < 0 || !platform_filter_allows(SYS_write, (long[6]){ descriptor, 0, 1 }))
+    if (!file->is_known || descriptor < 0 || !platform_filter_lets_through(SYS_write, (long[6]){ descriptor, 0, 1 }))
         return false;
-    if (is_same(file, descriptor))
-        return true;
-
-    const long result = SYSCALL(newfstatat, descriptor, "", &status, AT_EMPTY_PATH);
-    return result != 0 && result != -EBADF && (descriptor == file->copy || !can_open_files());
+    if (platform_filter_lets_through(SYS_newfstatat, (long[6]){ descriptor, 0, 0, AT_EMPTY_PATH }))
+        return is_same(file, descriptor);
+    return descriptor == file->copy || !platform_filter_lets_through(SYS_openat, (long[6]){ AT_FDCWD, 0, O_WRONLY });
 }
 
 static int descriptor_of(const struct kept_file *file)

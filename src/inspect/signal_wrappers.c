@@ -2,10 +2,12 @@
  * where it has been lent one.
  * Context: ordinary process, and the program's signal handlers. */
 #include <signal.h>
+#include <stdlib.h>
 
 #include "inspect/signal_stacks.h"
 #include "inspect/signals.h"
 #include "track/interpose.h"
+#include "track/settings.h"
 
 #pragma GCC diagnostic ignored "-Wdeprecated-declarations"
 
@@ -66,6 +68,24 @@ EXPORT int INTERPOSED(raise)(int number)
 {
     signals_note_change(number);
     return NEXT(raise)(number);
+}
+
+/* If the program handles or ignores the signal, abort raises it, puts the default back and raises it again, all without
+ * a call that we see. So we take the first two steps. */
+INTERPOSE(abort);
+EXPORT void INTERPOSED(abort)(void)
+{
+    const void *handler = platform_get_signal_action(SIGABRT).handler;
+
+    if (settings.is_watched && settings.options.exit && handler != (void *)SIG_DFL &&
+        !signals_is_our_handler(handler)) {
+        platform_set_signal_mask(platform_set_signal_mask(ALL_SIGNALS) & ~signal_bit(SIGABRT));
+        (void)NEXT(raise)(SIGABRT);
+        platform_set_signal_handler(SIGABRT, (void *)SIG_DFL, 0);
+        signals_note_change(SIGABRT);
+    }
+    NEXT(abort)();
+    __builtin_unreachable();
 }
 
 INTERPOSE(kill);

@@ -82,7 +82,9 @@ void platform_note_unknown_filter(void);
 bool platform_has_unknown_filter(void);
 /* Those rules have been found to allow mincore. */
 void platform_note_residency_allowed(void);
+/* Whether the call is safe to make, though it may fail; and whether it would also reach the kernel. */
 bool platform_filter_allows(long number, const long arguments[6]);
+bool platform_filter_lets_through(long number, const long arguments[6]);
 /* For a thread that the calling one is about to start without libc. */
 void platform_pass_filters_on(void *thread_pointer);
 /* Whether a filter, read or not, binds any thread. */

@@ -197,13 +197,14 @@ static bool binds(const struct filtered_thread *thread, size_t index)
            (index < thread->inherited_count && filter->lets_threads_start);
 }
 
-static bool every_filter_allows(const struct filtered_thread *thread, long number, const long arguments[6])
+static bool every_filter_gives(bool (*is_wanted)(uint32_t verdict), const struct filtered_thread *thread, long number,
+                               const long arguments[6])
 {
     for (size_t i = 0; i < lower_of(filter_count, MOST_FILTERS); i++) {
         struct sock_filter *steps = filters[i].steps;
 
         if (steps != NULL && binds(thread, i) &&
-            !is_harmless(judge(&(struct sock_fprog){ filters[i].step_count, steps }, number, arguments)))
+            !is_wanted(judge(&(struct sock_fprog){ filters[i].step_count, steps }, number, arguments)))
             return false;
     }
     return true;
@@ -219,25 +220,30 @@ static void see_this_thread(void)
         return;
     thread->inherited_count = filter_count;
     thread->is_seen = true;
-    if (thread->inherited_count > 0 && every_filter_allows(thread, SYS_prctl, question) &&
+    if (thread->inherited_count > 0 && every_filter_gives(is_harmless, thread, SYS_prctl, question) &&
         platform_raw_syscall(SYS_prctl, PR_GET_SECCOMP, 0, 0, 0, 0, 0) == 0)
         thread->inherited_count = 0;
 }
 
-static NOINLINE bool is_allowed(long number, const long arguments[6])
+static NOINLINE bool is_judged(bool (*is_wanted)(uint32_t verdict), long number, const long arguments[6])
 {
     if (this_filtered_thread.is_strict)
         return platform_program_permits(NULL, number, arguments);
     see_this_thread();
-    return every_filter_allows(&this_filtered_thread, number, arguments);
+    return every_filter_gives(is_wanted, &this_filtered_thread, number, arguments);
 }
 
 bool platform_filter_allows(long number, const long arguments[6])
 {
     if (UNLIKELY(filter_count != 0 || this_filtered_thread.is_strict))
-        return is_allowed(number, arguments);
+        return is_judged(is_harmless, number, arguments);
     this_filtered_thread.is_seen = true;
     return true;
+}
+
+bool platform_filter_lets_through(long number, const long arguments[6])
+{
+    return is_judged(lets_through, number, arguments);
 }
 
 size_t platform_note_filter(const struct sock_fprog *program)

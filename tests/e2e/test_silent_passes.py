@@ -104,7 +104,8 @@ class CrashTest(EndToEndTest):
         for name, number in (("aborts", signal.SIGABRT), ("faults", signal.SIGSEGV), ("traps", signal.SIGILL),
                              ("faults_in_a_thread", signal.SIGSEGV), ("divides_by_zero", signal.SIGFPE),
                              ("overflows_its_stack", signal.SIGSEGV), ("frees_twice", signal.SIGABRT),
-                             ("has_a_crash_handler", signal.SIGSEGV)):
+                             ("has_a_crash_handler", signal.SIGSEGV),
+                             ("returns_from_an_abort_handler", signal.SIGABRT)):
             with self.subTest(name=name):
                 self.assert_leaks([build("crashes.c"), name], definite=(24, 1), status=-number)
 

@@ -1,7 +1,7 @@
 """Fully static programs that are linked with the installed libleakscan.a, and make no call to it."""
 
-from harness import EndToEndTest, parse_text
-from installed_tree import build_static, installed, installed_root, path_with_command
+from harness import EndToEndTest, build, parse_text
+from installed_tree import build_static, installed, installed_root, package_flags, path_with_command
 
 SOURCE = "linked/static_runtime.cc"
 
@@ -20,6 +20,15 @@ class StaticLinkTest(EndToEndTest):
         report = self.exit_report("lost_chain", source="kinds.c")
         self.assert_totals(report, definite=(40, 1), indirect=(96, 2))
         self.assert_lost_in(report, "malloc", "allocate_parent", "lost_chain", "main")
+
+    def test_flags_of_an_earlier_release_that_wrap_fewer_functions_still_link(self):
+        flags = " ".join(package_flags("--libs", "--static"))
+        for name in ("mallopt", "setuid", "abort"):
+            self.assertIn(f",--wrap={name},", flags)
+            flags = flags.replace(f",--wrap={name},", ",")
+        program = build("kinds.c", "-static", *flags.split())
+        outcome = self.succeed([program, "lost_chain"], {"PATH": path_with_command(), "LEAKSCAN": "exit"})
+        self.assert_totals(parse_text(outcome.stderr), definite=(40, 1), indirect=(96, 2))
 
     def test_allocations_inside_libc_are_seen(self):
         report = self.exit_report("inside_libc", "seven..")

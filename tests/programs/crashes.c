@@ -91,3 +91,15 @@ SCENARIO(has_a_crash_handler)
     REQUIRE(signal(SIGSEGV, die_again) == SIG_DFL);
     faults();
 }
+
+static void say_handled(int number)
+{
+    (void)number;
+    say("handled");
+}
+
+SCENARIO(returns_from_an_abort_handler)
+{
+    REQUIRE(signal(SIGABRT, say_handled) == SIG_DFL);
+    aborts();
+}
