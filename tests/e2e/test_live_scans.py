@@ -1,5 +1,6 @@
 """A running process can be scanned again and again, and does not notice."""
 
+import ctypes
 import os
 import select
 import signal
@@ -21,6 +22,10 @@ def watched(options=""):
     return preloaded(f"log-file=log,json-file=scan.%p.%n.json,{options}")
 
 
+def signal_first_thread(pid, number):
+    assert ctypes.CDLL(None).tgkill(pid, pid, number) == 0
+
+
 class LiveTest(EndToEndTest):
     def setUp(self):
         super().setUp()
@@ -35,9 +40,9 @@ class LiveTest(EndToEndTest):
         service.write_line()
         self.assertEqual(service.read_line(), "done")
 
-    def signal_scan(self, pid, number=signal.SIGUSR2):
+    def signal_scan(self, pid, number=signal.SIGUSR2, send=os.kill):
         self.sequences[pid] = self.sequences.get(pid, 0) + 1
-        os.kill(pid, number)
+        send(pid, number)
         report = self.await_report(f"scan.{pid}.{self.sequences[pid]}.json")
         self.assertTrue(report.json["complete"], report.json["warnings"])
         return report
@@ -75,12 +80,16 @@ class WaitsTest(LiveTest):
     def test_waits_are_kept_whole_by_the_scan_command(self):
         self.scan_while_waiting(WAITS, self.scan)
 
+    def first_thread_scan(self, pid):
+        """A signal to the process can wake one thread and be taken by another, which docs/limits.md allows for."""
+        return self.signal_scan(pid, send=signal_first_thread)
+
     def check_in_every_way(self, waits):
         for wait in waits:
             with self.subTest(wait=wait):
-                self.scan_while_waiting([wait], self.signal_scan)
+                self.scan_while_waiting([wait], self.first_thread_scan)
         for method in STOP_METHODS:
-            for scan in (self.signal_scan, self.scan):
+            for scan in (self.first_thread_scan, self.scan):
                 with self.subTest(method=method, scan=scan.__name__):
                     self.scan_while_waiting(waits, scan, f"stop-threads={method}")
 
