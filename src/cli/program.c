@@ -8,8 +8,6 @@
 #include <string.h>
 #include <unistd.h>
 
-#define DEFAULT_PATH "/bin:/usr/bin"
-
 /* The start of a file. Zeros follow what was read. */
 struct head {
     char text[PROGRAM_HEAD_BYTES + 1];
@@ -44,7 +42,7 @@ static int check_executable(const char *path)
 
 static int search_path(const char *name, char path[PATH_MAX])
 {
-    const char *directories = getenv("PATH") != NULL ? getenv("PATH") : DEFAULT_PATH;
+    const char *directories = program_search_path();
     int result = -ENOENT;
 
     do {

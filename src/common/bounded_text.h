@@ -6,6 +6,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 struct bounded_text {
     char *data; /* Invariant: data[length] is NUL, and length is below capacity. */
@@ -29,5 +30,11 @@ void bounded_text_add_quoted(struct bounded_text *text, const char *bytes, size_
 
 /* The reverse, for the kernel's own files: reads the digits at *text, and moves past them. `base` is 10 or 16. */
 uint64_t text_take_number(const char **text, unsigned base);
+
+/* `prefix` is not empty. Most texts differ in their first byte, which saves the call. */
+static inline bool starts_with(const char *text, const char *prefix)
+{
+    return text[0] == prefix[0] && strncmp(text, prefix, strlen(prefix)) == 0;
+}
 
 #endif

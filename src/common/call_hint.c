@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "common/bounded_text.h"
+#include "common/task_path.h"
 
 enum {
     LINE_BYTES = 256
@@ -11,17 +11,13 @@ enum {
 /* The file reads "NUMBER 0xARGUMENT ... 0xSTACK 0xINSTRUCTION", or "running", or has -1 for the number. */
 uint64_t call_hint_for_thread(pid_t process, pid_t thread)
 {
-    char path[LINE_BYTES], line[LINE_BYTES];
-    struct bounded_text text = bounded_text_start(path, sizeof path);
+    char path[TASK_PATH_BYTES], line[LINE_BYTES];
     const char *cursor = line;
     long words[8];
 
-    bounded_text_add(&text, "/proc/");
-    bounded_text_add_number(&text, (uint64_t)process);
-    bounded_text_add(&text, "/task/");
-    bounded_text_add_number(&text, (uint64_t)thread);
-    bounded_text_add(&text, "/syscall");
-    platform_read_file(path, line, sizeof line);
+    if (thread == 0)
+        return NO_CALL_HINT;
+    platform_read_file(task_path(path, process, thread, "syscall").data, line, sizeof line);
 
     const long number = (long)text_take_number(&cursor, 10);
     for (size_t i = 0; i < COUNT_OF(words); i++) {

@@ -1,6 +1,7 @@
 #include "common/output_file.h"
 
 #include "common/bounded_text.h"
+#include "common/environment.h"
 #include "common/wildcard.h"
 #include "platform/platform.h"
 
@@ -49,13 +50,12 @@ bool output_file_uses(const char *pattern, char code)
 
 static int add_variable(struct bounded_text *text, char *const *environment, const char *name, size_t length)
 {
-    for (; environment != NULL && *environment != NULL; environment++) {
-        if (strncmp(*environment, name, length) == 0 && (*environment)[length] == '=') {
-            bounded_text_add(text, *environment + length + 1);
-            return 0;
-        }
-    }
-    return -ENOENT;
+    const char *value = environment_find(environment, name, length);
+
+    if (value == NULL)
+        return -ENOENT;
+    bounded_text_add(text, value);
+    return 0;
 }
 
 static int add_code(struct bounded_text *text, const char *code, const struct output_file_context *context)

@@ -2,6 +2,7 @@
 
 #include <elf.h>
 #include <fcntl.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
 #include <sys/stat.h>
@@ -186,6 +187,13 @@ enum program_kind program_file_examine(int directory, const char *path, char int
         directory = AT_FDCWD;
     }
     return kind;
+}
+
+const char *program_search_path(void)
+{
+    const char *directories = getenv("PATH");
+
+    return directories != NULL ? directories : "/bin:/usr/bin";
 }
 
 const char *program_kind_explain(enum program_kind kind)

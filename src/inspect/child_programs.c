@@ -4,11 +4,11 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "common/environment.h"
 #include "common/program_file.h"
 #include "inspect/destination.h"
 #include "inspect/message.h"
@@ -17,7 +17,6 @@
 
 #define PRELOAD "LD_PRELOAD="
 #define PRELOAD_SEPARATORS " :"
-#define DEFAULT_PATH "/bin:/usr/bin"
 
 struct finding {
     enum program_kind kind;
@@ -40,19 +39,11 @@ static bool is_ours(const char *entry, size_t length)
     return strncmp(slash != NULL ? slash + 1 : entry, "libleakscan", strlen("libleakscan")) == 0;
 }
 
-static const char *value_of(char *const *environment, const char *prefix)
-{
-    for (; environment != NULL && *environment != NULL; environment++)
-        if (strncmp(*environment, prefix, strlen(prefix)) == 0)
-            return *environment + strlen(prefix);
-    return NULL;
-}
-
 static bool can_load_library(char *const *environment, char path[PATH_MAX])
 {
     size_t length = 0;
 
-    for (const char *entry = value_of(environment, PRELOAD); (entry = next_entry(entry + length, &length)) != NULL;) {
+    for (const char *entry = environment_preload(environment); (entry = next_entry(entry + length, &length)) != NULL;) {
         struct bounded_text text = bounded_text_start(path, PATH_MAX);
 
         bounded_text_add_bytes(&text, entry, length);
@@ -76,7 +67,7 @@ static bool is_executable(int directory, const char *path)
 /* As execvp does it. Returns NULL if the program will not start. */
 static const char *find(const struct child_program *program, char path[PATH_MAX])
 {
-    const char *directories = getenv("PATH") != NULL ? getenv("PATH") : DEFAULT_PATH;
+    const char *directories = program_search_path();
 
     if (!program->searches_path || strchr(program->name, '/') != NULL)
         return is_executable(program->directory, program->name) ? program->name : NULL;
@@ -129,7 +120,7 @@ static NOINLINE void examine(const struct child_program *program, struct finding
 
 static NOINLINE int start_without_library(const struct child_program *program)
 {
-    const char *libraries = value_of(program->original, PRELOAD);
+    const char *libraries = environment_preload(program->original);
     const size_t capacity = sizeof PRELOAD + strlen(libraries);
     struct bounded_text others = bounded_text_start(alloca(capacity), capacity);
     size_t count = 0, length = 0;

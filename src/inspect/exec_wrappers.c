@@ -9,12 +9,12 @@
 #include <unistd.h>
 
 #include "common/scan_protocol.h"
+#include "common/task_path.h"
 #include "inspect/child_programs.h"
 #include "inspect/destination.h"
 #include "inspect/process.h"
 #include "inspect/requests.h"
 #include "inspect/signals.h"
-#include "inspect/task_list.h"
 #include "track/interpose.h"
 #include "track/settings.h"
 #include "track/tracker.h"

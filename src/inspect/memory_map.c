@@ -19,11 +19,6 @@ static const char *next_field(const char *text)
     return text + strspn(text, " ");
 }
 
-static bool starts_with(const char *text, const char *prefix)
-{
-    return strncmp(text, prefix, strlen(prefix)) == 0;
-}
-
 static bool is_device(const char *name)
 {
     if (starts_with(name, "/dev/"))

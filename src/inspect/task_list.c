@@ -16,22 +16,6 @@ enum {
     KERNEL_FLAG_USER_WORKER = 0x4000,
 };
 
-struct bounded_text task_path(char path[TASK_PATH_BYTES], pid_t process, pid_t thread, const char *name)
-{
-    struct bounded_text text = bounded_text_start(path, TASK_PATH_BYTES);
-
-    bounded_text_add(&text, "/proc/");
-    bounded_text_add_number(&text, (uint64_t)process);
-    bounded_text_add(&text, "/");
-    if (thread != 0) {
-        bounded_text_add(&text, "task/");
-        bounded_text_add_number(&text, (uint64_t)thread);
-        bounded_text_add(&text, "/");
-    }
-    bounded_text_add(&text, name);
-    return text;
-}
-
 static bool can_open(const char *path)
 {
     const int descriptor = platform_open(path, O_RDONLY);

@@ -3,16 +3,10 @@
 #ifndef LEAKSCAN_INSPECT_TASK_LIST_H
 #define LEAKSCAN_INSPECT_TASK_LIST_H
 
-#include "common/bounded_text.h"
+#include "common/task_path.h"
 #include "platform/platform.h"
 #include "scanner/list.h"
 
-enum {
-    TASK_PATH_BYTES = 96
-};
-
-/* Starts /proc/PROCESS/task/THREAD/NAME, or /proc/PROCESS/NAME if `thread` is 0. */
-struct bounded_text task_path(char path[TASK_PATH_BYTES], pid_t process, pid_t thread, const char *name);
 /* Runs `function` here if `path` can be opened here, and otherwise as an errand. */
 long task_list_run_with_access(const char *path, long (*function)(void *), void *argument);
 /* Whether the threads can be listed only by an errand, as under hidepid. */

@@ -6,8 +6,6 @@
 
 #include "inspect/io_uring_calls.h"
 
-#define LONGEST_TIMEOUT_SECONDS (INT64_C(1) << 32)
-
 enum timeout_form {
     TIMEOUT_KEPT, /* There is none, or it is a point in time, or the kernel counts it down, or a socket holds it. */
     TIMEOUT_MS,
@@ -78,7 +76,9 @@ bool wait_call_can_repeat(long number)
 
 bool wait_call_is_wrapped_kind(long number)
 {
-    return find(number) != NULL && find(number)->is_wrapped_kind;
+    const struct wait_call *call = find(number);
+
+    return call != NULL && call->is_wrapped_kind;
 }
 
 /* A clock of processor time does not follow ours. */
@@ -108,14 +108,7 @@ bool wait_call_may_have_timeout(long number, const long arguments[6])
     return timeout_of(number, arguments).form != TIMEOUT_KEPT;
 }
 
-/* The kernel has read the span, so it can be read. */
-static uint64_t deadline_after(const struct timespec *span, uint64_t start_ns)
-{
-    if (span == NULL || span->tv_sec >= LONGEST_TIMEOUT_SECONDS)
-        return NO_DEADLINE;
-    return start_ns + (uint64_t)span->tv_sec * NS_PER_SECOND + (uint64_t)span->tv_nsec;
-}
-
+/* The kernel has read the timeout, so it can be read. */
 static uint64_t deadline_of(struct timeout timeout, const long *place, uint64_t started_ns)
 {
     const uint64_t start_ns = started_ns != 0 ? started_ns : platform_monotonic_ns();
@@ -125,10 +118,10 @@ static uint64_t deadline_of(struct timeout timeout, const long *place, uint64_t 
     if (timeout.form == TIMEOUT_MS)
         return start_ns + (uint64_t)(int)*place * NS_PER_MS;
     if (timeout.form == TIMEOUT_RING)
-        return deadline_after(((const struct ring_wait *)*place)->timeout, start_ns);
+        return platform_deadline_after(((const struct ring_wait *)*place)->timeout, start_ns);
     if (timeout.form == TIMEOUT_SLEEP && place[1] != 0)
-        return deadline_after((const struct timespec *)place[1], platform_monotonic_ns());
-    return deadline_after((const struct timespec *)*place, start_ns);
+        return platform_deadline_after((const struct timespec *)place[1], platform_monotonic_ns());
+    return platform_deadline_after((const struct timespec *)*place, start_ns);
 }
 
 long wait_call_finish(const struct platform_call *call, uint64_t started_ns, wait_step *step)

@@ -15,8 +15,6 @@
 
 #include "track/interpose.h"
 
-#define LONGEST_TIMEOUT_SECONDS (INT64_C(1) << 32)
-
 // NOLINTBEGIN(readability-redundant-declaration): glibc's.
 int __poll_chk(struct pollfd *files, nfds_t count, int timeout_ms, size_t size_bytes);
 int __ppoll_chk(struct pollfd *files, nfds_t count, const struct timespec *timeout, const sigset_t *mask,
@@ -71,9 +69,7 @@ static struct timespec *begin_with_timeout(struct wait *wait, const struct times
         return NULL;
     wait->remaining = *timeout;
     this_thread.wait.remaining = &wait->remaining;
-    if (timeout->tv_sec >= 0 && timeout->tv_sec < LONGEST_TIMEOUT_SECONDS)
-        this_thread.wait.deadline_ns =
-            wait_now_ns() + (uint64_t)timeout->tv_sec * NS_PER_SECOND + (uint64_t)timeout->tv_nsec;
+    this_thread.wait.deadline_ns = platform_deadline_after(timeout, wait_now_ns());
     return &wait->remaining;
 }
 

@@ -128,10 +128,10 @@ void waits_resume_after_signal(void *ucontext, signal_set ours, uint64_t hint)
 /* A wrapper that was left by a jump leaves its record behind, so only the call's own argument is written to. */
 static long shorten_timeout(const struct thread_wait *wait, const struct platform_call *call)
 {
-    const uint64_t remaining_ns = platform_ns_until(wait->deadline_ns, platform_monotonic_ns());
-
     if (wait->deadline_ns == NO_DEADLINE)
         return -1;
+
+    const uint64_t remaining_ns = platform_ns_until(wait->deadline_ns, platform_monotonic_ns());
     if (call->number == SYS_epoll_wait || call->number == SYS_epoll_pwait)
         return platform_whole_ms(remaining_ns);
     if (wait->remaining != NULL &&

@@ -101,6 +101,14 @@ uint64_t platform_realtime_ns(void);
 struct timespec platform_timespec(uint64_t ns);
 void platform_sleep(uint64_t duration_ns);
 
+/* Gives NO_DEADLINE for no span, an invalid one, or one of more than a century. */
+static inline uint64_t platform_deadline_after(const struct timespec *span, uint64_t start_ns)
+{
+    if (span == NULL || span->tv_sec < 0 || span->tv_sec >= INT64_C(1) << 32)
+        return NO_DEADLINE;
+    return start_ns + (uint64_t)span->tv_sec * NS_PER_SECOND + (uint64_t)span->tv_nsec;
+}
+
 static inline uint64_t platform_ns_until(uint64_t deadline_ns, uint64_t now_ns)
 {
     return deadline_ns > now_ns ? deadline_ns - now_ns : 0;

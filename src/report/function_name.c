@@ -1,16 +1,12 @@
 #include "report/function_name.h"
 
+#include "common/bounded_text.h"
 #include "report/table.h"
 
 #include <ctype.h>
 #include <string.h>
 
 #define OPERATOR "operator"
-
-static bool starts_with(const char *text, const char *prefix)
-{
-    return strncmp(text, prefix, strlen(prefix)) == 0;
-}
 
 /* Compilers name the copies and parts of a function with a dot and one of these words, or a number. In Go and Zig a dot
  * separates scopes. */

@@ -1,14 +1,10 @@
 #include "report/stack.h"
 
+#include "common/bounded_text.h"
 #include "common/wildcard.h"
 #include "report/arena.h"
 
 #include <string.h>
-
-static bool starts_with(const char *text, const char *prefix)
-{
-    return text[0] == prefix[0] && strncmp(text, prefix, strlen(prefix)) == 0;
-}
 
 bool frame_is_main(const struct frame *frame)
 {

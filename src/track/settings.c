@@ -11,6 +11,7 @@
 #include <unistd.h>
 
 #include "common/bounded_text.h"
+#include "common/environment.h"
 #include "common/handoff.h"
 #include "track/program_hooks.h"
 
@@ -109,20 +110,14 @@ static const char *find_program_path(void)
 
 const char *settings_variable(const char *name)
 {
-    size_t length = strlen(name);
-
-    for (char **entry = settings.environment; !settings.is_privileged && *entry != NULL; entry++)
-        if (strncmp(*entry, name, length) == 0 && (*entry)[length] == '=')
-            return *entry + length + 1;
-    return NULL;
+    return settings.is_privileged ? NULL : environment_find(settings.environment, name, strlen(name));
 }
 
 bool settings_preloads_library(char *const *environment)
 {
-    for (; environment != NULL && *environment != NULL; environment++)
-        if (strncmp(*environment, "LD_PRELOAD=", strlen("LD_PRELOAD=")) == 0)
-            return strstr(*environment, "libleakscan") != NULL;
-    return false;
+    const char *libraries = environment_preload(environment);
+
+    return libraries != NULL && strstr(libraries, "libleakscan") != NULL;
 }
 
 void settings_add_source(const char *text)
