@@ -56,6 +56,31 @@ class PrivilegesTest(EndToEndTest):
         wait_until(lambda: len(users_in_family(service.pid)) >= 4, "the scan to start its command")
         return service, reader
 
+    def listen_as(self, user, name):
+        listener = socket.socket(socket.AF_UNIX)
+        self.addCleanup(listener.close)
+        os.seteuid(user)
+        try:
+            listener.bind("\0" + name)
+            listener.listen()
+        finally:
+            os.seteuid(0)
+        return listener
+
+    def first_bytes_received(self, listener):
+        """Answers the process as `leakscan scan` does when it has no options."""
+        self.assertTrue(select.select([listener], [], [], 60)[0], "the request was never served")
+        with listener.accept()[0] as connection, contextlib.suppress(BrokenPipeError, ConnectionResetError):
+            connection.sendall(bytes(4))
+            return connection.recv(1 << 20)
+        return b""
+
+    def ask_as_nobody(self, pid):
+        token = pid << 8
+        listener = self.listen_as(NOBODY, f"leakscan-{token}")
+        self.succeed([build("privileges.c"), "asks_for_a_scan", pid, token], **AS_NOBODY)
+        return self.first_bytes_received(listener)
+
     def test_scan_under_way_ends_when_the_program_drops_root(self):
         service, reader = self.serve_stuck_in_a_scan("drops_root_when_told", "json-file=scan.%n.json")
         service.write_line()
@@ -79,18 +104,9 @@ class PrivilegesTest(EndToEndTest):
         wait_until(lambda: "poll" in Path(f"/proc/{client.pid}/wchan").read_text(), "the client to have asked")
         client.kill()
         client.finish()
-        with socket.socket(socket.AF_UNIX) as listener:
-            os.seteuid(STRANGER)
-            try:
-                listener.bind("\0" + name)
-                listener.listen()
-            finally:
-                os.seteuid(0)
-            os.read(reader, 1 << 20)
-            self.assertTrue(select.select([listener], [], [], 60)[0], "the request was never served")
-            with listener.accept()[0] as connection, contextlib.suppress(BrokenPipeError, ConnectionResetError):
-                connection.sendall(bytes(4))
-                self.assertEqual(connection.recv(1 << 20), b"")
+        listener = self.listen_as(STRANGER, name)
+        os.read(reader, 1 << 20)
+        self.assertEqual(self.first_bytes_received(listener), b"")
         self.assert_totals(self.scan(service.pid), definite=(24, 1))
 
     def test_starter_of_a_set_uid_program_gets_no_report_whatever_it_sends(self):
@@ -103,7 +119,8 @@ class PrivilegesTest(EndToEndTest):
         service = self.start([program, "serves"], **AS_NOBODY)
         self.assertEqual(service.read_line(), "ready")
         self.succeed([build("privileges.c"), "queues_signals", service.pid], **AS_NOBODY)
-        self.assertNotEqual(self.execute(["./leakscan", "scan", "--timeout=1s", service.pid], **AS_NOBODY).status, 0)
+        self.assertEqual(self.ask_as_nobody(service.pid), b"")
+        self.assertNotEqual(self.ask_as_nobody(self.serve([build("privileges.c"), "serves"], **AS_NOBODY).pid), b"")
         self.assert_totals(self.scan(service.pid), definite=(24, 1))
         outcome = service.finish()
         self.assertEqual((outcome.status, outcome.stderr), (0, ""))

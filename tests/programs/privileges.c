@@ -25,6 +25,16 @@ SCENARIO(drops_root_when_told)
     await_line();
 }
 
+/* Arguments: the process, and the token that names the asker's socket. */
+SCENARIO(asks_for_a_scan)
+{
+    siginfo_t sent = { .si_signo = PRIVATE_SIGNAL, .si_code = SI_QUEUE };
+
+    sent.si_uid = getuid();
+    sent.si_value.sival_ptr = (void *)strtoul(scenario_arguments[1], NULL, 10);
+    REQUIRE(syscall(SYS_rt_sigqueueinfo, strtol(scenario_arguments[0], NULL, 10), PRIVATE_SIGNAL, &sent) == 0);
+}
+
 /* Sends a process leakscan's own signal, dressed as each kind that a sender may claim. */
 SCENARIO(queues_signals)
 {
