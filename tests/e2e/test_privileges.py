@@ -87,6 +87,10 @@ class PrivilegesTest(EndToEndTest):
         self.assertEqual(service.read_line(), "dropped")
         self.assertEqual(set(users_in_family(service.pid)), {NOBODY})
         os.read(reader, 1 << 20)
+        # The scan starts again. Until it has, another signal would join its request and get no report of its own.
+        repeated = self.directory / "scan.1.json"
+        wait_until(lambda: repeated.exists() and repeated.stat().st_uid == NOBODY, "the scan to be repeated")
+        self.assert_totals(self.read_report(repeated), definite=(24, 1))
         service.send_signal(signal.SIGUSR2)
         self.assert_totals(self.await_report("scan.2.json"), definite=(24, 1))
         self.assertEqual((self.directory / "scan.2.json").stat().st_uid, NOBODY)
