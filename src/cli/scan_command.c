@@ -158,6 +158,11 @@ static int await_answer(int listener, struct scan_ticket ticket, struct progress
                 progress->pid, ANSWER_PATIENCE_SECONDS);
 }
 
+static int fail_as_refused(pid_t pid, struct failure *failure)
+{
+    return FAIL(failure, "process %d refused the request. If it is set-uid, ask as root.", pid);
+}
+
 static int await_result(int connection, const char *options, uint64_t secret, struct progress *progress,
                         struct failure *failure)
 {
@@ -170,11 +175,15 @@ static int await_result(int connection, const char *options, uint64_t secret, st
 
     (void)setsockopt(connection, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
     if (sendmsg(connection, &(struct msghdr){ .msg_iov = parts, .msg_iovlen = COUNT_OF(parts) }, MSG_NOSIGNAL) < 0)
-        return FAIL(failure, "process %d refused the request. If it is set-uid, ask as root.", progress->pid);
+        return fail_as_refused(progress->pid, failure);
     while (!await_input(connection, progress, "scanning"))
         if (progress->ticks > RESULT_PATIENCE_SECONDS * TICKS_PER_SECOND)
             return FAIL(failure, "the scan of process %d has not ended after %d seconds; nothing is known about leaks.",
                         progress->pid, RESULT_PATIENCE_SECONDS);
+
+    char first_byte;
+    if (recv(connection, &first_byte, 1, MSG_PEEK) < 0 && errno == ECONNRESET)
+        return fail_as_refused(progress->pid, failure);
     return 0;
 }
 

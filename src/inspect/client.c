@@ -55,6 +55,15 @@ static bool may_ask(const struct ucred *peer, const struct scan_client *client)
            (peer->uid == 0 || (!settings.is_privileged && real == effective && effective == saved));
 }
 
+/* The command looks up in /proc who has connected, and ignores a process that is gone by then. It sends its request
+ * once it has looked. Closing the socket with that request unread gives it ECONNRESET, which it takes as a refusal. */
+static void linger_before_refusing(int socket)
+{
+    char first_byte;
+
+    SYSCALL(recvfrom, socket, &first_byte, 1, MSG_PEEK);
+}
+
 bool client_connect(struct scan *scan)
 {
     struct sockaddr_un address;
@@ -69,9 +78,12 @@ bool client_connect(struct scan *scan)
     set_timeout(socket, SO_SNDTIMEO, REQUEST_PATIENCE_SECONDS);
     set_timeout(socket, SO_RCVTIMEO, REQUEST_PATIENCE_SECONDS);
     if (SYSCALL(connect, socket, &address, address_bytes) == 0 &&
-        SYSCALL(getsockopt, socket, SOL_SOCKET, SO_PEERCRED, &peer, &peer_bytes) == 0 &&
-        may_ask(&peer, &scan->request.client))
-        options = receive_options(socket, scan->request.client.secret);
+        SYSCALL(getsockopt, socket, SOL_SOCKET, SO_PEERCRED, &peer, &peer_bytes) == 0) {
+        if (may_ask(&peer, &scan->request.client))
+            options = receive_options(socket, scan->request.client.secret);
+        else
+            linger_before_refusing(socket);
+    }
     if (options == NULL) {
         SYSCALL(close, socket);
         return false;

@@ -124,6 +124,10 @@ class PrivilegesTest(EndToEndTest):
         self.assertEqual(service.read_line(), "ready")
         self.succeed([build("privileges.c"), "queues_signals", service.pid], **AS_NOBODY)
         self.assertEqual(self.ask_as_nobody(service.pid), b"")
+        for _ in range(5):
+            refusal = self.execute([self.directory / "leakscan", "scan", service.pid], timeout=30, **AS_NOBODY)
+            self.assertEqual((refusal.status, refusal.stdout), (125, ""))
+            self.assertIn("refused the request", refusal.stderr)
         self.assertNotEqual(self.ask_as_nobody(self.serve([build("privileges.c"), "serves"], **AS_NOBODY).pid), b"")
         self.assert_totals(self.scan(service.pid), definite=(24, 1))
         outcome = service.finish()
