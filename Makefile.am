@@ -14,7 +14,7 @@ TESTS =
 CLEANFILES =
 EXTRA_DIST =
 
-include src/common/common.am
+include src/both.am
 include src/command.am
 include src/library.am
 include tests/library_tests.am

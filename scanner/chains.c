@@ -96,8 +96,8 @@ static int read_roots(struct search *search, const struct scan_roots *roots)
     const struct scan_heap *heap = search->reader.heap;
     int result = 0;
 
-    for (size_t i = roots->range_count; i-- > 0 && result == 0;)
-        result = pointer_reader_add_range(&search->reader, roots->ranges[i]);
+    for (size_t i = roots->region_count; i-- > 0 && result == 0;)
+        result = pointer_reader_add_region(&search->reader, roots->regions[i]);
     if (result == 0)
         result = read_pending(search);
     for (size_t i = 0; i < roots->anchor_count && result == 0; i++) {

@@ -5,10 +5,6 @@
 
 #define NONE UINT32_MAX
 
-enum {
-    RECENT_PARTS = 16
-};
-
 struct cycle_node {
     uint32_t last_edge; /* Of those that lead here, or NONE. */
     bool is_member;
@@ -113,8 +109,11 @@ int cycle_search_run(struct cycle_search *search, const uintptr_t *starts, size_
     return result;
 }
 
-static bool join_if_alike(struct cycle_part *kept, const struct cycle_part *other)
+static bool join_if_alike(void *kept_item, const void *other_item)
 {
+    struct cycle_part *kept = kept_item;
+    const struct cycle_part *other = other_item;
+
     if (kept->kind != other->kind || kept->role != other->role || kept->site != other->site)
         return false;
     kept->bytes += other->bytes;
@@ -124,10 +123,7 @@ static bool join_if_alike(struct cycle_part *kept, const struct cycle_part *othe
 
 int cycle_parts_add(struct list *parts, size_t first, struct cycle_part part)
 {
-    for (size_t back = 1; back <= RECENT_PARTS && back <= parts->count - first; back++)
-        if (join_if_alike((struct cycle_part *)parts->items + parts->count - back, &part))
-            return 0;
-    return list_append(parts, &part, 1);
+    return list_join_or_append(parts, first, &part, join_if_alike);
 }
 
 static bool part_is_before(const void *left_item, const void *right_item)
@@ -141,16 +137,5 @@ static bool part_is_before(const void *left_item, const void *right_item)
 
 void cycle_parts_join(struct list *parts, size_t first)
 {
-    if (parts->count == first)
-        return;
-
-    struct cycle_part *items = (struct cycle_part *)parts->items + first;
-    struct list rest = { .items = items, .count = parts->count - first, .item_bytes = sizeof *items };
-    size_t kept = 1;
-
-    list_sort(&rest, part_is_before);
-    for (size_t i = 1; i < rest.count; i++)
-        if (!join_if_alike(&items[kept - 1], &items[i]))
-            items[kept++] = items[i];
-    parts->count = first + kept;
+    list_sort_and_join(parts, first, part_is_before, join_if_alike);
 }

@@ -1,12 +1,9 @@
-/* heap: all that the scanner knows of a process: an index of blocks, and which addresses can be read.
+/* heap: all that the scanner knows of a process: an index of blocks, and a view of its memory.
  * Context: any. Declarations only. */
 #ifndef LEAKSCAN_SCANNER_HEAP_H
 #define LEAKSCAN_SCANNER_HEAP_H
 
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
-
+#include "common/memory_view.h"
 #include "scanner/list.h"
 
 /* The low bits of a block's mark. Every mark is zero before a scan. */
@@ -32,9 +29,11 @@ static inline enum block_state mark_state(uint8_t mark)
     return (enum block_state)(mark & MARK_STATE_MASK);
 }
 
-struct scan_range {
+/* Memory that can be read: its addresses in the process, and where its bytes are here. */
+struct scan_region {
     uintptr_t start;
     uintptr_t end;
+    const char *bytes;
 };
 
 struct scan_block {
@@ -58,8 +57,10 @@ enum site_trait {
 };
 
 struct scan_heap {
-    void *context;
-    struct scan_range span; /* Holds every block. */
+    struct memory_view memory;
+
+    void *context;             /* For the functions below. */
+    struct address_range span; /* Holds every block. */
     uintptr_t pointer_mask;
     bool unaligned;
     bool has_nested_blocks; /* A pointer into one block may lead to another, carved from it. */
@@ -70,8 +71,6 @@ struct scan_heap {
     void (*find)(void *context, const uintptr_t *addresses, size_t count, struct scan_block *blocks);
     /* Gives the next unreached block by rising address. Returns false at the end. */
     bool (*next_unreached)(void *context, struct scan_block *block);
-    /* Gives the first part of `wanted` that can be read and may hold data. Returns false if there is none. */
-    bool (*first_readable)(void *context, struct scan_range wanted, struct scan_range *part);
     /* The end of the readable file mapping that holds `address`, or 0. */
     uintptr_t (*file_mapping_end)(void *context, uintptr_t address, bool *is_executable);
     unsigned (*traits)(void *context, uint32_t site);

@@ -15,11 +15,12 @@ enum {
 /* A word that cannot be read is given as 0, which satisfies no heuristic. */
 static uintptr_t read_word(const struct scan_heap *heap, uintptr_t address)
 {
-    struct scan_range wanted = { address, address + WORD }, part;
+    struct address_range wanted = { address, address + WORD }, part;
+    const void *bytes = heap->memory.first_readable(heap->memory.context, wanted, &part);
     uintptr_t word = 0;
 
-    if (heap->first_readable(heap->context, wanted, &part) && part.start == wanted.start && part.end == wanted.end)
-        memcpy(&word, (const void *)address, sizeof word);
+    if (bytes != NULL && part.start == wanted.start && part.end == wanted.end)
+        memcpy(&word, bytes, sizeof word);
     return word;
 }
 

@@ -133,7 +133,7 @@ static int find_members(struct search *search)
 
         heap->find(heap->context, &starts[((const uint32_t *)indexes->items)[i]], 1, &block);
         *block.mark |= MARK_ON_CYCLE;
-        settled_map_remove(&search->reader.settled, (struct scan_range){ block.start, block.start + block.size });
+        settled_map_remove(&search->reader.settled, (struct address_range){ block.start, block.start + block.size });
         result = cycle_parts_add(&search->members, group->first_member,
                                  (struct cycle_part){ 0, CYCLE_MEMBER, block.site, block.size, 1 });
     }

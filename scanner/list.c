@@ -7,7 +7,9 @@
 #include <string.h>
 
 enum {
-    FIRST_CAPACITY_BYTES = 1024
+    FIRST_CAPACITY_BYTES = 1024,
+    /* A few keys tend to repeat over and over, so looking this far back for an equal one leaves few items to sort. */
+    RECENT_ITEMS = 16,
 };
 
 bool list_grow(struct list *list, size_t extra)
@@ -77,6 +79,44 @@ void list_sort(struct list *list, bool (*is_before)(const void *left, const void
         swap(list, 0, count);
         sift_down(list, 0, count, is_before);
     }
+}
+
+/* Tries the last `reach` items of those from `first` up to `end`. */
+static bool join_recent(const struct list *list, size_t first, size_t end, size_t reach, const void *item,
+                        list_joiner *join)
+{
+    for (size_t back = 1; back <= reach && back <= end - first; back++)
+        if (join(item_at(list, end - back), item))
+            return true;
+    return false;
+}
+
+int list_join_or_append(struct list *list, size_t first, const void *item, list_joiner *join)
+{
+    return join_recent(list, first, list->count, RECENT_ITEMS, item, join) ? 0 : list_append(list, item, 1);
+}
+
+static void join_all(struct list *list, size_t reach, list_joiner *join)
+{
+    size_t kept = 0;
+
+    for (size_t i = 0; i < list->count; i++)
+        if (!join_recent(list, 0, kept, reach, item_at(list, i), join))
+            memmove(item_at(list, kept++), item_at(list, i), list->item_bytes);
+    list->count = kept;
+}
+
+void list_sort_and_join(struct list *list, size_t first, bool (*is_before)(const void *left, const void *right),
+                        list_joiner *join)
+{
+    if (list->count == first)
+        return;
+
+    struct list rest = { .items = item_at(list, first), .count = list->count - first, .item_bytes = list->item_bytes };
+    join_all(&rest, RECENT_ITEMS, join);
+    list_sort(&rest, is_before);
+    join_all(&rest, 1, join);
+    list->count = first + rest.count;
 }
 
 bool list_key_is_before(const void *left, const void *right)

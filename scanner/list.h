@@ -37,6 +37,16 @@ static inline void *list_add(struct list *list)
 /* Returns 0 or -ENOMEM. */
 int list_append(struct list *list, const void *items, size_t count);
 
+/* Adds `other` to `kept` and returns true if they have the same key. */
+typedef bool list_joiner(void *kept, const void *other);
+
+/* Joins the item to a recent one from index `first` on, or else appends it. Returns 0 or -ENOMEM. */
+int list_join_or_append(struct list *list, size_t first, const void *item, list_joiner *join);
+
+/* Leaves one item for each key among those from index `first` on, in the order of `is_before`. */
+void list_sort_and_join(struct list *list, size_t first, bool (*is_before)(const void *left, const void *right),
+                        list_joiner *join);
+
 /* Sorts in place, in time n log n, with no memory of its own. */
 void list_sort(struct list *list, bool (*is_before)(const void *left, const void *right));
 

@@ -109,8 +109,8 @@ int marker_mark(const struct scan_heap *heap, const struct scan_roots *roots)
         if (block.mark != NULL)
             result = follow_from_reachable(&marker, &block, block.start);
     }
-    for (size_t i = 0; i < roots->range_count && result == 0; i++)
-        result = pointer_reader_add_range(&marker.reader, roots->ranges[i]);
+    for (size_t i = 0; i < roots->region_count && result == 0; i++)
+        result = pointer_reader_add_region(&marker.reader, roots->regions[i]);
     if (result == 0)
         result = mark_reachable(&marker);
     marker.reader.is_settled = is_reached;

@@ -6,8 +6,8 @@
 #include "scanner/heap.h"
 
 struct scan_roots {
-    const struct scan_range *ranges; /* All readable. */
-    size_t range_count;
+    const struct scan_region *regions;
+    size_t region_count;
     const uintptr_t *anchors; /* The block that each points into is reachable, wherever in it that is. */
     size_t anchor_count;
 };

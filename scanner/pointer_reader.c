@@ -14,33 +14,38 @@ enum {
 void pointer_reader_init(struct pointer_reader *reader, const struct scan_heap *heap, bool (*is_settled)(uint8_t mark))
 {
     reader->heap = heap;
-    reader->pending = LIST_OF(struct scan_range, heap->allocate);
+    reader->pending = LIST_OF(struct scan_region, heap->allocate);
     reader->is_settled = is_settled;
     reader->settled = (struct settled_map){ .allocate = heap->allocate };
     reader->count = reader->batch_count = 0;
 }
 
-static int push(struct pointer_reader *reader, struct scan_range range)
+static struct scan_region part_of(struct scan_region region, uintptr_t start, uintptr_t end)
 {
-    if (range.start + WORD > range.end)
+    return (struct scan_region){ start, end, region.bytes + (start - region.start) };
+}
+
+/* Queues the words of `region` from `start` on. */
+static int push(struct pointer_reader *reader, struct scan_region region, uintptr_t start)
+{
+    if (start + WORD > region.end)
         return 0;
     if (!list_reserve(&reader->pending, 1))
         return -ENOMEM;
-    ((struct scan_range *)reader->pending.items)[reader->pending.count++] = range;
-    __builtin_prefetch((const void *)range.start);
+    region = part_of(region, start, region.end);
+    ((struct scan_region *)reader->pending.items)[reader->pending.count++] = region;
+    __builtin_prefetch(region.bytes);
     return 0;
 }
 
-int pointer_reader_add_range(struct pointer_reader *reader, struct scan_range range)
+int pointer_reader_add_region(struct pointer_reader *reader, struct scan_region region)
 {
-    if (!reader->heap->unaligned)
-        range.start = (range.start + WORD - 1) / WORD * WORD;
-    return push(reader, range);
+    return push(reader, region, reader->heap->unaligned ? region.start : align_up(region.start, WORD));
 }
 
 /* A described pointer counts wherever it lies, so packed structs need no `unaligned`. */
 static int add_fields(struct pointer_reader *reader, const struct scan_block *block, const struct scan_layout *layout,
-                      struct scan_range part)
+                      struct scan_region part)
 {
     size_t first = (part.start - block->start) / layout->element_bytes * layout->element_bytes;
     int result = 0;
@@ -50,21 +55,25 @@ static int add_fields(struct pointer_reader *reader, const struct scan_block *bl
             uintptr_t field = element + layout->pointer_offsets[i];
 
             if (field >= part.start && field + WORD <= part.end)
-                result = push(reader, (struct scan_range){ field, field + WORD });
+                result = push(reader, part_of(part, field, field + WORD), field);
         }
     }
     return result;
 }
 
 static int add_readable_parts(struct pointer_reader *reader, const struct scan_block *block,
-                              const struct scan_layout *layout, struct scan_range rest)
+                              const struct scan_layout *layout, struct address_range rest)
 {
-    const struct scan_heap *heap = reader->heap;
-    struct scan_range part;
+    const struct memory_view *memory = &reader->heap->memory;
+    struct address_range part;
+    const char *bytes;
     int result = 0;
 
-    while (result == 0 && rest.start < rest.end && heap->first_readable(heap->context, rest, &part)) {
-        result = layout != NULL ? add_fields(reader, block, layout, part) : pointer_reader_add_range(reader, part);
+    while (result == 0 && rest.start < rest.end &&
+           (bytes = memory->first_readable(memory->context, rest, &part)) != NULL) {
+        const struct scan_region region = { part.start, part.end, bytes };
+
+        result = layout != NULL ? add_fields(reader, block, layout, region) : pointer_reader_add_region(reader, region);
         rest.start = part.end;
     }
     return result;
@@ -73,13 +82,13 @@ static int add_readable_parts(struct pointer_reader *reader, const struct scan_b
 /* So that a large block is read from its start. Tables tend to list blocks in the order of their addresses. */
 static void reverse_pending(struct pointer_reader *reader, size_t first)
 {
-    struct scan_range *pending = reader->pending.items;
+    struct scan_region *pending = reader->pending.items;
 
     for (size_t last = reader->pending.count - 1; first < last; first++, last--) {
-        const struct scan_range range = pending[first];
+        const struct scan_region region = pending[first];
 
         pending[first] = pending[last];
-        pending[last] = range;
+        pending[last] = region;
     }
 }
 
@@ -87,7 +96,7 @@ int pointer_reader_add_block(struct pointer_reader *reader, const struct scan_bl
 {
     const struct scan_heap *heap = reader->heap;
     const struct scan_layout *layout = heap->layout != NULL ? heap->layout(heap->context, block) : NULL;
-    struct scan_range whole = { block->start, block->start + block->extent };
+    struct address_range whole = { block->start, block->start + block->extent };
 
     if (layout == NULL) {
         const size_t first = reader->pending.count;
@@ -102,32 +111,35 @@ int pointer_reader_add_block(struct pointer_reader *reader, const struct scan_bl
 
     /* Bytes after the last whole element are not described, so they may hold anything. */
     uintptr_t described_end = block->start + block->size / layout->element_bytes * layout->element_bytes;
-    int result = add_readable_parts(reader, block, NULL, (struct scan_range){ described_end, whole.end });
+    int result = add_readable_parts(reader, block, NULL, (struct address_range){ described_end, whole.end });
     if (result < 0 || layout->pointer_count == 0)
         return result;
-    return add_readable_parts(reader, block, layout, (struct scan_range){ block->start, described_end });
+    return add_readable_parts(reader, block, layout, (struct address_range){ block->start, described_end });
 }
 
-/* Returns where it stopped. Every word is stored and only candidates are counted, so the loop has no branch to
- * mispredict. */
-static uintptr_t gather(struct pointer_reader *reader, struct scan_range range)
+/* Moves the start of `region` up to where it stopped. Every word is stored and only candidates are counted, so the loop
+ * has no branch to mispredict. */
+static void gather(struct pointer_reader *reader, struct scan_region *region)
 {
     const uintptr_t mask = reader->heap->pointer_mask, lowest = reader->heap->span.start;
     const uintptr_t span = reader->heap->span.end - lowest, step = reader->heap->unaligned ? 1 : WORD;
-    uintptr_t place = range.start;
+    const uintptr_t end = region->end;
+    const char *bytes = region->bytes;
+    uintptr_t place = region->start;
     size_t count = reader->count;
 
-    for (; place + WORD <= range.end && count < POINTER_BATCH_SIZE; place += step) {
+    for (; place + WORD <= end && count < POINTER_BATCH_SIZE; place += step, bytes += step) {
         uintptr_t value;
 
-        memcpy(&value, (const void *)place, sizeof value);
+        memcpy(&value, bytes, sizeof value);
         value &= mask;
         reader->values[count] = value;
         reader->places[count] = place;
         count += value - lowest < span;
     }
     reader->count = count;
-    return place;
+    region->start = place;
+    region->bytes = bytes;
 }
 
 static void drop_settled(struct pointer_reader *reader, size_t first)
@@ -152,23 +164,23 @@ static void note_settled(struct pointer_reader *reader)
 
         if (block->size >= SMALLEST_SETTLED_BYTES && (block->mark == NULL || reader->is_settled(*block->mark)))
             settled_map_add(&reader->settled,
-                            (struct scan_range){ block->start + (block->mark != NULL), block->start + block->size },
+                            (struct address_range){ block->start + (block->mark != NULL), block->start + block->size },
                             reader->values[i]);
     }
 }
 
 bool pointer_reader_next(struct pointer_reader *reader)
 {
-    struct scan_range *pending = reader->pending.items;
+    struct scan_region *pending = reader->pending.items;
 
     reader->count = 0;
     while (reader->pending.count > 0 && reader->count < POINTER_BATCH_SIZE / 2) {
         const size_t first = reader->count;
 
         while (reader->pending.count > 0 && reader->count < POINTER_BATCH_SIZE) {
-            struct scan_range *last = &pending[reader->pending.count - 1];
+            struct scan_region *last = &pending[reader->pending.count - 1];
 
-            last->start = gather(reader, *last);
+            gather(reader, last);
             if (last->start + WORD > last->end)
                 reader->pending.count--;
         }

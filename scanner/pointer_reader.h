@@ -12,7 +12,7 @@ enum {
 
 struct pointer_reader {
     const struct scan_heap *heap;
-    struct list pending; /* Of struct scan_range, all readable. */
+    struct list pending; /* Of struct scan_region. */
     /* Whether pointers past the start of a block with this mark can be dropped from now on. */
     bool (*is_settled)(uint8_t mark);
     struct settled_map settled;
@@ -25,8 +25,8 @@ struct pointer_reader {
 
 void pointer_reader_init(struct pointer_reader *reader, const struct scan_heap *heap, bool (*is_settled)(uint8_t mark));
 
-/* These queue memory for reading, and return 0 or -ENOMEM. A range must be readable; a block need not be. */
-int pointer_reader_add_range(struct pointer_reader *reader, struct scan_range range);
+/* These queue memory for reading, and return 0 or -ENOMEM. Only the readable parts of a block are queued. */
+int pointer_reader_add_region(struct pointer_reader *reader, struct scan_region region);
 int pointer_reader_add_block(struct pointer_reader *reader, const struct scan_block *block);
 
 /* Reads the next batch, in which some targets may be empty. Returns false when nothing is pending. */

@@ -30,7 +30,7 @@ static uint64_t *bits_of(struct settled_map *map, uintptr_t number)
     return region->number == number ? region->bits : NULL;
 }
 
-void settled_map_add(struct settled_map *map, struct scan_range range, uintptr_t address)
+void settled_map_add(struct settled_map *map, struct address_range range, uintptr_t address)
 {
     const uintptr_t number = address / SETTLED_REGION_BYTES, base = number * REGION_BITS;
     const uintptr_t first = (range.start + SETTLED_GRANULE_BYTES - 1) / SETTLED_GRANULE_BYTES;
@@ -49,7 +49,7 @@ void settled_map_add(struct settled_map *map, struct scan_range range, uintptr_t
     }
 }
 
-void settled_map_remove(struct settled_map *map, struct scan_range range)
+void settled_map_remove(struct settled_map *map, struct address_range range)
 {
     for (uintptr_t address = range.start; map->regions != NULL && address < range.end;
          address += SETTLED_GRANULE_BYTES) {

@@ -24,10 +24,10 @@ struct settled_map {
 };
 
 /* If the granule of `address` lies wholly in `range`, adds it, and the others of its region that do. */
-void settled_map_add(struct settled_map *map, struct scan_range range, uintptr_t address);
+void settled_map_add(struct settled_map *map, struct address_range range, uintptr_t address);
 
 /* Takes out every granule that lies wholly in `range`. */
-void settled_map_remove(struct settled_map *map, struct scan_range range);
+void settled_map_remove(struct settled_map *map, struct address_range range);
 
 /* Only for a map that has regions. */
 static inline bool settled_map_holds(const struct settled_map *map, uintptr_t address)

@@ -1,8 +1,8 @@
 /* annotations: ignored blocks, extra roots and pools.
  * Context: ordinary process. Those that are given a block wipe their traces of it, as malloc does. */
 #include "api/interface.h"
-#include "track/declarations.h"
-#include "track/operation.h"
+#include "track/blocks/declarations.h"
+#include "track/blocks/operation.h"
 
 static NOINLINE bool ignore(uintptr_t address)
 {

@@ -1,34 +1,14 @@
 /* checks: scans that the program asks for, of everything or of a scope.
  * Context: ordinary process. */
 #include "api/interface.h"
-#include "inspect/destination.h"
-#include "inspect/message.h"
-#include "inspect/process.h"
-#include "inspect/requests.h"
-#include "track/range_set.h"
-#include "track/stack_walk.h"
-#include "track/tracker.h"
+#include "inspect/process/process.h"
+#include "inspect/scan/requests.h"
+#include "track/stacks/stack_search.h"
+#include "track/state/range_set.h"
+#include "track/state/tracker.h"
 
 /* A scope is the epoch with which it began. Each open one is a range of one. */
 static struct stable_array open_scopes = EMPTY_RANGE_SET;
-
-void interface_note_misuse(const char *function, const char *problem)
-{
-    char message[WARNING_BYTES];
-    struct bounded_text text = bounded_text_start(message, sizeof message);
-
-    bounded_text_add(&text, function);
-    bounded_text_add(&text, ": ");
-    message_add_printable(&text, problem);
-    bounded_text_add(&text, "; the call did nothing.");
-    destination_tell(message);
-}
-
-int leakscan_active(void)
-{
-    tracker_start();
-    return tracker.state == TRACKER_ON;
-}
 
 static struct leakscan_count count_of(struct handoff_count count)
 {
@@ -42,9 +22,9 @@ int interface_scan(const struct caller *caller, enum scan_trigger trigger, uint3
 
     if (!process_is_watched())
         return leakscan_active() ? -EAGAIN : -ENOSYS;
-    platform_capture_registers(&request.caller_registers);
+    platform_capture_registers(&request.caller.registers);
     if (leakscan_active())
-        stack_walk_to_frame(caller, &request.caller_registers);
+        stack_search_to_frame(caller, &request.caller.registers);
 
     const struct handoff_verdict verdict = requests_scan_now(&request);
     if (totals != NULL)
@@ -79,18 +59,3 @@ int leakscan_scope_end(leakscan_scope scope, struct leakscan_totals *totals)
     }
     return INTERFACE_SCAN(TRIGGER_SCOPE, (uint32_t)scope, totals);
 }
-
-EXPORT const struct leakscan_interface leakscan_interface_1 = {
-    .active = leakscan_active,
-    .check = leakscan_check,
-    .scope_begin = leakscan_scope_begin,
-    .scope_end = leakscan_scope_end,
-    .ignore = leakscan_ignore,
-    .disable = leakscan_disable,
-    .enable = leakscan_enable,
-    .add_root = leakscan_add_root,
-    .remove_root = leakscan_remove_root,
-    .pool_alloc = leakscan_pool_alloc,
-    .pool_free = leakscan_pool_free,
-    .set_type = leakscan_set_type,
-};

@@ -3,10 +3,10 @@
 #include "api/lsan_interface.h"
 
 #include "api/interface.h"
-#include "inspect/exit_scan.h"
-#include "track/program_hooks.h"
-#include "track/settings.h"
-#include "track/tracker.h"
+#include "inspect/triggers/exit_scan.h"
+#include "track/blocks/tracker_start.h"
+#include "track/program/program_hooks.h"
+#include "track/program/settings.h"
 
 void LSAN_NAME(disable)(void)
 {

@@ -4,10 +4,10 @@
 
 #include "api/interface.h"
 #include "common/bounded_text.h"
-#include "track/declarations.h"
-#include "track/site_store.h"
-#include "track/track_lock.h"
-#include "track/tracker.h"
+#include "track/blocks/declarations.h"
+#include "track/stacks/site_store.h"
+#include "track/state/track_lock.h"
+#include "track/state/tracker.h"
 
 enum {
     PROBLEM_BYTES = 256,

@@ -1,6 +1,8 @@
 #include "cli/command_line.h"
 
 #include "cli/help.h"
+#include "common/options/option_lookup.h"
+#include "common/options/option_text.h"
 
 #include <string.h>
 

@@ -3,7 +3,7 @@
 #ifndef LEAKSCAN_CLI_COMMAND_LINE_H
 #define LEAKSCAN_CLI_COMMAND_LINE_H
 
-#include "common/option_table.h"
+#include "common/options/option_table.h"
 #include "report/failure.h"
 
 enum {

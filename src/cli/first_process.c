@@ -1,7 +1,7 @@
 #include "cli/first_process.h"
 
 #include "common/handoff.h"
-#include "common/match_marker.h"
+#include "common/options/match_marker.h"
 #include "report/failure.h"
 
 #include <signal.h>

@@ -5,7 +5,7 @@
 
 #include "report/arena.h"
 
-/* Makes the file of common/match_marker.h. Returns its path, or NULL after a warning. */
+/* Makes the file of common/options/match_marker.h. Returns its path, or NULL after a warning. */
 const char *first_process_make_marker(struct arena *arena);
 
 /* For a first program that the library cannot enter, and so cannot look at the marker: forks, and returns in the child.

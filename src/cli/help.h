@@ -3,7 +3,7 @@
 #ifndef LEAKSCAN_CLI_HELP_H
 #define LEAKSCAN_CLI_HELP_H
 
-#include "common/option_table.h"
+#include "common/options/option_table.h"
 
 #include <stdio.h>
 

@@ -5,6 +5,7 @@
 #include "cli/help.h"
 #include "cli/helper_signals.h"
 #include "cli/roomy_stack.h"
+#include "common/options/option_text.h"
 #include "common/wildcard.h"
 #include "report/reporter.h"
 

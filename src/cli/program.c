@@ -1,6 +1,7 @@
 #include "cli/program.h"
 
 #include "common/handoff.h"
+#include "common/path_search.h"
 #include "report/symbols/elf_file.h"
 
 #include <fcntl.h>
@@ -42,22 +43,21 @@ static int check_executable(const char *path)
 
 static int search_path(const char *name, char path[PATH_MAX])
 {
-    const char *directories = program_search_path();
+    const char *directories = path_search_directories();
+    char candidate[PATH_MAX];
     int result = -ENOENT;
 
-    do {
-        int length = (int)strcspn(directories, ":");
+    while (path_search_next(&directories, name, candidate)) {
+        /* A bare name would be searched for again. */
+        if (snprintf(path, PATH_MAX, "%s%s", strchr(candidate, '/') != NULL ? "" : "./", candidate) >= PATH_MAX)
+            continue;
 
-        if (snprintf(path, PATH_MAX, "%.*s%s/%s", length, directories, length > 0 ? "" : ".", name) < PATH_MAX) {
-            int found = check_executable(path);
-
-            if (found == 0)
-                return 0;
-            if (found == -EACCES && access(path, F_OK) == 0)
-                result = found;
-        }
-        directories += length;
-    } while (*directories++ != '\0');
+        const int found = check_executable(path);
+        if (found == 0)
+            return 0;
+        if (found == -EACCES && access(path, F_OK) == 0)
+            result = found;
+    }
     return result;
 }
 

@@ -6,6 +6,7 @@
 #include "cli/preload.h"
 #include "cli/program.h"
 #include "cli/valgrind_options.h"
+#include "common/options/option_text.h"
 #include "report/arena.h"
 #include "report/reporter.h"
 

@@ -36,13 +36,14 @@ void bounded_text_add(struct bounded_text *text, const char *string)
     bounded_text_add_bytes(text, string, strlen(string));
 }
 
-static void add_digits(struct bounded_text *text, uint64_t number, unsigned base)
+static void add_digits(struct bounded_text *text, uint64_t number, const char *alphabet)
 {
+    const size_t base = strlen(alphabet);
     char digits[DECIMAL_DIGITS_LIMIT];
     size_t first = sizeof digits;
 
     do {
-        digits[--first] = "0123456789abcdef"[number % base];
+        digits[--first] = alphabet[number % base];
         number /= base;
     } while (number != 0);
     bounded_text_add_bytes(text, digits + first, sizeof digits - first);
@@ -50,12 +51,18 @@ static void add_digits(struct bounded_text *text, uint64_t number, unsigned base
 
 void bounded_text_add_number(struct bounded_text *text, uint64_t number)
 {
-    add_digits(text, number, 10);
+    add_digits(text, number, "0123456789");
 }
 
 void bounded_text_add_hex(struct bounded_text *text, uint64_t number)
 {
-    add_digits(text, number, 16);
+    add_digits(text, number, "0123456789abcdef");
+}
+
+void bounded_text_add_address(struct bounded_text *text, uint64_t address)
+{
+    bounded_text_add(text, "0x");
+    add_digits(text, address, "0123456789ABCDEF");
 }
 
 void bounded_text_add_quoted(struct bounded_text *text, const char *bytes, size_t size)

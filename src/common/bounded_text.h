@@ -25,6 +25,9 @@ void bounded_text_add_number(struct bounded_text *text, uint64_t number);
 /* In lower case, without a prefix. */
 void bounded_text_add_hex(struct bounded_text *text, uint64_t number);
 
+/* As memcheck shows one: in upper case, after 0x. */
+void bounded_text_add_address(struct bounded_text *text, uint64_t address);
+
 /* Adds a user's words to a message: in quotes, shortened if long, and with '?' for each control character. */
 void bounded_text_add_quoted(struct bounded_text *text, const char *bytes, size_t size);
 

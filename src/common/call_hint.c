@@ -21,7 +21,7 @@ uint64_t call_hint_for_thread(pid_t process, pid_t thread)
 
     const long number = (long)text_take_number(&cursor, 10);
     for (size_t i = 0; i < COUNT_OF(words); i++) {
-        if (strncmp(cursor, " 0x", strlen(" 0x")) != 0)
+        if (!starts_with(cursor, " 0x"))
             return NO_CALL_HINT;
         cursor += strlen(" 0x");
         words[i] = (long)text_take_number(&cursor, 16);

@@ -189,13 +189,6 @@ enum program_kind program_file_examine(int directory, const char *path, char int
     return kind;
 }
 
-const char *program_search_path(void)
-{
-    const char *directories = getenv("PATH");
-
-    return directories != NULL ? directories : "/bin:/usr/bin";
-}
-
 const char *program_kind_explain(enum program_kind kind)
 {
     static const char *const explanations[] = {

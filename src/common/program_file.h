@@ -22,9 +22,6 @@ enum {
  * `path` counts from `directory`, as in openat. */
 enum program_kind program_file_examine(int directory, const char *path, char interpreter[PROGRAM_HEAD_BYTES]);
 
-/* The directories that execvp searches. */
-const char *program_search_path(void);
-
 /* Why it cannot be watched, and what to do. */
 const char *program_kind_explain(enum program_kind kind);
 

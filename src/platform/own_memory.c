@@ -1,11 +1,12 @@
-/* own_memory: maps the library's memory and keeps the list of it.
- * Context: any. Takes no lock. */
+#include "platform/own_memory.h"
+
 #include <sys/mman.h>
 
-#include "platform/platform.h"
+#include "platform/pages.h"
+#include "platform/system_calls.h"
 
 enum {
-    PAGE_COUNT_BITS = 29,
+    PAGE_COUNT_BITS = 64 - (ADDRESS_BITS - SMALLEST_PAGE_SHIFT),
     MOST_MAPPINGS = 1 << 18,
 };
 
@@ -16,7 +17,7 @@ static _Atomic size_t first_free; /* A hint. */
 
 static uint64_t make_entry(const void *pages, size_t size_bytes)
 {
-    return (uintptr_t)pages / PAGE_BYTES << PAGE_COUNT_BITS | align_up(size_bytes, PAGE_BYTES) / PAGE_BYTES;
+    return (uintptr_t)pages / platform_page_bytes() << PAGE_COUNT_BITS | page_up(size_bytes) / platform_page_bytes();
 }
 
 static void *enlist(void *pages, size_t size_bytes)
@@ -40,7 +41,7 @@ static void *enlist(void *pages, size_t size_bytes)
 
 static void *map(size_t size_bytes, int sharing)
 {
-    if (size_bytes / PAGE_BYTES + 1 >= (size_t)1 << PAGE_COUNT_BITS)
+    if (size_bytes / platform_page_bytes() + 1 >= (size_t)1 << PAGE_COUNT_BITS)
         return NULL;
     long address = SYSCALL(mmap, NULL, size_bytes, PROT_READ | PROT_WRITE, sharing | MAP_ANONYMOUS | MAP_NORESERVE, -1);
     return address < 0 ? NULL : (void *)address;
@@ -75,7 +76,7 @@ void *platform_map_huge_pages(size_t size_bytes)
     uintptr_t start = align_up(mapped, HUGE_PAGE_BYTES);
     if (start > mapped)
         SYSCALL(munmap, mapped, start - mapped);
-    SYSCALL(munmap, align_up(start + size_bytes, PAGE_BYTES), mapped + HUGE_PAGE_BYTES - start);
+    SYSCALL(munmap, page_up(start + size_bytes), mapped + HUGE_PAGE_BYTES - start);
     SYSCALL(madvise, start, size_bytes, MADV_HUGEPAGE);
     return enlist((void *)start, size_bytes);
 }
@@ -107,8 +108,8 @@ bool platform_next_own_mapping(size_t *position, struct address_range *mapping)
         uint64_t entry = entries[(*position)++];
 
         if (entry != 0) {
-            mapping->start = (entry >> PAGE_COUNT_BITS) * PAGE_BYTES;
-            mapping->end = mapping->start + entry % (UINT64_C(1) << PAGE_COUNT_BITS) * PAGE_BYTES;
+            mapping->start = (entry >> PAGE_COUNT_BITS) * platform_page_bytes();
+            mapping->end = mapping->start + entry % (UINT64_C(1) << PAGE_COUNT_BITS) * platform_page_bytes();
             return true;
         }
     }

@@ -1,14 +1,14 @@
-/* seccomp_filter: runs the program's seccomp filters over our own system calls before we make them, because a filter
- * may answer a call that the program never makes by killing it.
- * Context: any. Takes no lock. */
+#include "platform/seccomp_filter.h"
+
 #include <linux/audit.h>
 #include <linux/filter.h>
 #include <linux/seccomp.h>
 #include <sched.h>
+#include <stdatomic.h>
 #include <string.h>
 #include <sys/prctl.h>
 
-#include "platform/raw_calls.h"
+#include "platform/cpu.h"
 
 /* The kernel's own limit on the instructions of one thread's filters together. */
 enum {

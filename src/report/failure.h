@@ -3,7 +3,7 @@
 #ifndef LEAKSCAN_REPORT_FAILURE_H
 #define LEAKSCAN_REPORT_FAILURE_H
 
-#include "common/options.h"
+#include "common/options/options.h"
 
 #include <errno.h>
 #include <stdio.h>

@@ -1,6 +1,6 @@
 #include "report/file_opener.h"
 
-#include "platform/x86_64_numbers.h"
+#include "platform/cpu.h"
 #include "report/descriptor_passing.h"
 
 #include <dirent.h>

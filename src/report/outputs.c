@@ -1,7 +1,7 @@
 #include "report/outputs.h"
 
 #include "common/output_file.h"
-#include "platform/x86_64_numbers.h"
+#include "platform/cpu.h"
 #include "report/destination.h"
 #include "report/known_leaks.h"
 

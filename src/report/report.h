@@ -5,7 +5,7 @@
 #define LEAKSCAN_REPORT_REPORT_H
 
 #include "common/handoff.h"
-#include "common/options.h"
+#include "common/options/options.h"
 #include "report/arena.h"
 #include "report/stack.h"
 

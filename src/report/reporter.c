@@ -1,5 +1,6 @@
 #include "report/reporter.h"
 
+#include "common/options/option_text.h"
 #include "common/output_file.h"
 #include "common/wildcard.h"
 #include "report/handoff_reader.h"

@@ -4,7 +4,7 @@
 #define LEAKSCAN_REPORT_REPORTER_H
 
 #include "common/handoff.h"
-#include "common/options.h"
+#include "common/options/options.h"
 #include "report/file_opener.h"
 
 /* `leakscan --helper=report`, as handoff.h describes it. Returns the exit status. */

@@ -1,6 +1,7 @@
 /* suppression_parser: reads both formats line by line, so a file may even mix them.
  * Context: ordinary process. */
-#include "common/option_table.h"
+#include "common/options/option_lookup.h"
+#include "common/options/option_table.h"
 #include "report/escape.h"
 #include "report/suppression.h"
 

@@ -1,5 +1,6 @@
 #include "fuzz.h"
 
+#include "common/options/option_text.h"
 #include "report/format.h"
 #include "report/json_reader.h"
 #include "report/known_leaks.h"

@@ -1,4 +1,6 @@
 /* fuzz_options: any text as LEAKSCAN, as LSAN_OPTIONS, as a file name, and as a value that must survive quoting. */
+#include "common/options/option_text.h"
+#include "common/options/options_lsan.h"
 #include "common/output_file.h"
 #include "fuzz.h"
 

@@ -3,7 +3,7 @@
 #ifndef LEAKSCAN_REPORT_SYMBOLS_MODULE_FILES_H
 #define LEAKSCAN_REPORT_SYMBOLS_MODULE_FILES_H
 
-#include "common/options.h"
+#include "common/options/options.h"
 #include "report/symbols/elf_file.h"
 
 struct module_identity {

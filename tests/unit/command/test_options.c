@@ -1,4 +1,7 @@
-#include "common/option_value.h"
+#include "common/options/option_lookup.h"
+#include "common/options/option_text.h"
+#include "common/options/option_value.h"
+#include "common/options/options_lsan.h"
 #include "suites.h"
 
 #include <errno.h>

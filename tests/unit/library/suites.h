@@ -10,6 +10,8 @@
 
 #include "platform/platform.h"
 
+#define PAGE_BYTES platform_page_bytes()
+
 /* Each adds one module's tests. */
 void add_block_tree_tests(TCase *tests);
 void add_chains_tests(TCase *tests);

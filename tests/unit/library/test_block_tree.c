@@ -1,7 +1,7 @@
 #include <pthread.h>
 
+#include "index/block_tree.h"
 #include "suites.h"
-#include "track/block_tree.h"
 
 enum {
     MODEL_BLOCKS = 400,

@@ -32,8 +32,8 @@ static struct toy_block *add_object_with_two_bases(void)
 {
     struct toy_block *object = add_headed_block(32, (uintptr_t)vtables[0], 0);
 
-    toy.file_data = (struct scan_range){ (uintptr_t)vtables, (uintptr_t)vtables + sizeof vtables };
-    toy.file_code = (struct scan_range){ CODE, CODE + PAGE_BYTES };
+    toy.file_data = (struct address_range){ (uintptr_t)vtables, (uintptr_t)vtables + sizeof vtables };
+    toy.file_code = (struct address_range){ CODE, CODE + PAGE_BYTES };
     vtables[0][0] = vtables[0][1] = vtables[1][0] = vtables[1][1] = CODE;
     object->words[2] = (uintptr_t)vtables[1];
     return object;
@@ -80,7 +80,7 @@ START_TEST(unreadable_header_explains_nothing)
 {
     const struct toy_block *block = add_headed_block(48, 40, 0);
 
-    toy.unreadable = (struct scan_range){ block->start, block->start + WORD_BYTES };
+    toy.unreadable = (struct address_range){ block->start, block->start + WORD_BYTES };
     ck_assert_int_eq(explain(block, 8), NO_HEURISTIC);
 }
 END_TEST

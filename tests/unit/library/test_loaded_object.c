@@ -1,8 +1,7 @@
 #include <dlfcn.h>
 
 #include "suites.h"
-#include "track/linkage.h"
-#include "track/loaded_object.h"
+#include "track/program/loaded_object.h"
 
 static int variable_in_program;
 
@@ -23,7 +22,7 @@ static void assert_finds_objects(void)
 START_TEST(objects_are_found_with_and_without_the_help_of_the_loader)
 {
     assert_finds_objects();
-    linkage_find_object = dlsym(RTLD_DEFAULT, "_dl_find_object");
+    loaded_object_finder = dlsym(RTLD_DEFAULT, "_dl_find_object");
     assert_finds_objects();
 }
 END_TEST

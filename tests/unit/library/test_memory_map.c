@@ -1,10 +1,11 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "inspect/memory_map.h"
+#include "image/memory_map.h"
+#include "image/own/scan_memory.h"
 #include "suites.h"
 
-static struct memory_map map;
+static struct memory_map map = { .mappings.allocate = scan_memory_resize };
 
 static unsigned flags_at(const void *address)
 {

@@ -1,7 +1,8 @@
 #include <signal.h>
 #include <unistd.h>
 
-#include "inspect/message.h"
+#include "common/message.h"
+#include "inspect/process/message_write.h"
 #include "suites.h"
 
 static char buffer[2000];

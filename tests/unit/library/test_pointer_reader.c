@@ -54,7 +54,7 @@ START_TEST(unreadable_part_of_a_block_is_skipped)
 {
     const struct toy_block *holder = toy_add_block(32);
 
-    toy.unreadable = (struct scan_range){ holder->start + 8, holder->start + 24 };
+    toy.unreadable = (struct address_range){ holder->start + 8, holder->start + 24 };
     ck_assert(sees(holder, 0) && !sees(holder, 8) && !sees(holder, 16) && sees(holder, 24));
 }
 END_TEST
@@ -74,7 +74,7 @@ START_TEST(layout_keeps_its_phase_after_an_unreadable_part)
     struct toy_block *holder = toy_add_block(4 * 24);
 
     holder->layout = &(struct scan_layout){ 24, 1, (size_t[]){ 16 } };
-    toy.unreadable = (struct scan_range){ holder->start + 8, holder->start + 32 };
+    toy.unreadable = (struct address_range){ holder->start + 8, holder->start + 32 };
     for (size_t offset = 0; offset < holder->size; offset += WORD_BYTES)
         ck_assert_msg(sees(holder, offset) == (offset % 24 == 16 && offset >= 32), "offset %zu", offset);
 }

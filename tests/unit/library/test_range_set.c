@@ -1,5 +1,5 @@
 #include "suites.h"
-#include "track/range_set.h"
+#include "track/state/range_set.h"
 
 static struct stable_array set = EMPTY_RANGE_SET;
 

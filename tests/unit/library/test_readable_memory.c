@@ -2,7 +2,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "inspect/readable_memory.h"
+#include "image/own/readable_memory.h"
+#include "image/own/scan_memory.h"
 #include "suites.h"
 
 enum {
@@ -14,7 +15,7 @@ static const char *survey(const char *pages, size_t start, size_t end)
 {
     static char picture[PAGE_COUNT + 1];
     struct address_range rest = { (uintptr_t)pages + start, (uintptr_t)pages + end }, part;
-    struct memory_map map;
+    struct memory_map map = MEMORY_MAP_OF(0, scan_memory_resize);
 
     memset(picture, '-', PAGE_COUNT);
     ck_assert_int_eq(memory_map_read(&map, NULL), 0);

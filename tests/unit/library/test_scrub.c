@@ -1,8 +1,8 @@
 #include <sys/mman.h>
 
 #include "suites.h"
-#include "track/scrub.h"
-#include "track/settings.h"
+#include "track/blocks/scrub.h"
+#include "track/program/settings.h"
 
 enum {
     DIRT = 0x5a,

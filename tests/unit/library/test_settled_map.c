@@ -41,7 +41,7 @@ START_TEST(holds_exactly_the_whole_granules_of_the_range_in_the_region_of_the_ad
         const uintptr_t address = start + random_below(end - start), granule = align_down(address, GRANULE);
         const bool is_taken = granule >= start && granule + GRANULE <= end;
 
-        settled_map_add(&map, (struct scan_range){ start, end }, address);
+        settled_map_add(&map, (struct address_range){ start, end }, address);
         for (uintptr_t other = base - 2 * reach; other < base + 3 * reach; other += GRANULE) {
             const bool is_due =
                 is_taken && other >= start && other + GRANULE <= end && (other < base) == (address < base);
@@ -58,8 +58,8 @@ START_TEST(regions_that_share_a_place_are_not_confused)
     struct settled_map map = { .allocate = allocate };
     const uintptr_t rival = base + (uintptr_t)REGION * SETTLED_REGION_COUNT;
 
-    settled_map_add(&map, (struct scan_range){ base, base + GRANULE }, base);
-    settled_map_add(&map, (struct scan_range){ rival + GRANULE, rival + REGION }, rival + GRANULE);
+    settled_map_add(&map, (struct address_range){ base, base + GRANULE }, base);
+    settled_map_add(&map, (struct address_range){ rival + GRANULE, rival + REGION }, rival + GRANULE);
     ck_assert(holds(&map, base) && !holds(&map, rival) && !holds(&map, base + GRANULE));
 }
 END_TEST
@@ -67,7 +67,7 @@ END_TEST
 START_TEST(without_memory_a_range_is_forgotten)
 {
     struct settled_map map = { .allocate = refuse };
-    const struct scan_range range = { base, base + 2 * (uintptr_t)REGION };
+    const struct address_range range = { base, base + 2 * (uintptr_t)REGION };
 
     settled_map_add(&map, range, base);
     ck_assert(!holds(&map, base));

@@ -1,8 +1,8 @@
 #include <pthread.h>
 
+#include "index/block_tree.h"
 #include "suites.h"
-#include "track/block_tree.h"
-#include "track/site_store.h"
+#include "track/stacks/site_store.h"
 
 enum {
     THREAD_COUNT = 4,

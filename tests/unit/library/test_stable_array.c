@@ -1,5 +1,5 @@
+#include "index/stable_array.h"
 #include "suites.h"
-#include "track/stable_array.h"
 
 START_TEST(items_keep_their_place_and_value_as_the_array_grows)
 {

@@ -1,10 +1,10 @@
 #include <dlfcn.h>
 #include <unistd.h>
 
-#include "inspect/memory_map.h"
+#include "image/memory_map.h"
 #include "suites.h"
-#include "track/dynamic_symbols.h"
-#include "track/symbol_redirect.h"
+#include "track/program/dynamic_symbols.h"
+#include "track/program/symbol_redirect.h"
 
 enum {
     MADE_UP_ID = -77

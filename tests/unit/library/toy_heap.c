@@ -68,7 +68,7 @@ static bool next_unreached(void *context, struct scan_block *block)
     return false;
 }
 
-static bool first_readable(void *context, struct scan_range wanted, struct scan_range *part)
+static const void *first_readable(void *context, struct address_range wanted, struct address_range *part)
 {
     (void)context;
     *part = wanted;
@@ -76,7 +76,7 @@ static bool first_readable(void *context, struct scan_range wanted, struct scan_
         part->end = lower_of(wanted.end, toy.unreadable.start);
     else
         part->start = higher_of(wanted.start, toy.unreadable.end);
-    return part->start < part->end;
+    return part->start < part->end ? (const void *)part->start : NULL;
 }
 
 static uintptr_t file_mapping_end(void *context, uintptr_t address, bool *is_executable)
@@ -105,14 +105,14 @@ void toy_reset(void)
     memset(arena, 0, used_words * sizeof *arena);
     memset(toy.traits, 0, toy.block_count * sizeof *toy.traits);
     used_words = toy.block_count = toy.root_count = toy.anchor_count = 0;
-    toy.unreadable = (struct scan_range){ 0 };
+    toy.unreadable = (struct address_range){ 0 };
     toy.allocations_left = SIZE_MAX;
     toy.heap = (struct scan_heap){ .span = { (uintptr_t)arena, (uintptr_t)(arena + ARENA_WORDS) },
                                    .pointer_mask = UINTPTR_MAX,
                                    .allocate = allocate,
                                    .find = find,
                                    .next_unreached = next_unreached,
-                                   .first_readable = first_readable,
+                                   .memory.first_readable = first_readable,
                                    .file_mapping_end = file_mapping_end,
                                    .traits = traits,
                                    .layout = layout };
@@ -146,12 +146,12 @@ void toy_add_root(uintptr_t value)
 /* Two ranges, so that their order matters. */
 static const struct scan_roots *roots(void)
 {
-    static struct scan_range ranges[2];
+    static struct scan_region ranges[2];
     static struct scan_roots all;
     const uintptr_t middle = (uintptr_t)(toy.roots + toy.root_count / 2);
 
-    ranges[0] = (struct scan_range){ (uintptr_t)toy.roots, middle };
-    ranges[1] = (struct scan_range){ middle, (uintptr_t)(toy.roots + toy.root_count) };
+    ranges[0] = (struct scan_region){ (uintptr_t)toy.roots, middle, (const char *)toy.roots };
+    ranges[1] = (struct scan_region){ middle, (uintptr_t)(toy.roots + toy.root_count), (const char *)middle };
     all = (struct scan_roots){ ranges, COUNT_OF(ranges), toy.anchors, toy.anchor_count };
     return &all;
 }

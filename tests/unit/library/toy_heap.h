@@ -31,7 +31,7 @@ struct toy_heap {
     size_t root_count;
     uintptr_t anchors[TOY_MOST_ROOTS];
     size_t anchor_count;
-    struct scan_range unreadable, file_data, file_code;
+    struct address_range unreadable, file_data, file_code;
     size_t allocations_left;
     size_t lookup_count;
     struct leader_findings findings;

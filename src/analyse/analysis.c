@@ -1,0 +1,154 @@
+#include "analyse/analysis.h"
+
+#include <errno.h>
+
+#include "analyse/block_walk.h"
+#include "analyse/explain.h"
+#include "analyse/heap_view.h"
+#include "analyse/tally.h"
+#include "analyse/unjoined_threads.h"
+
+int analysis_begin(struct analysis *analysis)
+{
+    analysis->non_roots = (struct non_roots){ .ranges = LIST_OF(struct address_range, analysis->allocate) };
+    analysis->roots = roots_start(analysis->allocate);
+    return non_roots_collect(analysis->image, analysis->blocks, analysis->warnings, &analysis->non_roots);
+}
+
+int analysis_prepare_for_fork(struct analysis *analysis)
+{
+    return roots_copy_unforked(analysis->image, analysis->blocks, &analysis->non_roots.ranges, &analysis->roots);
+}
+
+void analysis_clear_marks(const struct image *image, const struct block_source *blocks)
+{
+    struct block_walk walk;
+    struct block_record block;
+
+    for (block_walk_start(&walk, image, blocks, false); block_walk_next(&walk, &block);)
+        *block.mark = 0;
+}
+
+static bool carries_live_blocks(const struct block_source *blocks, const struct block_record *carrier)
+{
+    struct block_cursor cursor;
+    struct block_record first;
+
+    if (blocks->pool_blocks == NULL)
+        return false;
+    block_cursor_start(&cursor, blocks->pool_blocks,
+                       (struct address_range){ carrier->start, carrier->start + carrier->extent }, false);
+    return block_cursor_next(&cursor, &first);
+}
+
+/* A carrier of live pool blocks is not reported itself, since they stand for it. What comes before the first of them is
+ * the pool's own header, and a root. An ignored block is an anchor. */
+static int add_declared_blocks(const struct image *image, const struct block_source *blocks, struct roots *roots)
+{
+    struct block_walk walk;
+    struct block_record block;
+    int result = 0;
+
+    for (block_walk_start(&walk, image, blocks, false); result == 0 && block_walk_next(&walk, &block);) {
+        const struct site *site = block_source_site(blocks, block.site);
+
+        if ((site->flags & SITE_CARRIES_POOL) && carries_live_blocks(blocks, &block)) {
+            *block.mark = BLOCK_REACHABLE | MARK_LEFT_OUT;
+            result = roots_add_readable(image, (struct address_range){ block.start, block.start + site->type }, roots);
+        } else if (site->flags & SITE_IGNORED) {
+            result = list_append(&roots->anchors, &block.start, 1);
+        }
+    }
+    return result;
+}
+
+static int collect_roots(struct analysis *analysis)
+{
+    const struct image *image = analysis->image;
+    const struct block_source *blocks = analysis->blocks;
+    int result = non_roots_collect_rest(image, blocks, &analysis->non_roots);
+
+    if (result == 0)
+        result = roots_collect(image, blocks, &analysis->non_roots.ranges, &analysis->roots);
+    if (analysis->roots.has_met_unknown_heap)
+        non_roots_warn_of_unknown_heap(analysis->warnings);
+    if (result == 0 && (blocks->has_ignored_blocks || blocks->pool_blocks != NULL))
+        result = add_declared_blocks(image, blocks, &analysis->roots);
+    return result;
+}
+
+static bool may_any_be_lost(const struct analysis *analysis, const struct scan_heap *heap)
+{
+    struct block_walk walk;
+    struct block_record block;
+
+    for (block_walk_start(&walk, analysis->image, analysis->blocks, false); block_walk_next(&walk, &block);)
+        if (mark_state(*block.mark) != BLOCK_REACHABLE && !(heap->traits(heap->context, block.site) & TRAIT_NEVER_LOST))
+            return true;
+    return false;
+}
+
+/* Reading the pages that are in a file or in swap takes I/O, and can only turn lost blocks into live ones. So it waits
+ * until some block looks lost. The blocks that it reaches may have such pages too, hence the loop. */
+static int mark_from_roots(struct analysis *analysis, const struct scan_heap *heap)
+{
+    const struct memory_map *map = &analysis->image->map;
+    struct scan_roots roots = roots_from(&analysis->roots, 0);
+    int result = marker_mark(heap, &roots);
+
+    while (result == 0 && map->stored.count > 0 && may_any_be_lost(analysis, heap)) {
+        const size_t first_region = analysis->roots.regions.count;
+
+        result = roots_add_stored(analysis->image, &analysis->roots);
+        roots = roots_from(&analysis->roots, first_region);
+        if (result == 0)
+            result = marker_mark(heap, &roots);
+    }
+    if (map->has_unread_pages && may_any_be_lost(analysis, heap))
+        warnings_fail(
+            analysis->warnings,
+            "more of the program's mapped files and shared memory is on disk than a scan reads back", 0,
+            "blocks that only those pages hold may be reported as lost. Check again when they are in memory.");
+    return result;
+}
+
+static void find_chains(struct analysis *analysis, const struct scan_heap *heap)
+{
+    const struct scan_roots roots = roots_from(&analysis->roots, 0);
+
+    if (chains_find(heap, &roots, &analysis->chains) < 0) {
+        analysis->chains = (struct chains){ 0 };
+        warnings_add(analysis->warnings, "cannot search for the chains that `why` shows", -ENOMEM,
+                     "the rest of the report is whole.");
+    }
+}
+
+int analysis_mark(struct analysis *analysis)
+{
+    analysis->findings = findings_create(analysis->image, analysis->blocks, analysis->allocate);
+
+    const struct scan_heap *heap =
+        heap_view_create(analysis->image, analysis->blocks, &analysis->rules, analysis->allocate);
+    int result = analysis->findings != NULL && heap != NULL ? collect_roots(analysis) : -ENOMEM;
+    if (result == 0)
+        result = mark_from_roots(analysis, heap);
+    if (result < 0)
+        return result;
+    unjoined_threads_mark(analysis->image, analysis->blocks, analysis->rules.is_last);
+    if (analysis->rules.options->why)
+        find_chains(analysis, heap);
+    return leaders_find(heap, &analysis->leaders);
+}
+
+int analysis_count(struct analysis *analysis)
+{
+    const struct image *image = analysis->image;
+    const struct block_source *blocks = analysis->blocks;
+    struct findings *findings = analysis->findings;
+
+    tally_blocks(image, blocks, &analysis->rules, findings);
+    tally_leaders(findings, &analysis->leaders);
+    explain_chains(image, blocks, &analysis->chains, findings);
+    explain_contents(image, blocks, (size_t)analysis->rules.options->show_contents, findings);
+    return findings->is_out_of_memory ? -ENOMEM : 0;
+}

@@ -1,0 +1,52 @@
+#include "analyse/block_walk.h"
+
+#include "analyse/libc_view.h"
+
+void block_walk_start(struct block_walk *walk, const struct image *image, const struct block_source *blocks,
+                      bool unmarked_only)
+{
+    walk->image = image;
+    walk->blocks = blocks;
+    walk->next_mapping = image->map.mappings.items;
+    walk->rest = (struct address_range){ 0 };
+    block_cursor_start(&walk->cursor, blocks->heap_blocks, walk->rest, unmarked_only);
+}
+
+/* A block starts in memory that was writable, and the program can at most have protected it since. */
+bool block_walk_enters(const struct image *image, const struct block_source *blocks, const struct mapping *mapping)
+{
+    const struct libc_heaps heaps = libc_view_of(image, blocks);
+
+    return (mapping->flags & (MAPPING_OF_FILE | MAPPING_WRITABLE | MAPPING_SHARED)) != MAPPING_OF_FILE &&
+           ((mapping->flags & MAPPING_READABLE) || !libc_is_heap_reserve(&heaps, mapping->range));
+}
+
+bool block_walk_next_range(struct block_walk *walk)
+{
+    const struct block_tree *tree = walk->cursor.tree, *pool_blocks = walk->blocks->pool_blocks;
+
+    while (walk->rest.start >= walk->rest.end) {
+        if (walk->next_mapping == memory_map_end(&walk->image->map)) {
+            if (tree == pool_blocks || pool_blocks == NULL)
+                return false;
+            tree = pool_blocks;
+            walk->next_mapping = walk->image->map.mappings.items;
+        }
+        if (block_walk_enters(walk->image, walk->blocks, walk->next_mapping)) {
+            walk->rest = walk->next_mapping->range;
+            block_cursor_start_wide(&walk->wide_blocks, tree, walk->rest);
+        }
+        walk->next_mapping++;
+    }
+
+    /* Each range ends with the start of a wide block, under which the slots for small ones are all empty. */
+    struct address_range range = walk->rest;
+    struct block_record wide;
+    walk->rest.start = walk->rest.end;
+    if (block_cursor_next(&walk->wide_blocks, &wide)) {
+        range.end = wide.start + 1;
+        walk->rest.start = higher_of(range.start, wide.start + wide.extent);
+    }
+    block_cursor_start(&walk->cursor, tree, range, walk->cursor.unmarked_only);
+    return true;
+}

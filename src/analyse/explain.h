@@ -1,0 +1,17 @@
+/* explain: the details that say why a record's blocks are alive, and what is in them.
+ * Context: any, threads stopped included. */
+#ifndef LEAKSCAN_ANALYSE_EXPLAIN_H
+#define LEAKSCAN_ANALYSE_EXPLAIN_H
+
+#include "analyse/findings.h"
+#include "scanner/chains.h"
+
+/* Adds a chain from a root for each reachable or possible record, and the roots that retain the most. */
+void explain_chains(const struct image *image, const struct block_source *blocks, const struct chains *chains,
+                    struct findings *findings);
+
+/* Adds the first bytes of one block of each record. */
+void explain_contents(const struct image *image, const struct block_source *blocks, size_t most_bytes,
+                      struct findings *findings);
+
+#endif

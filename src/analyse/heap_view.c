@@ -1,0 +1,234 @@
+#include "analyse/heap_view.h"
+
+#include "analyse/block_walk.h"
+#include "analyse/gobject_sites.h"
+#include "scanner/heuristics.h"
+#include "scanner/pointer_reader.h"
+
+/* A pointer that the tree's common tier does not answer takes a search of every tier, which is slow. Most of those lead
+ * to the same large blocks and libraries, so the answers are kept, one for each granule of addresses. */
+enum {
+    ANSWER_GRANULE_BYTES = 1024,
+    FEWEST_ANSWERS = 1 << 8,
+    MOST_ANSWERS = 1 << 12,
+};
+
+struct heap_view {
+    struct scan_heap heap;
+    const struct image *image;
+    const struct block_source *source;
+    uint32_t first_epoch;
+    struct block_walk unreached;
+    struct gobject_modules gobject_modules;
+    bool has_arrays; /* Some call site is of new[]. */
+    size_t answer_mask;
+    size_t searches;
+    struct scan_block *answers; /* A large block, or with no mark a range that holds none. */
+};
+
+static struct scan_block block_of(const struct block_record *record)
+{
+    return (struct scan_block){ record->start, record->size, record->extent, record->mark, record->site };
+}
+
+static void grow_answers(struct heap_view *view)
+{
+    size_t count = (view->answer_mask + 1) * 16;
+    struct scan_block *answers = count <= MOST_ANSWERS ? view->heap.allocate(NULL, 0, count * sizeof *answers) : NULL;
+
+    view->searches = 0;
+    if (answers != NULL) {
+        view->answers = answers;
+        view->answer_mask = count - 1;
+    }
+}
+
+/* Finds a range without blocks around an address that lies in none. */
+static bool find_vacancy(const struct heap_view *view, uintptr_t address, struct address_range *vacancy)
+{
+    const struct mapping *mapping = memory_map_find(&view->image->map, address);
+    const uintptr_t granule = align_down(address, ANSWER_GRANULE_BYTES);
+
+    if (mapping == NULL)
+        return false;
+    *vacancy = mapping->range;
+    if (!block_walk_enters(view->image, view->source, mapping))
+        return true;
+    *vacancy = (struct address_range){ granule, granule + ANSWER_GRANULE_BYTES };
+    /* An empty array that ends here is pointed to from here. */
+    return !block_tree_overlaps(view->source->heap_blocks, (struct address_range){ granule - 1, vacancy->end });
+}
+
+static struct scan_block find_empty_array(const struct heap_view *view, uintptr_t end)
+{
+    struct block_record record;
+
+    if (!view->has_arrays || end % WORD_BYTES != 0 || !block_tree_find(view->source->heap_blocks, end - 1, &record) ||
+        record.start + record.size != end || !allocates_array(block_source_site(view->source, record.site)->function))
+        return (struct scan_block){ 0 };
+
+    const struct scan_block block = block_of(&record);
+    return heuristics_is_empty_array(&view->heap, &block) ? block : (struct scan_block){ 0 };
+}
+
+static NOINLINE struct scan_block search(struct heap_view *view, uintptr_t address)
+{
+    struct scan_block *answer = &view->answers[address / ANSWER_GRANULE_BYTES & view->answer_mask];
+    struct address_range vacancy;
+    struct block_record record;
+
+    if (address - answer->start < answer->size)
+        return *answer;
+    if (block_tree_find(view->source->heap_blocks, address, &record)) {
+        if (record.size < ANSWER_GRANULE_BYTES)
+            return block_of(&record);
+        *answer = block_of(&record);
+    } else if (find_vacancy(view, address, &vacancy)) {
+        *answer = (struct scan_block){ .start = vacancy.start, .size = vacancy.end - vacancy.start };
+    } else {
+        return find_empty_array(view, address);
+    }
+
+    const struct scan_block found = *answer;
+    if (++view->searches > 2 * view->answer_mask)
+        grow_answers(view);
+    return found;
+}
+
+static void find(void *context, const uintptr_t *addresses, size_t count, struct scan_block *blocks)
+{
+    struct heap_view *view = context;
+    const struct block_tree *tree = view->source->heap_blocks;
+    uint64_t *slots[POINTER_BATCH_SIZE];
+
+    for (size_t i = 0; i < count; i++) {
+        slots[i] = block_tree_common_slot(tree, addresses[i]);
+        __builtin_prefetch(slots[i]);
+    }
+    for (size_t i = 0; i < count; i++) {
+        if (LIKELY(slots[i] != NULL && *slots[i] != 0)) {
+            const struct block_record record = block_head_record(slots[i], addresses[i]);
+
+            blocks[i] = block_of(&record);
+            if (LIKELY(addresses[i] - record.start < record.size))
+                continue;
+        }
+        blocks[i] = search(view, addresses[i]);
+    }
+}
+
+/* Of a block that carries a pool, only the header before the first pool block is read. */
+static void narrow_carrier(const struct heap_view *view, struct scan_block *block)
+{
+    if (block->mark != NULL && (block_source_site(view->source, block->site)->flags & SITE_CARRIES_POOL))
+        block->extent = block_source_site(view->source, block->site)->type;
+}
+
+static void find_with_pools(void *context, const uintptr_t *addresses, size_t count, struct scan_block *blocks)
+{
+    const struct heap_view *view = context;
+    struct block_record record;
+
+    find(context, addresses, count, blocks);
+    for (size_t i = 0; i < count; i++) {
+        if (block_tree_find(view->source->pool_blocks, addresses[i], &record))
+            blocks[i] = block_of(&record);
+        narrow_carrier(view, &blocks[i]);
+    }
+}
+
+static bool next_unreached(void *context, struct scan_block *block)
+{
+    struct heap_view *view = context;
+    struct block_record record;
+
+    if (!block_walk_next(&view->unreached, &record))
+        return false;
+    *block = block_of(&record);
+    narrow_carrier(view, block);
+    return true;
+}
+
+static uintptr_t file_mapping_end(void *context, uintptr_t address, bool *is_executable)
+{
+    const struct heap_view *view = context;
+    const struct mapping *mapping = memory_map_find(&view->image->map, address);
+
+    if (mapping == NULL || !(mapping->flags & MAPPING_OF_FILE) || !(mapping->flags & MAPPING_READABLE))
+        return 0;
+    *is_executable = mapping->flags & MAPPING_EXECUTABLE;
+    return mapping->range.end;
+}
+
+/* The loader holds each thread's TLS vector by an interior pointer, and keeps those of finished threads with their
+ * stacks. An allocator holds its own objects in its data. A block from before a scope must not claim one inside it. */
+static unsigned traits(void *context, uint32_t reference)
+{
+    const struct heap_view *view = context;
+    const struct site *site = block_source_site(view->source, reference);
+
+    if (site->flags & SITE_OF_LOADER)
+        return TRAIT_HELD_BY_INTERIOR | TRAIT_NEVER_LOST;
+
+    const bool is_never_lost = (site->flags & SITE_OF_ALLOCATOR) || site->epoch < view->first_epoch;
+    return (is_never_lost ? TRAIT_NEVER_LOST : 0) |
+           (gobject_sites_include(view->source, view->gobject_modules, site) ? TRAIT_HELD_BY_INTERIOR : 0);
+}
+
+static const struct scan_layout *layout(void *context, const struct scan_block *block)
+{
+    const struct heap_view *view = context;
+    const struct site *site = block_source_site(view->source, block->site);
+
+    if (site->type == 0 || (site->flags & SITE_CARRIES_POOL))
+        return NULL;
+    return &((const struct declared_type *)stable_array_at(view->source->types, site->type - 1))->layout;
+}
+
+/* The walk meets the pool blocks last, so with those the span starts at the first mapping. */
+static struct address_range span_of_blocks(const struct image *image, const struct block_source *blocks)
+{
+    struct address_range span = { .end = blocks->heap_blocks->highest_end };
+    struct block_walk walk;
+    struct block_record first;
+
+    if (blocks->pool_blocks != NULL)
+        return (struct address_range){ ((const struct mapping *)image->map.mappings.items)->range.start,
+                                       higher_of(span.end, blocks->pool_blocks->highest_end) };
+    block_walk_start(&walk, image, blocks, false);
+    span.start = block_walk_next(&walk, &first) ? first.start : span.end;
+    return span;
+}
+
+const struct scan_heap *heap_view_create(const struct image *image, const struct block_source *blocks,
+                                         const struct analysis_rules *rules, list_allocator *allocate)
+{
+    struct heap_view *view = allocate(NULL, 0, sizeof *view);
+    struct scan_block *answers = allocate(NULL, 0, FEWEST_ANSWERS * sizeof *answers);
+
+    if (view == NULL || answers == NULL)
+        return NULL;
+    *view = (struct heap_view){ .image = image,
+                                .source = blocks,
+                                .first_epoch = rules->first_epoch,
+                                .gobject_modules = gobject_sites_find_modules(blocks),
+                                .answer_mask = FEWEST_ANSWERS - 1,
+                                .answers = answers };
+    for (uint32_t site = 0; site < blocks->sites->count && !view->has_arrays; site++)
+        view->has_arrays = allocates_array(block_source_site(blocks, site)->function);
+    view->heap = (struct scan_heap){ .memory = image->memory,
+                                     .context = view,
+                                     .span = span_of_blocks(image, blocks),
+                                     .pointer_mask = rules->options->pointer_mask,
+                                     .unaligned = rules->options->unaligned,
+                                     .has_nested_blocks = blocks->pool_blocks != NULL,
+                                     .heuristics = rules->options->heuristics,
+                                     .allocate = allocate,
+                                     .find = blocks->pool_blocks != NULL ? find_with_pools : find,
+                                     .next_unreached = next_unreached,
+                                     .file_mapping_end = file_mapping_end,
+                                     .traits = traits,
+                                     .layout = stable_array_count(blocks->types) > 0 ? layout : NULL };
+    block_walk_start(&view->unreached, image, blocks, true);
+    return &view->heap;
+}

@@ -1,0 +1,42 @@
+/* roots: collects what marking starts from: registers, words that the kernel holds, and all writable memory but blocks
+ * and non-roots.
+ * Context: any, threads stopped included. */
+#ifndef LEAKSCAN_ANALYSE_ROOTS_H
+#define LEAKSCAN_ANALYSE_ROOTS_H
+
+#include "image/image.h"
+#include "index/block_source.h"
+#include "scanner/marker.h"
+
+struct roots {
+    struct list regions; /* Of struct scan_region. Of two that hold one block, the earlier explains it. */
+    /* Of uintptr_t: addresses whose block is in use, wherever in it they point and whether or not anything else does.
+     */
+    struct list anchors;
+    uintptr_t copied_end;      /* roots_copy_unforked() has dealt with its mappings below this address. */
+    bool has_met_unknown_heap; /* A block lay in one that non_roots should have had. */
+};
+
+struct roots roots_start(list_allocator *allocate);
+
+/* These return 0 or -ENOMEM. `non_roots` is a list of struct address_range that are disjoint and in rising order. */
+
+/* Before a snapshot: copies the roots in mappings that a forked child would not get as they are now. Returns -EBUSY if
+ * blocks lie in one, which rules a snapshot out. */
+int roots_copy_unforked(const struct image *image, const struct block_source *blocks, const struct list *non_roots,
+                        struct roots *roots);
+
+/* Adds all the roots that are in memory, but for those that have been copied. */
+int roots_collect(const struct image *image, const struct block_source *blocks, const struct list *non_roots,
+                  struct roots *roots);
+
+/* Adds the parts of a range that can be read. */
+int roots_add_readable(const struct image *image, struct address_range rest, struct roots *roots);
+
+/* Adds the pages that have been passed over so far, since they lay in a file or in swap. */
+int roots_add_stored(const struct image *image, struct roots *roots);
+
+/* For the scanner: the regions from this one on, and every anchor. */
+struct scan_roots roots_from(const struct roots *roots, size_t first_region);
+
+#endif

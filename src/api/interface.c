@@ -1,0 +1,23 @@
+#include "api/interface.h"
+
+#include "common/message.h"
+#include "inspect/process/destination.h"
+#include "track/blocks/tracker_start.h"
+
+void interface_note_misuse(const char *function, const char *problem)
+{
+    char message[WARNING_BYTES];
+    struct bounded_text text = bounded_text_start(message, sizeof message);
+
+    bounded_text_add(&text, function);
+    bounded_text_add(&text, ": ");
+    message_add_printable(&text, problem);
+    bounded_text_add(&text, "; the call did nothing.");
+    destination_tell(message);
+}
+
+int leakscan_active(void)
+{
+    tracker_start();
+    return tracker.state == TRACKER_ON;
+}

@@ -1,0 +1,240 @@
+#include "common/options/option_table.h"
+
+#include "common/handoff.h"
+
+#include <limits.h>
+
+enum {
+    ALL_KINDS = (1 << LEAK_KIND_COUNT) - 1,
+    ALL_HEURISTICS = (1 << HEURISTIC_COUNT) - 1,
+};
+
+/* One choice a line would bury the table that follows. */
+/* clang-format off */
+static const struct option_choice kind_choices[] = {
+    { "definite", 1 << LEAK_DEFINITE }, { "indirect", 1 << LEAK_INDIRECT }, { "possible", 1 << LEAK_POSSIBLE },
+    { "reachable", 1 << LEAK_REACHABLE }, { "all", ALL_KINDS }, { "none", 0 }, { NULL, 0 },
+};
+static const struct option_choice heuristic_choices[] = {
+    { "stdstring", 1 << HEURISTIC_STDSTRING }, { "length64", 1 << HEURISTIC_LENGTH64 },
+    { "newarray", 1 << HEURISTIC_NEWARRAY }, { "multipleinheritance", 1 << HEURISTIC_MULTIPLEINHERITANCE },
+    { "all", ALL_HEURISTICS }, { "none", 0 }, { NULL, 0 },
+};
+static const struct option_choice format_choices[] = {
+    { "text", FORMAT_TEXT }, { "json", FORMAT_JSON }, { "xml", FORMAT_XML }, { "sarif", FORMAT_SARIF },
+    { "junit", FORMAT_JUNIT }, { "html", FORMAT_HTML }, { "folded", FORMAT_FOLDED }, { NULL, 0 },
+};
+static const struct option_choice color_choices[] = {
+    { "auto", COLOR_AUTO }, { "yes", COLOR_ALWAYS }, { "no", COLOR_NEVER }, { "always", COLOR_ALWAYS },
+    { "never", COLOR_NEVER }, { NULL, 0 },
+};
+static const struct option_choice leak_check_choices[] = {
+    { "no", LEAK_CHECK_NO }, { "summary", LEAK_CHECK_SUMMARY }, { "yes", LEAK_CHECK_FULL },
+    { "full", LEAK_CHECK_FULL }, { NULL, 0 },
+};
+static const struct option_choice stop_choices[] = {
+    { "auto", STOP_METHOD_AUTO }, { "ptrace", STOP_METHOD_PTRACE }, { "signal", STOP_METHOD_SIGNAL }, { NULL, 0 },
+};
+static const struct option_choice resolution_choices[] = {
+    { "low", 2 }, { "med", 4 }, { "high", OPTIONS_CALLERS_LIMIT }, { NULL, 0 },
+};
+static const struct option_choice generate_choices[] = { { "no", 0 }, { "yes", 1 }, { "all", 1 }, { NULL, 0 } };
+static const struct option_choice tool_choices[] = { { "memcheck", 0 }, { NULL, 0 } };
+/* clang-format on */
+
+static void forget_log_file(struct options *options)
+{
+    options->log_file = NULL;
+}
+
+static void note_shown_kinds(struct options *options)
+{
+    options->shown_kinds_chosen = true;
+}
+
+static void check_fully_for_xml(struct options *options)
+{
+    if (options->xml)
+        options->leak_check = LEAK_CHECK_FULL;
+}
+
+static void send_xml_to_log_fd(struct options *options)
+{
+    forget_log_file(options);
+    options->format = FORMAT_XML;
+}
+
+#define OPTION(option_name, option_type, field, option_group)                                            \
+    .name = (option_name), .type = OPTION_TYPE_##option_type, .offset = offsetof(struct options, field), \
+    .group = OPTION_GROUP_##option_group
+#define OTHER_CHECK(option_name) .name = (option_name), .type = OPTION_TYPE_OTHER_CHECK, .group = OPTION_GROUP_HIDDEN
+#define NO_EFFECT(option_name) .name = (option_name), .type = OPTION_TYPE_NO_EFFECT, .group = OPTION_GROUP_HIDDEN
+
+const struct option_definition option_definitions[] = {
+    { OPTION("exit", FLAG, exit, WHEN), .help = "Scan when the process ends. 'leakscan run' turns this on." },
+    { OPTION("off", FLAG, off, WHEN), .help = "Forward every call and do nothing else." },
+    { OPTION("signal", SIGNAL, signal, WHEN), .default_value = "USR2",
+      .help = "The signal that asks for a scan, or none. A handler that the program installs for it wins." },
+    { OPTION("interval", DURATION, interval_ms, WHEN), .default_value = "none",
+      .help = "Scan this often, such as 30s, 5m or 1h." },
+
+    { OPTION("log-file", OUTPUT_FILE, log_file, OUTPUT), .help = "Write the main report to this file." },
+    { OPTION("log-fd", NUMBER, log_fd, OUTPUT), .default_value = "2", .maximum = INT_MAX, .after_set = forget_log_file,
+      .help = "Write the main report to this descriptor." },
+    { OPTION("format", CHOICE, format, OUTPUT), .default_value = "text", .choices = format_choices,
+      .help = "The format of the main report." },
+    { OPTION("json-file", OUTPUT_FILE, format_files[FORMAT_JSON], OUTPUT),
+      .help = "Also write JSON, which 'leakscan report' and baseline read." },
+    { OPTION("xml-file", OUTPUT_FILE, format_files[FORMAT_XML], OUTPUT), .help = "Also write memcheck's XML." },
+    { OPTION("sarif-file", OUTPUT_FILE, format_files[FORMAT_SARIF], OUTPUT), .help = "Also write SARIF 2.1.0." },
+    { OPTION("junit-file", OUTPUT_FILE, format_files[FORMAT_JUNIT], OUTPUT), .help = "Also write JUnit XML." },
+    { OPTION("html-file", OUTPUT_FILE, format_files[FORMAT_HTML], OUTPUT), .help = "Also write a web page." },
+    { OPTION("folded-file", OUTPUT_FILE, format_files[FORMAT_FOLDED], OUTPUT),
+      .help = "Also write folded stacks, for flame graphs." },
+    { OPTION("quiet", FLAG, quiet, OUTPUT), .short_name = 'q', .help = "Print only records and warnings." },
+    { OPTION("verbose", FLAG, verbose, OUTPUT), .short_name = 'v',
+      .help = "Also print timings, and used and unused suppressions." },
+    { OPTION("color", CHOICE, color, OUTPUT), .default_value = "auto", .choices = color_choices,
+      .help = "Colour the text report. With auto: on a terminal, unless NO_COLOR is set." },
+
+    { OPTION("leak-check", CHOICE, leak_check, FINDINGS), .default_value = "full", .choices = leak_check_choices,
+      .help = "Skip the check, print only its totals, or print the records too." },
+    { OPTION("show-leak-kinds", SET, show_leak_kinds, FINDINGS), .default_value = "definite,possible",
+      .choices = kind_choices, .after_set = note_shown_kinds, .help = "The kinds of record to print." },
+    { OPTION("errors-for-leak-kinds", SET, errors_for_leak_kinds, FINDINGS), .default_value = "definite,possible",
+      .choices = kind_choices, .help = "The kinds of record that count as errors." },
+    { OPTION("error-exitcode", NUMBER, error_exitcode, FINDINGS), .default_value = "0", .maximum = 255,
+      .help = "If not 0, the exit status when errors remain." },
+    { OPTION("num-callers", NUMBER, num_callers, FINDINGS), .default_value = "30", .minimum = 1,
+      .maximum = OPTIONS_CALLERS_LIMIT, .help = "Frames kept for each allocation." },
+    { OPTION("leak-resolution", CHOICE, leak_resolution, FINDINGS), .default_value = "high",
+      .choices = resolution_choices, .help = "Merge records whose first 2, first 4 or all frames agree." },
+    { OPTION("modules", GLOBS, modules, FINDINGS),
+      .help = "Report only blocks whose stack passes through a module with a matching name or path." },
+    { OPTION("why", FLAG, why, FINDINGS),
+      .help = "For each reachable record shown, give the shortest chain from a named root." },
+    { OPTION("blame", FLAG, blame, FINDINGS),
+      .help = "For each lost record, give the free that dropped the last pointer to it." },
+    { OPTION("show-contents", NUMBER, show_contents, FINDINGS), .default_value = "0", .maximum = 4096,
+      .help = "Show the first N bytes of one block in each record. Heaps hold secrets." },
+
+    { OPTION("suppressions", FILE_LIST, suppressions, KNOWN_LEAKS),
+      .help = "A suppression file in memcheck's or LeakSanitizer's format. May be repeated." },
+    { OPTION("default-suppressions", FLAG, default_suppressions, KNOWN_LEAKS), .default_value = "yes",
+      .help = "Suppress the possible leaks that GLib explains to valgrind alone." },
+    { OPTION("gen-suppressions", CHOICE, gen_suppressions, KNOWN_LEAKS), .default_value = "no",
+      .choices = generate_choices, .help = "Print a suppression after each record." },
+    { OPTION("gen-suppressions-file", OUTPUT_FILE, format_files[FORMAT_SUPPRESSIONS], KNOWN_LEAKS),
+      .help = "Write a suppression for each error to a file that loads as it is." },
+    { OPTION("baseline", INPUT_FILE, baseline, KNOWN_LEAKS),
+      .help = "A saved JSON report. Leaks from its call sites count as suppressed." },
+
+    { OPTION("trace-children", FLAG, trace_children, PROCESSES), .default_value = "yes",
+      .help = "Watch programs that child processes exec. 'leakscan run' turns this off, unless only is given." },
+    { OPTION("only", GLOBS, only, PROCESSES), .help = "Watch only programs with a matching name or path." },
+    { OPTION("trace-children-skip", GLOBS, trace_children_skip, PROCESSES),
+      .help = "Do not watch child programs with a matching name or path." },
+    { OPTION("child-silent-after-fork", FLAG, child_silent_after_fork, PROCESSES),
+      .help = "A forked child writes no report." },
+    { OPTION("inherited", FLAG, inherited, PROCESSES), .default_value = "yes",
+      .help = "With no, a forked child reports only what it allocated itself." },
+
+    { OPTION("leak-check-heuristics", SET, heuristics, SCANNING), .default_value = "all", .choices = heuristic_choices,
+      .help = "The interior pointers that count as pointers to a block's start." },
+    { OPTION("scrub", FLAG, scrub, SCANNING), .default_value = "yes",
+      .help = "Clear recycled memory, so that dead pointers in it hide no leak." },
+    { OPTION("pointer-mask", MASK, pointer_mask, SCANNING), .default_value = "0xffffffffffffffff",
+      .help = "The bits of a word that make an address, for programs that tag their pointers." },
+    { OPTION("unaligned", FLAG, unaligned, SCANNING), .help = "Look for pointers at every byte offset." },
+    { OPTION("stop-threads", CHOICE, stop_threads, SCANNING), .default_value = "auto", .choices = stop_choices,
+      .help = "How threads are stopped for a scan. With auto: by ptrace, or by a signal where that is refused." },
+    { OPTION("run-libc-freeres", FLAG, run_libc_freeres, SCANNING), .default_value = "yes",
+      .help = "Let libc free its own pools before the scan at exit." },
+    { OPTION("run-cxx-freeres", FLAG, run_cxx_freeres, SCANNING), .default_value = "yes",
+      .help = "Let libstdc++ free its own pool before the scan at exit." },
+
+    { OPTION("extra-debuginfo-path", FILE_LIST, debug_directories, SYMBOLS),
+      .help = "A directory laid out like /usr/lib/debug, to search as well. May be repeated." },
+    { OPTION("debuginfod", FLAG, debuginfod, SYMBOLS),
+      .help = "Ask the servers in DEBUGINFOD_URLS for missing debug files." },
+    { OPTION("demangle", FLAG, demangle, SYMBOLS), .default_value = "yes", .help = "Show C++ and Rust names decoded." },
+    { OPTION("read-inline-info", FLAG, read_inline_info, SYMBOLS), .default_value = "yes",
+      .help = "Show inlined calls as frames." },
+    { OPTION("show-below-main", FLAG, show_below_main, SYMBOLS), .help = "Show the start-up frames below main." },
+    { OPTION("fullpath-after", TEXT_LIST, fullpath_after, SYMBOLS),
+      .help = "Show whole source paths, less everything up to this text, which may be empty. May be repeated." },
+
+    { OPTION("show-reachable", SHOWN_KINDS, show_leak_kinds, MEMCHECK), .minimum = 1 << LEAK_REACHABLE,
+      .maximum = ALL_KINDS, .after_set = note_shown_kinds,
+      .help = "With yes, show every kind; with no, hide reachable records." },
+    { OPTION("show-possibly-lost", SHOWN_KINDS, show_leak_kinds, MEMCHECK), .minimum = 1 << LEAK_POSSIBLE,
+      .maximum = 1 << LEAK_POSSIBLE, .help = "Show or hide possibly lost records." },
+    { OPTION("show-error-list", FLAG, show_error_list, MEMCHECK), .short_name = 's',
+      .help = "List the suppressions that were used." },
+    { OPTION("time-stamp", FLAG, time_stamp, MEMCHECK), .help = "Start each line with the process's running time." },
+    { OPTION("error-markers", TEXT, error_markers, MEMCHECK),
+      .help = "BEGIN,END: lines to print before and after each record." },
+    { OPTION("xml", FLAG, xml, MEMCHECK), .after_set = check_fully_for_xml,
+      .help = "Make the main report XML, unless xml-file takes the XML." },
+    { OPTION("xml-fd", NUMBER, log_fd, MEMCHECK), .maximum = INT_MAX, .after_set = send_xml_to_log_fd,
+      .help = "Make the main report XML, and write it to this descriptor." },
+    { .name = "tool",
+      .type = OPTION_TYPE_NO_EFFECT,
+      .group = OPTION_GROUP_MEMCHECK,
+      .choices = tool_choices,
+      .help = "Valgrind's other tools are refused." },
+
+    { OPTION("origin-pid", NUMBER, origin_pid, HIDDEN), .maximum = INT_MAX },
+    { OPTION("origin-directory", TEXT, origin_directory, HIDDEN) },
+    { OPTION("origin-marker", TEXT, origin_marker, HIDDEN) },
+    { OPTION("origin-stand-in", FLAG, origin_is_stand_in, HIDDEN) },
+    { OPTION("enable-debuginfod", FLAG, debuginfod, HIDDEN) },
+    { OPTION("detect-leaks", FLAG, detect_leaks, HIDDEN), .default_value = "yes" },
+
+    { OTHER_CHECK("track-origins") },
+    { OTHER_CHECK("undef-value-errors") },
+    { OTHER_CHECK("track-fds") },
+    { OTHER_CHECK("partial-loads-ok") },
+    { OTHER_CHECK("expensive-definedness-checks") },
+    { OTHER_CHECK("show-mismatched-frees") },
+    { OTHER_CHECK("show-realloc-size-zero") },
+    { OTHER_CHECK("malloc-fill") },
+    { OTHER_CHECK("free-fill") },
+    { OTHER_CHECK("freelist-vol") },
+    { OTHER_CHECK("freelist-big-blocks") },
+    { OTHER_CHECK("redzone-size") },
+    { OTHER_CHECK("keep-stacktraces") },
+    { OTHER_CHECK("ignore-ranges") },
+    { OTHER_CHECK("ignore-range-below-sp") },
+    { OTHER_CHECK("workaround-gcc296-bugs") },
+    { OTHER_CHECK("read-var-info") },
+    { OTHER_CHECK("exit-on-first-error") },
+
+    /* These tune valgrind's simulated machine, or ask for what leakscan always does. */
+    { NO_EFFECT("keep-debuginfo") },
+    { NO_EFFECT("error-limit") },
+    { NO_EFFECT("fair-sched") },
+    { NO_EFFECT("smc-check") },
+    { NO_EFFECT("sim-hints") },
+    { NO_EFFECT("soname-synonyms") },
+    { NO_EFFECT("max-stackframe") },
+    { NO_EFFECT("main-stacksize") },
+    { NO_EFFECT("max-threads") },
+    { NO_EFFECT("valgrind-stacksize") },
+    { NO_EFFECT("aspace-minaddr") },
+    { NO_EFFECT("num-transtab-sectors") },
+    { NO_EFFECT("sigill-diagnostics") },
+    { NO_EFFECT("show-emwarns") },
+    { NO_EFFECT("allow-mismatched-debuginfo") },
+    { NO_EFFECT("px-default") },
+    { NO_EFFECT("px-file-backed") },
+    { NO_EFFECT("vex-iropt-register-updates") },
+    { NO_EFFECT("vex-guest-max-insns") },
+    { NO_EFFECT("dsymutil") },
+    { NO_EFFECT("core-redzone-size") },
+    { NO_EFFECT("input-fd") },
+    { NO_EFFECT("vgdb") },
+    { NO_EFFECT("vgdb-prefix") },
+};
+
+const size_t option_definition_count = sizeof option_definitions / sizeof option_definitions[0];

@@ -1,0 +1,31 @@
+#include "common/options/options.h"
+
+#include "common/wildcard.h"
+
+enum report_format options_main_format(const struct options *options)
+{
+    return options->xml && options->format_files[FORMAT_XML] == NULL ? FORMAT_XML : options->format;
+}
+
+bool options_need_check(const struct options *options)
+{
+    for (size_t format = 0; format < FORMAT_COUNT; format++) {
+        if (options->format_files[format] != NULL)
+            return true;
+    }
+    return options->suppressions.count > 0 || options->baseline != NULL;
+}
+
+bool options_need_origin(const struct options *options)
+{
+    return options->log_file != NULL || options_need_check(options) || options->debug_directories.count > 0 ||
+           !options->trace_children || options->trace_children_skip != NULL || options->origin_marker != NULL;
+}
+
+bool options_select_program(const struct options *options, const char *path, bool is_first_process)
+{
+    if (options->only != NULL && !wildcard_list_matches_path(options->only, path))
+        return false;
+    return is_first_process || options->trace_children_skip == NULL ||
+           !wildcard_list_matches_path(options->trace_children_skip, path);
+}

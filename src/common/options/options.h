@@ -1,0 +1,137 @@
+/* options: one table of options for the LEAKSCAN variable and the command line.
+ * Context: any, the first malloc included. Allocates nothing, and uses neither stdio nor the locale. */
+#ifndef LEAKSCAN_COMMON_OPTIONS_OPTIONS_H
+#define LEAKSCAN_COMMON_OPTIONS_OPTIONS_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define OPTIONS_VARIABLE "LEAKSCAN"
+
+enum {
+    OPTIONS_MESSAGE_SIZE = 1024,
+    OPTIONS_STORAGE_SIZE = 32768,
+    OPTIONS_LIST_CAPACITY = 100,
+    OPTIONS_CALLERS_LIMIT = 500,
+};
+
+enum leak_check {
+    LEAK_CHECK_NO,
+    LEAK_CHECK_SUMMARY,
+    LEAK_CHECK_FULL,
+};
+
+enum stop_method {
+    STOP_METHOD_AUTO,
+    STOP_METHOD_PTRACE,
+    STOP_METHOD_SIGNAL,
+};
+
+enum report_format {
+    FORMAT_TEXT,
+    FORMAT_JSON,
+    FORMAT_XML,
+    FORMAT_SARIF,
+    FORMAT_JUNIT,
+    FORMAT_HTML,
+    FORMAT_FOLDED,
+    FORMAT_SUPPRESSIONS,
+    FORMAT_COUNT,
+};
+
+enum color_choice {
+    COLOR_AUTO,
+    COLOR_NEVER,
+    COLOR_ALWAYS,
+};
+
+struct option_list {
+    size_t count;
+    const char *items[OPTIONS_LIST_CAPACITY];
+};
+
+/* Strings are NULL when unset, and point into storage inside the struct, so it cannot be copied. */
+struct options {
+    bool exit;
+    bool off;
+    bool quiet;
+    bool verbose;
+    bool scrub;
+    bool run_libc_freeres;
+    bool run_cxx_freeres;
+    bool trace_children;
+    bool child_silent_after_fork;
+    bool inherited;
+    bool unaligned;
+    bool why;
+    bool blame;
+    int signal;           /* 0 for none. */
+    uint64_t interval_ms; /* 0 for none. */
+    uint64_t pointer_mask;
+    int stop_threads;               /* enum stop_method */
+    int leak_check;                 /* enum leak_check */
+    unsigned show_leak_kinds;       /* Bit (1 << enum leak_kind). */
+    unsigned errors_for_leak_kinds; /* Likewise. */
+    unsigned heuristics;            /* Bit (1 << enum leak_heuristic). */
+    int num_callers;
+    int error_exitcode;
+    int show_contents;
+    int log_fd; /* 2 by default. Of log-fd and log-file, the later one wins: log-fd resets log_file to NULL. */
+    const char *log_file;
+    /* Set by the first watched process, for itself and its descendants: `origin-pid` and `origin-directory`. They
+     * are not for users. Relative paths in every option count from origin_directory. */
+    int origin_pid;
+    const char *origin_directory;
+    /* Set by `leakscan run`. The first names a file that stays empty until `only` has matched: see match_marker.h. */
+    const char *origin_marker;
+    bool origin_is_stand_in; /* It was called by valgrind's name. */
+    bool detect_leaks;       /* No after detect_leaks=0 in LSAN_OPTIONS: LeakSanitizer's calls then check nothing. */
+    const char *only;        /* Like the next two: globs with commas between them. */
+    const char *trace_children_skip;
+    const char *modules;
+
+    /* The rest concerns the command alone. */
+    int format;                             /* enum report_format */
+    const char *format_files[FORMAT_COUNT]; /* json-file and its like. */
+    int color;                              /* enum color_choice */
+    int leak_resolution;                    /* How many frames must agree for records to merge. */
+    int gen_suppressions;
+    struct option_list suppressions;
+    bool default_suppressions;
+    const char *baseline;
+    struct option_list debug_directories;
+    bool debuginfod;
+    bool demangle;
+    bool read_inline_info;
+    bool show_below_main;
+    bool show_error_list;
+    bool time_stamp;
+    bool xml;
+    struct option_list fullpath_after;
+    const char *error_markers;
+    bool shown_kinds_chosen;     /* By show-leak-kinds or show-reachable. */
+    bool other_checks_requested; /* A memcheck flag asked for a check that leakscan does not make. */
+
+    size_t storage_used;
+    char storage[OPTIONS_STORAGE_SIZE];
+};
+
+/* Whether the user has asked for memcheck's other checks, by a flag or by calling us valgrind. */
+static inline bool options_expect_other_checks(const struct options *options)
+{
+    return options->other_checks_requested || options->origin_is_stand_in;
+}
+
+enum report_format options_main_format(const struct options *options);
+
+/* Whether descendants must be told the origin: a file is named, or only the first process is watched. */
+bool options_need_origin(const struct options *options);
+
+/* Whether there are suppression, baseline or report files, which the command checks before the program starts. */
+bool options_need_check(const struct options *options);
+
+/* Whether `only` and `trace-children-skip` let the program at `path` be watched. */
+bool options_select_program(const struct options *options, const char *path, bool is_first_process);
+
+#endif

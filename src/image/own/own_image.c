@@ -1,0 +1,34 @@
+#include "image/own/own_image.h"
+
+#include "image/own/readable_memory.h"
+#include "image/own/scan_memory.h"
+#include "image/own/stored_pages.h"
+
+static const void *first_readable(void *context, struct address_range wanted, struct address_range *part)
+{
+    struct own_image *own = context;
+
+    return readable_memory_first(&own->image.map, wanted, part) ? (const void *)part->start : NULL;
+}
+
+static int fetch_stored(void *context, struct list *fetched)
+{
+    struct own_image *own = context;
+
+    return stored_pages_fetch(&own->image.map, own->may_open_files, fetched);
+}
+
+void own_image_begin(struct own_image *own, bool may_open_files)
+{
+    own->may_open_files = may_open_files;
+    own->image = (struct image){ .memory = memory_view_of_self(),
+                                 .map = MEMORY_MAP_OF(0, scan_memory_resize),
+                                 .libc_data = SCAN_LIST(struct address_range),
+                                 .threads = SCAN_LIST(struct image_thread),
+                                 .ended_threads = SCAN_LIST(struct image_ended_thread),
+                                 .kernel_words = { SCAN_LIST(uintptr_t), SCAN_LIST(int) },
+                                 .foreign_ranges = SCAN_LIST(struct address_range),
+                                 .fetch_stored = fetch_stored };
+    own->image.memory.context = own;
+    own->image.memory.first_readable = first_readable;
+}

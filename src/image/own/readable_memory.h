@@ -1,0 +1,29 @@
+/* readable_memory: which parts of a range can be read and may hold data. No page is assumed to be readable, and pages
+ * that were never touched are skipped. So are those that may lie in a file or in shared swap: they go to map->stored.
+ * Context: threads stopped. */
+#ifndef LEAKSCAN_IMAGE_OWN_READABLE_MEMORY_H
+#define LEAKSCAN_IMAGE_OWN_READABLE_MEMORY_H
+
+#include "image/memory_map.h"
+
+/* `map` is of this process, and has been read. Call again in a forked copy. `vet_residency`, which may be NULL, runs
+ * before mincore is relied on. Returns 0, -ENOMEM, or -EPERM if pages cannot be probed. */
+int readable_memory_open(struct memory_map *map, void (*vet_residency)(void));
+void readable_memory_close(struct memory_map *map);
+bool readable_memory_search(struct memory_map *map, struct address_range wanted, struct address_range *part);
+
+static inline bool range_has_whole_page(struct address_range range)
+{
+    return page_up(range.start) + platform_page_bytes() <= range.end;
+}
+
+/* Gives the first such part of `wanted`. Returns false if there is none. */
+static inline bool readable_memory_first(struct memory_map *map, struct address_range wanted,
+                                         struct address_range *part)
+{
+    *part = wanted;
+    return (wanted.start >= map->window.start && wanted.end <= map->window.end && !range_has_whole_page(wanted)) ||
+           readable_memory_search(map, wanted, part);
+}
+
+#endif

@@ -1,0 +1,67 @@
+/* block_source: the blocks of a process, and what is known about them. The tracker makes one from its own tables. Any
+ * other way of listing blocks can fill a tree and do the same.
+ * Context: any. Nothing may change the tables while an analysis reads them, but for adding frames and modules. */
+#ifndef LEAKSCAN_INDEX_BLOCK_SOURCE_H
+#define LEAKSCAN_INDEX_BLOCK_SOURCE_H
+
+#include "index/block_tree.h"
+#include "index/records.h"
+#include "index/stable_array.h"
+
+struct block_source {
+    /* An analysis writes the blocks' marks, and nothing else. */
+    const struct block_tree *heap_blocks;
+    /* Those that the program has carved from larger memory, and declared. A heap block that they are carved from is
+     * their "carrier", and its site has SITE_CARRIES_POOL. NULL if there have been none. */
+    const struct block_tree *pool_blocks;
+    bool has_ignored_blocks; /* Some site may have SITE_IGNORED. */
+    bool is_allocator_libcs;
+    bool has_known_headers; /* That allocator's headers have been seen to mean what src/libc takes them to. */
+
+    const struct stable_array *sites;   /* Of pointers to struct site. */
+    const struct stable_array *frames;  /* Of struct code_frame. */
+    const struct stable_array *modules; /* Of items that start with a struct code_module. */
+    uintptr_t entry_code;               /* Stands for the allocation function itself, at the top of each stack. */
+
+    /* All that follows may be NULL. */
+    const struct stable_array *types; /* Of struct declared_type. */
+    /* These four are of struct address_range, in no order, and some may be empty. */
+    const struct stable_array *allocator_mappings; /* What an allocator other than libc's has mapped. */
+    const struct stable_array *program_breaks;     /* What the program has taken for itself with sbrk. */
+    const struct stable_array *pool_areas;         /* Where pool blocks have been carved outside the heap. */
+    const struct stable_array *declared_roots;
+    /* Returns false if no freed block held a pointer to this one. */
+    bool (*find_blame)(uintptr_t block, struct blame *blame);
+    /* The number of the frame whose part of a thread's stack holds `place`, or FRAME_UNKNOWN_CODE. */
+    uint32_t (*find_frame_owner)(const struct platform_registers *registers, bool was_interrupted, uintptr_t place);
+};
+
+/* `reference` may carry SITE_WATCHED. */
+static inline const struct site *block_source_site(const struct block_source *source, uint32_t reference)
+{
+    return *(const struct site **)stable_array_at(source->sites, reference & ~SITE_WATCHED);
+}
+
+static inline const struct code_frame *block_source_frame(const struct block_source *source, uint32_t number)
+{
+    return stable_array_at(source->frames, number);
+}
+
+static inline const struct code_module *block_source_module(const struct block_source *source, uint32_t number)
+{
+    return stable_array_at(source->modules, number);
+}
+
+static inline struct address_range range_at(const struct stable_array *ranges, uint32_t index)
+{
+    return *(const struct address_range *)stable_array_at(ranges, index);
+}
+
+/* Finds the pool block that `address` points to, or else the heap block. */
+static inline bool block_source_find(const struct block_source *source, uintptr_t address, struct block_record *block)
+{
+    return (source->pool_blocks != NULL && block_tree_find(source->pool_blocks, address, block)) ||
+           block_tree_find(source->heap_blocks, address, block);
+}
+
+#endif

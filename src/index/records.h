@@ -1,0 +1,84 @@
+/* records: what is known of a block besides its place. Each block names a site, a site lists frames, and a frame lies
+ * in a module, all by number. Context: any. Declarations only. */
+#ifndef LEAKSCAN_INDEX_RECORDS_H
+#define LEAKSCAN_INDEX_RECORDS_H
+
+#include "common/handoff.h"
+#include "scanner/heap.h"
+
+enum {
+    SITE_NONE = 0,
+    SITE_WITHOUT_STACK = 1, /* For a signal handler that allocates while its thread is adding a site. */
+    MOST_FRAMES = 500,
+};
+
+enum site_flag {
+    SITE_OF_LOADER = 1 << 0,
+    SITE_OF_ALLOCATOR = 1 << 1, /* An allocator other than libc's has called malloc for itself. */
+    SITE_IGNORED = 1 << 2,      /* By leakscan_ignore() or leakscan_disable(). */
+    SITE_CARRIES_POOL = 1 << 3, /* Pool blocks have been carved from the block. */
+};
+
+/* A call stack that has allocated, with what else its blocks have in common. Every field but `number` is part of the
+ * site's identity. */
+struct site {
+    uint32_t number;
+    uint32_t epoch; /* Rises at each fork and scope, so that a scan can leave out the blocks from before. */
+    uint32_t type;  /* 0, or 1 plus its number. With SITE_CARRIES_POOL, the bytes before the first pool block. */
+    uint16_t frame_count;
+    uint8_t function; /* enum allocation_function */
+    uint8_t flags;
+    uint32_t frames[]; /* Innermost first. */
+};
+
+/* This frame stands for all code outside any module. It ends the stack. */
+enum {
+    FRAME_UNKNOWN_CODE = 0
+};
+
+#define NO_MODULE HANDOFF_NONE
+
+struct code_frame {
+    uintptr_t return_address; /* One past an interrupted instruction's first byte, if no call made the frame. */
+    uint32_t module;          /* Or NO_MODULE. */
+};
+
+/* The program or a shared library. It is remembered after it is unloaded, for the stacks that passed through it. */
+struct code_module {
+    struct address_range span;
+    uintptr_t bias; /* Address in the process minus address in the ELF file. */
+    _Atomic bool is_loaded;
+    bool takes_memory; /* It has asked the kernel for memory as an allocator would, and is not the one that we watch. */
+    const char *path;
+    size_t build_id_size;
+    uint8_t build_id[sizeof((struct handoff_module *)0)->build_id];
+};
+
+struct declared_field {
+    const char *name;
+    struct handoff_field facts;
+};
+
+/* From leakscan_set_type(). It is a copy, since the program's description may be in a plugin that is unloaded. */
+struct declared_type {
+    const char *name;
+    struct scan_layout layout;
+    const struct declared_field *fields;
+    size_t field_count;
+};
+
+/* The last freed or shrunk block that held a pointer to some block. */
+struct blame {
+    uint32_t allocated_site; /* Of the holder. */
+    uint32_t freed_site;
+    size_t offset; /* Of the pointer in the holder. */
+    bool has_earlier_holder;
+};
+
+static inline bool allocates_array(enum allocation_function function)
+{
+    return function == FUNCTION_NEW_ARRAY || function == FUNCTION_NEW_ARRAY_NOTHROW ||
+           function == FUNCTION_NEW_ARRAY_ALIGNED || function == FUNCTION_NEW_ARRAY_ALIGNED_NOTHROW;
+}
+
+#endif

@@ -1,0 +1,37 @@
+/* syscall_wrapper: stands in for syscall(), and passes each call that matters to us to the module that it matters to.
+ * Context: ordinary process. Every other call goes straight through. */
+#include "inspect/lifecycle/confinement.h"
+#include "inspect/triggers/exit_scan.h"
+#include "inspect/waits/numbered_calls.h"
+#include "inspect/waits/wait_wrappers.h"
+#include "track/entry/allocator_memory.h"
+#include "track/entry/interpose.h"
+
+/* It is variadic in libc. With fixed parameters the usual call can be a jump, which leaves no frame of ours. */
+typedef long system_call(long number, long first, long second, long third, long fourth, long fifth, long sixth);
+
+long syscall(long number, ...);
+INTERPOSE(syscall);
+
+EXPORT system_call watch_syscall __asm__(INTERPOSED_NAME("syscall"));
+
+static NOINLINE long call_watched(long number, long first, long second, long third, long fourth, long fifth, long sixth)
+{
+    long arguments[] = { first, second, third, fourth, fifth, sixth };
+
+    if (number == SYS_exit_group)
+        exit_scan_and_end((int)first);
+    if (wait_is_timed_in_ms(number))
+        return wait_through_syscall(NEXT(syscall), number, arguments);
+    return confinement_call(NEXT(syscall), number, arguments);
+}
+
+long watch_syscall(long number, long first, long second, long third, long fourth, long fifth, long sixth)
+{
+    if (wait_is_timed_in_ms(number) || number == SYS_exit_group || confinement_watches(number))
+        return call_watched(number, first, second, third, fourth, fifth, sixth);
+    if (UNLIKELY(number == SYS_mmap))
+        allocator_memory_note_mapping((uintptr_t)__builtin_return_address(0), (size_t)second, (int)fourth);
+    numbered_calls_note(number, first, second, third, fourth, fifth, sixth);
+    return NEXT(syscall)(number, first, second, third, fourth, fifth, sixth);
+}

@@ -1,0 +1,3 @@
+#include "inspect/process/workspace.h"
+
+struct workspace workspace;

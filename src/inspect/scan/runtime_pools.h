@@ -1,0 +1,12 @@
+/* runtime_pools: leaves out the blocks that libstdc++ and libc would free if asked to, as memcheck does.
+ * Context: the scan's own process, at exit, after marking. */
+#ifndef LEAKSCAN_INSPECT_SCAN_RUNTIME_POOLS_H
+#define LEAKSCAN_INSPECT_SCAN_RUNTIME_POOLS_H
+
+#include "inspect/stop/thread_list.h"
+
+/* Start-up. */
+void runtime_pools_set_up(void);
+void runtime_pools_leave_out(const struct thread_list *threads, const struct options *options);
+
+#endif

@@ -1,0 +1,49 @@
+/* kill_wrappers: the calls with which a program sends itself a signal to die of. They see that our handler is in place
+ * for it, so that there is a report.
+ * Context: ordinary process, and the program's signal handlers. */
+#include <signal.h>
+#include <stdlib.h>
+
+#include "inspect/triggers/signals.h"
+#include "track/entry/interpose.h"
+#include "track/program/settings.h"
+
+/* A handler with SA_RESETHAND has the default back without a call, and often raises its signal again to die of it. */
+INTERPOSE(raise);
+EXPORT int INTERPOSED(raise)(int number)
+{
+    signals_note_change(number);
+    return NEXT(raise)(number);
+}
+
+/* If the program handles or ignores the signal, abort raises it, puts the default back and raises it again, all without
+ * a call that we see. So we take the first two steps. */
+INTERPOSE(abort);
+EXPORT void INTERPOSED(abort)(void)
+{
+    const void *handler = platform_get_signal_action(SIGABRT).handler;
+
+    if (settings.is_watched && settings.options.exit && handler != (void *)SIG_DFL &&
+        !signals_is_our_handler(handler)) {
+        platform_set_signal_mask(platform_set_signal_mask(ALL_SIGNALS) & ~signal_bit(SIGABRT));
+        (void)NEXT(raise)(SIGABRT);
+        platform_set_signal_handler(SIGABRT, (void *)SIG_DFL, 0);
+        signals_note_change(SIGABRT);
+    }
+    NEXT(abort)();
+    __builtin_unreachable();
+}
+
+INTERPOSE(kill);
+EXPORT int INTERPOSED(kill)(pid_t target, int number)
+{
+    const bool is_to_self = target == 0 || target == SYSCALL(getpid);
+
+    if (is_to_self)
+        signals_note_change(number);
+
+    const int result = NEXT(kill)(target, number);
+    if (result == 0 && is_to_self)
+        signals_await_death(number);
+    return result;
+}

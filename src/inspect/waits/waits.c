@@ -1,0 +1,155 @@
+/* waits: decides whether a call that we interrupted should go on.
+ * Context: signal handlers, and threads stopped. */
+#include "inspect/waits/waits.h"
+
+#include <errno.h>
+#include <signal.h>
+
+#include "common/call_hint.h"
+#include "inspect/waits/cancellable_calls.h"
+#include "inspect/waits/numbered_calls.h"
+#include "inspect/waits/partial_calls.h"
+#include "track/program/linkage.h"
+#include "track/state/own_threads.h"
+
+/* A handler of the program's may then run on top of ours, and so may another of ours. */
+enum {
+    STACK_TO_WAIT_ON_BYTES = 32 << 10
+};
+
+/* Otherwise the call belongs to a handler of the program's, or the wrapper was left by a jump. */
+static bool is_wrapped(const struct thread_wait *wait, const struct platform_call *call)
+{
+    return wait->frame - call->stack_pointer < SMALLEST_SIGNAL_FRAME_BYTES && call->result == -EINTR &&
+           (call->number < 0 || wait_call_is_wrapped_kind(call->number));
+}
+
+/* Such a signal would have ended the wait by itself. */
+static bool is_handler_due(signal_set held_back)
+{
+    signal_set pending = 0;
+
+    SYSCALL(rt_sigpending, &pending, sizeof pending);
+    for (pending &= ~held_back; pending != 0; pending &= pending - 1) {
+        void *handler = platform_get_signal_action(__builtin_ctzll(pending) + 1).handler;
+
+        if (handler != (void *)SIG_DFL && handler != (void *)SIG_IGN)
+            return true;
+    }
+    return false;
+}
+
+/* Sets call->number. Returns false if that is a guess: code may have jumped past the instruction that seems to set it.
+ */
+static bool identify(struct platform_call *call, const void *ucontext, uint64_t hint)
+{
+    struct platform_registers registers;
+
+    call->number = call_hint_number(hint, call->arguments, call->return_address);
+    if (call->number < 0)
+        call->number = numbered_calls_find(call);
+    if (call->number >= 0)
+        return true;
+    platform_registers_from_signal(&registers, ucontext);
+    call->number = platform_decode_call_number(&registers, platform_can_read);
+    if (call->number < 0)
+        call->number = cancellable_call_number(&registers);
+    return is_in_libc(call->return_address);
+}
+
+static void note_breaker(bool is_ours_alone)
+{
+    this_thread.wait.was_broken_by_us = is_ours_alone && !this_thread.wait.was_broken_by_program;
+    this_thread.wait.was_broken_by_program |= !is_ours_alone;
+}
+
+static bool step(long number, const long arguments[6], long *result)
+{
+    this_thread.wait.was_broken_by_us = false;
+    *result = platform_call_for_program(number, arguments);
+    return this_thread.wait.was_broken_by_us;
+}
+
+/* Not on a signal stack, where the program's other handlers do not expect to run. */
+static bool can_wait_here(void)
+{
+    const struct address_range stack = own_threads_stack_of(platform_thread_pointer());
+    const uintptr_t here = (uintptr_t)__builtin_frame_address(0);
+
+    return range_contains(stack, here) && here - stack.start >= STACK_TO_WAIT_ON_BYTES &&
+           here - this_thread.signal_stack.start >= this_thread.signal_stack.size_bytes &&
+           !range_contains(this_thread.inner_stacks, here);
+}
+
+static void wait_here(void *ucontext, const struct platform_call *call)
+{
+    const struct thread_wait outer = this_thread.wait;
+    const uint64_t started_ns = numbered_calls_find(call) == call->number ? this_thread.call_started_ns : 0;
+
+    this_thread.wait = (struct thread_wait){ .deadline_ns = NO_DEADLINE, .interrupted = ucontext };
+    platform_set_signal_mask(*platform_signal_saved_mask(ucontext));
+    platform_signal_set_result(ucontext, call->result == -EINTR ? wait_call_finish(call, started_ns, step)
+                                                                : partial_call_finish(call, started_ns, step));
+    platform_set_signal_mask(ALL_SIGNALS);
+    this_thread.wait = outer;
+}
+
+static bool is_ours_alone(void *ucontext, signal_set ours)
+{
+    return !is_handler_due(*platform_signal_saved_mask(ucontext) | ours);
+}
+
+void waits_resume_after_signal(void *ucontext, signal_set ours, uint64_t hint)
+{
+    struct platform_call call;
+
+    if (!platform_call_from_signal(ucontext, &call) || (call.result < 0 && call.result != -EINTR))
+        return;
+    if (platform_is_in_call_for_program(call.return_address)) {
+        note_breaker(is_ours_alone(ucontext, ours));
+        return;
+    }
+
+    const bool is_certain = identify(&call, ucontext, hint);
+    if (is_wrapped(&this_thread.wait, &call)) {
+        note_breaker(is_ours_alone(ucontext, ours));
+    } else if (call.result != -EINTR) {
+        if ((is_certain || !partial_call_moves_data(call.number)) && partial_call_may_be(&call) && can_wait_here() &&
+            is_ours_alone(ucontext, ours))
+            wait_here(ucontext, &call);
+    } else if (wait_call_can_repeat(call.number) && is_ours_alone(ucontext, ours)) {
+        if (wait_call_may_have_timeout(call.number, call.arguments) && can_wait_here())
+            wait_here(ucontext, &call);
+        else
+            platform_signal_repeat_call(ucontext, call.number);
+    }
+}
+
+/* A wrapper that was left by a jump leaves its record behind, so only the call's own argument is written to. */
+static long shorten_timeout(const struct thread_wait *wait, const struct platform_call *call)
+{
+    if (wait->deadline_ns == NO_DEADLINE)
+        return -1;
+
+    const uint64_t remaining_ns = platform_ns_until(wait->deadline_ns, platform_monotonic_ns());
+    if (call->number == SYS_epoll_wait || call->number == SYS_epoll_pwait)
+        return platform_whole_ms(remaining_ns);
+    if (wait->remaining != NULL &&
+        call->arguments[call->number == SYS_rt_sigtimedwait ? 2 : 3] == (long)wait->remaining)
+        *wait->remaining = platform_timespec(remaining_ns);
+    return -1;
+}
+
+struct wait_cure waits_prescribe(const struct thread_state *state, const struct platform_call *call)
+{
+    struct wait_cure cure = { .repeats = call->result == -EINTR && call->number != SYS_close, .timeout_ms = -1 };
+
+    if (state == NULL)
+        return cure;
+    if (is_wrapped(&state->wait, call))
+        cure.timeout_ms = shorten_timeout(&state->wait, call);
+    else
+        cure.needs_handler =
+            cure.repeats ? wait_call_may_have_timeout(call->number, call->arguments) : partial_call_may_be(call);
+    return cure;
+}

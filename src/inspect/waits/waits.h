@@ -1,0 +1,24 @@
+/* waits: keeps a scan from ending the program's waits early. A signal handler ends sleep, poll and their like with
+ * EINTR even under SA_RESTART, and ptrace does so to a few. When the interruption was ours alone, the wait goes on in
+ * one of three ways: our wrapper of the libc function waits again, the thread makes the call again as it was, or our
+ * handler makes it with new arguments and passes the result on.
+ * Context: as each declaration says. */
+#ifndef LEAKSCAN_INSPECT_WAITS_WAITS_H
+#define LEAKSCAN_INSPECT_WAITS_WAITS_H
+
+#include "track/state/thread_state.h"
+
+/* At the end of a handler of ours that the program knows nothing of. `ours` are the signals with such handlers, and
+ * `hint` is the signal's call hint. Returns only once the wait is over, if it has to go on here. */
+void waits_resume_after_signal(void *ucontext, signal_set ours, uint64_t hint);
+
+struct wait_cure {
+    bool repeats;
+    long timeout_ms; /* If 0 or more, the call's new fourth argument. */
+    bool needs_handler;
+};
+
+/* Threads stopped, by ptrace. Brings the timeout of a wrapped call up to date. `state` may be NULL. */
+struct wait_cure waits_prescribe(const struct thread_state *state, const struct platform_call *call);
+
+#endif

@@ -1,0 +1,48 @@
+/* chunks: the header that glibc's malloc puts before each block. A "chunk" (struct malloc_chunk in malloc.c) is a block
+ * with two words before it: the size of the previous chunk, and its own size with three flags in the low bits. The
+ * first word is needed only while the previous chunk is free, so otherwise it is the last word of that one's block.
+ * Context: inside malloc. */
+#ifndef LEAKSCAN_LIBC_GLIBC_CHUNKS_H
+#define LEAKSCAN_LIBC_GLIBC_CHUNKS_H
+
+#include "platform/platform.h"
+
+enum {
+    GLIBC_CHUNK_HEADER_BYTES = 16,
+    GLIBC_CHUNK_FLAGS = 0x7,
+    GLIBC_CHUNK_PREVIOUS_IN_USE = 0x1,
+    GLIBC_CHUNK_IS_MAPPED = 0x2,
+    GLIBC_CHUNK_IN_OTHER_ARENA = 0x4,
+};
+
+enum {
+    /* From the end of a block's usable bytes to the start of the next block. */
+    LIBC_BLOCK_GAP_BYTES = 8,
+    /* M_PERTURB does not fill the blocks that come from a thread's cache (tcache), and this is too large for that. */
+    LIBC_FILLED_BLOCK_BYTES = 1536,
+};
+
+struct libc_chunk {
+    size_t
+        usable_bytes; /* Unless it is mapped: the header of those has meant different things in different releases. */
+    size_t total_bytes;
+    bool is_mapped; /* It has pages of its own. */
+};
+
+/* For a block of this process. Another thread may be changing the flags. */
+ALWAYS_INLINE struct libc_chunk libc_chunk_of(const void *block)
+{
+    const size_t header = __atomic_load_n((const size_t *)block - 1, __ATOMIC_RELAXED);
+    const size_t total_bytes = header & ~(size_t)GLIBC_CHUNK_FLAGS;
+
+    return (struct libc_chunk){ total_bytes - LIBC_BLOCK_GAP_BYTES, total_bytes, header & GLIBC_CHUNK_IS_MAPPED };
+}
+
+/* Checks our reading of a header against what malloc_usable_size() has said. */
+static inline bool libc_chunk_agrees(struct libc_chunk chunk, size_t usable_bytes)
+{
+    return chunk.is_mapped ? chunk.total_bytes - usable_bytes <= GLIBC_CHUNK_HEADER_BYTES
+                           : chunk.usable_bytes == usable_bytes;
+}
+
+#endif

@@ -1,0 +1,60 @@
+/* heaps: finds the memory of glibc's allocator, which holds freed blocks and must not be a root. An "arena" is one set
+ * of free lists ("bins"). The first lies in libc's data, and takes its memory from the break area. Each other lies at
+ * the start of a "heap", an aligned mapping, and may have more heaps. The free end of an arena's memory is its "top"
+ * chunk.
+ *
+ * Each part is recognised by its contents, so a layout that differs is simply not found, and stays a root.
+ * Context: threads stopped. */
+#ifndef LEAKSCAN_LIBC_GLIBC_HEAPS_H
+#define LEAKSCAN_LIBC_GLIBC_HEAPS_H
+
+#include "common/memory_view.h"
+#include "index/block_tree.h"
+
+enum {
+    /* How much of a stack the frames of malloc, realloc or free take up. */
+    LIBC_ALLOCATOR_FRAMES_BYTES = 384
+};
+
+/* What the search has to go by. */
+struct libc_heaps {
+    const struct memory_view *memory;
+    const struct block_tree *blocks;
+    bool has_known_headers;
+    const void *map;
+    /* Whether the address lies in a readable mapping that is not shared. */
+    bool (*is_private)(const void *map, uintptr_t address);
+};
+
+typedef void libc_heap_visitor(void *context, struct address_range part);
+
+/* `data` is a readable range of libc's initialised data. Returns a handle for the next two, or 0. */
+uintptr_t libc_find_first_arena(const struct memory_view *memory, struct address_range data);
+struct address_range libc_first_arena_range(const struct libc_heaps *heaps, uintptr_t arena);
+
+/* The first arena maps its memory when it cannot move the break, or is told to use huge pages. This returns its top
+ * chunk if so, and otherwise 0. */
+uintptr_t libc_find_mapped_top(const struct libc_heaps *heaps, uintptr_t arena, struct address_range break_area);
+/* Nothing lists those mappings, so this looks at the start of every page in use in a private one. */
+void libc_visit_first_arenas_memory(const struct libc_heaps *heaps, struct address_range mapping, uintptr_t top,
+                                    libc_heap_visitor *visit, void *context);
+
+/* Visits the heaps of the other arenas that lie in a writable mapping. */
+void libc_visit_heaps(const struct libc_heaps *heaps, struct address_range mapping, libc_heap_visitor *visit,
+                      void *context);
+
+/* Whether an inaccessible mapping is the room that a heap keeps to grow into. */
+bool libc_is_heap_reserve(const struct libc_heaps *heaps, struct address_range mapping);
+
+/* malloc refers to a chunk by the address of its header, and so seems to point into the last word of the block before.
+ */
+bool libc_is_chunk_header_in_block(const struct libc_heaps *heaps, uintptr_t address);
+
+/* Whether the block's header says that it lies in a heap that libc_visit_heaps() should have found. */
+bool libc_is_in_other_arena(const struct libc_heaps *heaps, const struct block_record *block);
+
+/* A block that lies in no known heap, with the free chunks that adjoin it. `within` is readable. */
+struct address_range libc_chunks_around(const struct libc_heaps *heaps, const struct block_record *block,
+                                        struct address_range within);
+
+#endif

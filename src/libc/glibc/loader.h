@@ -1,0 +1,41 @@
+/* loader: the names by which glibc's parts can be found in a process.
+ * Context: any. */
+#ifndef LEAKSCAN_LIBC_GLIBC_LOADER_H
+#define LEAKSCAN_LIBC_GLIBC_LOADER_H
+
+#include <gnu/libc-version.h>
+#include <link.h>
+
+#include "common/bounded_text.h"
+#include "platform/platform.h"
+
+/* Symbols that only libc.so, and only the loader, define. */
+#define LIBC_OWN_SYMBOL gnu_get_libc_version
+#define LIBC_LOADER_SYMBOL _rtld_global
+
+/* From glibc 2.35 on, this tells without a lock which object holds an address. */
+#define LIBC_FIND_OBJECT _dl_find_object
+
+/* glibc's struct dl_find_object, which headers before 2.35 lack. */
+struct found_object {
+    uint64_t flags;
+    uintptr_t start;
+    uintptr_t end;
+    const struct link_map *map;
+    uint64_t rest[8];
+};
+
+/* The allocator's functions have a second name each, for programs whose own malloc wraps libc's. */
+#define LIBC_SECOND_NAME(name) "__libc_" name
+
+/* libc_malloc_debug.so defines its functions only in these versions, and not as the default ones that dlsym finds. */
+#define LIBC_MALLOC_VERSION PLATFORM_FIRST_GLIBC_VERSION
+#define LIBC_ALIGNED_ALLOC_VERSION "GLIBC_2.16"
+
+/* Before glibc 2.34, libc.so.6 was a link to a file such as libc-2.31.so. */
+static inline bool libc_is_its_file_name(const char *name)
+{
+    return starts_with(name, "libc.so") || starts_with(name, "libc-2.");
+}
+
+#endif

@@ -1,0 +1,244 @@
+#include "libc/glibc/threads.h"
+
+#include <errno.h>
+#include <sys/resource.h>
+
+#include "libc/glibc/start.h"
+#include "platform/platform.h"
+
+enum {
+    SMALLEST_DESCRIPTOR_BYTES = 2048,
+    MOST_BYTES_ABOVE_DESCRIPTOR = 64 << 10,
+    MOST_THREADS = 1 << 22,
+    THREAD_IS_EXITING = 0x10, /* EXITING_BITMASK, in the field `cancelhandling`. */
+};
+
+/* Two words of a descriptor's head (tcbhead_t) point to the descriptor itself. */
+enum {
+    HEAD_TCB_WORD = 0,
+    HEAD_SELF_WORD = 2,
+};
+
+/* The kernel places no mapping within the stack limit of the first stack, and leaves at least this much. */
+#define SMALLEST_STACK_GAP ((uintptr_t)120 << 20)
+#define LARGEST_STACK_GAP ((uintptr_t)4 << 30)
+
+/* How glibc describes a field to libthread_db. */
+struct field_description {
+    uint32_t bits;
+    uint32_t count;
+    uint32_t offset;
+};
+
+struct list_links {
+    uintptr_t next;
+    uintptr_t previous;
+};
+
+/* None of the fields that we ask for comes first in its struct. */
+static size_t offset_in(const struct field_description *field)
+{
+    return field != NULL ? field->offset : 0;
+}
+
+/* The lists are variables of their own in a static program, and otherwise fields of the loader's state. */
+static void find_stack_lists(struct libc_threads *threads, void *(*find)(const char *name))
+{
+    const size_t in_use = offset_in(find("_thread_db_rtld_global__dl_stack_used"));
+    const size_t given = offset_in(find("_thread_db_rtld_global__dl_stack_user"));
+    const uintptr_t loader_state = (uintptr_t)find("_rtld_global");
+
+    threads->stacks_in_use = (uintptr_t)find("_dl_stack_used");
+    threads->stacks_given = (uintptr_t)find("_dl_stack_user");
+    threads->stacks_cached = (uintptr_t)find("_dl_stack_cache");
+    if (in_use == 0 || given == 0 || loader_state == 0)
+        return;
+    threads->stacks_in_use = loader_state + in_use;
+    threads->stacks_given = loader_state + given;
+    /* The cache is not described, but follows the other two lists. Its links are checked as it is walked. */
+    threads->stacks_cached = threads->stacks_given + sizeof(struct list_links);
+}
+
+/* If the loader does not say, it reaches at least as far as libc's variables and the caller's. */
+static size_t find_static_tls_size(const struct libc_threads *threads, void *(*find)(const char *name),
+                                   const void *own_tls)
+{
+    void (*get_size)(size_t *, size_t *) = (void (*)(size_t *, size_t *))find("_dl_get_tls_static_info");
+    size_t size_bytes = 0, alignment;
+
+    if (get_size != NULL)
+        get_size(&size_bytes, &alignment);
+    return higher_of(size_bytes - lower_of(size_bytes, threads->descriptor_bytes),
+                     threads->first_thread_pointer - lower_of((uintptr_t)&errno, (uintptr_t)own_tls));
+}
+
+void libc_threads_learn(struct libc_threads *threads, void *(*find)(const char *name), const void *own_tls)
+{
+    const uint32_t *descriptor_bytes = find("_thread_db_sizeof_pthread");
+    const uintptr_t top = page_up(libc_first_frames_end() + 1);
+    struct rlimit limit = { 0 };
+
+    SYSCALL(prlimit64, 0, RLIMIT_STACK, NULL, &limit);
+    threads->first_stack.start = top - lower_of(higher_of(limit.rlim_cur, SMALLEST_STACK_GAP), LARGEST_STACK_GAP);
+    threads->first_stack.end = top;
+    threads->first_frames_end = libc_first_frames_end();
+    threads->first_thread_pointer = platform_thread_pointer();
+    threads->single_threaded = (uintptr_t)find("__libc_single_threaded");
+    threads->descriptor_bytes = descriptor_bytes != NULL ? *descriptor_bytes : SMALLEST_DESCRIPTOR_BYTES;
+    threads->static_tls_bytes = find_static_tls_size(threads, find, own_tls);
+    threads->list_offset = offset_in(find("_thread_db_pthread_list"));
+    threads->id_offset = offset_in(find("_thread_db_pthread_tid"));
+    threads->state_offset = offset_in(find("_thread_db_pthread_cancelhandling"));
+    threads->tls_vector_offset = offset_in(find("_thread_db_pthread_dtvp"));
+    find_stack_lists(threads, find);
+}
+
+static const char *single_threaded_flag(const struct libc_threads *threads, const struct memory_view *memory)
+{
+    return threads->single_threaded != 0 ? memory_bytes(memory, threads->single_threaded, 1) : NULL;
+}
+
+bool libc_is_single_threaded(const struct libc_threads *threads, const struct memory_view *memory)
+{
+    const char *flag = single_threaded_flag(threads, memory);
+
+    return flag != NULL && *flag;
+}
+
+bool libc_is_multi_threaded(const struct libc_threads *threads, const struct memory_view *memory)
+{
+    const char *flag = single_threaded_flag(threads, memory);
+
+    return flag != NULL && !*flag;
+}
+
+bool libc_has_descriptor(const struct memory_view *memory, uintptr_t thread_pointer)
+{
+    return memory_can_read(memory, thread_pointer) &&
+           memory_word(memory, thread_pointer + HEAD_TCB_WORD * WORD_BYTES) == thread_pointer;
+}
+
+void libc_make_bare_descriptor(void *descriptor)
+{
+    void **words = descriptor;
+
+    words[HEAD_TCB_WORD] = words[HEAD_SELF_WORD] = descriptor;
+}
+
+struct address_range libc_thread_storage(const struct libc_threads *threads, uintptr_t thread_pointer)
+{
+    return (struct address_range){ thread_pointer - threads->static_tls_bytes,
+                                   thread_pointer + threads->descriptor_bytes };
+}
+
+/* The fields `stackblock` and `stackblock_size` are not described. They are the only two words in a row that give a
+ * range which starts below the descriptor and ends just above it. */
+struct address_range libc_thread_stack(const struct libc_threads *threads, const struct memory_view *memory,
+                                       uintptr_t thread_pointer)
+{
+    if (thread_pointer == threads->first_thread_pointer)
+        return threads->first_stack;
+
+    const uintptr_t *words = memory_bytes(memory, thread_pointer, threads->descriptor_bytes);
+    for (size_t i = 0; words != NULL && i + 1 < threads->descriptor_bytes / WORD_BYTES; i++) {
+        const struct address_range stack = { words[i], words[i] + words[i + 1] };
+
+        if (stack.start >= memory->page_bytes && stack.start < thread_pointer && words[i + 1] < stack.start &&
+            stack.end - (thread_pointer + threads->descriptor_bytes) < MOST_BYTES_ABOVE_DESCRIPTOR)
+            return stack;
+    }
+    return (struct address_range){ 0 };
+}
+
+struct walk {
+    const struct libc_threads *threads;
+    const struct memory_view *memory;
+    ended_thread_visitor *visit;
+    void *context;
+};
+
+static bool is_whole_descriptor(const struct walk *walk, uintptr_t address)
+{
+    return libc_has_descriptor(walk->memory, address) &&
+           memory_can_read(walk->memory, address + walk->threads->descriptor_bytes - WORD_BYTES) &&
+           memory_word(walk->memory, address + HEAD_SELF_WORD * WORD_BYTES) == address;
+}
+
+static int read_int(const struct walk *walk, uintptr_t address)
+{
+    const int *value = memory_bytes(walk->memory, address, sizeof *value);
+
+    return value != NULL ? *value : 0;
+}
+
+/* The kernel clears the id as a thread ends. After a fork, the threads that vanished have none either, but they never
+ * began to exit. */
+static bool has_ended(const struct walk *walk, uintptr_t descriptor)
+{
+    return read_int(walk, descriptor + walk->threads->id_offset) <= 0 &&
+           (read_int(walk, descriptor + walk->threads->state_offset) & THREAD_IS_EXITING);
+}
+
+static struct ended_thread describe(const struct walk *walk, uintptr_t descriptor, uintptr_t list)
+{
+    const struct libc_threads *threads = walk->threads;
+    const struct address_range stack = libc_thread_stack(threads, walk->memory, descriptor);
+    const bool is_cached = list == threads->stacks_cached;
+    struct ended_thread thread = { .thread_pointer = descriptor,
+                                   .descriptor = { descriptor, descriptor + threads->descriptor_bytes },
+                                   .has_given_stack = list == threads->stacks_given };
+
+    if (descriptor == threads->first_thread_pointer) {
+        thread.dead_stack = (struct address_range){ stack.start, threads->first_frames_end };
+        return thread;
+    }
+    /* Until the thread is joined, its result waits in the descriptor. */
+    if (stack.start != stack.end && !thread.has_given_stack)
+        thread.dead_stack = (struct address_range){ stack.start, is_cached ? stack.end : descriptor };
+    /* A detached thread leaves these lists before it ends. One that is being joined has an id of -1. */
+    if (!is_cached && read_int(walk, descriptor + threads->id_offset) == 0 && threads->tls_vector_offset != 0)
+        thread.unjoined_vector = memory_word(walk->memory, descriptor + threads->tls_vector_offset);
+    return thread;
+}
+
+static void visit_if_ended(const struct walk *walk, uintptr_t descriptor, uintptr_t list)
+{
+    if (has_ended(walk, descriptor)) {
+        const struct ended_thread thread = describe(walk, descriptor, list);
+
+        walk->visit(walk->context, &thread);
+    }
+}
+
+/* Returns false if a link leads to something else than a descriptor. */
+static bool visit_list(const struct walk *walk, uintptr_t head)
+{
+    if (head == 0 || !memory_can_read(walk->memory, head))
+        return false;
+
+    uintptr_t links = memory_word(walk->memory, head);
+    for (int seen = 0; links != head && seen < MOST_THREADS; seen++, links = memory_word(walk->memory, links)) {
+        const uintptr_t descriptor = links - walk->threads->list_offset;
+
+        if (!is_whole_descriptor(walk, descriptor))
+            break;
+        if (descriptor != walk->threads->first_thread_pointer)
+            visit_if_ended(walk, descriptor, head);
+    }
+    return links == head;
+}
+
+bool libc_visit_ended_threads(const struct libc_threads *threads, const struct memory_view *memory,
+                              ended_thread_visitor *visit, void *context)
+{
+    const struct walk walk = { threads, memory, visit, context };
+
+    if (threads->list_offset == 0 || threads->id_offset == 0 || threads->state_offset == 0)
+        return false;
+    visit_if_ended(&walk, threads->first_thread_pointer, 0);
+    /* The program may have freed a stack of its own, which breaks that list through no fault of our layout. */
+    visit_list(&walk, threads->stacks_given);
+
+    const bool is_whole = visit_list(&walk, threads->stacks_in_use);
+    return visit_list(&walk, threads->stacks_cached) && is_whole;
+}

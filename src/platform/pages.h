@@ -1,0 +1,50 @@
+/* pages: asks the kernel about the pages of this process.
+ * Context: any. */
+#ifndef LEAKSCAN_PLATFORM_PAGES_H
+#define LEAKSCAN_PLATFORM_PAGES_H
+
+#include <stdatomic.h>
+
+#include "platform/base/addresses.h"
+#include "platform/base/compiler.h"
+
+extern INTERNAL _Atomic unsigned platform_known_page_shift; /* 0 until it is first needed. */
+__attribute__((cold)) unsigned platform_learn_page_shift(void);
+
+/* The size of a page, which on some CPUs depends on the kernel. Written as a shift, so that dividing by it is one too.
+ */
+ALWAYS_INLINE uintptr_t platform_page_bytes(void)
+{
+    const unsigned shift = atomic_load_explicit(&platform_known_page_shift, memory_order_relaxed);
+
+    return (uintptr_t)1 << (LIKELY(shift != 0) ? shift : platform_learn_page_shift());
+}
+
+ALWAYS_INLINE uintptr_t page_down(uintptr_t address)
+{
+    return align_down(address, platform_page_bytes());
+}
+
+ALWAYS_INLINE uintptr_t page_up(uintptr_t address)
+{
+    return align_up(address, platform_page_bytes());
+}
+
+/* Sets the low bit of is_resident[i] for each page that is in memory. Returns false if the kernel cannot be asked. */
+bool platform_ask_residency(uintptr_t first_page, size_t page_count, unsigned char *is_resident);
+
+/* Under a filter that cannot be read the kernel is not asked, until this says that mincore has been tried safely. */
+void platform_note_residency_allowed(void);
+
+/* Calls `visit` for each run of pages in `range` that are all in memory, or all not. `range` is of whole pages. Returns
+ * the end of what was visited, which falls short of the range's if the kernel cannot be asked. */
+uintptr_t platform_visit_residency(struct address_range range,
+                                   void (*visit)(void *context, struct address_range run, bool is_resident),
+                                   void *context);
+
+/* False if the machine had no swap when this was first asked. */
+bool platform_may_swap(void);
+/* Whether the word at `address` can be read. Costs a system call. */
+bool platform_can_read(uintptr_t address);
+
+#endif

@@ -1,0 +1,94 @@
+/* machine: the constants and inline code of x86-64.
+ * Context: any. */
+#ifndef LEAKSCAN_PLATFORM_X86_64_MACHINE_H
+#define LEAKSCAN_PLATFORM_X86_64_MACHINE_H
+
+#include "platform/base/addresses.h"
+
+#define ADDRESS_BITS 47 /* Of the addresses that a program gets unless it asks for more. */
+#define HUGE_PAGE_BYTES ((uintptr_t)2 << 20)
+#define PLATFORM_IS_IMPORT(relocation) ((relocation) == R_X86_64_JUMP_SLOT || (relocation) == R_X86_64_GLOB_DAT)
+#define PLATFORM_FIRST_GLIBC_VERSION "GLIBC_2.2.5"
+#define PLATFORM_LIBUNWIND "libunwind-x86_64.so.8"
+#define PLATFORM_ELF_MACHINE EM_X86_64
+#define PLATFORM_AUDIT_ARCHITECTURE AUDIT_ARCH_X86_64
+
+enum {
+    /* The bounds of platform_page_bytes(), for the few things that are laid out at compile time. */
+    SMALLEST_PAGE_SHIFT = 12,
+    LARGEST_PAGE_BYTES = 4096,
+    /* How far below the stack pointer a function may keep data. The kernel leaves that alone when it delivers a signal.
+     */
+    RED_ZONE_BYTES = 128,
+    /* `call` pushes the return address, so that lies this far below the caller's stack pointer. */
+    RETURN_ADDRESS_DEPTH_BYTES = 8,
+    SYSCALL_INSTRUCTION_BYTES = 2,
+    /* No signal frame is smaller, so two stack addresses closer than this have no handler between them. */
+    SMALLEST_SIGNAL_FRAME_BYTES = 1024,
+    USUAL_SIGNAL_FRAME_BYTES = 3584, /* With AVX-512, for kernels that do not give AT_MINSIGSTKSZ. */
+    PLATFORM_VECTOR_WORDS = 32 * 8,
+    PLATFORM_MOST_FRAME_GAPS = 6,
+};
+
+/* DWARF's numbers, which libunwind uses too. */
+enum {
+    REGISTER_FP = 6,
+    REGISTER_SP = 7,
+    REGISTER_IP = 16,
+    REGISTER_COUNT = 17,
+};
+
+#define CALLEE_SAVED_REGISTERS (1U << 3 | 1U << REGISTER_FP | 1U << 12 | 1U << 13 | 1U << 14 | 1U << 15)
+
+/* Where the kernel saves these registers, from the stack pointer of a signal trampoline. */
+enum {
+    SIGNAL_FRAME_FP_OFFSET = 120,
+    SIGNAL_FRAME_SP_OFFSET = 160,
+    SIGNAL_FRAME_IP_OFFSET = 168,
+};
+
+struct platform_registers {
+    uintptr_t value[REGISTER_COUNT];
+};
+
+/* The frame record of a function, which describes its caller. */
+struct caller {
+    uintptr_t frame_pointer;
+    uintptr_t return_address;
+};
+
+#define THIS_CALLER() ((const struct caller *)__builtin_frame_address(0))
+
+static inline uintptr_t caller_stack_pointer(const struct caller *caller)
+{
+    return (uintptr_t)(caller + 1);
+}
+
+/* The register through which a thread finds its TLS. Static TLS lies below that address, and the ABI has the word at
+ * the address point to itself. */
+static inline uintptr_t platform_thread_pointer(void)
+{
+    uintptr_t pointer;
+
+    __asm__("mov %%fs:0, %0" : "=r"(pointer));
+    return pointer;
+}
+
+/* Zeroes the scratch registers and the dead frames of the call that has just returned, where copies of a block's
+ * address would later hide its leak. Only for a function that makes calls, since a leaf keeps data down there. */
+static inline __attribute__((always_inline)) void *platform_wipe_traces(void *result)
+{
+    __asm__ volatile("pxor %%xmm0, %%xmm0\n"
+                     ".irp slot, 1,2,3,4,5,6,7,8,9,10,11,12,13,14,15,16\n"
+                     "movups %%xmm0, -16 * \\slot(%%rsp)\n"
+                     ".endr\n"
+                     ".irp name, ecx, edx, esi, edi, r8d, r9d, r10d, r11d\n"
+                     "xor %%\\name, %%\\name\n"
+                     ".endr"
+                     : "+a"(result)
+                     :
+                     : "rcx", "rdx", "rsi", "rdi", "r8", "r9", "r10", "r11", "xmm0", "cc", "memory");
+    return result;
+}
+
+#endif

@@ -1,0 +1,160 @@
+/* blame_log: for each live block, the last freed or shrunk block that held a pointer to it.
+ * Context: inside malloc, and threads stopped.
+ *
+ * The log is a second block tree, so it needs no lock and has at most one entry for each live block. An entry's site
+ * is a made-up one whose frames are the two real sites, and its size and extent hold the pointer's offset. */
+#include "track/blocks/blame_log.h"
+
+#include "track/blocks/operation.h"
+
+enum {
+    LOWEST_BLOCK_ADDRESS = 64 << 10, /* The kernel's usual mmap_min_addr. */
+    LARGEST_READ_WHOLE_BYTES = 1 << 20,
+    /* Base classes, array cookies and object headers put a pointer a little way into its block. */
+    FARTHEST_INTERIOR_BYTES = 64,
+    LARGEST_OFFSET_WORDS = (1 << 2 * LARGE_GRANULE_SHIFT) - 1,
+};
+
+enum {
+    PAIR_ALLOCATED,
+    PAIR_FREED,
+    PAIR_HAS_EARLIER_HOLDER,
+    PAIR_LENGTH
+};
+
+struct release {
+    const struct block_record *holder;
+    const struct caller *caller;
+    uint32_t freed_site; /* Found when the first pointer is. */
+    uint32_t pairs[2];   /* By whether there was an earlier holder. */
+};
+
+static struct block_tree blames;
+
+static uint32_t pair_of(struct release *release, bool has_earlier_holder)
+{
+    if (release->freed_site == SITE_NONE) {
+        const struct operation operation = operation_begin(&program_allocator, FUNCTION_FREE, release->caller);
+
+        operation_leave(&operation);
+        release->freed_site = operation.site;
+    }
+    if (release->pairs[has_earlier_holder] == SITE_NONE && release->freed_site != SITE_NONE) {
+        union {
+            struct site site;
+            char room[sizeof(struct site) + (PAIR_LENGTH + 1) * sizeof(uint32_t)];
+        } pair = { .room = { 0 } };
+
+        pair.site.frame_count = PAIR_LENGTH;
+        pair.site.function = FUNCTION_COUNT;
+        pair.site.frames[PAIR_ALLOCATED] = release->holder->site;
+        pair.site.frames[PAIR_FREED] = release->freed_site;
+        pair.site.frames[PAIR_HAS_EARLIER_HOLDER] = has_earlier_holder;
+        release->pairs[has_earlier_holder] = site_store_intern(&pair.site);
+    }
+    return release->pairs[has_earlier_holder];
+}
+
+static bool find_target(uintptr_t pointer, struct block_record *target)
+{
+    for (uintptr_t back = 0; back <= FARTHEST_INTERIOR_BYTES; back += 1 << COMMON_GRANULE_SHIFT) {
+        uint64_t *slot = block_tree_common_slot(&tracker.blocks, pointer - back);
+
+        if (slot == NULL || *slot == 0)
+            continue;
+        *target = block_head_record(slot, pointer - back);
+        if (target->start > pointer)
+            continue;
+        if (pointer - target->start < target->size || pointer == target->start)
+            return true;
+        break;
+    }
+    return block_tree_find_start(&tracker.blocks, pointer, target) ||
+           (block_tree_find_start(&tracker.blocks, pointer - WORD_BYTES, target) && target->size > WORD_BYTES);
+}
+
+static void note_pointer(struct release *release, const struct block_record *target, size_t offset_words)
+{
+    struct block_record entry;
+    bool has_entry = block_tree_find_start(&blames, target->start, &entry);
+
+    /* A second pointer in this same block. */
+    if (has_entry && (entry.site == release->pairs[false] || entry.site == release->pairs[true]))
+        return;
+    offset_words = lower_of(offset_words, LARGEST_OFFSET_WORDS);
+    entry = (struct block_record){ .start = target->start,
+                                   .size = offset_words & HEAD_LENGTH_MASK,
+                                   .extent = offset_words >> LARGE_GRANULE_SHIFT,
+                                   .site = pair_of(release, has_entry) };
+    if (entry.site == SITE_NONE ||
+        block_tree_insert(&blames, &entry, target->extent + (program_allocator.is_glibc ? LIBC_BLOCK_GAP_BYTES : 0)) <
+            0)
+        tracker_stop("cannot grow the log of freed pointers");
+}
+
+static void read_words(struct release *release, uintptr_t start, uintptr_t end)
+{
+    const uintptr_t highest = tracker.blocks.highest_end;
+    struct block_record target;
+
+    for (uintptr_t place = start; place + WORD_BYTES <= end; place += WORD_BYTES) {
+        uintptr_t pointer = *(const uintptr_t *)place;
+
+        if (pointer % WORD_BYTES == 0 && pointer >= LOWEST_BLOCK_ADDRESS && pointer < highest &&
+            find_target(pointer, &target))
+            note_pointer(release, &target, (place - release->holder->start) / WORD_BYTES);
+    }
+}
+
+static void read_run(void *release, struct address_range run, bool is_resident)
+{
+    for (uintptr_t page = run.start; is_resident && page < run.end; page += platform_page_bytes())
+        if (platform_can_read(page))
+            read_words(release, page, page + platform_page_bytes());
+}
+
+/* A whole page inside a block may be protected, or never have been touched. One in swap looks like the latter. */
+static NOINLINE void read_whole_pages(struct release *release, uintptr_t start, uintptr_t end)
+{
+    const bool reads_all =
+        (end - start <= LARGEST_READ_WHOLE_BYTES && platform_may_swap()) || end - start == platform_page_bytes();
+    const uintptr_t asked_end =
+        reads_all ? start : platform_visit_residency((struct address_range){ start, end }, read_run, release);
+
+    read_run(release, (struct address_range){ asked_end, end }, true);
+}
+
+void blame_log_release(const struct block_record *block, size_t kept_bytes, uint32_t site, const struct caller *caller)
+{
+    struct release release = { .holder = block, .caller = caller, .freed_site = site };
+    const uintptr_t start = block->start + align_down(lower_of(kept_bytes, block->size), WORD_BYTES);
+    const uintptr_t end = block->start + block->size;
+    const uintptr_t first_whole = page_up(start), last_whole = page_down(end);
+    struct block_record entry;
+
+    block_tree_remove(&blames, block->start, &entry);
+    if (first_whole < last_whole) {
+        read_words(&release, start, first_whole);
+        read_whole_pages(&release, first_whole, last_whole);
+        read_words(&release, last_whole, end);
+    } else {
+        read_words(&release, start, end);
+    }
+    if (release.freed_site != SITE_NONE)
+        platform_wipe_deep_traces();
+}
+
+bool blame_log_find(uintptr_t block, struct blame *blame)
+{
+    struct block_record entry;
+
+    if (!block_tree_find_start(&blames, block, &entry))
+        return false;
+
+    const uint32_t *pair = site_store_get(entry.site)->frames;
+    *blame = (struct blame){ .allocated_site = pair[PAIR_ALLOCATED] & ~SITE_WATCHED,
+                             .freed_site = pair[PAIR_FREED] & ~SITE_WATCHED,
+                             .offset = (entry.extent << LARGE_GRANULE_SHIFT | entry.size) * WORD_BYTES,
+                             .has_earlier_holder = pair[PAIR_HAS_EARLIER_HOLDER] };
+    return true;
+}

@@ -1,0 +1,115 @@
+/* declarations: what a program has told us about its memory through leakscan.h.
+ * Context: inside malloc. */
+#include "track/blocks/declarations.h"
+
+#include <string.h>
+
+#include "track/program/loaded_object.h"
+#include "track/stacks/site_store.h"
+#include "track/state/tracker.h"
+
+/* Pool blocks this close are taken to share a pool, so that what lies between them is no root. Next to a pool in a
+ * module's data there are other variables, which must stay roots. */
+enum {
+    LARGEST_GAP_IN_MAPPING = 64 << 10,
+    LARGEST_GAP_IN_DATA = 64
+};
+
+struct declarations declarations = {
+    .roots = EMPTY_RANGE_SET,
+    .pool_areas = EMPTY_RANGE_SET,
+    .types = { .item_bytes = sizeof(struct declared_type) },
+};
+struct block_tree pool_blocks;
+
+bool declarations_find_block(uintptr_t address, struct block_record *block)
+{
+    return block_tree_find(&pool_blocks, address, block) || block_tree_find(&tracker.blocks, address, block);
+}
+
+void declarations_restate_site(const struct block_record *block, unsigned added_flags, uint32_t type)
+{
+    const struct site *old = site_store_get(block->site);
+    union site_buffer wanted;
+
+    memcpy(&wanted, old, sizeof *old + old->frame_count * sizeof *old->frames);
+    wanted.site.flags |= added_flags;
+    wanted.site.type = type;
+
+    uint32_t number = site_store_intern(&wanted.site);
+    if (number == SITE_NONE)
+        tracker_stop("cannot grow the store of stacks");
+    else
+        block_tree_set_site(block,
+                            number | (added_flags & SITE_CARRIES_POOL ? SITE_WATCHED : block->site & SITE_WATCHED));
+}
+
+static void note_carving(struct address_range block)
+{
+    struct block_record carrier;
+
+    if (!block_tree_find(&tracker.blocks, block.start, &carrier)) {
+        range_set_extend(&declarations.pool_areas, block,
+                         loaded_object_may_hold(block.start) ? LARGEST_GAP_IN_DATA : LARGEST_GAP_IN_MAPPING);
+        return;
+    }
+
+    const struct site *site = site_store_get(carrier.site);
+    uint32_t header_bytes = (uint32_t)lower_of(block.start - carrier.start, UINT32_MAX);
+    if (!(site->flags & SITE_CARRIES_POOL) || header_bytes < site->type)
+        declarations_restate_site(&carrier, SITE_CARRIES_POOL, header_bytes);
+}
+
+static bool find_pool_block_in(struct address_range range, struct block_record *found)
+{
+    struct block_cursor cursor;
+
+    block_cursor_start(&cursor, &pool_blocks, range, false);
+    return block_cursor_next(&cursor, found);
+}
+
+static void remove_pool_blocks_in(struct address_range range)
+{
+    struct block_cursor cursor;
+    struct block_record block;
+
+    block_cursor_start(&cursor, &pool_blocks, range, false);
+    while (block_cursor_next(&cursor, &block))
+        block_tree_remove(&pool_blocks, block.start, &block);
+}
+
+bool declarations_add_pool_block(struct address_range block, uint32_t site)
+{
+    const size_t size = block.end - block.start;
+    const uintptr_t word = align_down(block.start, WORD_BYTES);
+    struct block_record other;
+
+    if (block_tree_overlaps(&pool_blocks, block))
+        return false;
+    note_carving(block);
+    /* The tree has one slot for each word. */
+    if (find_pool_block_in((struct address_range){ word, word + WORD_BYTES }, &other))
+        declarations.has_crowded_pool = true;
+    else if (block_tree_insert(&pool_blocks, &(struct block_record){ block.start, size, size, site, NULL }, size) < 0)
+        tracker_stop("cannot grow the tree of pool blocks");
+    return true;
+}
+
+bool declarations_remove_pool_block(uintptr_t start)
+{
+    struct block_record removed;
+
+    return block_tree_remove(&pool_blocks, start, &removed) || declarations.has_crowded_pool;
+}
+
+void declarations_forget_carrier(const struct block_record *block)
+{
+    if (pool_blocks.used_tiers != 0 && (site_store_get(block->site)->flags & SITE_CARRIES_POOL))
+        remove_pool_blocks_in((struct address_range){ block->start, block->start + block->extent });
+}
+
+void declarations_forget_pool_area(struct address_range range)
+{
+    remove_pool_blocks_in(range);
+    range_set_subtract(&declarations.pool_areas, range);
+}

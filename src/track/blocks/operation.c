@@ -1,0 +1,168 @@
+#include "track/blocks/operation.h"
+
+#include <unistd.h>
+
+#include "track/blocks/tracker_start.h"
+#include "track/program/runtime_layout.h"
+#include "track/program/settings.h"
+#include "track/stacks/frame_table.h"
+#include "track/stacks/stack_walk.h"
+#include "track/stacks/thread_lifetime.h"
+#include "track/stacks/unwinder.h"
+#include "track/state/own_threads.h"
+#include "track/state/startup_pool.h"
+#include "track/state/track_lock.h"
+
+static bool is_loaders(const struct caller *caller)
+{
+    return range_contains(runtime_layout.loader, caller->return_address) || this_thread.is_in_loader;
+}
+
+/* The loader's calls reach us through the program's malloc, if there is one that passes them on. */
+static bool is_loaders_through_wrapper(const struct site *site)
+{
+    for (size_t i = 0; i < site->frame_count && runtime_layout.allocator_ahead.start != 0; i++) {
+        const uintptr_t address = frame_table_get(site->frames[i])->return_address;
+
+        if (!range_contains(runtime_layout.allocator_ahead, address))
+            return range_contains(runtime_layout.loader, address);
+    }
+    return false;
+}
+
+static uint8_t flags_of_call(const struct site *site, const struct caller *caller)
+{
+    return (is_loaders(caller) || is_loaders_through_wrapper(site) ? SITE_OF_LOADER : 0) |
+           (range_contains(runtime_layout.allocator, caller->return_address) ? SITE_OF_ALLOCATOR : 0) |
+           (this_thread.disabled_depth > 0 ? SITE_IGNORED : 0);
+}
+
+/* One frame is the entry point itself, but without its caller all sites would be one. */
+static size_t frame_limit(void)
+{
+    return higher_of((size_t)settings.options.num_callers - 1, 1);
+}
+
+static uint32_t intern(struct walk_notes *notes, enum allocation_function function, const struct caller *caller)
+{
+    struct site *site = &notes->stack.site;
+
+    site->epoch = tracker.epoch;
+    site->type = 0;
+    site->function = (uint8_t)function;
+    site->flags = flags_of_call(site, caller);
+
+    uint32_t number = site_store_intern(site);
+    if (UNLIKELY(number == SITE_NONE)) {
+        tracker_stop("cannot grow the store of stacks");
+        return SITE_NONE;
+    }
+    /* The loader frees a module's link map as it unloads the module. */
+    return (site->flags & SITE_OF_LOADER) || settings.options.blame ? number | SITE_WATCHED : number;
+}
+
+static void note_loader_activity(void)
+{
+    if (tracker.catch_direct_lookups != NULL)
+        tracker.catch_direct_lookups();
+    if (tracker.on_loader_activity != NULL)
+        tracker.on_loader_activity();
+}
+
+/* libunwind cannot be opened from inside the loader or the program's own malloc, or before libc is ready. */
+static void attend_to_loader(const struct caller *caller)
+{
+    if (UNLIKELY(is_loaders(caller)))
+        note_loader_activity();
+    else if (UNLIKELY(!unwinder_is_ready()) && unwinder_problem() == NULL && environ != NULL &&
+             runtime_layout.allocator_ahead.start == 0)
+        tracker_run_as_library(unwinder_load);
+}
+
+uint32_t operation_find_site(enum allocation_function function, const struct caller *caller)
+{
+    struct path_cache *paths = this_thread.paths, *successor = path_cache_make_room(paths);
+    const uint32_t generation = tracker.generation;
+
+    if (UNLIKELY(successor != NULL)) {
+        this_thread.paths = successor;
+        path_cache_destroy(paths);
+        paths = successor;
+    }
+    if (UNLIKELY(tracker.state != TRACKER_ON))
+        return SITE_NONE;
+    if (UNLIKELY(paths->generation != generation)) {
+        path_cache_clear(paths);
+        paths->generation = generation;
+    }
+    attend_to_loader(caller);
+
+    bool is_repeatable = stack_walk(&paths->notes, caller, paths->stack, frame_limit());
+    uint32_t site = intern(&paths->notes, function, caller);
+    if (UNLIKELY(is_loaders_through_wrapper(&paths->notes.stack.site)))
+        note_loader_activity();
+    if (LIKELY(is_repeatable && site != SITE_NONE))
+        path_cache_remember(paths, caller, function, site);
+    return site;
+}
+
+struct uncached_call {
+    enum allocation_function function;
+    const struct caller *caller;
+    uint32_t site;
+};
+
+static void find_site_aside(void *argument)
+{
+    static struct walk_notes notes; /* Guarded by the track lock. */
+    struct uncached_call *call = argument;
+
+    stack_walk(&notes, call->caller, own_threads_stack_of(platform_thread_pointer()), frame_limit());
+    call->site = intern(&notes, call->function, call->caller);
+}
+
+/* For a thread that has no cache, or a call from a signal handler or an allocator that finds the cache in use. */
+static uint32_t find_site_without_cache(enum allocation_function function, const struct caller *caller)
+{
+    struct uncached_call call = { .function = function, .caller = caller };
+
+    if (this_thread.lock_depth > 0)
+        return SITE_WITHOUT_STACK;
+    attend_to_loader(caller);
+    if (!track_lock_run_aside(find_site_aside, &call))
+        tracker_stop("cannot map a stack for the unwinder");
+    return call.site;
+}
+
+/* A signal handler that jumps out of an entry point leaves the thread busy. A call from higher up shows that. */
+static bool has_jumped_out(const struct caller *caller)
+{
+    const struct path_cache *paths = this_thread.paths;
+
+    return paths != NULL && this_thread.lock_depth == 0 && (uintptr_t)caller >= this_thread.busy_frame &&
+           range_contains(paths->stack, (uintptr_t)caller) && range_contains(paths->stack, this_thread.busy_frame);
+}
+
+struct operation operation_begin_slowly(const struct allocator *allocator, enum allocation_function function,
+                                        const struct caller *caller)
+{
+    if (this_thread.is_starting_library)
+        return (struct operation){ &startup_allocator, this_thread.busy_frame, SITE_NONE };
+    if (tracker.state < TRACKER_ON)
+        tracker_start();
+    if (tracker.state != TRACKER_ON)
+        return (struct operation){ allocator, this_thread.busy_frame, SITE_NONE };
+    if (this_thread.phase == THREAD_NEW)
+        thread_lifetime_begin();
+    if (this_thread.busy_frame == 0 || has_jumped_out(caller)) {
+        this_thread.busy_frame = (uintptr_t)caller;
+        this_thread.is_resizing = false;
+        return (struct operation){ allocator, 0, operation_find_site(function, caller) };
+    }
+
+    /* A wrapper behind us on its way to libc, or an allocator that needs memory to answer us, as tcmalloc does. */
+    bool is_forwarded = (allocator == &libc_allocator && this_thread.busy_frame != NOT_READY) ||
+                        range_contains(runtime_layout.allocator, caller->return_address);
+    return (struct operation){ allocator, this_thread.busy_frame,
+                               is_forwarded ? SITE_NONE : find_site_without_cache(function, caller) };
+}

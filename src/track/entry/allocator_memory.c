@@ -1,0 +1,125 @@
+/* allocator_memory: learns who owns the memory that is taken from the kernel, by who calls for it. glibc's own
+ * allocator calls none of these; a scan recognises its heaps.
+ * Context: inside malloc, where the allocator may hold its own locks. */
+#include "track/entry/allocator_memory.h"
+
+#include <stdarg.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "track/blocks/declarations.h"
+#include "track/entry/interpose.h"
+#include "track/program/linkage.h"
+#include "track/stacks/module_list.h"
+#include "track/state/thread_state.h"
+#include "track/state/track_lock.h"
+#include "track/state/tracker.h"
+
+#define IS_CALLED_BY_ALLOCATOR() \
+    (tracker.state == TRACKER_ON && range_contains(runtime_layout.allocator, (uintptr_t)__builtin_return_address(0)))
+
+/* Python's arenas have been this small, and allocators proper take more at a time. */
+enum {
+    SMALLEST_ARENA_BYTES = 256 << 10
+};
+
+struct stable_array allocator_mappings = EMPTY_RANGE_SET;
+struct stable_array program_breaks = EMPTY_RANGE_SET;
+
+INTERPOSE(mmap);
+INTERPOSE(munmap);
+INTERPOSE(mremap);
+INTERPOSE(sbrk);
+INTERPOSE(brk);
+
+static struct address_range pages_at(const void *start, size_t size_bytes)
+{
+    return (struct address_range){ (uintptr_t)start, page_up((uintptr_t)start + size_bytes) };
+}
+
+void allocator_memory_note_mapping(uintptr_t caller, size_t size_bytes, int flags)
+{
+    if (size_bytes < SMALLEST_ARENA_BYTES || (flags & (MAP_ANONYMOUS | MAP_SHARED | MAP_STACK)) != MAP_ANONYMOUS ||
+        tracker.state != TRACKER_ON || this_thread.lock_depth > 0 || range_contains(runtime_layout.allocator, caller))
+        return;
+    track_lock_acquire();
+
+    const long module = module_list_learn(caller);
+    if (module >= 0 && module != NO_MODULE)
+        module_list_get((uint32_t)module)->facts.takes_memory = true;
+    track_lock_release();
+}
+
+EXPORT void *INTERPOSED(mmap)(void *wanted, size_t size_bytes, int protection, int flags, int descriptor, off_t offset)
+{
+    void *pages = NEXT(mmap)(wanted, size_bytes, protection, flags, descriptor, offset);
+
+    allocator_memory_note_mapping((uintptr_t)__builtin_return_address(0), size_bytes, flags);
+    /* With MAP_FIXED an allocator only changes pages that it has already. */
+    if (pages != MAP_FAILED && !(flags & MAP_FIXED) && IS_CALLED_BY_ALLOCATOR())
+        range_set_extend(&allocator_mappings, pages_at(pages, size_bytes), 0);
+    return pages;
+}
+
+EXPORT __typeof__(mmap) mmap_with_large_offsets __asm__(INTERPOSED_NAME("mmap64"))
+    __attribute__((alias(INTERPOSED_NAME("mmap")), nothrow, leaf));
+
+EXPORT int INTERPOSED(munmap)(void *pages, size_t size_bytes)
+{
+    __typeof__(&munmap) next = NEXT(munmap);
+
+    if (IS_CALLED_BY_ALLOCATOR())
+        range_set_subtract(&allocator_mappings, pages_at(pages, size_bytes));
+    else if (declarations.pool_areas.count > 0)
+        declarations_forget_pool_area(pages_at(pages, size_bytes));
+    return next(pages, size_bytes);
+}
+
+EXPORT void *INTERPOSED(mremap)(void *old, size_t old_bytes, size_t new_bytes, int flags, ...)
+{
+    __typeof__(&mremap) next = NEXT(mremap);
+    const bool is_allocators = IS_CALLED_BY_ALLOCATOR();
+    va_list arguments;
+
+    va_start(arguments, flags);
+    void *wanted = va_arg(arguments, void *);
+    va_end(arguments);
+    if (is_allocators)
+        range_set_subtract(&allocator_mappings, pages_at(old, old_bytes));
+
+    void *pages = next(old, old_bytes, new_bytes, flags, wanted);
+    if (is_allocators)
+        range_set_extend(&allocator_mappings,
+                         pages != MAP_FAILED ? pages_at(pages, new_bytes) : pages_at(old, old_bytes), 0);
+    return pages;
+}
+
+static void note_break(uintptr_t before, uintptr_t after)
+{
+    if (tracker.state == TRACKER_ON && after > before)
+        range_set_extend(&program_breaks, (struct address_range){ before, after }, 0);
+    else if (tracker.state == TRACKER_ON && after < before)
+        range_set_subtract(&program_breaks, (struct address_range){ after, before });
+}
+
+EXPORT void *INTERPOSED(sbrk)(intptr_t change)
+{
+    void *before = NEXT(sbrk)(change);
+
+    if (change > 0)
+        allocator_memory_note_mapping((uintptr_t)__builtin_return_address(0), (size_t)change, MAP_ANONYMOUS);
+    if ((intptr_t)before != -1 && !IS_CALLED_BY_ALLOCATOR())
+        note_break((uintptr_t)before, (uintptr_t)before + (uintptr_t)change);
+    return before;
+}
+
+EXPORT int INTERPOSED(brk)(void *after)
+{
+    __typeof__(&brk) next = NEXT(brk);
+    uintptr_t before = (uintptr_t)SYSCALL(brk, 0);
+    int result = next(after);
+
+    if (result == 0 && !IS_CALLED_BY_ALLOCATOR())
+        note_break(before, (uintptr_t)after);
+    return result;
+}

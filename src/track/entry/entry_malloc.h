@@ -1,0 +1,29 @@
+/* entry_malloc: the C allocation functions. Those that other modules name are declared here.
+ * Context: inside malloc. errno is left as the allocator sets it.
+ *
+ * Each entry point is a thin shell, which passes its own frame record to the function that does the work and then
+ * wipes what that left behind. */
+#ifndef LEAKSCAN_TRACK_ENTRY_ENTRY_MALLOC_H
+#define LEAKSCAN_TRACK_ENTRY_ENTRY_MALLOC_H
+
+#include "common/handoff.h"
+#include "track/state/allocator.h"
+
+/* For the program's allocator. */
+void *entry_allocate(size_t size, enum allocation_function function, const struct caller *caller);
+void entry_release(void *block, const struct caller *caller);
+/* `function` chooses among the allocator's aligned forms. */
+void *entry_allocate_aligned(const struct allocator *allocator, size_t alignment, size_t size,
+                             enum allocation_function function, const struct caller *caller);
+
+/* For callers that find libc's own definitions. */
+void *libc_entry_malloc(size_t size);
+void *libc_entry_calloc(size_t count, size_t size);
+void *libc_entry_realloc(void *block, size_t size);
+void libc_entry_free(void *block);
+void *libc_entry_memalign(size_t alignment, size_t size);
+void *libc_entry_valloc(size_t size);
+void *libc_entry_pvalloc(size_t size);
+int libc_entry_posix_memalign(void **block, size_t alignment, size_t size);
+
+#endif

@@ -1,0 +1,44 @@
+/* interpose: how our definition of a libc function takes the place of the program's, and how it reaches that one.
+ * Context: any, once interpose_resolve() has run.
+ *
+ * The shared library comes first in the lookup order. The static one relies on the linker's --wrap. */
+#ifndef LEAKSCAN_TRACK_ENTRY_INTERPOSE_H
+#define LEAKSCAN_TRACK_ENTRY_INTERPOSE_H
+
+#include "track/program/linkage.h"
+
+#ifdef LEAKSCAN_STATIC
+
+#define INTERPOSED(name) __wrap_##name
+#define INTERPOSED_NAME(text) "__wrap_" text
+#define INTERPOSE(name) extern __typeof__(name) __real_##name, __wrap_##name
+#define NEXT(name) (&__real_##name)
+#define LOOK_UP(name) extern __typeof__(name) name
+#define ORIGINAL(name) (&(name))
+
+#else
+
+#define INTERPOSED(name) name
+#define INTERPOSED_NAME(text) text
+/* Declares that we define INTERPOSED(name), and that this file uses NEXT(name): the definition that ours hides. */
+#define INTERPOSE(name) static struct next_symbol next_##name LINKAGE_NEXT_SYMBOL = { #name, NULL }
+#define NEXT(name) ((__typeof__(&(name)))interpose_next(&next_##name))
+/* The same for a function that we only call, where the program might give us the address of a stub. */
+#define LOOK_UP(name) INTERPOSE(name)
+#define ORIGINAL(name) NEXT(name)
+
+/* Looks up every NEXT at once: later, dlsym could run inside a signal handler or erase the program's dlerror().
+ * Returns this one's address. */
+void *interpose_resolve(const struct next_symbol *symbol);
+
+static inline void *interpose_next(const struct next_symbol *symbol)
+{
+    return LIKELY(symbol->address != NULL) ? symbol->address : interpose_resolve(symbol);
+}
+
+#endif
+
+/* Declares that this file defines INTERPOSED(name), and has no need of the definition that it replaces. */
+#define DEFINES(name) EXPORT __typeof__(name) INTERPOSED(name)
+
+#endif

@@ -1,0 +1,64 @@
+#include "track/entry/unseen_calls.h"
+
+#include <dlfcn.h>
+
+#include "track/entry/interpose.h"
+#include "track/program/dynamic_symbols.h"
+#include "track/program/linkage.h"
+#include "track/program/symbol_redirect.h"
+#include "track/state/tracker.h"
+
+static bool has_closed_direct_caller;
+
+static bool is_allocator_prefixed(void)
+{
+    struct loaded_object allocator;
+
+    return runtime_layout.allocator.start != 0 && loaded_object_find(runtime_layout.allocator.start, &allocator) &&
+           (dynamic_find_function(allocator.map, "mi_free") || dynamic_find_function(allocator.map, "tc_free"));
+}
+
+/* These families are too many to follow, and following only some would pair allocations and frees wrongly. */
+static bool calls_allocator_directly(const struct link_map *map)
+{
+    static const char *const prefixes[] = { "mi_malloc", "mi_zalloc",  "mi_calloc",   "mi_realloc", "mi_strdup",
+                                            "mi_new",    "mi_free",    "mi_heap_",    "tc_malloc",  "tc_calloc",
+                                            "tc_new",    "tc_realloc", "tc_memalign", "tc_free" };
+    struct loaded_object object;
+
+    if (!loaded_object_of_map(map, &object))
+        return false;
+    for (size_t i = 0; i < COUNT_OF(prefixes); i++)
+        if (symbol_is_imported(&object, prefixes[i]))
+            return true;
+    return false;
+}
+
+bool unseen_calls_are_made(void)
+{
+    if (!is_allocator_prefixed() || _r_debug.r_state != RT_CONSISTENT)
+        return has_closed_direct_caller;
+    for (const struct link_map *map = _r_debug.r_map; map != NULL; map = map->l_next)
+        if (calls_allocator_directly(map))
+            return true;
+    return has_closed_direct_caller;
+}
+
+static NOINLINE void look_before_closing(void *handle)
+{
+    Lmid_t namespace = LM_ID_BASE;
+    struct link_map *map;
+
+    if (dlinfo(handle, RTLD_DI_LMID, &namespace) == 0 && namespace != LM_ID_BASE && dlsym(handle, "malloc") != NULL)
+        tracker.has_closed_namespace = true;
+    if (is_allocator_prefixed() && dlinfo(handle, RTLD_DI_LINKMAP, &map) == 0 && calls_allocator_directly(map))
+        has_closed_direct_caller = true;
+}
+
+INTERPOSE(dlclose);
+EXPORT int dlclose(void *handle)
+{
+    if (tracker.state == TRACKER_ON)
+        look_before_closing(handle);
+    return NEXT(dlclose)(handle);
+}

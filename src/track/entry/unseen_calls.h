@@ -1,0 +1,12 @@
+/* unseen_calls: notices the modules whose allocations go round us: those that call mimalloc or tcmalloc by their own
+ * names, and those in another namespace. A module that is closed is looked at while it is still there.
+ * Context: ordinary process, and threads stopped. */
+#ifndef LEAKSCAN_TRACK_ENTRY_UNSEEN_CALLS_H
+#define LEAKSCAN_TRACK_ENTRY_UNSEEN_CALLS_H
+
+#include <stdbool.h>
+
+/* Whether the program calls its allocator by names that we do not intercept. Threads stopped. */
+bool unseen_calls_are_made(void);
+
+#endif

@@ -1,0 +1,98 @@
+#include "track/program/dynamic_symbols.h"
+
+#include <string.h>
+
+enum {
+    GNU_HASH_SEED = 5381,
+    GNU_HASH_FACTOR = 33
+};
+
+struct gnu_hash_table {
+    uint32_t bucket_count;
+    uint32_t first_symbol;
+    uint32_t filter_words;
+    uint32_t filter_shift;
+    uint64_t filter[];
+};
+
+struct old_hash_table {
+    uint32_t bucket_count;
+    uint32_t symbol_count;
+};
+
+struct index_range {
+    uint32_t first;
+    uint32_t end;
+};
+
+uintptr_t dynamic_value(const struct link_map *map, Elf64_Sxword tag)
+{
+    for (const Elf64_Dyn *entry = map->l_ld; entry != NULL && entry->d_tag != DT_NULL; entry++)
+        if (entry->d_tag == tag)
+            return entry->d_un.d_val;
+    return 0;
+}
+
+/* The loader relocates these entries in place, unless the section is read-only, as the vDSO's is. Some kernels link
+ * that at a negative address. */
+void *dynamic_address(const struct link_map *map, Elf64_Sxword tag)
+{
+    const uintptr_t address = dynamic_value(map, tag);
+
+    return (void *)(address != 0 && (intptr_t)address < (intptr_t)map->l_addr ? address + map->l_addr : address);
+}
+
+/* The symbols that may have the name. The few objects without a GNU hash table are searched whole. */
+static struct index_range candidates(const struct link_map *map, const char *name)
+{
+    const struct gnu_hash_table *table = dynamic_address(map, DT_GNU_HASH);
+    uint32_t hash = GNU_HASH_SEED;
+
+    if (table == NULL || table->bucket_count == 0) {
+        const struct old_hash_table *old_table = dynamic_address(map, DT_HASH);
+
+        return (struct index_range){ 0, old_table != NULL ? old_table->symbol_count : 0 };
+    }
+    for (const char *letter = name; *letter != '\0'; letter++)
+        hash = hash * GNU_HASH_FACTOR + (unsigned char)*letter;
+
+    const uint32_t *buckets = (const uint32_t *)(table->filter + table->filter_words);
+    const uint32_t *chains = buckets + table->bucket_count;
+    const uint32_t first = buckets[hash % table->bucket_count];
+    uint32_t last = first;
+
+    if (first == 0 || first < table->first_symbol)
+        return (struct index_range){ 0 };
+    while (!(chains[last - table->first_symbol] & 1))
+        last++;
+    return (struct index_range){ first, last + 1 };
+}
+
+Elf64_Sym *dynamic_next_definition(const struct link_map *map, const char *name, const Elf64_Sym *previous)
+{
+    const struct index_range range = candidates(map, name);
+    Elf64_Sym *symbols = dynamic_address(map, DT_SYMTAB);
+    const char *names = dynamic_address(map, DT_STRTAB);
+
+    for (uint32_t index = range.first; index < range.end && symbols != NULL && names != NULL; index++)
+        if ((previous == NULL || &symbols[index] > previous) && symbols[index].st_shndx != SHN_UNDEF &&
+            strcmp(names + symbols[index].st_name, name) == 0)
+            return &symbols[index];
+    return NULL;
+}
+
+const struct link_map *dynamic_first_definer(const struct link_map *first, const struct link_map *end, const char *name)
+{
+    for (const struct link_map *map = first; map != NULL && map != end; map = map->l_next)
+        if (dynamic_next_definition(map, name, NULL) != NULL)
+            return map;
+    return NULL;
+}
+
+void *dynamic_find_function(const struct link_map *map, const char *name)
+{
+    const Elf64_Sym *symbol = dynamic_next_definition(map, name, NULL);
+
+    return symbol != NULL && ELF64_ST_TYPE(symbol->st_info) == STT_FUNC ? (void *)(map->l_addr + symbol->st_value)
+                                                                        : NULL;
+}

@@ -1,0 +1,252 @@
+/* linkage_shared: finds symbols through the loader, for the shared library.
+ * Context: start-up, where what dlsym and dlopen allocate comes from the start-up pool. */
+#include <dlfcn.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+
+#include "common/bounded_text.h"
+#include "track/program/dynamic_symbols.h"
+#include "track/program/linkage.h"
+#include "track/program/loaded_object.h"
+#include "track/state/tracker.h"
+
+extern INTERNAL struct next_symbol __start_leakscan_next[], __stop_leakscan_next[];
+extern INTERNAL void (*__start_leakscan_hooks[])(void), (*__stop_leakscan_hooks[])(void);
+
+/* NULL in the unlikely case that the library is in a namespace of its own. */
+static const struct link_map *own_map(void)
+{
+    const struct link_map *map = _r_debug.r_map;
+
+    while (map != NULL && map->l_ld != _DYNAMIC)
+        map = map->l_next;
+    return map;
+}
+
+static const struct link_map *find_allocator_ahead(void)
+{
+    static const char *const names[] = { "malloc", "calloc", "realloc", "free" };
+    const struct link_map *ours = own_map(), *found = NULL;
+
+    for (size_t i = 0; i < COUNT_OF(names) && ours != NULL && found == NULL; i++)
+        found = dynamic_first_definer(_r_debug.r_map, ours, names[i]);
+    return found;
+}
+
+/* A lookup that fails allocates its message. */
+static bool must_not_ask(void *handle, const char *name)
+{
+    return runtime_layout.allocator_ahead.start != 0 && tracker.state == TRACKER_RESOLVING &&
+           dynamic_first_definer(handle == RTLD_NEXT ? own_map()->l_next : _r_debug.r_map, NULL, name) == NULL;
+}
+
+/* A failure leaves a message that the program must not find, and a success clears it. dlerror() would translate it,
+ * under a lock that this thread holds if the first malloc comes from setlocale. */
+static void forget_error(void)
+{
+    (void)!dlsym(RTLD_NEXT, "malloc");
+}
+
+static void *look_up(void *handle, const char *name)
+{
+    if (must_not_ask(handle, name))
+        return NULL;
+
+    void *address = dlsym(handle, name);
+
+    if (address == NULL)
+        forget_error();
+    return address;
+}
+
+void *linkage_find(const char *name)
+{
+    return look_up(RTLD_DEFAULT, name);
+}
+
+void *linkage_find_ahead(const char *name)
+{
+    const struct link_map *ours = own_map();
+    const struct link_map *definer = ours != NULL ? dynamic_first_definer(_r_debug.r_map, ours, name) : NULL;
+    void *function = definer != NULL ? dynamic_find_function(definer, name) : NULL;
+
+    return definer != NULL && function == NULL ? linkage_find(name) : function; /* Only the loader resolves an IFUNC. */
+}
+
+void *linkage_find_next_quietly(const char *name)
+{
+    const struct link_map *definer =
+        find_allocator_ahead() != NULL ? dynamic_first_definer(own_map()->l_next, NULL, name) : NULL;
+
+    return definer != NULL ? dynamic_find_function(definer, name) : NULL;
+}
+
+/* Asking for the version finds a library that dlsym passes over. See LIBC_MALLOC_VERSION. */
+static void *look_up_allocating(const char *name, const char *version)
+{
+    void *address = look_up(RTLD_NEXT, name);
+    void *versioned =
+        range_contains(runtime_layout.libc, (uintptr_t)address) ? dlvsym(RTLD_NEXT, name, version) : address;
+
+    if (versioned == NULL)
+        forget_error();
+    return versioned != NULL ? versioned : address;
+}
+
+static void resolve_allocator(struct allocator *allocator, const char *const names[7])
+{
+    allocator->malloc = look_up_allocating(names[0], LIBC_MALLOC_VERSION);
+    allocator->calloc = look_up_allocating(names[1], LIBC_MALLOC_VERSION);
+    allocator->realloc = look_up_allocating(names[2], LIBC_MALLOC_VERSION);
+    allocator->free = look_up_allocating(names[3], LIBC_MALLOC_VERSION);
+    allocator->memalign = look_up_allocating(names[4], LIBC_MALLOC_VERSION);
+    allocator->valloc = look_up_allocating(names[5], LIBC_MALLOC_VERSION);
+    allocator->pvalloc = look_up_allocating(names[6], LIBC_MALLOC_VERSION);
+}
+
+/* A library that only wraps malloc has no malloc_usable_size, and the one behind it may not fit its blocks. */
+static void find_measure(struct allocator *allocator, void *usable_size)
+{
+    struct loaded_object libc;
+
+    if (range_contains(runtime_layout.libc, (uintptr_t)allocator->malloc)) {
+        allocator->is_glibc = true;
+        if (loaded_object_find(runtime_layout.libc.start, &libc))
+            allocator->usable_size = dynamic_find_function(libc.map, "malloc_usable_size");
+    } else if (range_contains(runtime_layout.allocator, (uintptr_t)allocator->malloc)) {
+        allocator->usable_size = usable_size;
+    }
+}
+
+static bool is_sanitizers(const void *function)
+{
+    struct loaded_object object;
+
+    return function != NULL && loaded_object_find((uintptr_t)function, &object) &&
+           dynamic_find_function(object.map, "__sanitizer_get_allocated_size") != NULL;
+}
+
+void linkage_resolve(struct allocator *program, struct allocator *libc)
+{
+    static const char *const names[] = { "malloc", "calloc", "realloc", "free", "memalign", "valloc", "pvalloc" };
+    static const char *const libc_names[] = { LIBC_SECOND_NAME("malloc"),   LIBC_SECOND_NAME("calloc"),
+                                              LIBC_SECOND_NAME("realloc"),  LIBC_SECOND_NAME("free"),
+                                              LIBC_SECOND_NAME("memalign"), LIBC_SECOND_NAME("valloc"),
+                                              LIBC_SECOND_NAME("pvalloc") };
+
+    const struct link_map *ahead = find_allocator_ahead();
+    runtime_layout.allocator_ahead = loaded_object_span(ahead != NULL ? ahead->l_ld : NULL);
+    for (struct next_symbol *symbol = __start_leakscan_next; symbol < __stop_leakscan_next; symbol++)
+        symbol->address = look_up(RTLD_NEXT, symbol->name);
+    loaded_object_finder = look_up(RTLD_NEXT, NAME_OF(LIBC_FIND_OBJECT));
+    runtime_layout.library = loaded_object_span(&runtime_layout);
+    runtime_layout.libc = loaded_object_span(look_up(RTLD_NEXT, NAME_OF(LIBC_OWN_SYMBOL)));
+    runtime_layout.loader = loaded_object_span(look_up(RTLD_NEXT, NAME_OF(LIBC_LOADER_SYMBOL)));
+
+    void *usable_size = look_up_allocating("malloc_usable_size", LIBC_MALLOC_VERSION);
+    if (!range_contains(runtime_layout.libc, (uintptr_t)usable_size))
+        runtime_layout.allocator = loaded_object_span(usable_size);
+    runtime_layout.is_allocator_a_sanitizers = is_sanitizers(usable_size);
+    resolve_allocator(program, names);
+    program->posix_memalign = look_up_allocating("posix_memalign", LIBC_MALLOC_VERSION);
+    program->aligned_alloc = look_up_allocating("aligned_alloc", LIBC_ALIGNED_ALLOC_VERSION);
+    find_measure(program, usable_size);
+    resolve_allocator(libc, libc_names);
+    libc->posix_memalign = allocator_libc_posix_memalign;
+    libc->aligned_alloc = libc->memalign;
+    find_measure(libc, usable_size);
+}
+
+/* Linking it would let its _Unwind functions take over the program's exceptions. */
+bool linkage_open_libunwind(struct libunwind *library)
+{
+    void *handle = dlopen(PLATFORM_LIBUNWIND, RTLD_NOW | RTLD_LOCAL);
+
+    if (handle == NULL) {
+        forget_error();
+        return false;
+    }
+    library->create_address_space = look_up(handle, NAME_OF(unw_create_addr_space));
+    library->set_caching_policy = look_up(handle, NAME_OF(unw_set_caching_policy));
+    library->init_remote = look_up(handle, NAME_OF(unw_init_remote));
+    library->step = look_up(handle, NAME_OF(unw_step));
+    library->get_register = look_up(handle, NAME_OF(unw_get_reg));
+    library->search_table = look_up(handle, NAME_OF(UNW_OBJ(dwarf_search_unwind_table)));
+    return library->create_address_space != NULL && library->set_caching_policy != NULL &&
+           library->init_remote != NULL && library->step != NULL && library->get_register != NULL &&
+           library->search_table != NULL;
+}
+
+static void *find_in_loaded(const char *path, const char *name)
+{
+    void *handle = dlopen(path, RTLD_LAZY | RTLD_NOLOAD);
+    void *address = handle != NULL ? look_up(handle, name) : NULL;
+
+    if (handle != NULL)
+        dlclose(handle);
+    else
+        forget_error();
+    return range_contains(runtime_layout.library, (uintptr_t)address) ? NULL : address;
+}
+
+void *linkage_find_operator(const char *name, const void *caller)
+{
+    void *address = look_up(RTLD_NEXT, name);
+    Dl_info info;
+
+    if (address == NULL && caller != NULL && dladdr(caller, &info) != 0)
+        address = find_in_loaded(info.dli_fname, name);
+    if (address == NULL && caller != NULL)
+        address = find_in_loaded("libstdc++.so.6", name);
+    return address;
+}
+
+void *linkage_find_in_cxx_runtime(const char *name)
+{
+    for (const struct link_map *map = _r_debug.r_map; map != NULL; map = map->l_next)
+        if (map->l_name != NULL && strstr(map->l_name, "libstdc++.so") != NULL)
+            return dynamic_find_function(map, name);
+    return NULL;
+}
+
+/* The command is beside the library in a build tree. */
+void linkage_find_command(const char *search_path, char path[PATH_MAX])
+{
+    struct loaded_object library;
+
+    (void)search_path;
+    if (!loaded_object_find((uintptr_t)&runtime_layout, &library) || realpath(library.map->l_name, path) == NULL) {
+        path[0] = '\0';
+        return;
+    }
+
+    char *name = strrchr(path, '/') + 1;
+    struct bounded_text text = bounded_text_start(name, (size_t)(path + PATH_MAX - name));
+    struct stat status;
+    bounded_text_add(&text, "leakscan");
+    if (stat(path, &status) == 0 && S_ISREG(status.st_mode))
+        return;
+    text = bounded_text_start(name, text.capacity);
+    bounded_text_add(&text, LEAKSCAN_BINDIR_FROM_LIBDIR "/leakscan");
+}
+
+void linkage_run_start_hooks(void)
+{
+    for (void (**hook)(void) = __start_leakscan_hooks; hook < __stop_leakscan_hooks; hook++)
+        (*hook)();
+}
+
+/* The library's own mappings have the name. */
+void linkage_show_presence(void)
+{
+}
+
+/* The processor still lets the page be read, as by a collector that scans every library's data. */
+void linkage_show_absence(void)
+{
+    static _Alignas(LARGEST_PAGE_BYTES) char page_of_the_file[LARGEST_PAGE_BYTES] = { 1 };
+
+    SYSCALL(mprotect, page_of_the_file, platform_page_bytes(), PROT_WRITE);
+}

@@ -1,0 +1,3 @@
+#include "track/program/runtime_layout.h"
+
+struct runtime_layout runtime_layout;

@@ -1,0 +1,114 @@
+/* path_cache: a thread's remembered paths. A path is the stack words that decided an earlier walk, with their values.
+ * If they all still hold, the walk would give the same site again. This is exact, not a guess.
+ * Context: inside malloc. Only its own thread uses a cache, and never from a nested call.
+ *
+ * Paths are found by the caller's return address and stack pointer, a few to a set. Recursion can give one such caller
+ * hundreds of paths that look at the same places. Those siblings share a way, and are told apart by a hash of the
+ * values that are in those places now. */
+#ifndef LEAKSCAN_TRACK_STACKS_PATH_CACHE_H
+#define LEAKSCAN_TRACK_STACKS_PATH_CACHE_H
+
+#include "track/stacks/site_store.h"
+
+enum {
+    PATH_WAYS = 4,
+    /* A check is a value above the place where it must be, which counts in words from the caller's record. */
+    CHECK_PLACE_BITS = 64 - ADDRESS_BITS,
+    CHECKS_AT_ONCE = 4,
+    MOST_CHECKS = 3 * MOST_FRAMES + 2 * CHECKS_AT_ONCE,
+    WAY_TAG_SHIFT = 20,
+};
+
+struct path {
+    uintptr_t key;
+    uint32_t site;
+    uint16_t check_count; /* A multiple of CHECKS_AT_ONCE. */
+    bool has_siblings;
+    uint64_t checks[];
+};
+
+struct path_set {
+    /* Most recently used first. Each is a tag above a path's place in the cache's words. Place 0 has no key. */
+    uint32_t ways[PATH_WAYS];
+};
+
+/* What one walk produces. */
+struct walk_notes {
+    size_t check_count;
+    uint64_t checks[MOST_CHECKS];
+    union site_buffer stack;
+};
+
+struct path_cache {
+    uint32_t generation; /* The tracker's, when the paths were valid. */
+    uint32_t set_mask;
+    struct path_set *sets;
+    uint64_t *words;
+    uint32_t *siblings;         /* Places, by the hash of their values. As many as there are ways. */
+    struct address_range stack; /* The thread's own. All of it above the stack pointer can be read. */
+    size_t used_words;
+    struct walk_notes notes;
+};
+
+/* Returns NULL if memory runs out. */
+struct path_cache *path_cache_create(void);
+void path_cache_destroy(struct path_cache *cache);
+void path_cache_clear(struct path_cache *cache);
+/* If the cache is full, returns a larger, empty one, or else empties this one. Otherwise returns NULL. */
+struct path_cache *path_cache_make_room(struct path_cache *cache);
+/* Keeps the checks in cache->notes. */
+void path_cache_remember(struct path_cache *cache, const struct caller *caller, unsigned function, uint32_t site);
+/* Looks beyond the most recent path, which does not hold. Returns a site reference, or SITE_NONE. */
+uint32_t path_cache_search(struct path_cache *cache, const struct caller *caller, unsigned function);
+
+ALWAYS_INLINE uintptr_t path_key(const struct caller *caller, unsigned function)
+{
+    return (uintptr_t)caller | (uintptr_t)function << ADDRESS_BITS;
+}
+
+ALWAYS_INLINE uint32_t path_hash(const struct caller *caller)
+{
+    return (uint32_t)(((uintptr_t)caller << 16 ^ caller->return_address) * UINT64_C(0x9e3779b97f4a7c15) >> 32);
+}
+
+ALWAYS_INLINE struct path *path_of_way(const struct path_cache *cache, uint32_t way)
+{
+    return (struct path *)(cache->words + way % (1 << WAY_TAG_SHIFT));
+}
+
+ALWAYS_INLINE uintptr_t path_word(const struct caller *caller, uint64_t check)
+{
+    return ((const uintptr_t *)caller)[check % (1 << CHECK_PLACE_BITS)];
+}
+
+ALWAYS_INLINE uint64_t path_difference(const struct caller *caller, uint64_t check)
+{
+    return path_word(caller, check) ^ check >> CHECK_PLACE_BITS;
+}
+
+/* A path with the same key was walked from this very address, within the thread's stack or within one page, so all
+ * of its words can be read. */
+ALWAYS_INLINE bool path_holds(const struct path *path, const struct caller *caller, unsigned function)
+{
+    const uint64_t *check = path->checks, *end = check + path->check_count;
+
+    if (path->key != path_key(caller, function))
+        return false;
+    do {
+        if ((path_difference(caller, check[0]) | path_difference(caller, check[1]) | path_difference(caller, check[2]) |
+             path_difference(caller, check[3])) != 0)
+            return false;
+        check += CHECKS_AT_ONCE;
+    } while (check < end);
+    return true;
+}
+
+/* Returns a site reference, or SITE_NONE. */
+ALWAYS_INLINE uint32_t path_cache_find(struct path_cache *cache, const struct caller *caller, unsigned function)
+{
+    const struct path *path = path_of_way(cache, cache->sets[path_hash(caller) & cache->set_mask].ways[0]);
+
+    return LIKELY(path_holds(path, caller, function)) ? path->site : path_cache_search(cache, caller, function);
+}
+
+#endif

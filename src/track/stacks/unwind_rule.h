@@ -1,0 +1,29 @@
+/* unwind_rule: how to get from one return address to the next, in a form that takes a few instructions to apply.
+ * Context: inside malloc. */
+#ifndef LEAKSCAN_TRACK_STACKS_UNWIND_RULE_H
+#define LEAKSCAN_TRACK_STACKS_UNWIND_RULE_H
+
+#include "track/stacks/module_list.h"
+
+/* A frame's base is its caller's stack pointer. The return address is the word below it. */
+enum rule_kind {
+    RULE_NONE,
+    RULE_FROM_SP,   /* The base is SP plus the offset. */
+    RULE_FROM_FP,   /* The base is FP plus the offset. */
+    RULE_REALIGNED, /* The base is stored at FP plus the offset, and the caller's FP at FP. */
+    RULE_SIGNAL,    /* The frame is the kernel's, with the interrupted registers in it. */
+    RULE_GUESS_FP,  /* There is no table, but the code may keep a frame pointer. */
+    RULE_OUTERMOST,
+    RULE_COMPLEX, /* Only libunwind can step over it. */
+};
+
+struct unwind_rule {
+    unsigned kind : 3;
+    unsigned saved_fp_words : 8; /* How far below the base the caller's FP is, or 0 if FP is unchanged. */
+    int offset_words : 21;
+};
+
+/* Within track_lock_run_aside(). `address` is inside an instruction of `module`. */
+struct unwind_rule unwind_rule_learn(const struct tracked_module *module, uintptr_t address);
+
+#endif

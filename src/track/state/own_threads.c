@@ -1,0 +1,24 @@
+#include "track/state/own_threads.h"
+
+struct libc_threads own_threads;
+
+struct address_range own_threads_stack_of(uintptr_t thread_pointer)
+{
+    const struct memory_view memory = memory_view_of_self();
+
+    return libc_thread_stack(&own_threads, &memory, thread_pointer);
+}
+
+bool own_threads_are_one(void)
+{
+    const struct memory_view memory = memory_view_of_self();
+
+    return libc_is_single_threaded(&own_threads, &memory);
+}
+
+bool own_threads_are_many(void)
+{
+    const struct memory_view memory = memory_view_of_self();
+
+    return libc_is_multi_threaded(&own_threads, &memory);
+}

@@ -1,0 +1,39 @@
+/* tracker: the state of tracking, and the tree of live heap blocks.
+ * Context: inside malloc. */
+#ifndef LEAKSCAN_TRACK_STATE_TRACKER_H
+#define LEAKSCAN_TRACK_STATE_TRACKER_H
+
+#include "index/block_tree.h"
+
+enum tracker_state {
+    TRACKER_FRESH,
+    TRACKER_RESOLVING,
+    TRACKER_ON,
+    TRACKER_OFF,     /* By choice. */
+    TRACKER_STOPPED, /* By a failure, which `problem` names. */
+};
+
+struct tracker {
+    _Atomic uint32_t generation; /* Changes whenever remembered paths may no longer give the right site. Never 0. */
+    _Atomic uint32_t gate;       /* While this is the process's id, no thread begins a realloc. */
+    _Atomic int state;
+    _Atomic uint32_t epoch; /* Part of each new site. */
+    const char *problem;
+    bool has_closed_namespace;         /* The program has closed a library that had another namespace's malloc. */
+    void *(*own_operator_new)(size_t); /* The program's, if it has replaced the standard one. */
+    uintptr_t first_break; /* Memory from here to the current break is the allocator's, unless the program took it. */
+    /* Each is NULL, or is called when the loader allocates from a new place: for a library, or for a thread. */
+    void (*catch_direct_lookups)(void);
+    void (*on_loader_activity)(void);
+    struct block_tree blocks;
+};
+
+extern INTERNAL struct tracker tracker;
+
+/* Memory has run out: nothing more is tracked, and no scan may claim to be complete. */
+void tracker_stop(const char *problem);
+/* Returns the new epoch. Blocks allocated from now on have at least that in their site. */
+uint32_t tracker_advance_epoch(void);
+void tracker_forget_paths(void);
+
+#endif
