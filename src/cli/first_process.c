@@ -2,7 +2,7 @@
 
 #include "common/handoff.h"
 #include "common/match_marker.h"
-#include "report/failure.h"
+#include "report/base/failure.h"
 
 #include <signal.h>
 #include <stdlib.h>

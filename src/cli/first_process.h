@@ -3,7 +3,7 @@
 #ifndef LEAKSCAN_CLI_FIRST_PROCESS_H
 #define LEAKSCAN_CLI_FIRST_PROCESS_H
 
-#include "report/arena.h"
+#include "report/base/arena.h"
 
 /* Makes the file of common/match_marker.h. Returns its path, or NULL after a warning. */
 const char *first_process_make_marker(struct arena *arena);

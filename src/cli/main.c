@@ -1,8 +1,8 @@
 /* main: picks the subcommand.
  * Context: ordinary process. */
-#include "cli/command_line.h"
+#include "cli/arguments/command_line.h"
+#include "cli/arguments/help.h"
 #include "cli/commands.h"
-#include "cli/help.h"
 #include "cli/helper_signals.h"
 #include "cli/roomy_stack.h"
 #include "common/wildcard.h"

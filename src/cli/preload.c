@@ -1,7 +1,7 @@
 #include "cli/preload.h"
 
 #include "common/wildcard.h"
-#include "report/arena.h"
+#include "report/base/arena.h"
 
 #include <limits.h>
 #include <stdlib.h>

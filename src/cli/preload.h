@@ -3,7 +3,7 @@
 #ifndef LEAKSCAN_CLI_PRELOAD_H
 #define LEAKSCAN_CLI_PRELOAD_H
 
-#include "report/failure.h"
+#include "report/base/failure.h"
 
 /* Changes this process's environment. Returns 0 or -EINVAL. */
 int preload_add_library(struct failure *failure);

@@ -4,7 +4,7 @@
 #define LEAKSCAN_CLI_PROGRAM_H
 
 #include "common/program_file.h"
-#include "report/failure.h"
+#include "report/base/failure.h"
 
 #include <limits.h>
 

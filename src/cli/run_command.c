@@ -1,12 +1,12 @@
 /* run_command: `leakscan [run]` sets LEAKSCAN and LD_PRELOAD, and becomes the program.
  * Context: ordinary process. */
+#include "cli/arguments/help.h"
+#include "cli/arguments/valgrind_options.h"
 #include "cli/commands.h"
 #include "cli/first_process.h"
-#include "cli/help.h"
 #include "cli/preload.h"
 #include "cli/program.h"
-#include "cli/valgrind_options.h"
-#include "report/arena.h"
+#include "report/base/arena.h"
 #include "report/reporter.h"
 
 #include <stdlib.h>

@@ -1,12 +1,12 @@
 /* scan_command: `leakscan scan PID` asks a watched process for a scan, and reports it here.
  * Context: ordinary process. */
-#include "cli/command_line.h"
+#include "cli/arguments/command_line.h"
 #include "cli/commands.h"
 #include "cli/scan_target.h"
 #include "cli/target_rights.h"
 #include "common/scan_protocol.h"
 #include "platform/platform.h"
-#include "report/descriptor_passing.h"
+#include "report/base/descriptor_passing.h"
 #include "report/reporter.h"
 
 #include <fcntl.h>

@@ -3,7 +3,7 @@
 #ifndef LEAKSCAN_CLI_SCAN_TARGET_H
 #define LEAKSCAN_CLI_SCAN_TARGET_H
 
-#include "report/failure.h"
+#include "report/base/failure.h"
 
 #include <sys/types.h>
 

@@ -3,8 +3,8 @@
 #ifndef LEAKSCAN_CLI_TARGET_RIGHTS_H
 #define LEAKSCAN_CLI_TARGET_RIGHTS_H
 
-#include "report/arena.h"
-#include "report/file_opener.h"
+#include "report/base/arena.h"
+#include "report/base/file_opener.h"
 
 /* Before the process is asked, since it may end at any time after. The caller closes the root. */
 struct file_rights target_rights_read(pid_t pid);

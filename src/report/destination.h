@@ -3,7 +3,7 @@
 #ifndef LEAKSCAN_REPORT_DESTINATION_H
 #define LEAKSCAN_REPORT_DESTINATION_H
 
-#include "report/format.h"
+#include "report/formats/format.h"
 
 struct rendering {
     format_function *write;

@@ -3,7 +3,7 @@
 #include "common/output_file.h"
 #include "platform/x86_64_numbers.h"
 #include "report/destination.h"
-#include "report/known_leaks.h"
+#include "report/known/known_leaks.h"
 
 #include <signal.h>
 #include <stdlib.h>

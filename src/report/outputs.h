@@ -3,8 +3,8 @@
 #ifndef LEAKSCAN_REPORT_OUTPUTS_H
 #define LEAKSCAN_REPORT_OUTPUTS_H
 
-#include "report/failure.h"
-#include "report/format.h"
+#include "report/base/failure.h"
+#include "report/formats/format.h"
 
 struct outputs {
     const struct options *options;

@@ -2,12 +2,12 @@
 
 #include "common/output_file.h"
 #include "common/wildcard.h"
-#include "report/handoff_reader.h"
-#include "report/known_leaks.h"
+#include "report/handoff/handoff_reader.h"
+#include "report/known/known_leaks.h"
+#include "report/model/record_list.h"
 #include "report/outputs.h"
-#include "report/own_allocators.h"
-#include "report/record_list.h"
-#include "report/saved_reports.h"
+#include "report/saved/saved_reports.h"
+#include "report/symbols/own_allocators.h"
 
 #include <string.h>
 #include <sys/stat.h>

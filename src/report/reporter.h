@@ -5,7 +5,7 @@
 
 #include "common/handoff.h"
 #include "common/options.h"
-#include "report/file_opener.h"
+#include "report/base/file_opener.h"
 
 /* `leakscan --helper=report`, as handoff.h describes it. Returns the exit status. */
 int reporter_serve_library(void);

@@ -1,9 +1,9 @@
 #include "fuzz.h"
 
-#include "report/format.h"
-#include "report/json_reader.h"
-#include "report/known_leaks.h"
-#include "report/record_list.h"
+#include "report/formats/format.h"
+#include "report/known/known_leaks.h"
+#include "report/model/record_list.h"
+#include "report/saved/json_reader.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -2,8 +2,8 @@
 #ifndef LEAKSCAN_TESTS_FUZZ_FUZZ_H
 #define LEAKSCAN_TESTS_FUZZ_FUZZ_H
 
-#include "report/report.h"
-#include "report/text_file.h"
+#include "report/base/text_file.h"
+#include "report/model/report.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 

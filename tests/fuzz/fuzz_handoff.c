@@ -1,6 +1,6 @@
 /* fuzz_handoff: any bytes as the library's stream. */
 #include "fuzz.h"
-#include "report/handoff_reader.h"
+#include "report/handoff/handoff_reader.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {

@@ -1,6 +1,6 @@
 /* fuzz_json: any bytes as a saved report. */
 #include "fuzz.h"
-#include "report/json_reader.h"
+#include "report/saved/json_reader.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {

@@ -1,6 +1,6 @@
-#include "cli/command_line.h"
+#include "cli/arguments/command_line.h"
 
-#include "cli/help.h"
+#include "cli/arguments/help.h"
 
 #include <string.h>
 

@@ -1,10 +1,10 @@
 /* command_line: reads a subcommand's arguments through the option table.
  * Context: ordinary process. */
-#ifndef LEAKSCAN_CLI_COMMAND_LINE_H
-#define LEAKSCAN_CLI_COMMAND_LINE_H
+#ifndef LEAKSCAN_CLI_ARGUMENTS_COMMAND_LINE_H
+#define LEAKSCAN_CLI_ARGUMENTS_COMMAND_LINE_H
 
 #include "common/option_table.h"
-#include "report/failure.h"
+#include "report/base/failure.h"
 
 enum {
     COMMAND_LINE_TEXT_SIZE = 2 * OPTIONS_STORAGE_SIZE

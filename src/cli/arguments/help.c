@@ -1,4 +1,4 @@
-#include "cli/help.h"
+#include "cli/arguments/help.h"
 
 #include "common/bounded_text.h"
 #include "common/handoff.h"

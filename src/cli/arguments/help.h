@@ -1,7 +1,7 @@
 /* help: --help and --version, and the pieces that the man page and the completion script share with them.
  * Context: ordinary process. */
-#ifndef LEAKSCAN_CLI_HELP_H
-#define LEAKSCAN_CLI_HELP_H
+#ifndef LEAKSCAN_CLI_ARGUMENTS_HELP_H
+#define LEAKSCAN_CLI_ARGUMENTS_HELP_H
 
 #include "common/option_table.h"
 

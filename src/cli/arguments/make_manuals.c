@@ -1,6 +1,6 @@
 /* make_manuals: a build tool that fills in the man page or the completion script from the option table.
  * Context: ordinary process. Copies standard input to standard output, replacing the lines that are markers. */
-#include "cli/help.h"
+#include "cli/arguments/help.h"
 
 #include <stdlib.h>
 #include <string.h>

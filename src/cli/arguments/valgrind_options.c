@@ -1,6 +1,6 @@
-#include "cli/valgrind_options.h"
+#include "cli/arguments/valgrind_options.h"
 
-#include "report/text_file.h"
+#include "report/base/text_file.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,9 +1,9 @@
 /* valgrind_options: where valgrind finds options besides its command line.
  * Context: ordinary process. */
-#ifndef LEAKSCAN_CLI_VALGRIND_OPTIONS_H
-#define LEAKSCAN_CLI_VALGRIND_OPTIONS_H
+#ifndef LEAKSCAN_CLI_ARGUMENTS_VALGRIND_OPTIONS_H
+#define LEAKSCAN_CLI_ARGUMENTS_VALGRIND_OPTIONS_H
 
-#include "cli/command_line.h"
+#include "cli/arguments/command_line.h"
 
 /* Applies memcheck's defaults, ~/.valgrindrc, VALGRIND_OPTS and ./.valgrindrc, in that order. Returns 0 or -EINVAL. */
 int valgrind_options_apply(struct command_line *line, struct failure *failure);

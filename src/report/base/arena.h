@@ -1,7 +1,7 @@
 /* arena: zeroed memory that is all released at once, and lists that grow in it.
  * Context: ordinary process. When memory runs out, the process ends with a message and STATUS_CHECK_FAILED. */
-#ifndef LEAKSCAN_REPORT_ARENA_H
-#define LEAKSCAN_REPORT_ARENA_H
+#ifndef LEAKSCAN_REPORT_BASE_ARENA_H
+#define LEAKSCAN_REPORT_BASE_ARENA_H
 
 #include <stddef.h>
 

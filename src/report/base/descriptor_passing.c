@@ -1,4 +1,4 @@
-#include "report/descriptor_passing.h"
+#include "report/base/descriptor_passing.h"
 
 #include <errno.h>
 #include <poll.h>

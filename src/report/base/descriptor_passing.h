@@ -1,7 +1,7 @@
 /* descriptor_passing: sends a message with a descriptor over a Unix socket that keeps messages whole.
  * Context: ordinary process. */
-#ifndef LEAKSCAN_REPORT_DESCRIPTOR_PASSING_H
-#define LEAKSCAN_REPORT_DESCRIPTOR_PASSING_H
+#ifndef LEAKSCAN_REPORT_BASE_DESCRIPTOR_PASSING_H
+#define LEAKSCAN_REPORT_BASE_DESCRIPTOR_PASSING_H
 
 #include <stdbool.h>
 #include <stddef.h>

@@ -1,4 +1,4 @@
-#include "report/escape.h"
+#include "report/base/escape.h"
 
 #include <stdbool.h>
 #include <stdint.h>

@@ -1,9 +1,9 @@
 /* escape: keeps names, paths and other text from users as plain text, wherever it is written.
  * Context: ordinary process. */
-#ifndef LEAKSCAN_REPORT_ESCAPE_H
-#define LEAKSCAN_REPORT_ESCAPE_H
+#ifndef LEAKSCAN_REPORT_BASE_ESCAPE_H
+#define LEAKSCAN_REPORT_BASE_ESCAPE_H
 
-#include "report/arena.h"
+#include "report/base/arena.h"
 
 #include <stdio.h>
 

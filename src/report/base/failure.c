@@ -1,7 +1,7 @@
-#include "report/failure.h"
+#include "report/base/failure.h"
 
 #include "common/handoff.h"
-#include "report/escape.h"
+#include "report/base/escape.h"
 
 #include <stdarg.h>
 

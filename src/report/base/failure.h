@@ -1,7 +1,7 @@
 /* failure: carries the words for an error up to the caller that decides what it means.
  * Context: ordinary process. */
-#ifndef LEAKSCAN_REPORT_FAILURE_H
-#define LEAKSCAN_REPORT_FAILURE_H
+#ifndef LEAKSCAN_REPORT_BASE_FAILURE_H
+#define LEAKSCAN_REPORT_BASE_FAILURE_H
 
 #include "common/options.h"
 

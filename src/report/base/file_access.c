@@ -1,6 +1,6 @@
-#include "report/file_access.h"
+#include "report/base/file_access.h"
 
-#include "report/descriptor_passing.h"
+#include "report/base/descriptor_passing.h"
 
 #include <signal.h>
 #include <stdio.h>

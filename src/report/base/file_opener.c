@@ -1,7 +1,7 @@
-#include "report/file_opener.h"
+#include "report/base/file_opener.h"
 
 #include "platform/x86_64_numbers.h"
-#include "report/descriptor_passing.h"
+#include "report/base/descriptor_passing.h"
 
 #include <dirent.h>
 #include <fcntl.h>

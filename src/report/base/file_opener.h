@@ -1,7 +1,7 @@
 /* file_opener: opens a regular file for reading, here or in a process that has taken on another's rights.
  * Context: ordinary process, and a forked child. */
-#ifndef LEAKSCAN_REPORT_FILE_OPENER_H
-#define LEAKSCAN_REPORT_FILE_OPENER_H
+#ifndef LEAKSCAN_REPORT_BASE_FILE_OPENER_H
+#define LEAKSCAN_REPORT_BASE_FILE_OPENER_H
 
 #include <limits.h>
 #include <stdbool.h>

@@ -1,4 +1,4 @@
-#include "report/table.h"
+#include "report/base/table.h"
 
 #include <string.h>
 

@@ -1,9 +1,9 @@
 /* table: a hash table from byte strings to pointers, in an arena.
  * Context: ordinary process. */
-#ifndef LEAKSCAN_REPORT_TABLE_H
-#define LEAKSCAN_REPORT_TABLE_H
+#ifndef LEAKSCAN_REPORT_BASE_TABLE_H
+#define LEAKSCAN_REPORT_BASE_TABLE_H
 
-#include "report/arena.h"
+#include "report/base/arena.h"
 
 #include <stdint.h>
 

@@ -1,4 +1,4 @@
-#include "report/text_file.h"
+#include "report/base/text_file.h"
 
 #include <fcntl.h>
 #include <limits.h>

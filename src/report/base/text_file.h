@@ -1,10 +1,10 @@
 /* text_file: reads an input file whole, however an editor or a shell encoded it.
  * Context: ordinary process. */
-#ifndef LEAKSCAN_REPORT_TEXT_FILE_H
-#define LEAKSCAN_REPORT_TEXT_FILE_H
+#ifndef LEAKSCAN_REPORT_BASE_TEXT_FILE_H
+#define LEAKSCAN_REPORT_BASE_TEXT_FILE_H
 
-#include "report/arena.h"
-#include "report/failure.h"
+#include "report/base/arena.h"
+#include "report/base/failure.h"
 
 /* Has a NUL after its last byte, and may hold others. */
 struct text {

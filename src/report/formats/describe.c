@@ -1,4 +1,4 @@
-#include "report/describe.h"
+#include "report/formats/describe.h"
 
 #include "common/bounded_text.h"
 #include "common/wildcard.h"

@@ -1,10 +1,10 @@
 /* describe: the phrases that several formats share, in memcheck's shapes where it has one.
  * Context: ordinary process. Nothing here ends a line. Text from users goes through `escape`. */
-#ifndef LEAKSCAN_REPORT_DESCRIBE_H
-#define LEAKSCAN_REPORT_DESCRIBE_H
+#ifndef LEAKSCAN_REPORT_FORMATS_DESCRIBE_H
+#define LEAKSCAN_REPORT_FORMATS_DESCRIBE_H
 
-#include "report/escape.h"
-#include "report/report.h"
+#include "report/base/escape.h"
+#include "report/model/report.h"
 
 #define INCOMPLETE_CHECK "the leak check is incomplete, so leaks may have been missed"
 #define ONLY_LEAKS_CHECKED \

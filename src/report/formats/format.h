@@ -1,9 +1,9 @@
 /* format: the output formats. To add one, write its function in a file of its own and name it in format.c.
  * Context: ordinary process. A format only reads the report, and leaves write errors in the stream. */
-#ifndef LEAKSCAN_REPORT_FORMAT_H
-#define LEAKSCAN_REPORT_FORMAT_H
+#ifndef LEAKSCAN_REPORT_FORMATS_FORMAT_H
+#define LEAKSCAN_REPORT_FORMATS_FORMAT_H
 
-#include "report/describe.h"
+#include "report/formats/describe.h"
 
 #define UNNAMED_SUPPRESSION "<insert_a_suppression_name_here>"
 

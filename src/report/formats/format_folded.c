@@ -1,7 +1,7 @@
 /* format_folded: one line for each record, "main;caller;malloc BYTES", as flame graph tools read.
  * Context: ordinary process. */
 #include "common/wildcard.h"
-#include "report/format.h"
+#include "report/formats/format.h"
 
 #include <inttypes.h>
 #include <string.h>

@@ -1,13 +1,13 @@
-/* format_html: one self-contained web page. It carries the JSON report, and the scripts in format_html/ draw it.
+/* format_html: one self-contained web page. It carries the JSON report, and the scripts in page/ draw it.
  * Context: ordinary process. */
-#include "report/format.h"
-#include "report/format_html_sources.h"
-#include "report/json_writer.h"
+#include "report/formats/format.h"
+#include "report/formats/format_html_sources.h"
+#include "report/formats/json_writer.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-/* The files in format_html/, joined by the build. */
+/* The files in page/, joined by the build. */
 extern const unsigned char format_html_page[];
 
 /* The policy makes the browser refuse every request, whatever the report's text holds. */

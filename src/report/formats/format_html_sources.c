@@ -1,6 +1,6 @@
-#include "report/format_html_sources.h"
+#include "report/formats/format_html_sources.h"
 
-#include "report/escape.h"
+#include "report/base/escape.h"
 
 #include <stdbool.h>
 #include <stdlib.h>

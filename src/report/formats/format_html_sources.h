@@ -1,12 +1,12 @@
 /* format_html_sources: gathers the source lines around the frames of a page, from the files that are at hand.
  * Context: ordinary process. */
-#ifndef LEAKSCAN_REPORT_FORMAT_HTML_SOURCES_H
-#define LEAKSCAN_REPORT_FORMAT_HTML_SOURCES_H
+#ifndef LEAKSCAN_REPORT_FORMATS_FORMAT_HTML_SOURCES_H
+#define LEAKSCAN_REPORT_FORMATS_FORMAT_HTML_SOURCES_H
 
-#include "report/file_access.h"
-#include "report/json_writer.h"
-#include "report/stack.h"
-#include "report/table.h"
+#include "report/base/file_access.h"
+#include "report/base/table.h"
+#include "report/formats/json_writer.h"
+#include "report/model/stack.h"
 
 /* Starts as { report->files, .files_by_path.arena = arena }. */
 struct html_sources {

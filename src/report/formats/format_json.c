@@ -1,9 +1,9 @@
 /* format_json: the saved form of a report, which holds all that any other format needs. json_reader.c reads it back.
  * Context: ordinary process. Format 1 is a promise: fields may be added, and none may change. */
-#include "report/fingerprint.h"
-#include "report/format.h"
-#include "report/json_reader.h"
-#include "report/json_writer.h"
+#include "report/formats/format.h"
+#include "report/formats/json_writer.h"
+#include "report/model/fingerprint.h"
+#include "report/saved/json_reader.h"
 
 #include <inttypes.h>
 

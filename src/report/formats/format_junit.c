@@ -1,9 +1,9 @@
 /* format_junit: JUnit XML, with a failed test case for each error, and a passed one if there is none.
  * Context: ordinary process. */
 #include "common/wildcard.h"
-#include "report/fingerprint.h"
-#include "report/format.h"
-#include "report/text_record.h"
+#include "report/formats/format.h"
+#include "report/formats/text_record.h"
+#include "report/model/fingerprint.h"
 
 #include <inttypes.h>
 

@@ -1,8 +1,8 @@
 /* format_sarif: SARIF 2.1.0, for code scanning. A result points at the allocation in the program's own code.
  * Context: ordinary process. */
-#include "report/fingerprint.h"
-#include "report/format.h"
-#include "report/json_writer.h"
+#include "report/formats/format.h"
+#include "report/formats/json_writer.h"
+#include "report/model/fingerprint.h"
 
 #include <ctype.h>
 #include <inttypes.h>

@@ -1,9 +1,9 @@
 /* format_suppressions: entries that silence a report's records, in leakscan and in memcheck alike.
  * Context: ordinary process. */
-#include "report/fingerprint.h"
-#include "report/format.h"
-#include "report/suppression.h"
-#include "report/table.h"
+#include "report/base/table.h"
+#include "report/formats/format.h"
+#include "report/known/suppression.h"
+#include "report/model/fingerprint.h"
 
 #include <inttypes.h>
 #include <string.h>

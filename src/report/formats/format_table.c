@@ -1,4 +1,4 @@
-#include "report/format.h"
+#include "report/formats/format.h"
 
 const struct format formats[FORMAT_COUNT] = {
     [FORMAT_TEXT] = { format_text_write, FORMAT_NEEDS_PRINTED },

@@ -1,8 +1,8 @@
 /* format_text: the report for people, in memcheck's shapes so that its parsers read it too.
  * Context: ordinary process. */
-#include "report/failure.h"
-#include "report/format.h"
-#include "report/text_record.h"
+#include "report/base/failure.h"
+#include "report/formats/format.h"
+#include "report/formats/text_record.h"
 
 #include <inttypes.h>
 #include <signal.h>

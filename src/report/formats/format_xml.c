@@ -1,7 +1,7 @@
 /* format_xml: memcheck's XML, protocol 4, with one element a line as its readers expect.
  * Context: ordinary process. */
 #include "common/wildcard.h"
-#include "report/format.h"
+#include "report/formats/format.h"
 
 #include <inttypes.h>
 #include <limits.h>

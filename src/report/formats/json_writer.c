@@ -1,6 +1,6 @@
-#include "report/json_writer.h"
+#include "report/formats/json_writer.h"
 
-#include "report/escape.h"
+#include "report/base/escape.h"
 
 #include <assert.h>
 #include <inttypes.h>

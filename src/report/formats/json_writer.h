@@ -1,7 +1,7 @@
 /* json_writer: writes JSON as it goes, so that a large report needs no tree in memory.
  * Context: ordinary process. In every call `key` is NULL for an array's item or the outermost value. */
-#ifndef LEAKSCAN_REPORT_JSON_WRITER_H
-#define LEAKSCAN_REPORT_JSON_WRITER_H
+#ifndef LEAKSCAN_REPORT_FORMATS_JSON_WRITER_H
+#define LEAKSCAN_REPORT_FORMATS_JSON_WRITER_H
 
 #include <stdbool.h>
 #include <stdint.h>

@@ -1,4 +1,4 @@
-#include "report/text_record.h"
+#include "report/formats/text_record.h"
 
 #include <inttypes.h>
 #include <stdarg.h>

@@ -1,9 +1,9 @@
 /* text_record: one loss record as lines of text, with what is known about its cause.
  * Context: ordinary process. */
-#ifndef LEAKSCAN_REPORT_TEXT_RECORD_H
-#define LEAKSCAN_REPORT_TEXT_RECORD_H
+#ifndef LEAKSCAN_REPORT_FORMATS_TEXT_RECORD_H
+#define LEAKSCAN_REPORT_FORMATS_TEXT_RECORD_H
 
-#include "report/describe.h"
+#include "report/formats/describe.h"
 
 enum text_style {
     STYLE_PLAIN,

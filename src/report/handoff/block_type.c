@@ -1,6 +1,6 @@
-#include "report/block_type.h"
+#include "report/handoff/block_type.h"
 
-#include "report/escape.h"
+#include "report/base/escape.h"
 
 #include <inttypes.h>
 #include <limits.h>

@@ -1,9 +1,9 @@
 /* block_type: names places and values in blocks whose type the program described.
  * Context: ordinary process. */
-#ifndef LEAKSCAN_REPORT_BLOCK_TYPE_H
-#define LEAKSCAN_REPORT_BLOCK_TYPE_H
+#ifndef LEAKSCAN_REPORT_HANDOFF_BLOCK_TYPE_H
+#define LEAKSCAN_REPORT_HANDOFF_BLOCK_TYPE_H
 
-#include "report/report.h"
+#include "report/model/report.h"
 
 struct block_field {
     const char *name;

@@ -1,9 +1,9 @@
-#include "report/handoff_reader.h"
+#include "report/handoff/handoff_reader.h"
 
-#include "report/block_type.h"
-#include "report/escape.h"
+#include "report/base/escape.h"
+#include "report/base/table.h"
+#include "report/handoff/block_type.h"
 #include "report/symbols/symbolizer.h"
-#include "report/table.h"
 
 #include <errno.h>
 #include <string.h>

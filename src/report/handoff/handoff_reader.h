@@ -1,9 +1,9 @@
 /* handoff_reader: turns the library's stream into a report with unnamed stacks.
  * Context: ordinary process. Trusts nothing in the stream: the watched program may have damaged it. */
-#ifndef LEAKSCAN_REPORT_HANDOFF_READER_H
-#define LEAKSCAN_REPORT_HANDOFF_READER_H
+#ifndef LEAKSCAN_REPORT_HANDOFF_HANDOFF_READER_H
+#define LEAKSCAN_REPORT_HANDOFF_HANDOFF_READER_H
 
-#include "report/report.h"
+#include "report/model/report.h"
 
 #include <stdio.h>
 

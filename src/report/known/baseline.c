@@ -1,7 +1,7 @@
-#include "report/baseline.h"
+#include "report/known/baseline.h"
 
-#include "report/fingerprint.h"
-#include "report/table.h"
+#include "report/base/table.h"
+#include "report/model/fingerprint.h"
 
 /* The records of one place in the source. There are several when kinds differ or the compiler copied the call. */
 struct site {

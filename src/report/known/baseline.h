@@ -3,10 +3,10 @@
  *
  * Call sites are paired one to one, so a second leak in a function that already leaked is new, although it has the
  * same fingerprint. */
-#ifndef LEAKSCAN_REPORT_BASELINE_H
-#define LEAKSCAN_REPORT_BASELINE_H
+#ifndef LEAKSCAN_REPORT_KNOWN_BASELINE_H
+#define LEAKSCAN_REPORT_KNOWN_BASELINE_H
 
-#include "report/report.h"
+#include "report/model/report.h"
 
 /* Sets each current record's baseline_state, and suppresses the known ones. Appends to `gone` the saved records that
  * nothing matches. Every stack is resolved. */

@@ -1,4 +1,4 @@
-#include "report/glib_quirks.h"
+#include "report/known/glib_quirks.h"
 
 #include <string.h>
 

@@ -1,7 +1,7 @@
 /* glib_quirks: GLib notices valgrind and behaves differently under it. This makes up for what it does not tell us.
  * Context: ordinary process. */
-#ifndef LEAKSCAN_REPORT_GLIB_QUIRKS_H
-#define LEAKSCAN_REPORT_GLIB_QUIRKS_H
+#ifndef LEAKSCAN_REPORT_KNOWN_GLIB_QUIRKS_H
+#define LEAKSCAN_REPORT_KNOWN_GLIB_QUIRKS_H
 
 #include "report/symbols/symbolizer.h"
 

@@ -1,11 +1,11 @@
-#include "report/known_leaks.h"
+#include "report/known/known_leaks.h"
 
-#include "report/baseline.h"
-#include "report/escape.h"
-#include "report/glib_quirks.h"
-#include "report/record_list.h"
-#include "report/saved_reports.h"
-#include "report/suppression_apply.h"
+#include "report/base/escape.h"
+#include "report/known/baseline.h"
+#include "report/known/glib_quirks.h"
+#include "report/known/suppression_apply.h"
+#include "report/model/record_list.h"
+#include "report/saved/saved_reports.h"
 
 #include <string.h>
 

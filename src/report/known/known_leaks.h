@@ -1,9 +1,9 @@
 /* known_leaks: loads the suppression and baseline files that the options name, and applies them to a report.
  * Context: ordinary process. */
-#ifndef LEAKSCAN_REPORT_KNOWN_LEAKS_H
-#define LEAKSCAN_REPORT_KNOWN_LEAKS_H
+#ifndef LEAKSCAN_REPORT_KNOWN_KNOWN_LEAKS_H
+#define LEAKSCAN_REPORT_KNOWN_KNOWN_LEAKS_H
 
-#include "report/suppression.h"
+#include "report/known/suppression.h"
 #include "report/symbols/symbolizer.h"
 
 struct known_leaks {

@@ -1,10 +1,10 @@
 /* suppression: entries in memcheck's and LeakSanitizer's formats, and how each one matches a stack.
  * Context: ordinary process. */
-#ifndef LEAKSCAN_REPORT_SUPPRESSION_H
-#define LEAKSCAN_REPORT_SUPPRESSION_H
+#ifndef LEAKSCAN_REPORT_KNOWN_SUPPRESSION_H
+#define LEAKSCAN_REPORT_KNOWN_SUPPRESSION_H
 
-#include "report/report.h"
-#include "report/text_file.h"
+#include "report/base/text_file.h"
+#include "report/model/report.h"
 
 /* The module that memcheck's allocation functions are in. */
 #define MEMCHECK_PRELOAD "/usr/libexec/valgrind/vgpreload_memcheck-amd64-linux.so"

@@ -1,6 +1,6 @@
-#include "report/suppression_apply.h"
+#include "report/known/suppression_apply.h"
 
-#include "report/suppression_index.h"
+#include "report/known/suppression_index.h"
 
 #include <sys/param.h>
 

@@ -1,6 +1,6 @@
-#include "report/suppression_index.h"
+#include "report/known/suppression_index.h"
 
-#include "report/table.h"
+#include "report/base/table.h"
 
 #include <string.h>
 

@@ -3,10 +3,10 @@
  *
  * Each entry is filed under the rarest run of four bytes among those that a matching stack must contain. A stack's
  * candidates are the entries filed under the runs in its names, which are worked out once for each name. */
-#ifndef LEAKSCAN_REPORT_SUPPRESSION_INDEX_H
-#define LEAKSCAN_REPORT_SUPPRESSION_INDEX_H
+#ifndef LEAKSCAN_REPORT_KNOWN_SUPPRESSION_INDEX_H
+#define LEAKSCAN_REPORT_KNOWN_SUPPRESSION_INDEX_H
 
-#include "report/suppression.h"
+#include "report/known/suppression.h"
 
 struct suppression_index;
 

@@ -1,7 +1,7 @@
 /* suppression_match: whether one entry matches one stack, by the rules of the tool whose format it is in.
  * Context: ordinary process. No match backtracks further than the latest wildcard. */
 #include "common/wildcard.h"
-#include "report/suppression.h"
+#include "report/known/suppression.h"
 
 #include <string.h>
 

@@ -1,7 +1,7 @@
-#include "report/fingerprint.h"
+#include "report/model/fingerprint.h"
 
 #include "common/wildcard.h"
-#include "report/function_name.h"
+#include "report/model/function_name.h"
 
 #include <string.h>
 

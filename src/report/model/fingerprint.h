@@ -1,10 +1,10 @@
 /* fingerprint: identifies a call site across builds, by the names of the program's own functions on its stack.
  * Context: ordinary process. Saved reports hold fingerprints, so a plain name must always give the same one. */
-#ifndef LEAKSCAN_REPORT_FINGERPRINT_H
-#define LEAKSCAN_REPORT_FINGERPRINT_H
+#ifndef LEAKSCAN_REPORT_MODEL_FINGERPRINT_H
+#define LEAKSCAN_REPORT_MODEL_FINGERPRINT_H
 
-#include "report/stack.h"
-#include "report/table.h"
+#include "report/base/table.h"
+#include "report/model/stack.h"
 
 enum {
     FINGERPRINT_NAME_LIMIT = 16

@@ -1,7 +1,7 @@
-#include "report/function_name.h"
+#include "report/model/function_name.h"
 
 #include "common/bounded_text.h"
-#include "report/table.h"
+#include "report/base/table.h"
 
 #include <ctype.h>
 #include <string.h>

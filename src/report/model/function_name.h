@@ -1,7 +1,7 @@
 /* function_name: hashes the name of a function in any language, less what an optimiser adds to it.
  * Context: ordinary process. */
-#ifndef LEAKSCAN_REPORT_FUNCTION_NAME_H
-#define LEAKSCAN_REPORT_FUNCTION_NAME_H
+#ifndef LEAKSCAN_REPORT_MODEL_FUNCTION_NAME_H
+#define LEAKSCAN_REPORT_MODEL_FUNCTION_NAME_H
 
 #include <stdbool.h>
 #include <stdint.h>

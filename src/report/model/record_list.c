@@ -1,6 +1,6 @@
-#include "report/record_list.h"
+#include "report/model/record_list.h"
 
-#include "report/table.h"
+#include "report/base/table.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,9 +1,9 @@
 /* record_list: merges, filters and orders a report's records, keeping the links between them right.
  * Context: ordinary process. */
-#ifndef LEAKSCAN_REPORT_RECORD_LIST_H
-#define LEAKSCAN_REPORT_RECORD_LIST_H
+#ifndef LEAKSCAN_REPORT_MODEL_RECORD_LIST_H
+#define LEAKSCAN_REPORT_MODEL_RECORD_LIST_H
 
-#include "report/report.h"
+#include "report/model/report.h"
 
 /* Merges records that agree in kind, type, suppression and their first `resolution` locations. */
 void record_list_merge(struct report *report, size_t resolution);

@@ -1,7 +1,7 @@
-#include "report/report.h"
+#include "report/model/report.h"
 
-#include "report/escape.h"
-#include "report/table.h"
+#include "report/base/escape.h"
+#include "report/base/table.h"
 
 #include <stdlib.h>
 #include <string.h>

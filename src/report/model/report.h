@@ -1,13 +1,13 @@
 /* report: what a scan found, as every format sees it. It comes from a hand-off or from saved JSON.
  * Context: ordinary process. Everything lives in the report's arena. Strings are valid UTF-8, or NULL when unknown,
  * and may hold any character: write them through escape.h. */
-#ifndef LEAKSCAN_REPORT_REPORT_H
-#define LEAKSCAN_REPORT_REPORT_H
+#ifndef LEAKSCAN_REPORT_MODEL_REPORT_H
+#define LEAKSCAN_REPORT_MODEL_REPORT_H
 
 #include "common/handoff.h"
 #include "common/options.h"
-#include "report/arena.h"
-#include "report/stack.h"
+#include "report/base/arena.h"
+#include "report/model/stack.h"
 
 #define SUPPRESSED_BY_BASELINE "baseline"
 

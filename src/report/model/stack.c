@@ -1,8 +1,8 @@
-#include "report/stack.h"
+#include "report/model/stack.h"
 
 #include "common/bounded_text.h"
 #include "common/wildcard.h"
-#include "report/arena.h"
+#include "report/base/arena.h"
 
 #include <string.h>
 

@@ -1,7 +1,7 @@
 /* stack: call stacks, first as code addresses and then as named frames.
  * Context: ordinary process. */
-#ifndef LEAKSCAN_REPORT_STACK_H
-#define LEAKSCAN_REPORT_STACK_H
+#ifndef LEAKSCAN_REPORT_MODEL_STACK_H
+#define LEAKSCAN_REPORT_MODEL_STACK_H
 
 #include <stdbool.h>
 #include <stddef.h>

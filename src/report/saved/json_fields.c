@@ -1,6 +1,6 @@
-#include "report/json_fields.h"
+#include "report/saved/json_fields.h"
 
-#include "report/escape.h"
+#include "report/base/escape.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,9 +1,9 @@
 /* json_fields: typed access to the members of jansson's objects, remembering the first that is wrong.
  * Context: ordinary process. A missing or null member gives zero, false or NULL, and is not wrong. */
-#ifndef LEAKSCAN_REPORT_JSON_FIELDS_H
-#define LEAKSCAN_REPORT_JSON_FIELDS_H
+#ifndef LEAKSCAN_REPORT_SAVED_JSON_FIELDS_H
+#define LEAKSCAN_REPORT_SAVED_JSON_FIELDS_H
 
-#include "report/table.h"
+#include "report/base/table.h"
 
 #include <jansson.h>
 #include <stdbool.h>

@@ -1,6 +1,6 @@
-#include "report/json_reader.h"
+#include "report/saved/json_reader.h"
 
-#include "report/json_record.h"
+#include "report/saved/json_record.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,10 +1,10 @@
 /* json_reader: reads saved reports. jansson decodes one record at a time, so memory follows the report, not its text.
  * Context: ordinary process. */
-#ifndef LEAKSCAN_REPORT_JSON_READER_H
-#define LEAKSCAN_REPORT_JSON_READER_H
+#ifndef LEAKSCAN_REPORT_SAVED_JSON_READER_H
+#define LEAKSCAN_REPORT_SAVED_JSON_READER_H
 
-#include "report/report.h"
-#include "report/text_file.h"
+#include "report/base/text_file.h"
+#include "report/model/report.h"
 
 enum {
     JSON_REPORT_FORMAT = 1,

@@ -1,4 +1,4 @@
-#include "report/json_record.h"
+#include "report/saved/json_record.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,10 +1,10 @@
 /* json_record: reads a saved record, with its stacks, roots and contents.
  * Context: ordinary process. What is wrong is left in `fields`; the results are safe to hold but not to use then. */
-#ifndef LEAKSCAN_REPORT_JSON_RECORD_H
-#define LEAKSCAN_REPORT_JSON_RECORD_H
+#ifndef LEAKSCAN_REPORT_SAVED_JSON_RECORD_H
+#define LEAKSCAN_REPORT_SAVED_JSON_RECORD_H
 
-#include "report/json_fields.h"
-#include "report/report.h"
+#include "report/model/report.h"
+#include "report/saved/json_fields.h"
 
 /* One reader serves all the reports that will be merged, so that equal frames in them share a location. */
 struct json_reader {

@@ -1,8 +1,8 @@
-#include "report/saved_reports.h"
+#include "report/saved/saved_reports.h"
 
-#include "report/json_reader.h"
-#include "report/record_list.h"
-#include "report/table.h"
+#include "report/base/table.h"
+#include "report/model/record_list.h"
+#include "report/saved/json_reader.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

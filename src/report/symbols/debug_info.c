@@ -1,9 +1,9 @@
 #include "report/symbols/debug_info.h"
 
-#include "report/escape.h"
+#include "report/base/escape.h"
+#include "report/base/table.h"
 #include "report/symbols/libdw_opens.h"
 #include "report/symbols/unit_index.h"
-#include "report/table.h"
 
 #include <dwarf.h>
 #include <elfutils/libdwelf.h>

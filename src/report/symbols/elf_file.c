@@ -1,6 +1,6 @@
 #include "report/symbols/elf_file.h"
 
-#include "report/escape.h"
+#include "report/base/escape.h"
 
 #include <elfutils/libdwelf.h>
 #include <string.h>

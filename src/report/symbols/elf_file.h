@@ -3,8 +3,8 @@
 #ifndef LEAKSCAN_REPORT_SYMBOLS_ELF_FILE_H
 #define LEAKSCAN_REPORT_SYMBOLS_ELF_FILE_H
 
-#include "report/arena.h"
-#include "report/file_access.h"
+#include "report/base/arena.h"
+#include "report/base/file_access.h"
 
 #include <gelf.h>
 #include <sys/stat.h>

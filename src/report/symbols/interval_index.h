@@ -3,7 +3,7 @@
 #ifndef LEAKSCAN_REPORT_SYMBOLS_INTERVAL_INDEX_H
 #define LEAKSCAN_REPORT_SYMBOLS_INTERVAL_INDEX_H
 
-#include "report/arena.h"
+#include "report/base/arena.h"
 
 #include <stdint.h>
 

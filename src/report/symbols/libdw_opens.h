@@ -4,7 +4,7 @@
 #ifndef LEAKSCAN_REPORT_SYMBOLS_LIBDW_OPENS_H
 #define LEAKSCAN_REPORT_SYMBOLS_LIBDW_OPENS_H
 
-#include "report/file_access.h"
+#include "report/base/file_access.h"
 
 /* Between these, open() is file_access_open() with `access`, which may be NULL. */
 void libdw_opens_begin(struct file_access *access);

@@ -1,4 +1,4 @@
-#include "report/own_allocators.h"
+#include "report/symbols/own_allocators.h"
 
 #include <string.h>
 

@@ -1,7 +1,7 @@
 /* own_allocators: recognises an allocator that a module has built in, under names that leakscan does not intercept.
  * Context: ordinary process. */
-#ifndef LEAKSCAN_REPORT_OWN_ALLOCATORS_H
-#define LEAKSCAN_REPORT_OWN_ALLOCATORS_H
+#ifndef LEAKSCAN_REPORT_SYMBOLS_OWN_ALLOCATORS_H
+#define LEAKSCAN_REPORT_SYMBOLS_OWN_ALLOCATORS_H
 
 #include "report/symbols/symbolizer.h"
 

@@ -1,6 +1,6 @@
 #include "report/symbols/symbolizer.h"
 
-#include "report/escape.h"
+#include "report/base/escape.h"
 #include "report/symbols/debug_info.h"
 #include "report/symbols/symbol_table.h"
 

@@ -3,9 +3,9 @@
 #ifndef LEAKSCAN_REPORT_SYMBOLS_SYMBOLIZER_H
 #define LEAKSCAN_REPORT_SYMBOLS_SYMBOLIZER_H
 
-#include "report/report.h"
+#include "report/base/table.h"
+#include "report/model/report.h"
 #include "report/symbols/module_files.h"
-#include "report/table.h"
 
 struct module {
     struct module_identity identity;

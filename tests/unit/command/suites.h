@@ -2,7 +2,7 @@
 #ifndef LEAKSCAN_TESTS_UNIT_COMMAND_SUITES_H
 #define LEAKSCAN_TESTS_UNIT_COMMAND_SUITES_H
 
-#include "report/report.h"
+#include "report/model/report.h"
 
 #include <check.h>
 

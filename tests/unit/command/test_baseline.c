@@ -1,4 +1,4 @@
-#include "report/baseline.h"
+#include "report/known/baseline.h"
 #include "suites.h"
 
 static struct record_list saved;

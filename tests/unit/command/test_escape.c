@@ -1,4 +1,4 @@
-#include "report/escape.h"
+#include "report/base/escape.h"
 #include "suites.h"
 
 #include <jansson.h>

@@ -1,5 +1,5 @@
-#include "report/fingerprint.h"
-#include "report/function_name.h"
+#include "report/model/fingerprint.h"
+#include "report/model/function_name.h"
 #include "suites.h"
 
 static bool same(const char *left, const char *right)

@@ -1,4 +1,4 @@
-#include "report/suppression_index.h"
+#include "report/known/suppression_index.h"
 #include "suites.h"
 
 #include <string.h>

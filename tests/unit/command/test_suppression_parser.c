@@ -1,4 +1,4 @@
-#include "report/suppression.h"
+#include "report/known/suppression.h"
 #include "suites.h"
 
 #include <string.h>

@@ -1,4 +1,4 @@
-#include "report/table.h"
+#include "report/base/table.h"
 #include "suites.h"
 
 START_TEST(values_keep_their_place_as_the_table_grows)
