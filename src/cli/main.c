@@ -2,9 +2,10 @@
  * Context: ordinary process. */
 #include "cli/arguments/command_line.h"
 #include "cli/arguments/help.h"
-#include "cli/commands.h"
 #include "cli/helper_signals.h"
 #include "cli/roomy_stack.h"
+#include "cli/run_command.h"
+#include "cli/scan_command.h"
 #include "common/wildcard.h"
 #include "report/reporter.h"
 

@@ -1,8 +1,7 @@
-/* run_command: `leakscan [run]` sets LEAKSCAN and LD_PRELOAD, and becomes the program.
- * Context: ordinary process. */
+#include "cli/run_command.h"
+
 #include "cli/arguments/help.h"
 #include "cli/arguments/valgrind_options.h"
-#include "cli/commands.h"
 #include "cli/first_process.h"
 #include "cli/preload.h"
 #include "cli/program.h"

@@ -1,7 +1,6 @@
-/* scan_command: `leakscan scan PID` asks a watched process for a scan, and reports it here.
- * Context: ordinary process. */
+#include "cli/scan_command.h"
+
 #include "cli/arguments/command_line.h"
-#include "cli/commands.h"
 #include "cli/scan_target.h"
 #include "cli/target_rights.h"
 #include "common/scan_protocol.h"

@@ -3,6 +3,9 @@
 #include "common/output_file.h"
 #include "platform/x86_64_numbers.h"
 #include "report/destination.h"
+#include "report/formats/describe.h"
+#include "report/formats/format_suppressions.h"
+#include "report/formats/format_text.h"
 #include "report/known/known_leaks.h"
 
 #include <signal.h>

@@ -4,7 +4,7 @@
 #define LEAKSCAN_REPORT_OUTPUTS_H
 
 #include "report/base/failure.h"
-#include "report/formats/format.h"
+#include "report/formats/format_table.h"
 
 struct outputs {
     const struct options *options;

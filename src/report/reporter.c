@@ -2,8 +2,10 @@
 
 #include "common/output_file.h"
 #include "common/wildcard.h"
+#include "report/formats/describe.h"
 #include "report/handoff/handoff_reader.h"
 #include "report/known/known_leaks.h"
+#include "report/known/suppression_parser.h"
 #include "report/model/record_list.h"
 #include "report/outputs.h"
 #include "report/saved/saved_reports.h"

@@ -1,7 +1,8 @@
 #include "fuzz.h"
 
-#include "report/formats/format.h"
+#include "report/formats/format_table.h"
 #include "report/known/known_leaks.h"
+#include "report/known/suppression_parser.h"
 #include "report/model/record_list.h"
 #include "report/saved/json_reader.h"
 

@@ -1,6 +1,8 @@
 /* fuzz_suppressions: any bytes as a suppression file. The index must find a match whenever an entry has one. */
 #include "fuzz.h"
 #include "report/known/suppression_index.h"
+#include "report/known/suppression_match.h"
+#include "report/known/suppression_parser.h"
 
 #include <stdlib.h>
 

@@ -1,7 +1,7 @@
-/* format_folded: one line for each record, "main;caller;malloc BYTES", as flame graph tools read.
- * Context: ordinary process. */
+#include "report/formats/format_folded.h"
+
 #include "common/wildcard.h"
-#include "report/formats/format.h"
+#include "report/formats/describe.h"
 
 #include <inttypes.h>
 #include <string.h>

@@ -1,7 +1,8 @@
-/* format_html: one self-contained web page. It carries the JSON report, and the scripts in page/ draw it.
- * Context: ordinary process. */
-#include "report/formats/format.h"
+#include "report/formats/format_html.h"
+
+#include "report/formats/describe.h"
 #include "report/formats/format_html_sources.h"
+#include "report/formats/format_json.h"
 #include "report/formats/json_writer.h"
 
 #include <stdlib.h>

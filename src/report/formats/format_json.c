@@ -1,6 +1,6 @@
-/* format_json: the saved form of a report, which holds all that any other format needs. json_reader.c reads it back.
- * Context: ordinary process. Format 1 is a promise: fields may be added, and none may change. */
-#include "report/formats/format.h"
+#include "report/formats/format_json.h"
+
+#include "report/base/escape.h"
 #include "report/formats/json_writer.h"
 #include "report/model/fingerprint.h"
 #include "report/saved/json_reader.h"

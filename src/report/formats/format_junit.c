@@ -1,7 +1,7 @@
-/* format_junit: JUnit XML, with a failed test case for each error, and a passed one if there is none.
- * Context: ordinary process. */
+#include "report/formats/format_junit.h"
+
 #include "common/wildcard.h"
-#include "report/formats/format.h"
+#include "report/formats/describe.h"
 #include "report/formats/text_record.h"
 #include "report/model/fingerprint.h"
 

@@ -1,6 +1,6 @@
-/* format_sarif: SARIF 2.1.0, for code scanning. A result points at the allocation in the program's own code.
- * Context: ordinary process. */
-#include "report/formats/format.h"
+#include "report/formats/format_sarif.h"
+
+#include "report/formats/describe.h"
 #include "report/formats/json_writer.h"
 #include "report/model/fingerprint.h"
 

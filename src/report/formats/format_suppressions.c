@@ -1,7 +1,7 @@
-/* format_suppressions: entries that silence a report's records, in leakscan and in memcheck alike.
- * Context: ordinary process. */
+#include "report/formats/format_suppressions.h"
+
 #include "report/base/table.h"
-#include "report/formats/format.h"
+#include "report/formats/describe.h"
 #include "report/known/suppression.h"
 #include "report/model/fingerprint.h"
 

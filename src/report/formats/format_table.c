@@ -1,4 +1,13 @@
-#include "report/formats/format.h"
+#include "report/formats/format_table.h"
+
+#include "report/formats/format_folded.h"
+#include "report/formats/format_html.h"
+#include "report/formats/format_json.h"
+#include "report/formats/format_junit.h"
+#include "report/formats/format_sarif.h"
+#include "report/formats/format_suppressions.h"
+#include "report/formats/format_text.h"
+#include "report/formats/format_xml.h"
 
 const struct format formats[FORMAT_COUNT] = {
     [FORMAT_TEXT] = { format_text_write, FORMAT_NEEDS_PRINTED },

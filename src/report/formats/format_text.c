@@ -1,7 +1,8 @@
-/* format_text: the report for people, in memcheck's shapes so that its parsers read it too.
- * Context: ordinary process. */
+#include "report/formats/format_text.h"
+
 #include "report/base/failure.h"
-#include "report/formats/format.h"
+#include "report/formats/describe.h"
+#include "report/formats/format_suppressions.h"
 #include "report/formats/text_record.h"
 
 #include <inttypes.h>

@@ -1,7 +1,8 @@
-/* format_xml: memcheck's XML, protocol 4, with one element a line as its readers expect.
- * Context: ordinary process. */
+#include "report/formats/format_xml.h"
+
 #include "common/wildcard.h"
-#include "report/formats/format.h"
+#include "report/formats/describe.h"
+#include "report/formats/format_suppressions.h"
 
 #include <inttypes.h>
 #include <limits.h>

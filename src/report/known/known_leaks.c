@@ -4,6 +4,7 @@
 #include "report/known/baseline.h"
 #include "report/known/glib_quirks.h"
 #include "report/known/suppression_apply.h"
+#include "report/known/suppression_parser.h"
 #include "report/model/record_list.h"
 #include "report/saved/saved_reports.h"
 

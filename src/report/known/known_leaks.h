@@ -3,6 +3,7 @@
 #ifndef LEAKSCAN_REPORT_KNOWN_KNOWN_LEAKS_H
 #define LEAKSCAN_REPORT_KNOWN_KNOWN_LEAKS_H
 
+#include "report/base/failure.h"
 #include "report/known/suppression.h"
 #include "report/symbols/symbolizer.h"
 

@@ -1,6 +1,7 @@
 #include "report/known/suppression_index.h"
 
 #include "report/base/table.h"
+#include "report/known/suppression_match.h"
 
 #include <string.h>
 

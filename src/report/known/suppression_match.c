@@ -1,7 +1,6 @@
-/* suppression_match: whether one entry matches one stack, by the rules of the tool whose format it is in.
- * Context: ordinary process. No match backtracks further than the latest wildcard. */
+#include "report/known/suppression_match.h"
+
 #include "common/wildcard.h"
-#include "report/known/suppression.h"
 
 #include <string.h>
 

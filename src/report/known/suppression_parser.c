@@ -1,8 +1,7 @@
-/* suppression_parser: reads both formats line by line, so a file may even mix them.
- * Context: ordinary process. */
+#include "report/known/suppression_parser.h"
+
 #include "common/option_table.h"
 #include "report/base/escape.h"
-#include "report/known/suppression.h"
 
 #include <stdlib.h>
 #include <string.h>

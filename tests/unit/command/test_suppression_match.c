@@ -1,4 +1,6 @@
 #include "report/known/suppression_index.h"
+#include "report/known/suppression_match.h"
+#include "report/known/suppression_parser.h"
 #include "suites.h"
 
 #include <string.h>

@@ -1,4 +1,4 @@
-#include "report/known/suppression.h"
+#include "report/known/suppression_parser.h"
 #include "suites.h"
 
 #include <string.h>
