@@ -7,6 +7,7 @@
 #include "cli/run_command.h"
 #include "cli/scan_command.h"
 #include "common/wildcard.h"
+#include "report/preflight.h"
 #include "report/reporter.h"
 
 #include <string.h>
@@ -35,7 +36,7 @@ static int check_helper_main(int argc, char **argv)
         if (options_parse_text(&line.options, argv[index], failure.message) < 0)
             return failure_report(&failure);
     }
-    return reporter_check_files(&line.options, line.options.origin_pid, NULL);
+    return preflight_check_files(&line.options, line.options.origin_pid, NULL);
 }
 
 static int pick_subcommand(int argc, char **argv)

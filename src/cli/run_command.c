@@ -5,8 +5,9 @@
 #include "cli/first_process.h"
 #include "cli/preload.h"
 #include "cli/program.h"
+#include "common/handoff.h"
 #include "report/base/arena.h"
-#include "report/reporter.h"
+#include "report/preflight.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -109,7 +110,7 @@ static int launch(const struct command_line *line)
     const bool takes_preload = kind == PROGRAM_WATCHABLE || kind == PROGRAM_STATIC;
     if ((is_watched && kind != PROGRAM_WATCHABLE) || (takes_preload && preload_add_library(&failure) < 0))
         return failure_report(&failure);
-    if (!options->off && reporter_check_files(options, getpid(), path) != 0)
+    if (!options->off && preflight_check_files(options, getpid(), path) != 0)
         return STATUS_CHECK_FAILED;
     return execute(line, path, kind, is_watched);
 }

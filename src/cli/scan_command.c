@@ -6,6 +6,7 @@
 #include "common/scan_protocol.h"
 #include "platform/platform.h"
 #include "report/base/descriptor_passing.h"
+#include "report/preflight.h"
 #include "report/reporter.h"
 
 #include <fcntl.h>
@@ -247,7 +248,7 @@ int scan_command_main(int argc, char **argv)
     if (read_pid(&line, &pid, &failure) < 0 || scan_target_check(&pid, &failure) < 0)
         return failure_report(&failure);
     /* A bad file should not cost the process a scan. */
-    status = reporter_check_files(&line.options, 0, NULL);
+    status = preflight_check_files(&line.options, 0, NULL);
     if (status != 0)
         return status;
     return scan_and_report(pid, &line);

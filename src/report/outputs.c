@@ -25,6 +25,18 @@ enum format_need outputs_need(const struct options *options)
     return need;
 }
 
+const char *outputs_program_of(struct arena *arena, int pid, const char *fallback)
+{
+    char path[PATH_MAX] = "";
+
+    if (readlink(arena_format(arena, "/proc/%d/exe", pid), path, sizeof path - 1) < 0)
+        return fallback;
+
+    const char *deleted = strstr(path, " (deleted)");
+
+    return arena_string(arena, path, deleted != NULL ? (size_t)(deleted - path) : strlen(path));
+}
+
 static int expand(const struct outputs *outputs, const char *pattern, const struct report *report, char path[PATH_MAX],
                   struct failure *failure)
 {

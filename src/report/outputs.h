@@ -15,6 +15,10 @@ struct outputs {
     bool spares_stderr; /* It is a child's, and the main report goes to a log. */
 };
 
+/* The path of the process's executable, or `fallback`. For %e, which the library too takes from there rather than from
+ * argv[0]. */
+const char *outputs_program_of(struct arena *arena, int pid, const char *fallback);
+
 /* Which records must have names for every format asked for. */
 enum format_need outputs_need(const struct options *options);
 

@@ -1,6 +1,5 @@
 #include "report/reporter.h"
 
-#include "common/output_file.h"
 #include "common/wildcard.h"
 #include "report/formats/describe.h"
 #include "report/handoff/handoff_reader.h"
@@ -12,7 +11,6 @@
 #include "report/symbols/own_allocators.h"
 
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 struct job {
@@ -134,19 +132,6 @@ static int exit_status(const struct job *job)
     return job->report->errors > 0 ? error_exitcode : 0;
 }
 
-/* For %e, which the library too takes from the executable rather than from argv[0]. */
-static const char *program_of(struct arena *arena, int pid, const char *fallback)
-{
-    char path[PATH_MAX] = "";
-
-    if (readlink(arena_format(arena, "/proc/%d/exe", pid), path, sizeof path - 1) < 0)
-        return fallback;
-
-    const char *deleted = strstr(path, " (deleted)");
-
-    return arena_string(arena, path, deleted != NULL ? (size_t)(deleted - path) : strlen(path));
-}
-
 static const char *first_word(const struct report *report)
 {
     return report->command.count > 0 ? report->command.items[0] : "all";
@@ -184,7 +169,7 @@ static void finish_handoff(struct job *job)
         report->trigger != TRIGGER_SCOPE)
         report_warn(report, "no allocation was seen. Either the program made none, or it has an allocator that "
                             "leakscan cannot intercept, and then nothing was checked.");
-    job->outputs.program = program_of(&job->arena, job->process.pid, first_word(report));
+    job->outputs.program = outputs_program_of(&job->arena, job->process.pid, first_word(report));
     record_list_merge(report, (size_t)options->leak_resolution);
     finish_report(job);
 }
@@ -258,35 +243,4 @@ int reporter_report_saved(const char *const *paths, size_t count, const struct o
         record_list_merge(job.report, (size_t)options->leak_resolution);
     finish_report(&job);
     return end_job(&job, exit_status(&job));
-}
-
-/* The helper reads the file again at each scan, in another process. */
-static int check_is_rereadable(struct arena *arena, const struct options *options, const char *name,
-                               struct failure *failure)
-{
-    struct stat status;
-
-    if (name == NULL)
-        return 0;
-    if (strcmp(name, "-") == 0 || strcmp(name, "/dev/stdin") == 0 || output_file_named_descriptor(name) >= 0 ||
-        (stat(known_leaks_path(arena, options, name), &status) == 0 && S_ISFIFO(status.st_mode)))
-        return FAIL(failure, "%s: a pipe or a descriptor cannot be read again at each scan; use a file", name);
-    return 0;
-}
-
-int reporter_check_files(const struct options *options, int pid, const char *program)
-{
-    struct job job = { .outputs.options = options };
-    struct failure failure;
-    int result = check_is_rereadable(&job.arena, options, options->baseline, &failure);
-
-    for (size_t index = 0; index < options->suppressions.count && result == 0; index++)
-        result = check_is_rereadable(&job.arena, options, options->suppressions.items[index], &failure);
-    if (result == 0)
-        result = known_leaks_load(&job.arena, options, &job.known, &failure);
-    job.outputs.program = program != NULL ? program : program_of(&job.arena, pid, "unknown");
-    /* Under an exported LEAKSCAN, a program that is not watched must leave the reports of others alone. */
-    if (result == 0 && (program != NULL || options_select_program(options, job.outputs.program, true)))
-        result = outputs_prepare(&job.outputs, pid, &failure);
-    return end_job(&job, result < 0 ? failure_report(&failure) : 0);
 }

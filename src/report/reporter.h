@@ -17,9 +17,4 @@ int reporter_report_handoff(int descriptor, const struct options *options, int p
 /* The same for saved JSON reports, of which there is at least one. */
 int reporter_report_saved(const char *const *paths, size_t count, const struct options *options);
 
-/* Before a program starts: loads the suppression and baseline files, to find what is wrong with them, and readies the
- * output files of process `pid`. `program` is what it is about to execute, or NULL if it has already.
- * Returns 0, or STATUS_CHECK_FAILED after a message. */
-int reporter_check_files(const struct options *options, int pid, const char *program);
-
 #endif
