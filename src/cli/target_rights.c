@@ -1,20 +1,33 @@
 #include "cli/target_rights.h"
 
+#include "cli/process_status.h"
 #include "cli/scan_target.h"
+#include "common/task_path.h"
 
 #include <fcntl.h>
-#include <stdio.h>
 #include <sys/socket.h>
+
+/* Capabilities held in another user namespace give no rights in ours. */
+static uint64_t read_capabilities(pid_t pid)
+{
+    struct process_status status;
+
+    return process_status_shares_namespace(pid, "user") && process_status_read(pid, &status) ? status.capabilities : 0;
+}
+
+/* Through a live thread, since /proc/PID/root is the first thread's, which has no root once it has ended. */
+static int open_root(pid_t pid)
+{
+    char path[TASK_PATH_BYTES];
+    bool takes_signal;
+    const pid_t thread = scan_target_find_thread(pid, &takes_signal);
+
+    return thread != 0 ? open(task_path(path, pid, thread, "root").data, O_PATH | O_DIRECTORY | O_CLOEXEC) : -1;
+}
 
 struct file_rights target_rights_read(pid_t pid)
 {
-    char path[sizeof "/proc/2147483647/task/2147483647/root"];
-
-    /* The first thread has no root once it has ended. */
-    (void)snprintf(path, sizeof path, "/proc/%d/task/%d/root", pid, scan_target_live_thread(pid));
-    return (struct file_rights){ .capabilities =
-                                     scan_target_shares_namespace(pid, "user") ? scan_target_capabilities(pid) : 0,
-                                 .root = open(path, O_PATH | O_DIRECTORY | O_CLOEXEC) };
+    return (struct file_rights){ .capabilities = read_capabilities(pid), .root = open_root(pid) };
 }
 
 bool target_rights_take_user(struct arena *arena, struct file_rights *rights, int connection)

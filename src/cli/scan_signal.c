@@ -1,0 +1,96 @@
+#include "cli/scan_signal.h"
+
+#include "cli/process_status.h"
+#include "cli/scan_target.h"
+#include "common/call_hint.h"
+#include "common/scan_protocol.h"
+
+#include <signal.h>
+#include <string.h>
+#include <sys/ptrace.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+/* libc blocks every signal for moments, and so does the library during a scan. */
+enum {
+    LOOKS_AT_BLOCKED_SIGNALS = 20,
+    MICROSECONDS_BETWEEN_LOOKS = 10000,
+    LOOKS_FOR_A_STOP = 200
+};
+
+static siginfo_t request_with(struct scan_ticket ticket, uint64_t call_hint)
+{
+    siginfo_t request = scan_protocol_signal(ticket.token, (struct scan_signal_extras){ ticket.secret, call_hint });
+
+    request.si_pid = getpid();
+    request.si_uid = geteuid();
+    return request;
+}
+
+static bool await_stop(pid_t thread, int *intercepted_signal)
+{
+    int status = 0;
+
+    for (int look = 0; look < LOOKS_FOR_A_STOP && waitpid(thread, &status, __WALL | WNOHANG) == 0; look++)
+        (void)usleep(MICROSECONDS_BETWEEN_LOOKS);
+    *intercepted_signal = WIFSTOPPED(status) && status >> 16 == 0 ? WSTOPSIG(status) : 0;
+    return WIFSTOPPED(status);
+}
+
+/* For a program that blocks even what libc would not let it. The handler blocks the signal again. */
+static int ask_by_tracing(pid_t pid, pid_t thread, struct scan_ticket ticket, struct failure *failure)
+{
+    const uint64_t call_hint = call_hint_for_thread(pid, thread);
+    uint64_t mask = 0;
+    int intercepted_signal = 0;
+    bool is_sent = false;
+
+    if (ptrace(PTRACE_SEIZE, thread, NULL, NULL) == 0 && ptrace(PTRACE_INTERRUPT, thread, NULL, NULL) == 0 &&
+        await_stop(thread, &intercepted_signal) && ptrace(PTRACE_GETSIGMASK, thread, sizeof mask, &mask) == 0) {
+        ticket.token |= mask & process_status_signal_bit(PRIVATE_SIGNAL) ? SCAN_TOKEN_WAS_BLOCKED : 0;
+
+        siginfo_t request = request_with(ticket, call_hint);
+        mask &= ~process_status_signal_bit(PRIVATE_SIGNAL);
+        is_sent = syscall(SYS_rt_tgsigqueueinfo, pid, thread, PRIVATE_SIGNAL, &request) == 0 &&
+                  ptrace(PTRACE_SETSIGMASK, thread, sizeof mask, &mask) == 0;
+    }
+
+    const int error = errno;
+    (void)ptrace(PTRACE_DETACH, thread, NULL, (void *)(intptr_t)intercepted_signal);
+    if (!is_sent)
+        return FAIL(failure, "process %d blocks every signal, and cannot be traced (%s). Ask as root.", pid,
+                    strerror(error));
+    return 0;
+}
+
+int scan_signal_send(pid_t pid, struct scan_ticket ticket, struct failure *failure)
+{
+    struct process_status status;
+    bool takes_signal = false;
+    pid_t thread = 0, previous_thread = 0;
+
+    for (int look = 0; look < LOOKS_AT_BLOCKED_SIGNALS && !takes_signal; look++) {
+        if (look > 0)
+            (void)usleep(MICROSECONDS_BETWEEN_LOOKS);
+        previous_thread = thread;
+        thread = scan_target_find_thread(pid, &takes_signal);
+    }
+    /* The process may have run another program since it was last checked. */
+    if (scan_target_check(&pid, failure) < 0)
+        return -EINVAL;
+    if (!takes_signal && thread != 0 && thread == previous_thread)
+        return ask_by_tracing(pid, thread, ticket, failure);
+    if (process_status_read(takes_signal ? thread : pid, &status) &&
+        (status.pending & process_status_signal_bit(PRIVATE_SIGNAL)))
+        return 0;
+
+    siginfo_t request = request_with(ticket, call_hint_for_thread(pid, thread));
+    /* A signal to the process can wake one thread and be taken by another, and then no handler mends the wait that it
+     * broke. So that is only for when the thread has ended meanwhile. */
+    if (takes_signal && syscall(SYS_rt_tgsigqueueinfo, pid, thread, PRIVATE_SIGNAL, &request) == 0)
+        return 0;
+    if (syscall(SYS_rt_sigqueueinfo, pid, PRIVATE_SIGNAL, &request) < 0)
+        return FAIL(failure, "cannot signal process %d (%s). Check ulimit -i.", pid, strerror(errno));
+    return 0;
+}
