@@ -1,8 +1,8 @@
 #include "cli/process_status.h"
 
+#include "common/bounded_text.h"
 #include "common/task_path.h"
 
-#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -10,7 +10,7 @@
 
 static const char *value_after(const char *line, const char *key)
 {
-    return strncmp(line, key, strlen(key)) == 0 ? line + strlen(key) + strspn(line + strlen(key), " \t") : NULL;
+    return starts_with(line, key) ? line + strlen(key) + strspn(line + strlen(key), " \t") : NULL;
 }
 
 bool process_status_read(pid_t id, struct process_status *status)
@@ -54,12 +54,12 @@ bool process_status_has_ended(const struct process_status *status)
     return status->state == 'Z' || status->state == 'X' || status->thread_count == 0;
 }
 
-bool process_status_shares_namespace(pid_t pid, const char *kind)
+bool process_status_shares_namespace(pid_t pid, const char *name)
 {
-    char own_path[PATH_MAX], their_path[PATH_MAX];
+    char own_path[TASK_PATH_BYTES], their_path[TASK_PATH_BYTES];
     struct stat own, theirs;
 
-    (void)snprintf(own_path, sizeof own_path, "/proc/self/ns/%s", kind);
-    (void)snprintf(their_path, sizeof their_path, "/proc/%d/ns/%s", pid, kind);
+    (void)snprintf(own_path, sizeof own_path, "/proc/self/%s", name);
+    (void)task_path(their_path, pid, 0, name);
     return stat(own_path, &own) < 0 || stat(their_path, &theirs) < 0 || own.st_ino == theirs.st_ino;
 }

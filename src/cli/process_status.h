@@ -31,7 +31,8 @@ bool process_status_read(pid_t id, struct process_status *status);
 
 bool process_status_has_ended(const struct process_status *status);
 
-/* Whether the process is in our namespace of this kind, a name in /proc/PID/ns. True also if that cannot be told. */
-bool process_status_shares_namespace(pid_t pid, const char *kind);
+/* Whether the process is in the same namespace as we are. `name` is such as "ns/net". True also if that cannot be told.
+ */
+bool process_status_shares_namespace(pid_t pid, const char *name);
 
 #endif

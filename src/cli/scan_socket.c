@@ -2,10 +2,10 @@
 
 #include "cli/process_status.h"
 #include "common/scan_protocol.h"
+#include "common/task_path.h"
 #include "report/base/descriptor_passing.h"
 
 #include <fcntl.h>
-#include <limits.h>
 #include <sched.h>
 #include <string.h>
 #include <sys/prctl.h>
@@ -18,14 +18,12 @@ enum {
     NAMESPACE_PATIENCE_MS = 10000,
 };
 
-static bool enter_namespace(pid_t pid, const char *kind)
+static bool enter_namespace(pid_t pid, const char *name)
 {
-    char path[PATH_MAX];
-
-    (void)snprintf(path, sizeof path, "/proc/%d/ns/%s", pid, kind);
-
-    int descriptor = open(path, O_RDONLY | O_CLOEXEC);
+    char path[TASK_PATH_BYTES];
+    int descriptor = open(task_path(path, pid, 0, name).data, O_RDONLY | O_CLOEXEC);
     bool is_entered = descriptor >= 0 && setns(descriptor, 0) == 0;
+
     if (descriptor >= 0)
         (void)close(descriptor);
     return is_entered;
@@ -49,7 +47,7 @@ static int open_socket_beside(pid_t pid)
     const pid_t child = fork();
     if (child == 0) {
         (void)prctl(PR_SET_DUMPABLE, 0);
-        if (enter_namespace(pid, "net") || (enter_namespace(pid, "user") && enter_namespace(pid, "net")))
+        if (enter_namespace(pid, "ns/net") || (enter_namespace(pid, "ns/user") && enter_namespace(pid, "ns/net")))
             (void)descriptor_send(sockets[1], open_socket(), &nothing, sizeof nothing);
         _exit(0);
     }
@@ -66,7 +64,7 @@ static int open_socket_beside(pid_t pid)
 int scan_socket_listen(pid_t pid, struct scan_ticket *ticket, struct failure *failure)
 {
     struct sockaddr_un address;
-    const bool shares_network = process_status_shares_namespace(pid, "net");
+    const bool shares_network = process_status_shares_namespace(pid, "ns/net");
     const int listener = shares_network ? open_socket() : open_socket_beside(pid);
 
     if (listener < 0 && !shares_network)

@@ -2,6 +2,7 @@
 
 #include "cli/process_status.h"
 #include "common/scan_protocol.h"
+#include "common/task_path.h"
 
 #include <dirent.h>
 #include <limits.h>
@@ -11,22 +12,19 @@
 
 static FILE *open_in_proc(pid_t id, const char *name)
 {
-    char path[PATH_MAX];
+    char path[TASK_PATH_BYTES];
 
-    (void)snprintf(path, sizeof path, "/proc/%d/%s", id, name);
-    return fopen(path, "re");
+    return fopen(task_path(path, id, 0, name).data, "re");
 }
 
 pid_t scan_target_find_thread(pid_t pid, bool *takes_signal)
 {
-    char path[PATH_MAX];
+    char path[TASK_PATH_BYTES];
     struct process_status status;
     pid_t found = 0;
     long fewest_filters = LONG_MAX;
+    DIR *tasks = opendir(task_path(path, pid, 0, "task").data);
 
-    (void)snprintf(path, sizeof path, "/proc/%d/task", pid);
-
-    DIR *tasks = opendir(path);
     *takes_signal = false;
     for (const struct dirent *task; tasks != NULL && fewest_filters > 0 && (task = readdir(tasks)) != NULL;) {
         pid_t thread = (pid_t)strtol(task->d_name, NULL, 10);

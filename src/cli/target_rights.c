@@ -12,7 +12,8 @@ static uint64_t read_capabilities(pid_t pid)
 {
     struct process_status status;
 
-    return process_status_shares_namespace(pid, "user") && process_status_read(pid, &status) ? status.capabilities : 0;
+    return process_status_shares_namespace(pid, "ns/user") && process_status_read(pid, &status) ? status.capabilities
+                                                                                                : 0;
 }
 
 /* Through a live thread, since /proc/PID/root is the first thread's, which has no root once it has ended. */

@@ -1,6 +1,7 @@
 #include "report/outputs.h"
 
 #include "common/output_file.h"
+#include "common/task_path.h"
 #include "platform/x86_64_numbers.h"
 #include "report/destination.h"
 #include "report/formats/describe.h"
@@ -27,9 +28,9 @@ enum format_need outputs_need(const struct options *options)
 
 const char *outputs_program_of(struct arena *arena, int pid, const char *fallback)
 {
-    char path[PATH_MAX] = "";
+    char link[TASK_PATH_BYTES], path[PATH_MAX] = "";
 
-    if (readlink(arena_format(arena, "/proc/%d/exe", pid), path, sizeof path - 1) < 0)
+    if (readlink(task_path(link, pid, 0, "exe").data, path, sizeof path - 1) < 0)
         return fallback;
 
     const char *deleted = strstr(path, " (deleted)");
@@ -118,13 +119,14 @@ int outputs_prepare(const struct outputs *outputs, int pid, struct failure *fail
 /* A true duplicate shares its offset with the program's descriptor, but takes the right to trace the program. */
 static int borrow_descriptor(int pid, int number)
 {
-    char path[sizeof "/proc/2147483647/fd/2147483647"];
+    char path[TASK_PATH_BYTES];
+    struct bounded_text link = task_path(path, pid, 0, "fd/");
     int process = (int)syscall(SYS_pidfd_open, pid, 0);
     int descriptor = process >= 0 ? (int)syscall(SYS_pidfd_getfd, process, number, 0) : -1;
 
     if (process >= 0)
         (void)close(process);
-    (void)snprintf(path, sizeof path, "/proc/%d/fd/%d", pid, number);
+    bounded_text_add_number(&link, (uint64_t)number);
     return descriptor >= 0 ? descriptor : output_file_open(path, false);
 }
 

@@ -1,5 +1,7 @@
 #include "report/base/text_file.h"
 
+#include "common/bounded_text.h"
+
 #include <fcntl.h>
 #include <limits.h>
 #include <string.h>
@@ -84,7 +86,7 @@ struct text text_decode(struct arena *arena, struct text raw)
     struct encoding encoding = detect_encoding(raw);
     struct text text = encoding.unit_size > 1 ? widen_to_utf8(arena, raw, encoding) : raw;
 
-    while (strncmp(text.bytes, mark, strlen(mark)) == 0)
+    while (starts_with(text.bytes, mark))
         text = (struct text){ text.bytes + strlen(mark), text.size - strlen(mark) };
     return text;
 }

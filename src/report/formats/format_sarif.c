@@ -1,5 +1,6 @@
 #include "report/formats/format_sarif.h"
 
+#include "common/bounded_text.h"
 #include "report/formats/describe.h"
 #include "report/formats/json_writer.h"
 #include "report/model/fingerprint.h"
@@ -36,9 +37,9 @@ static bool is_cancelled(const char *component)
 {
     for (size_t depth = 1; (component = strchr(component, '/')) != NULL;) {
         component++;
-        if (strncmp(component, "../", 3) == 0 && --depth == 0)
+        if (starts_with(component, "../") && --depth == 0)
             return true;
-        depth += strncmp(component, "../", 3) != 0 && strncmp(component, "./", 2) != 0 && *component != '/';
+        depth += !starts_with(component, "../") && !starts_with(component, "./") && *component != '/';
     }
     return false;
 }

@@ -1,5 +1,6 @@
 #include "report/formats/format_suppressions.h"
 
+#include "common/bounded_text.h"
 #include "report/base/table.h"
 #include "report/formats/describe.h"
 #include "report/known/suppression.h"
@@ -13,7 +14,7 @@ static void write_pattern(FILE *stream, const char *prefix, const char *name)
 {
     fprintf(stream, "   %s", prefix);
     for (const char *cursor = name; *cursor != '\0'; cursor++) {
-        bool is_stray_byte = strncmp(cursor, "\\x", 2) == 0 && strspn(cursor + 2, "0123456789abcdef") >= 2;
+        bool is_stray_byte = starts_with(cursor, "\\x") && strspn(cursor + 2, "0123456789abcdef") >= 2;
 
         if (is_stray_byte) {
             fputc('*', stream);

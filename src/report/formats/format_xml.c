@@ -1,5 +1,6 @@
 #include "report/formats/format_xml.h"
 
+#include "common/bounded_text.h"
 #include "common/wildcard.h"
 #include "report/formats/describe.h"
 #include "report/formats/format_suppressions.h"
@@ -98,7 +99,7 @@ static void write_suppression(struct xml_writer *writer, const struct record *re
             leak_kind_names[record->kind]);
     for (const char *line = entry; *line != '\0'; line = strchr(line, '\n') + 1) {
         const char *text = line + strspn(line, " ");
-        const char *tag = strncmp(text, "fun:", 4) == 0 ? "fun" : (strncmp(text, "obj:", 4) == 0 ? "obj" : NULL);
+        const char *tag = starts_with(text, "fun:") ? "fun" : (starts_with(text, "obj:") ? "obj" : NULL);
 
         if (tag == NULL)
             continue;

@@ -1,5 +1,6 @@
 #include "report/known/suppression_parser.h"
 
+#include "common/bounded_text.h"
 #include "common/option_table.h"
 #include "report/base/escape.h"
 
@@ -81,7 +82,7 @@ static int take_line(struct parser *parser, struct span *span)
         return refuse(parser, "a NUL byte; this is not a text file");
     if (span->end - span->start > SUPPRESSION_LINE_LIMIT)
         return refuse(parser, "a line longer than the limit of 64 KiB");
-    parser->cursor = span->end + (span->end < parser->end) + (strncmp(span->end, "\r\n", 2) == 0);
+    parser->cursor = span->end + (span->end < parser->end) + (starts_with(span->end, "\r\n"));
     return 0;
 }
 
@@ -127,7 +128,7 @@ static bool at_entry_end(const struct parser *parser)
 /* Returns what follows the prefix, or NULL. */
 static const char *after(const char *line, const char *prefix)
 {
-    return strncmp(line, prefix, strlen(prefix)) == 0 ? line + strlen(prefix) : NULL;
+    return starts_with(line, prefix) ? line + strlen(prefix) : NULL;
 }
 
 /* For a line of the form TOOL[,TOOL...]:KIND. */

@@ -1,5 +1,7 @@
 #include "report/symbols/own_allocators.h"
 
+#include "common/bounded_text.h"
+
 #include <string.h>
 
 #define MALLOC "malloc"
@@ -69,7 +71,7 @@ static void search_symbols(struct findings *findings, const struct elf_file *fil
         const bool is_function = GELF_ST_TYPE(symbol.st_info) == STT_FUNC && symbol.st_shndx != SHN_UNDEF;
         const char *name = is_function ? elf_strptr(file->elf, header.sh_link, symbol.st_name) : NULL;
 
-        if (name != NULL && strncmp(name, "_Z", 2) != 0 && strstr(name, "alloc") != NULL)
+        if (name != NULL && !starts_with(name, "_Z") && strstr(name, "alloc") != NULL)
             note_function(findings, name);
     }
 }

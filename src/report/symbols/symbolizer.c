@@ -1,5 +1,6 @@
 #include "report/symbols/symbolizer.h"
 
+#include "common/bounded_text.h"
 #include "report/base/escape.h"
 #include "report/symbols/debug_info.h"
 #include "report/symbols/symbol_table.h"
@@ -125,7 +126,7 @@ static void set_source(struct symbolizer *symbolizer, struct frame *frame, const
 static bool starts_threads(const struct frame *frame)
 {
     return frame_is_in_runtime(frame) &&
-           (strcmp(frame->function, "start_thread") == 0 || strncmp(frame->function, "clone", strlen("clone")) == 0);
+           (strcmp(frame->function, "start_thread") == 0 || starts_with(frame->function, "clone"));
 }
 
 static void name_location(struct symbolizer *symbolizer, struct location *location)
@@ -155,8 +156,7 @@ static void set_names(struct symbolizer *symbolizer, struct frame *frame, const 
 {
     const char *linkage_name = as_text(symbolizer, call->linkage_name);
     /* In C a linkage name is an assembler label, such as libc's __GI_ aliases, and says less than the plain name. */
-    bool is_mangled =
-        linkage_name != NULL && (strncmp(linkage_name, "_Z", 2) == 0 || strncmp(linkage_name, "_R", 2) == 0);
+    bool is_mangled = linkage_name != NULL && (starts_with(linkage_name, "_Z") || starts_with(linkage_name, "_R"));
 
     frame->symbol = is_mangled && !frame->inlined ? linkage_name : as_text(symbolizer, call->name);
     frame->function = is_mangled ? readable_name(symbolizer, linkage_name) : frame->symbol;
