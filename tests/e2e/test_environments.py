@@ -4,11 +4,8 @@ import os
 import random
 import shutil
 
-from harness import EndToEndTest, build, launched, needs_programs, needs_root, parse_text, preloaded, scaled
-
-FOUND_LEAKS = 9
-CHECK_FAILED = 125
-NOBODY = 65534
+from harness import (CHECK_FAILED, FOUND_LEAKS, NOBODY, EndToEndTest, build, launched, needs_programs, needs_root,
+                     parse_text, preloaded, scaled)
 
 
 def confined(*arguments):

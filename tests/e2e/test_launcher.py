@@ -4,9 +4,7 @@ import os
 import re
 import shutil
 
-from harness import BUILD_DIR, COMMAND, LIBRARY, EndToEndTest, build, launched, needs_root
-
-NOBODY = 65534
+from harness import BUILD_DIR, COMMAND, LIBRARY, NOBODY, EndToEndTest, build, launched, needs_root
 
 
 class LauncherTest(EndToEndTest):

@@ -6,7 +6,7 @@ import select
 import signal
 from pathlib import Path
 
-from harness import (STOP_METHODS, EndToEndTest, await_end_of_scan, build, launched, needs_programs, needs_root,
+from harness import (NOBODY, STOP_METHODS, EndToEndTest, await_end_of_scan, build, launched, needs_programs, needs_root,
                      parse_text, preloaded, scaled, wait_until)
 
 WAITS = ("sleep", "usleep", "nanosleep", "clock_nanosleep", "poll", "ppoll", "select", "pselect", "epoll_wait",
@@ -367,7 +367,7 @@ class ScanCommandTest(LiveTest):
     def test_another_user_is_refused(self):
         self.share_product()
         service = self.start_service("plain")
-        outcome = self.execute(["./leakscan", "scan", service.pid], user=65534)
+        outcome = self.execute(["./leakscan", "scan", service.pid], user=NOBODY)
         self.assertEqual((outcome.status, outcome.stdout), (125, ""))
         self.assert_finishes(service)
 

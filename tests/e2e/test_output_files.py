@@ -6,9 +6,7 @@ import re
 from concurrent.futures import ThreadPoolExecutor
 
 from handoffs import BIAS, Handoff, deliver
-from harness import EndToEndTest, build, launched, needs_root, preloaded
-
-NOBODY = 65534
+from harness import NOBODY, EndToEndTest, build, launched, needs_root, preloaded
 
 
 class OutputFiles(EndToEndTest):

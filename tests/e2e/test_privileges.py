@@ -10,9 +10,8 @@ import signal
 import socket
 from pathlib import Path
 
-from harness import PROGRAMS_DIR, EndToEndTest, build, launched, needs_root, parse_text, preloaded, wait_until
+from harness import NOBODY, PROGRAMS_DIR, EndToEndTest, build, launched, needs_root, parse_text, preloaded, wait_until
 
-NOBODY = 65534
 STRANGER = 61002
 AS_NOBODY = {"user": NOBODY, "group": NOBODY, "extra_groups": []}
 

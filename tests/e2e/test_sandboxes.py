@@ -4,10 +4,9 @@ import errno
 import re
 from pathlib import Path
 
-from harness import EndToEndTest, build, launched, needs_programs, needs_root, parse_text, preloaded, scaled
+from harness import (CHECK_FAILED, FOUND_LEAKS, EndToEndTest, build, launched, needs_programs, needs_root, parse_text,
+                     preloaded, scaled)
 
-FOUND_LEAKS = 9
-CHECK_FAILED = 125
 HIGHEST_CALL = 470
 EPOLL_WAIT = 232  # The program is in this call already.
 YAMA_SCOPE = Path("/proc/sys/kernel/yama/ptrace_scope")

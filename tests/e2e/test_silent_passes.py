@@ -4,11 +4,9 @@ import os
 import re
 import signal
 
-from harness import (COMMAND, EndToEndTest, build, find_library, launched, needs_libraries, needs_programs, parse_text,
-                     preloaded)
+from harness import (CHECK_FAILED, COMMAND, FOUND_LEAKS, EndToEndTest, build, find_library, launched, needs_libraries,
+                     needs_programs, parse_text, preloaded)
 
-FOUND_LEAKS = 9
-CHECK_FAILED = 125
 GATE = f"--error-exitcode={FOUND_LEAKS}"
 
 

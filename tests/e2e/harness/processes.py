@@ -20,6 +20,10 @@ Value = TypeVar("Value")
 TIMEOUT_SECONDS = 120
 PRIVATE_SIGNAL = 33
 
+CHECK_FAILED = 125  # leakscan's own status for a check that it could not make.
+FOUND_LEAKS = 9  # What tests give as error-exitcode.
+NOBODY = 65534  # A user and a group without rights.
+
 
 @dataclass
 class Outcome:
