@@ -26,12 +26,14 @@ const char *first_process_make_marker(struct arena *arena)
                                            path, strerror(errno)));
         return NULL;
     }
+    /* A watched program that has changed its user may be unable to remove the marker, and writes to it instead. */
     (void)fchmod(file, S_IRUSR | S_IWUSR | S_IWGRP | S_IWOTH);
     (void)close(file);
     return path;
 }
 
-/* What the terminal sends has reached the child too. */
+/* Passes signals on to the child, except those of the terminal (SI_KERNEL): they go to the whole foreground process
+ * group, so the child would get them twice. */
 static int await_child(pid_t child, const sigset_t *signals)
 {
     siginfo_t received;
@@ -43,6 +45,8 @@ static int await_child(pid_t child, const sigset_t *signals)
     return status;
 }
 
+/* Ends as the child did, so that our parent sees the same status. We dump no core, which could overwrite the
+ * child's. */
 static _Noreturn void end_as(int status)
 {
     sigset_t fatal;

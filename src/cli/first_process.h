@@ -8,8 +8,8 @@
 /* Makes the file of common/match_marker.h. Returns its path, or NULL after a warning. */
 const char *first_process_make_marker(struct arena *arena);
 
-/* For a first program that the library cannot enter, and so cannot look at the marker: forks, and returns in the child.
- * The parent waits, looks, and exits. */
+/* For a first program in which the library will not look at the marker, such as a static one: forks, and returns in the
+ * child. The parent waits for it, looks at the marker, and exits. */
 void first_process_supervise(const char *marker, const char *only);
 
 #endif

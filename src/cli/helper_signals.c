@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+/* A signal from the terminal has the code SI_KERNEL, and one from kill() has SI_USER. */
 static void end_if_typed(int number, siginfo_t *info, void *context)
 {
     (void)number;

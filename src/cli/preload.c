@@ -58,7 +58,8 @@ static int set_variables(struct arena *arena, const char *directory, struct fail
     if (strpbrk(directory, has_space ? ":;" : ":") != NULL)
         return FAIL(failure, "the loader cannot preload %s, because of the ':' or ';' in its path; move leakscan",
                     library);
-    /* LD_PRELOAD cannot hold a space, but the search path can. */
+    /* The loader splits LD_PRELOAD at spaces and colons, and LD_LIBRARY_PATH at colons and semicolons. Neither has an
+     * escape (ld.so(8)). So a directory with a space goes in the search path, and the library is named without it. */
     if (has_space) {
         bool has_search_path = search_path != NULL && *search_path != '\0';
 

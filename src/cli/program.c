@@ -131,7 +131,8 @@ int program_execute(const char *path, char **argv, struct failure *failure)
     int error = errno;
     struct head head = read_head(path);
 
-    /* execvp() hands the file to the shell, which is right only for text. */
+    /* execvp() hands a file that the kernel refuses with ENOEXEC to /bin/sh. That is right only for text, which is
+     * taken to be a file whose head has no NUL. */
     if (error == ENOEXEC && strlen(head.text) == head.size)
         (void)execvp(path, argv);
 

@@ -17,7 +17,8 @@ enum program_kind program_examine(const char *path, struct failure *failure);
 /* Whether the program names one of GLib's libraries among those that it needs. */
 bool program_links_glib(const char *path);
 
-/* Its runtime ends the process without libc. */
+/* Go's runtime ends the process with a system call of its own, not libc's exit(), so the library's exit handler never
+ * runs. */
 bool program_is_in_go(const char *path);
 
 /* Returns only on failure, with STATUS_CANNOT_EXECUTE. A script with no #! line goes to /bin/sh. */

@@ -13,7 +13,8 @@
 #include <string.h>
 #include <unistd.h>
 
-/* An origin in the variable is that of an outer run, and this program starts a new one. */
+/* The origin-* options describe the first process of a run. Any in the variable come from an outer run, and are dropped
+ * because this program starts a new one. */
 static int apply_variable(struct command_line *line, struct failure *failure)
 {
     const char *variable = getenv(OPTIONS_VARIABLE);
@@ -78,7 +79,8 @@ static int execute(const struct command_line *line, const char *path, enum progr
         !is_watched && !options->off && options->only != NULL ? first_process_make_marker(&arena) : NULL;
 
     export_options(&arena, line, marker);
-    /* GLib before 2.76 carves small blocks out of slabs, unless it sees valgrind or this. */
+    /* GLib before 2.76 carves small blocks out of slabs (gslice.c), and we would see only the slabs. It uses malloc for
+     * each block instead if it finds RUNNING_ON_VALGRIND, or this variable. */
     if (is_watched && program_links_glib(path) && setenv("G_SLICE", "always-malloc", false) < 0)
         exit_out_of_memory();
     if (marker != NULL && (kind != PROGRAM_WATCHABLE || program_is_in_go(path)))

@@ -41,8 +41,9 @@ static void end_progress(const struct progress *progress)
         (void)fputs("\r\033[K", stderr);
 }
 
-/* A request can be lost, as when glibc takes the signal over for a moment, so it is repeated. Returns the connection,
- * or -EINVAL. */
+/* A request can be lost: glibc installs its own handler for the private signal when a program starts its first thread,
+ * and the library takes it back a moment later. So the request is repeated each second. Returns the connection, or
+ * -EINVAL. */
 static int await_answer(int listener, struct scan_ticket ticket, struct progress *progress, struct failure *failure)
 {
     for (int next_request = 0; progress->ticks < ANSWER_PATIENCE_SECONDS * TICKS_PER_SECOND;) {
@@ -72,7 +73,8 @@ static int await_result(int connection, const char *options, uint64_t secret, st
                         struct failure *failure)
 {
     uint32_t length = (uint32_t)(strlen(options) + 1 + sizeof secret);
-    /* In one call: with no options to wait for, the process may have answered and hung up before a second. */
+    /* In one call: with no options to wait for, the process may have answered and hung up before a second call, which
+     * would then fail with EPIPE. */
     struct iovec parts[] = { { &length, sizeof length },
                              { (void *)options, strlen(options) + 1 },
                              { &secret, sizeof secret } };

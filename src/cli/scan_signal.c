@@ -28,6 +28,9 @@ static siginfo_t request_with(struct scan_ticket ticket, uint64_t call_hint)
     return request;
 }
 
+/* The thread may stop for a signal of the program's own before it stops for PTRACE_INTERRUPT. Such a
+ * signal-delivery-stop has no event number above bit 16 of the status, and its signal is lost unless PTRACE_DETACH
+ * hands it back. */
 static bool await_stop(pid_t thread, int *intercepted_signal)
 {
     int status = 0;
@@ -38,7 +41,9 @@ static bool await_stop(pid_t thread, int *intercepted_signal)
     return WIFSTOPPED(status);
 }
 
-/* For a program that blocks even what libc would not let it. The handler blocks the signal again. */
+/* libc does not let a program block the private signal, but the raw system call does. Then one thread is stopped with
+ * ptrace, and the signal is queued and taken out of its mask. SCAN_TOKEN_WAS_BLOCKED tells the handler to block it
+ * again. */
 static int ask_by_tracing(pid_t pid, pid_t thread, struct scan_ticket ticket, struct failure *failure)
 {
     const uint64_t call_hint = call_hint_for_thread(pid, thread);
@@ -81,13 +86,15 @@ int scan_signal_send(pid_t pid, struct scan_ticket ticket, struct failure *failu
         return -EINVAL;
     if (!takes_signal && thread != 0 && thread == previous_thread)
         return ask_by_tracing(pid, thread, ticket, failure);
+    /* Real-time signals queue up, so none is added while one is still pending. */
     if (process_status_read(takes_signal ? thread : pid, &status) &&
         (status.pending & process_status_signal_bit(PRIVATE_SIGNAL)))
         return 0;
 
     siginfo_t request = request_with(ticket, call_hint_for_thread(pid, thread));
-    /* A signal to the process can wake one thread and be taken by another, and then no handler mends the wait that it
-     * broke. So that is only for when the thread has ended meanwhile. */
+    /* A signal to the whole process can wake one thread from a call such as poll() and be taken by another. The first
+     * then fails with EINTR, and runs no handler that could resume its wait. So the signal goes to one thread, and to
+     * the process only if that thread has ended meanwhile. */
     if (takes_signal && syscall(SYS_rt_tgsigqueueinfo, pid, thread, PRIVATE_SIGNAL, &request) == 0)
         return 0;
     if (syscall(SYS_rt_sigqueueinfo, pid, PRIVATE_SIGNAL, &request) < 0)

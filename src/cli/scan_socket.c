@@ -75,6 +75,7 @@ int scan_socket_listen(pid_t pid, struct scan_ticket *ticket, struct failure *fa
             pid);
     if (getrandom(ticket, sizeof *ticket, 0) != sizeof *ticket)
         return FAIL(failure, "cannot get a random number (%s).", strerror(errno));
+    /* The top bit keeps the token apart from the small values that the library sends itself. */
     ticket->token = (ticket->token | UINT64_C(1) << 63) & ~SCAN_TOKEN_WAS_BLOCKED;
 
     const socklen_t address_bytes = scan_protocol_address(ticket->token, &address);

@@ -44,8 +44,8 @@ pid_t scan_target_find_thread(pid_t pid, bool *takes_signal)
     return found;
 }
 
-/* Mappings can be read only with the right to trace, and while the thread lives. Otherwise the two signals must be
- * evidence enough. */
+/* glibc too can catch both of our signals, so the library must also be among the mappings. Those can be read only with
+ * the right to trace, and while the thread lives. Otherwise the two signals must be evidence enough. */
 static bool may_be_watched(pid_t thread)
 {
     FILE *maps = open_in_proc(thread, "maps");

@@ -40,6 +40,7 @@ bool target_rights_take_user(struct arena *arena, struct file_rights *rights, in
         return false;
     rights->user = peer.uid;
     rights->group = peer.gid;
+    /* With no room, the call fails with ERANGE and says how many bytes the list needs. */
     (void)getsockopt(connection, SOL_SOCKET, SO_PEERGROUPS, NULL, &group_bytes);
 
     gid_t *groups = arena_allocate(arena, group_bytes, 1);

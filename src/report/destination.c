@@ -33,8 +33,9 @@ static struct flock turn_lock(short type)
     return (struct flock){ .l_type = type, .l_whence = SEEK_SET, .l_start = LOCK_OFFSET, .l_len = 1 };
 }
 
-/* A record lock belongs to the process, so it works between processes that inherited one open file. It is only a
- * courtesy: the report is written without it rather than late or never. */
+/* Processes that inherited one open file would all share a lock from flock(). A record lock (F_SETLK) belongs to the
+ * process, so it keeps them apart. It is only a courtesy: the report is written without it rather than late or
+ * never. */
 static void wait_for_turn(int descriptor)
 {
     for (int attempt = 0; attempt < LOCK_RETRY_LIMIT; attempt++) {
@@ -160,7 +161,8 @@ int destination_replace(const char *path, const struct rendering *rendering)
 
     int result = write_and_rename(real_path, status.st_mode & ACCESSPERMS, rendering);
 
-    /* The file may be writable where its directory is not, or be mounted on its own, as in a container. */
+    /* The file may be writable where its directory is not. Or it may be a mount point, as a file bound into a container
+     * is, and then rename() fails with EBUSY. */
     if (result == -EACCES || result == -EPERM || result == -EROFS || result == -EBUSY)
         result = write_in_place(path, rendering);
     if (result < 0)

@@ -116,7 +116,8 @@ int outputs_prepare(const struct outputs *outputs, int pid, struct failure *fail
     return result;
 }
 
-/* A true duplicate shares its offset with the program's descriptor, but takes the right to trace the program. */
+/* pidfd_getfd() gives a true duplicate, which shares its offset with the program's descriptor, so neither overwrites
+ * the other. It takes the right to trace the program. Without that, the file is opened afresh through /proc. */
 static int borrow_descriptor(int pid, int number)
 {
     char path[TASK_PATH_BYTES];
@@ -216,7 +217,8 @@ bool outputs_write(const struct outputs *outputs, struct report *report)
     struct failure failure;
     bool is_written = true;
 
-    /* Both then show as errors from write(). */
+    /* A closed pipe or the limit on file size would end us. With the signals ignored, write() fails with EPIPE or EFBIG
+     * instead, and that can be reported. */
     (void)signal(SIGPIPE, SIG_IGN);
     (void)signal(SIGXFSZ, SIG_IGN);
     for (size_t format = 0; format < FORMAT_COUNT; format++) {

@@ -7,7 +7,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
-/* The helper reads the file again at each scan, in another process. */
+/* At each scan the library starts the command afresh, and that reads the file again. A pipe would be empty by then. */
 static int check_is_rereadable(struct arena *arena, const struct options *options, const char *name,
                                struct failure *failure)
 {

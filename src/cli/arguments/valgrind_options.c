@@ -15,7 +15,8 @@ enum {
     RC_FILE_LIMIT_MIB = 1
 };
 
-/* As in valgrind, words end at whitespace and there is no quoting. */
+/* Words end at whitespace and there is no quoting, as in upstream valgrind 3.19 (add_args_from_string in
+ * m_commandline.c). */
 static int apply_words(struct command_line *line, struct arena *arena, const char *text, const char *source,
                        struct failure *failure)
 {
@@ -32,7 +33,8 @@ static int apply_words(struct command_line *line, struct arena *arena, const cha
     return 0;
 }
 
-/* Options name files to overwrite, so nobody else may have written them. */
+/* Options name files to overwrite, so a file that another user could have written is not obeyed. Valgrind makes the
+ * same three tests (read_dot_valgrindrc in m_commandline.c). */
 static int apply_file(struct command_line *line, struct arena *arena, const char *path, struct failure *failure)
 {
     struct stat status;

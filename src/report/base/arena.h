@@ -18,7 +18,8 @@ struct arena {
         size_t count; \
     }
 
-/* The item must not depend on the list. Pointers into the list do not survive. */
+/* Appending may move the items, so pointers into the list do not survive. The new item must not be computed from the
+ * list, since C does not say whether that happens before or after the count goes up. */
 #define LIST_APPEND(arena, list, ...)                                                           \
     ((list).items = arena_make_room((arena), (list).items, (list).count, sizeof *(list).items), \
      (list).items[(list).count++] = (__VA_ARGS__))

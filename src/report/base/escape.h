@@ -22,7 +22,8 @@ void escape_write_plain(FILE *stream, const char *text);
 /* Writes text for an XML element or a quoted attribute. What XML cannot hold becomes \xNN. */
 void escape_write_xml(FILE *stream, const char *text);
 
-/* Writes the inside of a JSON string. It has no '<', so it can stand in a web page's script element. */
+/* Writes the inside of a JSON string. '<' becomes \u003c, so that "</script>" in a name cannot end the script element
+ * that holds a web page's data. */
 void escape_write_json(FILE *stream, const char *text);
 
 typedef void escape_function(FILE *stream, const char *text);

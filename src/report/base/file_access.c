@@ -34,7 +34,8 @@ static bool start_opener(struct file_access *access)
     return true;
 }
 
-/* One that is stuck in the kernel may not end even so, and is not waited for. */
+/* A child in an uninterruptible wait, as on a file system that does not answer, outlives SIGKILL. So it gets a moment
+ * to hang up its socket, and is not waited for beyond that. */
 void file_access_close(struct file_access *access)
 {
     int descriptor;

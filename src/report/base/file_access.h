@@ -1,6 +1,7 @@
 /* file_access: opens the files that a scanned process names: its modules, their debug files, and sources. The process
  * may be a stranger's and the caller root, so a child with the process's rights and root directory opens them, and is
- * given up on if it takes too long. Context: ordinary process. */
+ * given up on if it takes too long.
+ * Context: ordinary process. */
 #ifndef LEAKSCAN_REPORT_BASE_FILE_ACCESS_H
 #define LEAKSCAN_REPORT_BASE_FILE_ACCESS_H
 

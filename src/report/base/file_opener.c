@@ -21,12 +21,13 @@
 #define OPEN_FLAGS (O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY)
 
 enum {
-    FUSE_MAGIC = 0x65735546,
-    OPENAT2_IN_ROOT = 0x10,
+    FUSE_MAGIC = 0x65735546, /* FUSE_SUPER_MAGIC in linux/magic.h. */
+    OPENAT2_IN_ROOT = 0x10,  /* RESOLVE_IN_ROOT in linux/openat2.h. */
     MOST_COPIED_BYTES = 1 << 30,
 };
 
-/* The files of /proc and /sys, which may block, have no size or are not regular. */
+/* Reading a FIFO, a device or a file such as /proc/kmsg can block. The first two are not regular, and the last has a
+ * size of 0. */
 static bool is_plain(const struct stat *status)
 {
     return S_ISREG(status->st_mode) && status->st_size > 0;
@@ -50,7 +51,8 @@ int file_opener_open(const char *path, struct opened_file *file)
     return keep_if_plain(openat(AT_FDCWD, path, OPEN_FLAGS), file);
 }
 
-/* For a caller who may not chroot. */
+/* For a caller who may not chroot. With RESOLVE_IN_ROOT, openat2() keeps "/", ".." and links inside `root`. O_PATH
+ * finds the file without opening it, so it can be looked at first. `how` is a struct open_how: flags, mode, resolve. */
 static int open_in_root(int root, const char *path, struct opened_file *file)
 {
     const uint64_t how[] = { O_PATH | O_CLOEXEC, 0, OPENAT2_IN_ROOT };
@@ -68,7 +70,8 @@ static int open_in_root(int root, const char *path, struct opened_file *file)
     return descriptor;
 }
 
-/* Whoever serves such a file can make each read wait for ever, and only this process has a deadline. */
+/* A FUSE file is served by a process, which can make each read wait for ever. The parent has a deadline for our answer
+ * but none for its own reads, so it gets a copy in memory. */
 static int copy_if_served(int descriptor, const struct opened_file *file)
 {
     struct statfs file_system;
@@ -86,7 +89,7 @@ static int copy_if_served(int descriptor, const struct opened_file *file)
     return copy;
 }
 
-/* /proc/self/fd would lead to them. */
+/* The process chooses the paths, and could name /proc/self/fd/N to reach a file that the caller has open. */
 static void close_other_descriptors(int socket, int root)
 {
     DIR *descriptors = opendir("/proc/self/fd");

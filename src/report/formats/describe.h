@@ -44,8 +44,8 @@ struct phrase describe_uptime(uint64_t uptime_ms);
 /* Whether records and totals are shown with their change since the previous scan. */
 bool describe_shows_changes(const struct report *report);
 
-/* Whether to say ONLY_LEAKS_CHECKED. A quiet stand-in does so only for a flag: harnesses take each line for a finding.
- */
+/* Whether to say ONLY_LEAKS_CHECKED. When run as valgrind with -q, we do so only if a flag asked for another check:
+ * harnesses such as curl's take each line of a quiet log for a finding. */
 bool describe_notes_other_checks(const struct options *options);
 
 /* The name that memcheck would show, or NULL. */

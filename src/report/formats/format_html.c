@@ -11,7 +11,8 @@
 /* The files in page/, joined by the build. */
 extern const unsigned char format_html_page[];
 
-/* The policy makes the browser refuse every request, whatever the report's text holds. */
+/* The Content-Security-Policy allows only the page's own style and script. With default-src 'none' the browser fetches
+ * nothing else, whatever the report's text holds. */
 static const char page_start[] =
     "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n<title>leakscan</title>\n"
     "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n"

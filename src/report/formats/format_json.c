@@ -7,7 +7,7 @@
 
 #include <inttypes.h>
 
-/* As a string, since JavaScript's numbers cannot hold every address. */
+/* As a string, since JavaScript's numbers are doubles, and exact only up to 2^53. */
 static void put_address(struct json_writer *writer, const char *key, uint64_t address)
 {
     fprintf(json_start_value(writer, key), "\"0x%" PRIx64 "\"", address);

@@ -44,7 +44,8 @@ static bool is_cancelled(const char *component)
     return false;
 }
 
-/* SARIF forbids ".." in a file URI, and out-of-tree builds are full of them. */
+/* Out-of-tree builds are full of "..", which SARIF's readers may reject in a file URI (see "Normalizing file scheme
+ * URIs", 3.10.2). Each is dropped, along with the component that it cancels. */
 static void put_uri(struct json_writer *writer, const char *path)
 {
     FILE *stream = json_start_value(writer, "uri");
@@ -106,7 +107,8 @@ static void put_stack(struct json_writer *writer, const char *title, const struc
     json_close(writer);
 }
 
-/* The message holds no names: viewers read brackets and braces in it as links and placeholders. */
+/* The message holds no names. SARIF gives a meaning to brackets (embedded links, 3.11.6) and to braces (placeholders),
+ * and C++ names have both. */
 static void open_result(struct json_writer *writer, size_t rule, const char *level, const char *message,
                         const struct frame *frame)
 {

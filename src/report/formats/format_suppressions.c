@@ -42,7 +42,8 @@ static void write_frame(FILE *stream, const struct frame *frame)
         fputs("   obj:*\n", stream);
 }
 
-/* Older versions of memcheck show the function that these are built on, and newer ones the function itself. */
+/* Memcheck 3.19 shows the function that these are built on, such as memalign for aligned_alloc, and 3.24 can show the
+ * function itself. Each pattern suits both. */
 static void write_allocator(FILE *stream, const struct stack *stack)
 {
     static const struct {

@@ -134,7 +134,8 @@ static void write_error(struct xml_writer *writer, const struct report *report, 
     fputs("</error>\n\n", writer->stream);
 }
 
-/* The protocol has no word for it, and readers take a file without errors for a pass. */
+/* The protocol has no word for an incomplete check, and readers take a file without errors for a pass. So it becomes a
+ * ClientCheck, the kind that memcheck uses when a check that the program asked for fails. */
 static void write_incomplete_error(struct xml_writer *writer, const struct report *report)
 {
     fprintf(writer->stream,

@@ -102,6 +102,8 @@ bool handoff_sites_add_field(struct handoff_sites *sites, struct handoff_payload
     return true;
 }
 
+/* A site's first frame is our own entry point. It is named after the function that the program called, and all sites of
+ * one function share a location, so that their records can merge. */
 static struct location *allocator_location(struct handoff_sites *sites, uint32_t function, const struct location *sent)
 {
 #define X(name, symbol) symbol,

@@ -108,7 +108,8 @@ static bool names_are_subsequence(const struct fingerprint *shorter, const struc
     size_t found = 0;
 
     for (size_t index = 0; index < longer->name_count && found < shorter->name_count; index++) {
-        /* Names that the shorter stack has room for only because it lost others cannot be compared. */
+        /* A fingerprint ends at FINGERPRINT_NAME_LIMIT names. If the longer one was cut there, the shorter may go on to
+         * callers that it has no room for, so a match of more than half is enough. */
         found += longer->names[index] == shorter->names[found];
         if (index + 1 == FINGERPRINT_NAME_LIMIT && found > FINGERPRINT_NAME_LIMIT / 2)
             return true;
@@ -128,8 +129,9 @@ static void pair_with_longer(struct site *site, struct site_list *candidates)
     }
 }
 
-/* Tail calls take frames out of optimised stacks, and so does inlining without debug information. Such a pair must
- * agree exactly in bytes and blocks. */
+/* Tail calls take frames out of optimised stacks, and so does inlining without debug information. So a site may pair
+ * with one that has the same names in order, and others between them. That is weak evidence, so the two must agree
+ * exactly in bytes and blocks. */
 static void pair_by_subsequence(struct arena *arena, struct site_list shorter, struct site_list longer)
 {
     struct table by_name = { .arena = arena };

@@ -5,7 +5,10 @@
 
 #include "report/symbols/symbolizer.h"
 
-/* Entries for the boxes and slabs that GLib holds by interior pointers, and describes to memcheck alone. */
+/* GLib puts a count in front of a counted box or string, and hands out the address after it. It knows a slice
+ * allocator's slab by a SlabInfo near its end. Only interior pointers lead to such blocks, so they look possibly lost.
+ * Under valgrind GLib describes each box with VALGRIND_MALLOCLIKE_BLOCK (grcbox.c) and uses no slabs (gslice.c). These
+ * entries take the place of that. */
 extern const char glib_quirks_suppressions[];
 
 /* Whether GLib made any of the report's blocks. Needs no names. */

@@ -38,8 +38,8 @@ static struct record *split_off(struct report *report, struct record *whole, str
     return report->records.items[report->records.count - 1];
 }
 
-/* Other leaders may own the rest of the record, so the part may have to become a record of its own. An entry of
- * memcheck's has counted its bytes with the leader's. */
+/* Other leaders may own the rest of the record, so the part may have to become a record of its own. For an entry in
+ * memcheck's format, suppress() has counted the part's bytes already, as the leader's indirect bytes. */
 static void suppress_owned_part(struct report *report, struct ownership *ownership, struct suppression_use *use)
 {
     if (ownership->record->suppressed_by != NULL)

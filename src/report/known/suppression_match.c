@@ -22,7 +22,8 @@ struct view {
     size_t head_count;
 };
 
-/* Whether a symbol shows its version depends on which debug files are installed, so either side may lack it. */
+/* A symbol may carry a version, as in dlopen@@GLIBC_2.34. Whether it does depends on which debug files are installed,
+ * so either the pattern or the frame may lack it. */
 static bool symbol_matches(const struct frame_pattern *pattern, const struct frame *frame)
 {
     if (frame->symbol == NULL)
@@ -67,7 +68,9 @@ static bool frame_matches(const struct frame_pattern *pattern, const struct view
     return false;
 }
 
-/* The patterns must match a prefix of the stack. */
+/* The patterns must match a prefix of the stack, as in memcheck (supp_matches_callers in m_errormgr.c). After a
+ * mismatch, the latest "..." takes one more frame. No earlier one need be retried, since the latest can take any frames
+ * that it would. */
 static bool view_matches(const struct frame_pattern *patterns, size_t pattern_count, const struct view *view)
 {
     size_t frame_count = view->head_count + view->stack->full_frame_count - view->body_start;
@@ -91,8 +94,9 @@ static bool view_matches(const struct frame_pattern *patterns, size_t pattern_co
     return true;
 }
 
-/* Memcheck replaces a program's own operator new too, so its stack starts there. That may have been operator new[],
- * which leaves no frame when it ends in a jump to operator new. */
+/* Memcheck replaces a program's own operator new too (the "somalloc" synonym in its manual), so its stack starts there,
+ * where ours starts at the malloc that it calls. The program may have called operator new[], which leaves no frame when
+ * it ends in a jump to operator new. So both names are tried. */
 static bool matches_from_own_operator_new(const struct frame_pattern *patterns, size_t pattern_count,
                                           const struct stack *stack)
 {
@@ -136,7 +140,8 @@ static bool memcheck_entry_matches(const struct suppression *entry, const struct
     return matches_from_own_operator_new(entry->frames.items, pattern_count, stack);
 }
 
-/* Each literal piece binds to its first occurrence and is never retried, as in LeakSanitizer. */
+/* Each literal piece binds to its first occurrence and is never retried, as in LeakSanitizer (TemplateMatch in
+ * sanitizer_common.cpp). So "a$" does not match "aba". */
 bool suppression_lsan_pattern_matches(const char *pattern, const char *text)
 {
     if (text == NULL || *text == '\0')

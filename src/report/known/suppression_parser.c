@@ -82,7 +82,7 @@ static int take_line(struct parser *parser, struct span *span)
         return refuse(parser, "a NUL byte; this is not a text file");
     if (span->end - span->start > SUPPRESSION_LINE_LIMIT)
         return refuse(parser, "a line longer than the limit of 64 KiB");
-    parser->cursor = span->end + (span->end < parser->end) + (starts_with(span->end, "\r\n"));
+    parser->cursor = span->end + (span->end < parser->end) + starts_with(span->end, "\r\n");
     return 0;
 }
 

@@ -41,8 +41,9 @@ static bool is_programs_own(const struct frame *frame)
     return !frame_is_in_runtime(frame) && !frame_is_in_system_header(frame);
 }
 
-/* The allocation function is left out, since compilers turn one into another. So are the frames of libc and its like,
- * whose names depend on the debug files at hand, and those of system headers, which move in and out of libstdc++. */
+/* The allocation function is left out, since compilers turn one into another: malloc and memset become calloc. So are
+ * the frames of libc and its like, whose names depend on the debug files at hand, and those of system headers, which
+ * move in and out of libstdc++. */
 struct fingerprint fingerprint_with_bare_names(const struct stack *stack, const struct table *names)
 {
     struct fingerprint fingerprint = { .place = HASH_START };

@@ -77,7 +77,8 @@ static size_t bare_length(const char *component, const char *end)
     return length > 0 && length < (size_t)(end - component) ? length : (size_t)(end - component);
 }
 
-/* ABI tags come and go with the standard library's settings. */
+/* An ABI tag, such as the [abi:cxx11] on a function that returns std::string, comes and goes with the standard
+ * library's settings (_GLIBCXX_USE_CXX11_ABI). */
 static uint64_t hash_without_tags(const char *start, const char *end)
 {
     uint64_t hash = HASH_START;

@@ -11,7 +11,8 @@ void record_list_merge(struct report *report, size_t resolution);
 /* Drops the records for which `keep` is false. */
 void record_list_filter(struct report *report, bool (*keep)(struct record *record, void *context), void *context);
 
-/* Sorts as memcheck does, largest last, and numbers the records. Ties keep their order. */
+/* Sorts as memcheck does (cmp_LossRecords in mc_leakcheck.c), by bytes, then kind, then blocks, with the largest last.
+ * Ties keep their order. Numbers the records. */
 void record_list_order(struct report *report);
 
 #endif

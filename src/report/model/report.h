@@ -11,6 +11,7 @@
 
 #define SUPPRESSED_BY_BASELINE "baseline"
 
+/* A place that marking starts from, such as a global or a thread's stack. */
 struct root {
     enum handoff_root_kind kind;
     const char *name;    /* Of the global, register or mapping. */
@@ -33,11 +34,13 @@ struct why_step {
     uint64_t count; /* Of blocks in a row from this call site. */
 };
 
+/* The shortest chain of pointers from a root to one of a record's blocks. */
 struct why {
     struct root root;
     LIST_OF(struct why_step) steps;
 };
 
+/* The last block known to have pointed to some lost blocks, and where it was freed or shrunk. */
 struct blame {
     struct holder holder;
     struct stack *freed;
@@ -58,6 +61,8 @@ struct contents {
     LIST_OF(struct field_value) fields;
 };
 
+/* A leader is a definitely lost block, and it owns the indirectly lost blocks that hang from it. This is how much of
+ * one indirect record some leaders own. */
 struct ownership {
     struct record *record;
     struct handoff_count count;
@@ -83,6 +88,7 @@ enum baseline_state {
     BASELINE_STATE_COUNT,
 };
 
+/* The blocks of one kind from one call site: memcheck's "loss record". */
 struct record {
     enum leak_kind kind;
     struct stack *stack;
@@ -115,6 +121,7 @@ struct record_list {
     size_t count;
 };
 
+/* A root, and how much it keeps alive. */
 struct retainer {
     struct root root;
     struct handoff_count count;

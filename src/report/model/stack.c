@@ -41,7 +41,9 @@ bool frame_is_in_runtime(const struct frame *frame)
     return false;
 }
 
-/* Rust's is compiled into each program. Without debug information it is known by its crates' names. */
+/* Rust's standard library is compiled into each program. Without debug information it is known by its crates' names.
+ * C++ has a std:: too, so the symbol must also be Rust's: "_R" starts the v0 mangling, and "17h" the hash that ends a
+ * legacy name. */
 static bool is_in_rust_library(const struct frame *frame)
 {
     static const char *const crates[] = { "alloc::", "core::", "std::", "__rust" };

@@ -41,6 +41,9 @@ struct stack {
 };
 
 bool frame_is_main(const struct frame *frame);
+
+/* Whether the frame is the start-up code that calls main. Memcheck shows the same functions as "(below main)"
+ * (get_fnname_kind in debuginfo.c). */
 bool frame_is_startup(const struct frame *frame);
 
 /* Whether the frame is a global operator new or new[], of any form. */

@@ -9,12 +9,14 @@
 #include <string.h>
 
 enum {
-    /* The start is the time of day less a steady clock, so it wanders when the time of day is set. */
+    /* A process's start is worked out as the time of a scan less its uptime. The first is the time of day and the
+     * second a steady clock, so the result wanders when the time of day is set. */
     START_TOLERANCE_MS = 2000
 };
 
 static bool is_same_process(const struct report *earlier, const struct report *later)
 {
+    /* Unsigned, so adding the tolerance below tests for a drift in either direction. */
     uint64_t drift = (later->time_ms - later->uptime_ms) - (earlier->time_ms - earlier->uptime_ms);
 
     if (earlier->pid != later->pid || earlier->pid == 0 || earlier->command.count != later->command.count ||
@@ -28,7 +30,8 @@ static bool is_same_process(const struct report *earlier, const struct report *l
     return true;
 }
 
-/* In containers, unrelated runs often have the same pid. So a process that has ended has no later scan. */
+/* In containers, unrelated runs often have the same pid. So a scan at the end of a process is never superseded by a
+ * later one, which must come from another run. The same scan, given twice, counts once. */
 static bool supersedes(const struct report *later, const struct report *earlier)
 {
     if (!is_same_process(earlier, later))

@@ -12,12 +12,13 @@
 #define MADV_POPULATE_WRITE 23
 #endif
 
+/* In place of a unit's length, this marks 64-bit DWARF. */
 #define LONG_UNIT_MARK UINT32_MAX
 
 enum {
     SECTION_ALIGNMENT = 16,
     LAZY_SECTION_COUNT = DEBUG_SECTION_LINE + 1,
-    DEFLATE_RATIO_LIMIT = 1032,
+    DEFLATE_RATIO_LIMIT = 1032, /* The most that deflate can compress, so a larger claim is damage. */
 };
 
 static const char section_names[][24] = {

@@ -1,9 +1,10 @@
 /* debug_image: presents a file with compressed DWARF to libdw, inflating no more than is looked at.
  * Context: ordinary process.
  *
- * libdw inflates every section as it opens a file, which for libc takes longer than all the rest of a report. The
- * image is an ELF file in memory with only the sections that name frames. The two large ones start as zeros, and are
- * filled from the front up to the unit that the caller is about to read. */
+ * libdw inflates every section as it opens a file (check_section in dwarf_begin_elf.c), which for libc takes longer
+ * than all the rest of a report. The image is an ELF file in memory with only the sections that name frames. The two
+ * large ones start as zeros, and are filled from the front up to the unit that the caller is about to read. That works
+ * because libdw reads a unit only when it is asked about it. */
 #ifndef LEAKSCAN_REPORT_SYMBOLS_DEBUG_IMAGE_H
 #define LEAKSCAN_REPORT_SYMBOLS_DEBUG_IMAGE_H
 

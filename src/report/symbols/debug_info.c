@@ -48,7 +48,9 @@ bool debug_info_is_in(const struct elf_file *file)
            elf_file_find_section(file, ".zdebug_info", &header) != NULL;
 }
 
-/* Returns false if a shared file is needed and missing. Left alone, libdw would take any file of the right name. */
+/* dwz moves what several debug files have in common to a shared file, named in .gnu_debugaltlink. Left alone, libdw
+ * takes any file of that name without comparing build IDs (find_debug_altlink in dwarf_getalt.c), so a checked one is
+ * given to it first. Returns false if a shared file is needed and missing. */
 static bool attach_shared_file(struct debug_info *info, const struct module_search *search, const struct elf_file *file)
 {
     const char *path;
@@ -132,7 +134,8 @@ static void index_scopes(struct debug_info *info, struct unit *unit, Dwarf_Die *
         if (tag == DW_TAG_subprogram || tag == DW_TAG_inlined_subroutine) {
             bool has_code = unit_index_add_ranges(info->arena, &unit->scopes_by_address, &entry, unit->scopes.count);
 
-            /* What is inlined into a discarded function keeps small addresses, which may be those of live code. */
+            /* The linker puts a function that it discards at address 0. The calls inlined into it keep their offsets
+             * from there, and those small addresses may belong to live code. So its children are skipped too. */
             if (!has_code && dwarf_hasattr(&entry, DW_AT_low_pc) && tag == DW_TAG_subprogram)
                 continue;
             if (has_code) {
@@ -168,6 +171,7 @@ static void index_unit(struct debug_info *info, struct unit *unit)
     unit->directory = read_string(&unit->entry, DW_AT_comp_dir);
     if (!info->reads_scopes)
         return;
+    /* With -gsplit-dwarf the unit is only a "skeleton", and the scopes are in a .dwo file that this call opens. */
     (void)dwarf_cu_info(unit->entry.cu, NULL, &type, NULL, &split_entry, NULL, NULL, NULL);
     index_scopes(info, unit, type == DW_UT_skeleton && split_entry.addr != NULL ? &split_entry : &unit->entry, NO_SCOPE,
                  0);
@@ -191,7 +195,9 @@ static struct unit *find_unit(struct debug_info *info, uint64_t address)
     return unit;
 }
 
-/* Not dwarf_attr_integrate(), which would follow a reference into a unit that is not inflated yet. */
+/* An inlined call or a definition has its names in the entry that DW_AT_abstract_origin or DW_AT_specification refers
+ * to. dwarf_attr_integrate() would follow those, but a DW_FORM_ref_addr can lead into a unit that debug_image has not
+ * inflated yet. */
 static void read_names(struct debug_info *info, Dwarf_Die entry, struct source_call *call)
 {
     for (int step = 0; step < REFERENCE_LIMIT; step++) {

@@ -17,8 +17,9 @@ void libdw_opens_end(void)
     is_in_libdw = false;
 }
 
-/* open() is variadic, and passes its mode like any other argument. The other names are those of large-file and
- * fortified builds. */
+/* The loader looks in the executable before libc, so libdw's calls arrive here. The assembler names avoid a clash with
+ * libc's variadic declaration; the mode is passed like any other argument. Code built with _FILE_OFFSET_BITS=64 or
+ * _FORTIFY_SOURCE calls open() by the other three names. */
 int open_for_anyone(const char *path, int flags, mode_t mode) __asm__("open");
 int open_large(const char *path, int flags, mode_t mode) __asm__("open64") __attribute__((alias("open")));
 int open_checked(const char *path, int flags, mode_t mode) __asm__("__open_2") __attribute__((alias("open")));

@@ -61,6 +61,8 @@ static bool is_mapped_file(const struct elf_file *file, const struct wanted *wan
     return find_mapping(wanted->search, wanted->address).inode == file->status.st_ino;
 }
 
+/* Without a build ID, a file is taken for the one that was loaded if it has not changed since the process started, or
+ * if it is the inode that the process has mapped. */
 static bool is_older_or_mapped_file(const struct elf_file *file, const struct wanted *wanted)
 {
     const struct timespec *changed = &file->status.st_ctim;
@@ -72,6 +74,7 @@ static bool is_older_or_mapped_file(const struct elf_file *file, const struct wa
            is_mapped_file(file, wanted);
 }
 
+/* .gnu_debuglink holds the CRC-32 of the whole debug file. */
 static bool has_checksum(const struct elf_file *file, const struct wanted *wanted)
 {
     size_t size = 0;
@@ -134,8 +137,8 @@ struct elf_file *module_files_open_binary(const struct module_search *search, co
     return file != NULL ? file : open_mapped(module, &wanted);
 }
 
-/* `path` starts with a slash. The caller's directories are read with the caller's rights, so it must stay inside them.
- */
+/* `path` starts with a slash, and is the process's choice. The caller's directories are read with the caller's rights,
+ * so a path that could climb out of them with ".." is tried only with the process's rights. */
 static struct elf_file *open_in_debug_directories(const char *path, const struct wanted *wanted)
 {
     const struct options *options = wanted->search->options;

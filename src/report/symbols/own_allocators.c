@@ -18,8 +18,9 @@ static const struct interpreter {
       "USE_ZEND_ALLOC=0." },
 };
 
-/* A stripped module has no names, but each of these has a message that no other code would hold. It is given as the
- * text on each side of MALLOC, which also keeps the command itself from matching. */
+/* A stripped module has no names, but most of these have a message that no other code would hold, such as "<jemalloc>:
+ * ". It is given as the text on each side of MALLOC. So one search finds them all, and the command itself does not hold
+ * the whole message. */
 static const struct allocator {
     const char *name;
     const char *function; /* May have any prefix. */

@@ -23,8 +23,8 @@ bool symbol_table_load(struct arena *arena, struct symbol_table *table, const st
     return table->by_address.count > 0;
 }
 
-/* Among aliases memcheck takes the shortest, then one with a version, then the first in the alphabet. Suppression
- * files hold its choice. */
+/* A function may have several names. Memcheck takes the shortest, then one with a version, then the first in the
+ * alphabet (preferName in storage.c). Suppression files hold its choice, so ours must be the same. */
 static bool is_better_alias(const char *name, const char *other)
 {
     size_t length = strcspn(name, "@");

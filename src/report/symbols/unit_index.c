@@ -12,7 +12,8 @@ struct __attribute__((packed)) aranges_header {
     uint32_t padding;
 };
 
-/* dwarf_getaranges() would do, but it reads the header of every unit, and so needs all of .debug_info inflated. */
+/* dwarf_getaranges() would do, but it looks up the unit of every range (__libdw_findcu), and so needs all of
+ * .debug_info inflated. */
 static void read_aranges(struct unit_index *index, const char *bytes, size_t size)
 {
     struct aranges_header header;
