@@ -1,8 +1,8 @@
 #include "report/symbols/debug_info.h"
 
 #include "report/base/escape.h"
+#include "report/base/libdw_opens.h"
 #include "report/base/table.h"
-#include "report/symbols/libdw_opens.h"
 #include "report/symbols/unit_index.h"
 
 #include <dwarf.h>

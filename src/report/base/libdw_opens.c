@@ -1,4 +1,4 @@
-#include "report/symbols/libdw_opens.h"
+#include "report/base/libdw_opens.h"
 
 #include <errno.h>
 #include <fcntl.h>

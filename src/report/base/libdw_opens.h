@@ -1,8 +1,8 @@
 /* libdw_opens: libdw opens .dwo and dwz files by itself, under names that it reads in the debug information, and has no
  * callback for that. So the command defines open(), which libdw then calls.
  * Context: ordinary process. */
-#ifndef LEAKSCAN_REPORT_SYMBOLS_LIBDW_OPENS_H
-#define LEAKSCAN_REPORT_SYMBOLS_LIBDW_OPENS_H
+#ifndef LEAKSCAN_REPORT_BASE_LIBDW_OPENS_H
+#define LEAKSCAN_REPORT_BASE_LIBDW_OPENS_H
 
 #include "report/base/file_access.h"
 
