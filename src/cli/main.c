@@ -1,13 +1,15 @@
 /* main: picks the subcommand.
  * Context: ordinary process. */
-#include "cli/command_line.h"
-#include "cli/commands.h"
-#include "cli/help.h"
+#include "cli/arguments/command_line.h"
+#include "cli/arguments/help.h"
 #include "cli/helper_signals.h"
 #include "cli/roomy_stack.h"
-#include "common/options/option_text.h"
+#include "cli/run_command.h"
+#include "cli/scan_command.h"
 #include "common/wildcard.h"
+#include "report/preflight.h"
 #include "report/reporter.h"
+#include "common/options/option_text.h"
 
 #include <string.h>
 
@@ -35,7 +37,7 @@ static int check_helper_main(int argc, char **argv)
         if (options_parse_text(&line.options, argv[index], failure.message) < 0)
             return failure_report(&failure);
     }
-    return reporter_check_files(&line.options, line.options.origin_pid, NULL);
+    return preflight_check_files(&line.options, line.options.origin_pid, NULL);
 }
 
 static int pick_subcommand(int argc, char **argv)

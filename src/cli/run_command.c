@@ -1,20 +1,21 @@
-/* run_command: `leakscan [run]` sets LEAKSCAN and LD_PRELOAD, and becomes the program.
- * Context: ordinary process. */
-#include "cli/commands.h"
+#include "cli/run_command.h"
+
+#include "cli/arguments/help.h"
+#include "cli/arguments/valgrind_options.h"
 #include "cli/first_process.h"
-#include "cli/help.h"
 #include "cli/preload.h"
 #include "cli/program.h"
-#include "cli/valgrind_options.h"
+#include "common/handoff.h"
+#include "report/base/arena.h"
+#include "report/preflight.h"
 #include "common/options/option_text.h"
-#include "report/arena.h"
-#include "report/reporter.h"
 
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
-/* An origin in the variable is that of an outer run, and this program starts a new one. */
+/* The origin-* options describe the first process of a run. Any in the variable come from an outer run, and are dropped
+ * because this program starts a new one. */
 static int apply_variable(struct command_line *line, struct failure *failure)
 {
     const char *variable = getenv(OPTIONS_VARIABLE);
@@ -79,7 +80,8 @@ static int execute(const struct command_line *line, const char *path, enum progr
         !is_watched && !options->off && options->only != NULL ? first_process_make_marker(&arena) : NULL;
 
     export_options(&arena, line, marker);
-    /* GLib before 2.76 carves small blocks out of slabs, unless it sees valgrind or this. */
+    /* GLib before 2.76 carves small blocks out of slabs (gslice.c), and we would see only the slabs. It uses malloc for
+     * each block instead if it finds RUNNING_ON_VALGRIND, or this variable. */
     if (is_watched && program_links_glib(path) && setenv("G_SLICE", "always-malloc", false) < 0)
         exit_out_of_memory();
     if (marker != NULL && (kind != PROGRAM_WATCHABLE || program_is_in_go(path)))
@@ -111,7 +113,7 @@ static int launch(const struct command_line *line)
     const bool takes_preload = kind == PROGRAM_WATCHABLE || kind == PROGRAM_STATIC;
     if ((is_watched && kind != PROGRAM_WATCHABLE) || (takes_preload && preload_add_library(&failure) < 0))
         return failure_report(&failure);
-    if (!options->off && reporter_check_files(options, getpid(), path) != 0)
+    if (!options->off && preflight_check_files(options, getpid(), path) != 0)
         return STATUS_CHECK_FAILED;
     return execute(line, path, kind, is_watched);
 }

@@ -1,9 +1,13 @@
 #include "report/outputs.h"
 
 #include "common/output_file.h"
+#include "common/task_path.h"
 #include "platform/cpu.h"
 #include "report/destination.h"
-#include "report/known_leaks.h"
+#include "report/formats/describe.h"
+#include "report/formats/format_suppressions.h"
+#include "report/formats/format_text.h"
+#include "report/known/known_leaks.h"
 
 #include <signal.h>
 #include <stdlib.h>
@@ -20,6 +24,18 @@ enum format_need outputs_need(const struct options *options)
             need = formats[format].need;
     }
     return need;
+}
+
+const char *outputs_program_of(struct arena *arena, int pid, const char *fallback)
+{
+    char link[TASK_PATH_BYTES], path[PATH_MAX] = "";
+
+    if (readlink(task_path(link, pid, 0, "exe").data, path, sizeof path - 1) < 0)
+        return fallback;
+
+    const char *deleted = strstr(path, " (deleted)");
+
+    return arena_string(arena, path, deleted != NULL ? (size_t)(deleted - path) : strlen(path));
 }
 
 static int expand(const struct outputs *outputs, const char *pattern, const struct report *report, char path[PATH_MAX],
@@ -100,16 +116,18 @@ int outputs_prepare(const struct outputs *outputs, int pid, struct failure *fail
     return result;
 }
 
-/* A true duplicate shares its offset with the program's descriptor, but takes the right to trace the program. */
+/* pidfd_getfd() gives a true duplicate, which shares its offset with the program's descriptor, so neither overwrites
+ * the other. It takes the right to trace the program. Without that, the file is opened afresh through /proc. */
 static int borrow_descriptor(int pid, int number)
 {
-    char path[sizeof "/proc/2147483647/fd/2147483647"];
+    char path[TASK_PATH_BYTES];
+    struct bounded_text link = task_path(path, pid, 0, "fd/");
     int process = (int)syscall(SYS_pidfd_open, pid, 0);
     int descriptor = process >= 0 ? (int)syscall(SYS_pidfd_getfd, process, number, 0) : -1;
 
     if (process >= 0)
         (void)close(process);
-    (void)snprintf(path, sizeof path, "/proc/%d/fd/%d", pid, number);
+    bounded_text_add_number(&link, (uint64_t)number);
     return descriptor >= 0 ? descriptor : output_file_open(path, false);
 }
 
@@ -199,7 +217,8 @@ bool outputs_write(const struct outputs *outputs, struct report *report)
     struct failure failure;
     bool is_written = true;
 
-    /* Both then show as errors from write(). */
+    /* A closed pipe or the limit on file size would end us. With the signals ignored, write() fails with EPIPE or EFBIG
+     * instead, and that can be reported. */
     (void)signal(SIGPIPE, SIG_IGN);
     (void)signal(SIGXFSZ, SIG_IGN);
     for (size_t format = 0; format < FORMAT_COUNT; format++) {

@@ -5,7 +5,7 @@
 
 #include "common/handoff.h"
 #include "common/options/options.h"
-#include "report/file_opener.h"
+#include "report/base/file_opener.h"
 
 /* `leakscan --helper=report`, as handoff.h describes it. Returns the exit status. */
 int reporter_serve_library(void);
@@ -16,10 +16,5 @@ int reporter_report_handoff(int descriptor, const struct options *options, int p
 
 /* The same for saved JSON reports, of which there is at least one. */
 int reporter_report_saved(const char *const *paths, size_t count, const struct options *options);
-
-/* Before a program starts: loads the suppression and baseline files, to find what is wrong with them, and readies the
- * output files of process `pid`. `program` is what it is about to execute, or NULL if it has already.
- * Returns 0, or STATUS_CHECK_FAILED after a message. */
-int reporter_check_files(const struct options *options, int pid, const char *program);
 
 #endif

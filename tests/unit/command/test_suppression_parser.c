@@ -1,4 +1,4 @@
-#include "report/suppression.h"
+#include "report/known/suppression_parser.h"
 #include "suites.h"
 
 #include <string.h>

@@ -1,0 +1,21 @@
+#include "report/formats/format_table.h"
+
+#include "report/formats/format_folded.h"
+#include "report/formats/format_html.h"
+#include "report/formats/format_json.h"
+#include "report/formats/format_junit.h"
+#include "report/formats/format_sarif.h"
+#include "report/formats/format_suppressions.h"
+#include "report/formats/format_text.h"
+#include "report/formats/format_xml.h"
+
+const struct format formats[FORMAT_COUNT] = {
+    [FORMAT_TEXT] = { format_text_write, FORMAT_NEEDS_PRINTED },
+    [FORMAT_JSON] = { format_json_write, FORMAT_NEEDS_ALL },
+    [FORMAT_XML] = { format_xml_write, FORMAT_NEEDS_FINDINGS },
+    [FORMAT_SARIF] = { format_sarif_write, FORMAT_NEEDS_FINDINGS },
+    [FORMAT_JUNIT] = { format_junit_write, FORMAT_NEEDS_FINDINGS },
+    [FORMAT_HTML] = { format_html_write, FORMAT_NEEDS_ALL },
+    [FORMAT_FOLDED] = { format_folded_write, FORMAT_NEEDS_FINDINGS },
+    [FORMAT_SUPPRESSIONS] = { format_suppressions_write, FORMAT_NEEDS_FINDINGS },
+};
