@@ -6,10 +6,10 @@
 #include "cli/roomy_stack.h"
 #include "cli/run_command.h"
 #include "cli/scan_command.h"
+#include "common/options/option_text.h"
 #include "common/wildcard.h"
 #include "report/preflight.h"
 #include "report/reporter.h"
-#include "common/options/option_text.h"
 
 #include <string.h>
 

@@ -6,9 +6,9 @@
 #include "cli/preload.h"
 #include "cli/program.h"
 #include "common/handoff.h"
+#include "common/options/option_text.h"
 #include "report/base/arena.h"
 #include "report/preflight.h"
-#include "common/options/option_text.h"
 
 #include <stdlib.h>
 #include <string.h>

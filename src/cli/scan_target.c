@@ -3,19 +3,13 @@
 #include "cli/process_status.h"
 #include "common/scan_protocol.h"
 #include "common/task_path.h"
+#include "report/base/process_mappings.h"
 
 #include <dirent.h>
 #include <limits.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
-
-static FILE *open_in_proc(pid_t id, const char *name)
-{
-    char path[TASK_PATH_BYTES];
-
-    return fopen(task_path(path, id, 0, name).data, "re");
-}
 
 pid_t scan_target_find_thread(pid_t pid, bool *takes_signal)
 {
@@ -48,23 +42,20 @@ pid_t scan_target_find_thread(pid_t pid, bool *takes_signal)
  * the right to trace, and while the thread lives. Otherwise the two signals must be evidence enough. */
 static bool may_be_watched(pid_t thread)
 {
-    FILE *maps = open_in_proc(thread, "maps");
-    char *line = NULL;
-    size_t capacity = 0;
-    bool is_found = false, is_switched_off = false, is_empty = true;
+    struct arena arena = { 0 };
+    const struct list *mappings = &process_mappings_read(&arena, thread)->mappings;
+    const bool is_unknown = mappings->count == 0;
+    bool is_found = false, is_switched_off = false;
 
-    if (maps == NULL)
-        return true;
-    for (; getline(&line, &capacity, maps) > 0; is_empty = false) {
-        if (strstr(line, PRESENCE_MAPPING) != NULL) {
+    for (size_t i = 0; i < mappings->count; i++) {
+        const struct mapping *mapping = (const struct mapping *)mappings->items + i;
+
+        if (strstr(mapping->name, PRESENCE_MAPPING) != NULL) {
             is_found = true;
-            is_switched_off |= strstr(line, ABSENCE_PERMISSIONS) != NULL;
+            is_switched_off |= (mapping->flags & MAPPING_WRITE_ONLY) != 0;
         }
     }
-
-    const bool is_unknown = is_empty || ferror(maps);
-    free(line);
-    (void)fclose(maps);
+    arena_release(&arena);
     return !is_switched_off && (is_found || is_unknown);
 }
 

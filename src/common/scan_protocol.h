@@ -27,11 +27,9 @@ enum {
     PRESENCE_SIGNAL = 32,
 };
 
-/* In the name of a mapping of every watched process, since glibc too may come to catch both signals. */
+/* In the name of a mapping of every watched process, since glibc too may come to catch both signals. Where the library
+ * is loaded but does not watch, one such mapping is write-only. */
 #define PRESENCE_MAPPING "libleakscan"
-/* In the line of one such mapping where the library is loaded, but does not watch. */
-#define ABSENCE_PERMISSIONS " -w-p "
-
 /* The value that asks a thread to stand still. */
 #define SCAN_TOKEN_STAND_STILL UINT64_C(0)
 /* Values that the library sends itself: to mend a wait that tracing broke, and to start on the requests that wait. */

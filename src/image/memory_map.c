@@ -55,7 +55,8 @@ static struct mapping parse_mapping(const char *line)
                         (permissions[1] == 'w' ? MAPPING_WRITABLE : 0) |
                         (permissions[2] == 'x' ? MAPPING_EXECUTABLE : 0) |
                         (permissions[3] == 's' ? MAPPING_SHARED : 0) | (mapping.inode != 0 ? MAPPING_OF_FILE : 0) |
-                        (mapping.inode != 0 && !is_only_memory(mapping.name) ? MAPPING_STORED : 0);
+                        (mapping.inode != 0 && !is_only_memory(mapping.name) ? MAPPING_STORED : 0) |
+                        (starts_with(permissions, "-w-p") ? MAPPING_WRITE_ONLY : 0);
     return mapping;
 }
 

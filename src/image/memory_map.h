@@ -14,6 +14,7 @@ enum mapping_flag {
     MAPPING_OF_FILE = 1 << 4,
     MAPPING_NOT_FORKED = 1 << 5, /* MADV_DONTFORK or MADV_WIPEONFORK. Known only with details. */
     MAPPING_STORED = 1 << 6,     /* A page that is not in memory may be in the file, and is no module's data. */
+    MAPPING_WRITE_ONLY = 1 << 7, /* And private. See PRESENCE_MAPPING. */
 };
 
 struct mapping {

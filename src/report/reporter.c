@@ -1,5 +1,6 @@
 #include "report/reporter.h"
 
+#include "common/options/option_text.h"
 #include "common/wildcard.h"
 #include "report/formats/describe.h"
 #include "report/handoff/handoff_reader.h"
@@ -9,7 +10,6 @@
 #include "report/outputs.h"
 #include "report/saved/saved_reports.h"
 #include "report/symbols/own_allocators.h"
-#include "common/options/option_text.h"
 
 #include <string.h>
 #include <unistd.h>

@@ -1,11 +1,11 @@
 #include "fuzz.h"
 
+#include "common/options/option_text.h"
 #include "report/formats/format_table.h"
 #include "report/known/known_leaks.h"
 #include "report/known/suppression_parser.h"
 #include "report/model/record_list.h"
 #include "report/saved/json_reader.h"
-#include "common/options/option_text.h"
 
 #include <stdlib.h>
 #include <string.h>

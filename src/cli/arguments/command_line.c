@@ -1,8 +1,8 @@
 #include "cli/arguments/command_line.h"
 
 #include "cli/arguments/help.h"
-#include "common/options/option_text.h"
 #include "common/options/option_lookup.h"
+#include "common/options/option_text.h"
 
 #include <string.h>
 

@@ -12,10 +12,10 @@ struct arena {
     size_t free_bytes;
 };
 
-#define LIST_OF(type) \
-    struct {          \
-        type *items;  \
-        size_t count; \
+#define ARENA_LIST(type) \
+    struct {             \
+        type *items;     \
+        size_t count;    \
     }
 
 /* Appending may move the items, so pointers into the list do not survive. The new item must not be computed from the

@@ -39,7 +39,7 @@ static void put_report(struct json_writer *writer, struct arena *arena, const st
                        const struct options *options)
 {
     struct table numbers_by_line = { .arena = arena };
-    LIST_OF(const char *) lines = { 0 };
+    ARENA_LIST(const char *) lines = { 0 };
     char *text = render_json(report, options);
 
     json_open_array(writer, "order", JSON_ONE_LINE);

@@ -16,7 +16,7 @@ enum {
 
 struct html_source_file {
     const char *path;
-    LIST_OF(unsigned) lines;
+    ARENA_LIST(unsigned) lines;
 };
 
 void html_sources_add(struct html_sources *sources, const struct stack *stack)

@@ -12,7 +12,7 @@
 struct html_sources {
     struct file_access *access;
     struct table files_by_path;
-    LIST_OF(struct html_source_file *) files;
+    ARENA_LIST(struct html_source_file *) files;
 };
 
 /* Asks for the line of each frame, and its neighbours. */

@@ -15,7 +15,7 @@ struct block_field {
 struct block_type {
     const char *name;
     uint64_t size_bytes; /* Not 0. A larger block is an array. */
-    LIST_OF(struct block_field) fields;
+    ARENA_LIST(struct block_field) fields;
 };
 
 /* Returns TYPE.FIELD or TYPE[INDEX].FIELD, or NULL if `type` is NULL or has no field there. */

@@ -9,11 +9,11 @@
 
 /* What a hand-off carries besides the report. The strings are raw bytes. */
 struct handoff_extras {
-    LIST_OF(const char *) option_sources;
-    LIST_OF(const char *) suppression_texts;
+    ARENA_LIST(const char *) option_sources;
+    ARENA_LIST(const char *) suppression_texts;
     bool is_silent; /* The library wants the verdict alone. */
     bool spares_stderr;
-    LIST_OF(struct module *) memory_takers;
+    ARENA_LIST(struct module *) memory_takers;
 };
 
 /* Reads up to the END chunk. `report` is empty but for its arena. A stream that is damaged or cut short gives a report

@@ -9,9 +9,9 @@
 struct handoff_records {
     struct report *report;
     const struct handoff_sites *sites;
-    struct arena *arena;                      /* The report's. */
-    struct arena *scratch;                    /* For `types`. */
-    LIST_OF(const struct block_type *) types; /* Invariant: one for each of the report's records, NULL if untyped. */
+    struct arena *arena;                         /* The report's. */
+    struct arena *scratch;                       /* For `types`. */
+    ARENA_LIST(const struct block_type *) types; /* Invariant: one for each of the report's records, NULL if untyped. */
 };
 
 /* Each takes the chunk of its name, and returns false if that is damaged. */

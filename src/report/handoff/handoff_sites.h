@@ -17,10 +17,10 @@ struct sent_site {
 struct handoff_sites {
     struct arena *arena;   /* The report's. */
     struct arena *scratch; /* For the lists, tables and types, which only the reading needs. */
-    LIST_OF(struct loaded_module) modules;
-    LIST_OF(struct sent_frame) frames;
-    LIST_OF(struct block_type *) types;
-    LIST_OF(struct sent_site) sites;
+    ARENA_LIST(struct loaded_module) modules;
+    ARENA_LIST(struct sent_frame) frames;
+    ARENA_LIST(struct block_type *) types;
+    ARENA_LIST(struct sent_site) sites;
     struct table modules_by_file;
     struct table locations_by_address;
     struct location *allocators[FUNCTION_COUNT];

@@ -31,7 +31,7 @@ struct suppression {
     struct suppression_use use;
     unsigned kinds;           /* Bit (1 << enum leak_kind). */
     const char *lsan_pattern; /* NULL for an entry in memcheck's format. */
-    LIST_OF(struct frame_pattern) frames;
+    ARENA_LIST(struct frame_pattern) frames;
 };
 
 struct suppression_list {

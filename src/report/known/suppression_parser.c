@@ -1,9 +1,9 @@
 #include "report/known/suppression_parser.h"
 
 #include "common/bounded_text.h"
+#include "common/options/option_lookup.h"
 #include "common/options/option_table.h"
 #include "report/base/escape.h"
-#include "common/options/option_lookup.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -37,7 +37,7 @@ struct why_step {
 /* The shortest chain of pointers from a root to one of a record's blocks. */
 struct why {
     struct root root;
-    LIST_OF(struct why_step) steps;
+    ARENA_LIST(struct why_step) steps;
 };
 
 /* The last block known to have pointed to some lost blocks, and where it was freed or shrunk. */
@@ -58,7 +58,7 @@ struct contents {
     uint64_t block_size;
     const unsigned char *bytes;
     size_t size;
-    LIST_OF(struct field_value) fields;
+    ARENA_LIST(struct field_value) fields;
 };
 
 /* A leader is a definitely lost block, and it owns the indirectly lost blocks that hang from it. This is how much of
@@ -102,8 +102,8 @@ struct record {
     uint64_t lowest_address;
     bool is_cycle;
     struct ownership_list owned; /* Largest first. */
-    LIST_OF(struct cycle) cycles;
-    LIST_OF(struct blame) blames; /* Most blocks first. */
+    ARENA_LIST(struct cycle) cycles;
+    ARENA_LIST(struct blame) blames; /* Most blocks first. */
     struct why *why;
     struct contents *contents;
     const char *suppressed_by;
@@ -160,7 +160,7 @@ struct report {
     struct file_access *files; /* How to open the files that it names. NULL for with our own rights. */
     uint32_t pid;              /* 0 when several processes are merged. */
     uint32_t parent_pid;
-    LIST_OF(const char *) command;
+    ARENA_LIST(const char *) command;
     enum scan_trigger trigger;
     uint32_t signal;
     uint32_t sequence;
@@ -173,18 +173,18 @@ struct report {
     bool has_previous;
     bool has_allocated;
     struct handoff_count allocated;
-    LIST_OF(const char *) warnings;
+    ARENA_LIST(const char *) warnings;
     struct record_list records; /* Smallest first, once ordered. */
-    LIST_OF(struct retainer) retainers;
-    LIST_OF(struct suppression_use *) suppression_uses;
+    ARENA_LIST(struct retainer) retainers;
+    ARENA_LIST(struct suppression_use *) suppression_uses;
     const char *baseline;    /* The file that the records were compared with. */
     struct record_list gone; /* In the baseline, and not found now. */
-    LIST_OF(struct scan_summary) scans;
+    ARENA_LIST(struct scan_summary) scans;
     /* Set by report_judge(). */
     struct totals totals;
     struct totals previous_totals;
     struct handoff_count by_heuristic[HEURISTIC_COUNT];
-    LIST_OF(struct type_total *) type_totals;
+    ARENA_LIST(struct type_total *) type_totals;
     size_t baseline_counts[BASELINE_STATE_COUNT]; /* New records count only if shown or errors. */
     size_t errors;
     size_t suppressed_errors;

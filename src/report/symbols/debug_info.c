@@ -24,7 +24,7 @@ struct scope {
 struct unit {
     Dwarf_Die entry;
     const char *directory;
-    LIST_OF(struct scope) scopes;
+    ARENA_LIST(struct scope) scopes;
     struct interval_index scopes_by_address;
 };
 
@@ -51,7 +51,7 @@ bool debug_info_is_in(const struct elf_file *file)
 /* dwz moves what several debug files have in common to a shared file, named in .gnu_debugaltlink. Left alone, libdw
  * takes any file of that name without comparing build IDs (find_debug_altlink in dwarf_getalt.c), so a checked one is
  * given to it first. Returns false if a shared file is needed and missing. */
-static bool attach_shared_file(struct debug_info *info, const struct module_search *search, const struct elf_file *file)
+static bool attach_shared_file(struct debug_info *info, struct module_search *search, const struct elf_file *file)
 {
     const char *path;
     const void *build_id;
@@ -68,7 +68,7 @@ static bool attach_shared_file(struct debug_info *info, const struct module_sear
     return info->shared_dwarf != NULL;
 }
 
-struct debug_info *debug_info_open(const struct module_search *search, const struct elf_file *file)
+struct debug_info *debug_info_open(struct module_search *search, const struct elf_file *file)
 {
     if (!debug_info_is_in(file))
         return NULL;

@@ -23,7 +23,7 @@ struct debug_info;
 bool debug_info_is_in(const struct elf_file *file);
 
 /* Returns NULL if the file has no usable DWARF. The file must outlive the result. */
-struct debug_info *debug_info_open(const struct module_search *search, const struct elf_file *file);
+struct debug_info *debug_info_open(struct module_search *search, const struct elf_file *file);
 
 /* Describes the address: the inlined calls, innermost first, then the function that holds them. Returns how many. */
 size_t debug_info_find(struct debug_info *info, uint64_t address, struct source_call calls[SOURCE_CALL_LIMIT]);

@@ -1,6 +1,7 @@
 #include "report/symbols/module_files.h"
 
 #include "common/wildcard.h"
+#include "report/base/process_mappings.h"
 
 #include <dlfcn.h>
 #include <elfutils/libdwelf.h>
@@ -13,47 +14,24 @@
 
 #define SYSTEM_DEBUG_DIRECTORY "/usr/lib/debug"
 
-/* The process's mapping at a module's address. All zeros if there is none. */
-struct mapping {
-    uint64_t start;
-    uint64_t end;
-    uint64_t inode;
-};
-
 /* What a file must be like to be accepted. */
 struct wanted {
     const char *build_id;
     bool (*also)(const struct elf_file *file, const struct wanted *wanted); /* Asked when there is no build ID. */
-    const struct module_search *search;
+    struct module_search *search;
     uint64_t address;
     GElf_Word checksum;
 };
 
-static struct mapping find_mapping(const struct module_search *search, uint64_t address)
+/* All zeros if there is none. */
+static struct mapping find_mapping(struct module_search *search, uint64_t address)
 {
-    enum {
-        FIELDS_BEFORE_INODE = 3
-    };
-    FILE *maps = fopen(arena_format(search->arena, "/proc/%d/maps", search->process.pid), "re");
-    struct mapping found = { 0 };
-    char *line = NULL;
-    size_t capacity = 0;
+    if (search->mappings == NULL)
+        search->mappings = process_mappings_read(search->arena, search->process.pid);
 
-    if (maps == NULL)
-        return found;
-    while (found.end == 0 && getline(&line, &capacity, maps) > 0) {
-        char *cursor;
-        uint64_t start = strtoull(line, &cursor, 16);
-        uint64_t end = strtoull(cursor + 1, &cursor, 16);
-
-        for (int field = 0; field < FIELDS_BEFORE_INODE && cursor != NULL; field++)
-            cursor = strchr(cursor + 1, ' ');
-        if (cursor != NULL && address >= start && address < end)
-            found = (struct mapping){ start, end, strtoull(cursor, NULL, 10) };
-    }
-    free(line);
-    (void)fclose(maps);
-    return found;
+    const struct mapping *mapping =
+        search->mappings->mappings.count > 0 ? memory_map_find(search->mappings, address) : NULL;
+    return mapping != NULL ? *mapping : (struct mapping){ 0 };
 }
 
 static bool is_mapped_file(const struct elf_file *file, const struct wanted *wanted)
@@ -103,7 +81,7 @@ static struct elf_file *open_named(const char *path, const struct wanted *wanted
  * privileged may open map_files, so the last resort is the very same file under its name here. */
 static struct elf_file *open_mapped(const struct module_identity *module, const struct wanted *wanted)
 {
-    const struct module_search *search = wanted->search;
+    struct module_search *search = wanted->search;
     struct file_access *access = search->process.mapped_access;
     const struct mapping mapping = find_mapping(search, module->address);
     struct elf_file *file =
@@ -112,7 +90,7 @@ static struct elf_file *open_mapped(const struct module_identity *module, const 
     if (file == NULL)
         file = open_exactly(access,
                             arena_format(search->arena, "/proc/%d/map_files/%" PRIx64 "-%" PRIx64, search->process.pid,
-                                         mapping.start, mapping.end),
+                                         mapping.range.start, mapping.range.end),
                             wanted);
     if (file == NULL && access != NULL && module->build_id[0] != '\0') {
         file = open_exactly(access, module->path, wanted);
@@ -128,7 +106,7 @@ static struct elf_file *open_mapped(const struct module_identity *module, const 
     return file;
 }
 
-struct elf_file *module_files_open_binary(const struct module_search *search, const struct module_identity *module)
+struct elf_file *module_files_open_binary(struct module_search *search, const struct module_identity *module)
 {
     struct wanted wanted = { module->build_id, is_older_or_mapped_file, search, .address = module->address };
     struct elf_file *file = open_named(module->path, &wanted);
@@ -240,7 +218,7 @@ static struct elf_file *open_by_link(const struct module_identity *module, const
     return file != NULL ? file : open_in_debug_directories(arena_format(arena, "/%s", name), wanted);
 }
 
-struct elf_file *module_files_open_debug(const struct module_search *search, const struct module_identity *module,
+struct elf_file *module_files_open_debug(struct module_search *search, const struct module_identity *module,
                                          const struct elf_file *binary)
 {
     struct wanted wanted = { .build_id = module->build_id, .also = has_checksum, .search = search };
@@ -251,7 +229,7 @@ struct elf_file *module_files_open_debug(const struct module_search *search, con
     return file != NULL ? file : open_by_debuginfod(&wanted);
 }
 
-struct elf_file *module_files_open_shared_debug(const struct module_search *search, const struct elf_file *debug,
+struct elf_file *module_files_open_shared_debug(struct module_search *search, const struct elf_file *debug,
                                                 const char *path, const char *build_id)
 {
     const struct wanted wanted = { .build_id = build_id, .search = search };

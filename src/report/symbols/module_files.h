@@ -24,20 +24,21 @@ struct module_search {
     struct arena *arena;
     const struct options *options;
     struct named_process process;
-    uint64_t start_ms; /* When it started, since the Unix epoch. */
+    uint64_t start_ms;                 /* When it started, since the Unix epoch. */
+    const struct memory_map *mappings; /* NULL until they are first needed. */
 };
 
 bool module_files_can_use_debuginfod(void);
 
 /* Each returns NULL if there is no such file, or none that can be trusted. */
-struct elf_file *module_files_open_binary(const struct module_search *search, const struct module_identity *module);
+struct elf_file *module_files_open_binary(struct module_search *search, const struct module_identity *module);
 
 /* The separate debug file. `binary` may be NULL. */
-struct elf_file *module_files_open_debug(const struct module_search *search, const struct module_identity *module,
+struct elf_file *module_files_open_debug(struct module_search *search, const struct module_identity *module,
                                          const struct elf_file *binary);
 
 /* The file into which dwz moved what `debug` shares with others. */
-struct elf_file *module_files_open_shared_debug(const struct module_search *search, const struct elf_file *debug,
+struct elf_file *module_files_open_shared_debug(struct module_search *search, const struct elf_file *debug,
                                                 const char *path, const char *build_id);
 
 #endif

@@ -105,7 +105,7 @@ static const struct allocator *search_messages(const struct elf_file *file)
 }
 
 /* Python carries a copy of mimalloc that it does not use by default, so an interpreter comes first. */
-void own_allocators_check(struct report *report, const struct module_search *search, const struct module *module)
+void own_allocators_check(struct report *report, struct module_search *search, const struct module *module)
 {
     struct elf_file *file =
         module->identity.path[0] == '/' ? module_files_open_binary(search, &module->identity) : NULL;

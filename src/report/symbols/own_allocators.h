@@ -7,6 +7,6 @@
 
 /* For a module that has taken memory from the kernel. A general allocator makes the report incomplete. An interpreter
  * that can be told to use malloc gets a hint. */
-void own_allocators_check(struct report *report, const struct module_search *search, const struct module *module);
+void own_allocators_check(struct report *report, struct module_search *search, const struct module *module);
 
 #endif

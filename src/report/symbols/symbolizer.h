@@ -16,7 +16,7 @@ struct module {
 struct symbolizer {
     struct module_search search;
     struct report *report; /* Gets a warning for each module that cannot be read. */
-    LIST_OF(struct module_symbols *) opened;
+    ARENA_LIST(struct module_symbols *) opened;
     struct table source_paths;
     struct table function_names;
 };

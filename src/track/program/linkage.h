@@ -49,7 +49,7 @@ void linkage_run_start_hooks(void);
 
 /* Makes sure that some mapping has PRESENCE_MAPPING in its name. */
 void linkage_show_presence(void);
-/* For a process that is not watched: gives ABSENCE_PERMISSIONS to a mapping with that name, if it has any. */
+/* For a process that is not watched: makes a mapping with that name write-only, if it has any. */
 void linkage_show_absence(void);
 /* Shared library only. If the program or an earlier library has a malloc, gives the next definition of a name without
  * asking the loader. Otherwise NULL. */
