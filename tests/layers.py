@@ -47,7 +47,7 @@ def include_edges(root: Path) -> set[Edge]:
     edges = set()
     for path in files:
         for name in re.findall(r'^\s*#\s*include\s*["<](.+?)[">]', (root / path).read_text(), re.MULTILINE):
-            places = (PurePosixPath((root / base / name).resolve()) for base in (path.parent, "src", "."))
+            places = (PurePosixPath((root / base / name).resolve()) for base in (str(path.parent), "src", "."))
             headers = (place.relative_to(root.resolve()) for place in places if place.is_relative_to(root.resolve()))
             header = next((header for header in headers if header in known), None)
             if header is not None:

@@ -52,6 +52,7 @@ int main(void)
         const char *name;
         void (*add_tests)(TCase *tests);
     } modules[] = {
+        { "analysis", add_analysis_tests },
         { "block_tree", add_block_tree_tests },
         { "chains", add_chains_tests },
         { "heuristics", add_heuristics_tests },
@@ -62,6 +63,8 @@ int main(void)
         { "memory_map", add_memory_map_tests },
         { "message", add_message_tests },
         { "own_memory", add_own_memory_tests },
+        { "pages", add_pages_tests },
+        { "path_search", add_path_search_tests },
         { "pointer_reader", add_pointer_reader_tests },
         { "range_set", add_range_set_tests },
         { "readable_memory", add_readable_memory_tests },

@@ -13,6 +13,7 @@
 #define PAGE_BYTES platform_page_bytes()
 
 /* Each adds one module's tests. */
+void add_analysis_tests(TCase *tests);
 void add_block_tree_tests(TCase *tests);
 void add_chains_tests(TCase *tests);
 void add_heuristics_tests(TCase *tests);
@@ -23,6 +24,8 @@ void add_marker_tests(TCase *tests);
 void add_memory_map_tests(TCase *tests);
 void add_message_tests(TCase *tests);
 void add_own_memory_tests(TCase *tests);
+void add_pages_tests(TCase *tests);
+void add_path_search_tests(TCase *tests);
 void add_pointer_reader_tests(TCase *tests);
 void add_range_set_tests(TCase *tests);
 void add_readable_memory_tests(TCase *tests);

@@ -76,6 +76,36 @@ START_TEST(count_up_to_includes_equal_keys)
 }
 END_TEST
 
+struct tally {
+    uintptr_t key;
+    size_t count;
+};
+
+static bool join_tallies(void *kept_item, const void *other_item)
+{
+    struct tally *kept = kept_item;
+    const struct tally *other = other_item;
+
+    kept->count += kept->key == other->key ? other->count : 0;
+    return kept->key == other->key;
+}
+
+START_TEST(joining_leaves_one_item_for_each_key_and_spares_those_before_the_first)
+{
+    struct tally items[301] = { { 5, 1 } };
+    struct list list = { .items = items, .count = 1, .capacity = COUNT_OF(items), .item_bytes = sizeof *items };
+
+    for (size_t i = 0; i < 300; i++)
+        ck_assert_int_eq(list_join_or_append(&list, 1, &(struct tally){ (i / 2 + 5) % 50, 1 }, join_tallies), 0);
+    ck_assert_uint_eq(list.count, 1 + 150);
+    list_sort_and_join(&list, 1, list_key_is_before, join_tallies);
+    ck_assert_uint_eq(list.count, 1 + 50);
+    ck_assert(items[0].key == 5 && items[0].count == 1);
+    for (size_t key = 0; key < 50; key++)
+        ck_assert(items[1 + key].key == key && items[1 + key].count == 6);
+}
+END_TEST
+
 void add_list_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, toy_reset, NULL);
@@ -83,4 +113,5 @@ void add_list_tests(TCase *tests)
     tcase_add_test(tests, failed_growth_leaves_the_list_as_it_was);
     tcase_add_test(tests, sort_orders_whole_items_and_loses_none);
     tcase_add_test(tests, count_up_to_includes_equal_keys);
+    tcase_add_test(tests, joining_leaves_one_item_for_each_key_and_spares_those_before_the_first);
 }

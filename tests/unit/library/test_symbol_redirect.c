@@ -2,6 +2,7 @@
 #include <unistd.h>
 
 #include "image/memory_map.h"
+#include "image/own/scan_memory.h"
 #include "suites.h"
 #include "track/program/dynamic_symbols.h"
 #include "track/program/symbol_redirect.h"
@@ -27,7 +28,7 @@ static struct loaded_object object_at(const void *address)
 
 static size_t writable_bytes_of(const struct loaded_object *object)
 {
-    struct memory_map map;
+    struct memory_map map = MEMORY_MAP_OF(0, scan_memory_resize);
     size_t bytes = 0;
 
     ck_assert_int_eq(memory_map_read(&map, false), 0);
