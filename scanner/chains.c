@@ -1,5 +1,6 @@
-/* chains: a breadth-first search from the roots. A reachable block is entered only by a pointer that makes it so.
- * Context: any. */
+/* The search goes breadth first from the roots, so the first chain to arrive at a block is a shortest one. A
+ * chain to a reachable block may use only pointers that make a block reachable, even if an interior pointer
+ * offers a shorter way. */
 #include "scanner/chains.h"
 
 #include <errno.h>

@@ -10,7 +10,7 @@
 /* One block, and the pointer that leads to it. */
 struct chain_link {
     uintptr_t block;
-    uintptr_t place;   /* Of the pointer: in the previous block, or in a root. 0 for an anchor. */
+    uintptr_t place;   /* Where the pointer is: in the previous block or a root. 0 for an anchor (marker.h). */
     uint32_t previous; /* Or NO_LINK. */
     uint32_t first;    /* The link with which the chain starts. */
     uint32_t site;
@@ -24,8 +24,9 @@ struct chain_weight {
 
 struct chains {
     struct list links; /* Of struct chain_link, by rising length of chain. */
-    struct list
-        weights; /* Of struct chain_weight: for each of the first links, all the blocks whose chain it starts. */
+    /* Of struct chain_weight. The links that start chains come first in `links`, and weight i adds up all the blocks
+     * whose chain starts with link i. */
+    struct list weights;
 };
 
 /* Runs after marker_mark(), and adds MARK_TRACED to the marks. Of two roots that hold one block, the earlier starts

@@ -1,4 +1,5 @@
-/* cycles: finds which of the blocks that a leader owns lie on a cycle with it.
+/* cycles: finds which of the blocks that a leader owns lie on a cycle with it: those from which pointers lead back to
+ * the leader. They are the cycle's "members". See leaders.h for leaders.
  * Context: any. */
 #ifndef LEAKSCAN_SCANNER_CYCLES_H
 #define LEAKSCAN_SCANNER_CYCLES_H
@@ -8,7 +9,7 @@
 /* Its lists are kept from one leader to the next. */
 struct cycle_search {
     struct pointer_reader reader;
-    struct list places;  /* Of uint32_t: a hash table of 1 plus each block's index. */
+    struct list places;  /* Of uint32_t: a hash table from a block's start to 1 plus its index. 0 is empty. */
     struct list nodes;   /* Of struct cycle_node, one for each block. */
     struct list edges;   /* Of struct cycle_edge. */
     struct list members; /* Of uint32_t: the result, as indexes. The leader's is first. */
@@ -26,7 +27,8 @@ enum cycle_role {
     CYCLE_OWNED, /* The members included. */
 };
 
-/* Blocks of one site that have one role in cycles of one kind. */
+/* Blocks of one site that have one role in cycles of one kind. Cycles are of one kind if their leaders share a site,
+ * and their members come from the same set of sites. */
 struct cycle_part {
     uint64_t kind; /* A hash of the leader's site and of the set of the members' sites. */
     uint32_t role;

@@ -1,5 +1,9 @@
 /* heap: all that the scanner knows of a process: an index of blocks, and a view of its memory.
- * Context: any. Declarations only. */
+ * Context: any. Declarations only.
+ *
+ * A "root" is memory that the program can reach without a pointer from the heap, such as globals, stacks and registers.
+ * An "interior pointer" points into a block, but not to its start. A "site" is a number for the call stack that
+ * allocated a block. A block's "mark" is one byte, in which the scanner keeps what it has found out about the block. */
 #ifndef LEAKSCAN_SCANNER_HEAP_H
 #define LEAKSCAN_SCANNER_HEAP_H
 
@@ -9,8 +13,10 @@
 /* The low bits of a block's mark. Every mark is zero before a scan. */
 enum block_state {
     BLOCK_UNREACHED,
+    /* Every way from a root passes an interior pointer that no heuristic explains. */
     BLOCK_POSSIBLE,
     BLOCK_REACHABLE,
+    /* No root leads to these two. See leaders.h for how they differ. */
     BLOCK_DEFINITE,
     BLOCK_INDIRECT,
 };
@@ -19,9 +25,11 @@ enum {
     MARK_STATE_MASK = 0x07,
     MARK_HEURISTIC_SHIFT = 3, /* 1 + enum leak_heuristic, if only a heuristic made the block reachable. */
     MARK_HEURISTIC_MASK = 0x38,
-    MARK_TRACED = 0x40,   /* The search for chains has met the block. */
-    MARK_ON_CYCLE = 0x40, /* On an indirect block, which that search never meets: it leads back to its leader. */
-    MARK_LEFT_OUT = 0x80, /* The owner's: the scanner only keeps it on a block that is reachable already. */
+    MARK_TRACED = 0x40,   /* chains_find() has met the block. */
+    MARK_ON_CYCLE = 0x40, /* Only on indirect blocks, which no chain has: it leads back to its leader. */
+    /* Set by the caller, on a block that it will not report. The scanner leaves it on a block that is reachable
+     * already, and may overwrite it on any other. */
+    MARK_LEFT_OUT = 0x80,
 };
 
 static inline enum block_state mark_state(uint8_t mark)
@@ -63,7 +71,7 @@ struct scan_heap {
     struct address_range span; /* Holds every block. */
     uintptr_t pointer_mask;
     bool unaligned;
-    bool has_nested_blocks; /* A pointer into one block may lead to another, carved from it. */
+    bool has_nested_blocks; /* A pointer into one block may lead to a smaller one, carved from it by a pool. */
     unsigned heuristics;    /* Bit (1 << enum leak_heuristic). */
     list_allocator *allocate;
 

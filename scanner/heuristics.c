@@ -1,5 +1,3 @@
-/* heuristics: recognises the interior pointers that compilers and libraries make on purpose, as memcheck does.
- * Context: any. */
 #include "scanner/heuristics.h"
 
 #include <string.h>
@@ -24,6 +22,7 @@ static uintptr_t read_word(const struct scan_heap *heap, uintptr_t address)
     return word;
 }
 
+/* Memcheck's test: the table lies in a mapped file, and its first two words that are not NULL point to code. */
 static bool is_vtable(const struct scan_heap *heap, uintptr_t address)
 {
     bool is_executable;
@@ -51,6 +50,11 @@ bool heuristics_is_empty_array(const struct scan_heap *heap, const struct scan_b
            read_word(heap, block->start + block->size - WORD) == 0;
 }
 
+/* What each heuristic takes the block for:
+ * - stdstring: a reference-counted std::string. Its characters follow a length, a capacity and a count.
+ * - length64: data that follows its own length in bytes, as SQLite allocates it.
+ * - newarray: the elements of new T[n], which follow n.
+ * - multipleinheritance: an object that is held by a later base class. It and that base each start with a vtable. */
 static bool holds(const struct scan_heap *heap, enum leak_heuristic heuristic, const struct scan_block *block,
                   uintptr_t pointer, uintptr_t first_word)
 {

@@ -1,4 +1,6 @@
-/* heuristics: recognises the interior pointers that compilers and libraries make on purpose, as memcheck does.
+/* heuristics: recognises the interior pointers that compilers and libraries make on purpose, and which therefore keep a
+ * block reachable. They are those of memcheck's --leak-check-heuristics (heuristic_reachedness in mc_leakcheck.c), and
+ * one more for empty arrays.
  * Context: any. */
 #ifndef LEAKSCAN_SCANNER_HEURISTICS_H
 #define LEAKSCAN_SCANNER_HEURISTICS_H
@@ -13,8 +15,9 @@ enum {
 /* Returns the first enabled heuristic that explains the interior `pointer`, or HEURISTIC_COUNT. */
 enum leak_heuristic heuristics_explain(const struct scan_heap *heap, const struct scan_block *block, uintptr_t pointer);
 
-/* new T[0] gives a pointer just past its block, which holds only the count: a word, or more for a type with a wide
- * alignment. Whether a block of this size can be such a one. */
+/* If T has a destructor, new T[n] stores n before the elements, in the "array cookie": a word, or more for a type with
+ * a wide alignment. So the block of new T[0] is only a cookie, and the program's pointer is just past its end. Returns
+ * whether a block of this size can be such a one. */
 static inline bool heuristics_fits_empty_array(size_t size)
 {
     return size >= sizeof(uintptr_t) && size <= LARGEST_ARRAY_COOKIE_BYTES && (size & (size - 1)) == 0;

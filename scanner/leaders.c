@@ -1,7 +1,9 @@
-/* leaders: divides the unreached blocks into definitely and indirectly lost, by memcheck's rule. Each unreached block,
- * by rising address, becomes a leader and claims every unreached block and earlier leader that it leads to. Memcheck
- * stops at a block that is claimed already, and so misses an earlier leader that lies on a cycle with it. We go on.
- * Context: any. */
+/* Each block that is still unreached, by rising address, becomes a leader. It claims every unreached block that it
+ * leads to, and every earlier leader, with all that this one owns.
+ *
+ * Memcheck (lc_push_with_clique_if_a_chunk_ptr in mc_leakcheck.c) stops at a block that is claimed already. Say that A
+ * and B point to each other, A has claimed B, and a later leader C points to B: memcheck leaves A definitely lost. Here
+ * B has MARK_ON_CYCLE, so C reads on through it and claims A. */
 #include "scanner/leaders.h"
 
 #include <errno.h>
@@ -10,7 +12,7 @@
 
 #define NO_GROUP SIZE_MAX
 
-/* Only a leader that owns something or lies on a cycle has a group. */
+/* What one leader has claimed. A leader that owns nothing and lies on no cycle needs no group. */
 struct group {
     uintptr_t leader;   /* Groups are in rising order of this. */
     size_t first_share; /* Its shares run up to the next group's first. */
@@ -25,8 +27,10 @@ struct group {
 
 struct search {
     struct pointer_reader reader;
-    struct list groups;       /* The last one is being filled. */
-    bool claimed_older_group; /* The last group has claimed one before its predecessor, which holds its index. */
+    struct list groups; /* The last one is being filled. */
+    /* The last group has claimed some group other than the one just before it. That group's claimed_by holds the last
+     * one's index, so close_group() must not move it. */
+    bool claimed_older_group;
     struct leader_findings *findings;
     struct list flooded; /* Of uintptr_t: the last leader, and the blocks that it was the first to reach. */
     struct list members; /* Of struct cycle_part, with no kind yet. */
@@ -94,8 +98,9 @@ static int claim(struct search *search, const struct scan_block *block)
     return result < 0 ? result : add_share(search, block);
 }
 
-/* A list that points from new blocks to old ones makes each block a leader in turn. Folding each claimed group into
- * the next keeps that to one group. */
+/* Ends the last group. In a list that points from high addresses to low ones, each block becomes a leader in turn
+ * and claims the one before. Merging a group with the one before it, which it has just claimed, keeps such a list
+ * to one group. */
 static void close_group(struct search *search)
 {
     struct group *group = current_group(search);

@@ -1,4 +1,6 @@
-/* leaders: divides the unreached blocks into definitely and indirectly lost.
+/* leaders: divides the unreached blocks into definitely and indirectly lost. A "leader" (memcheck's "clique leader") is
+ * the one block that is reported as definitely lost for a whole lost structure, such as the head of a list. It "owns"
+ * the other lost blocks that it leads to, which are indirectly lost.
  * Context: any. */
 #ifndef LEAKSCAN_SCANNER_LEADERS_H
 #define LEAKSCAN_SCANNER_LEADERS_H

@@ -1,5 +1,3 @@
-/* list: a growing array whose memory comes from its owner.
- * Context: any; the allocator decides. */
 #include "scanner/list.h"
 
 #include <errno.h>

@@ -1,13 +1,13 @@
-/* marker: finds the blocks that are reachable or possibly lost. Everything reachable is found first, so no block is
- * read as possible and then again as reachable.
- * Context: any. */
+/* Marking has two passes: first all that is reachable, then what hangs from the possibly lost blocks. So no block is
+ * read as possible and then again as reachable. */
 #include "scanner/marker.h"
 
 #include "scanner/heuristics.h"
 #include "scanner/pointer_reader.h"
 
-/* Blocks of this size wait until the smaller ones are done, and are read one at a time. So an arena's list of slabs is
- * read whole before any slab, and the pointers between slabs meet blocks that need no more thought. */
+/* Blocks of this size or more wait until the smaller ones are done, and are read one at a time. Where a program carves
+ * its objects from large slabs, the list of slabs is then read before any slab. So every slab is marked by the time
+ * that the many pointers between them are met, and the settled map can drop those. */
 enum {
     LARGE_BLOCK_BYTES = 1024
 };

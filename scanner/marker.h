@@ -1,4 +1,4 @@
-/* marker: finds the blocks that are reachable or possibly lost.
+/* marker: follows pointers from the roots, and marks each block that they lead to as reachable or possibly lost.
  * Context: any. */
 #ifndef LEAKSCAN_SCANNER_MARKER_H
 #define LEAKSCAN_SCANNER_MARKER_H
@@ -8,12 +8,14 @@
 struct scan_roots {
     const struct scan_region *regions;
     size_t region_count;
-    const uintptr_t *anchors; /* The block that each points into is reachable, wherever in it that is. */
+    /* An "anchor" is an address that makes the block around it reachable, even as an interior pointer: for example the
+     * stack pointer of a thread whose stack came from malloc. */
+    const uintptr_t *anchors;
     size_t anchor_count;
 };
 
-/* Reads each reached block once. May be called again with more roots. Returns 0, or -ENOMEM with the marks unfinished.
- */
+/* Reads each reached block once. May be called again with more roots.
+ * Returns 0, or -ENOMEM with the marks unfinished. */
 int marker_mark(const struct scan_heap *heap, const struct scan_roots *roots);
 
 /* The mark that `pointer` gives to `block` when it lies in a root or a reachable block. */

@@ -1,5 +1,3 @@
-/* pointer_reader: turns ranges of memory into batches of pointers with the blocks that they point to.
- * Context: any. */
 #include "scanner/pointer_reader.h"
 
 #include <errno.h>
@@ -43,7 +41,8 @@ int pointer_reader_add_region(struct pointer_reader *reader, struct scan_region 
     return push(reader, region, reader->heap->unaligned ? region.start : align_up(region.start, WORD));
 }
 
-/* A described pointer counts wherever it lies, so packed structs need no `unaligned`. */
+/* Queues only the words that the layout lists as pointers. They count whatever their alignment, so a packed struct does
+ * not need the `unaligned` option. */
 static int add_fields(struct pointer_reader *reader, const struct scan_block *block, const struct scan_layout *layout,
                       struct scan_region part)
 {
@@ -79,7 +78,8 @@ static int add_readable_parts(struct pointer_reader *reader, const struct scan_b
     return result;
 }
 
-/* So that a large block is read from its start. Tables tend to list blocks in the order of their addresses. */
+/* Pending ranges are taken last first, so this has a block of several parts read from its start. Tables tend to list
+ * blocks in the order of their addresses. */
 static void reverse_pending(struct pointer_reader *reader, size_t first)
 {
     struct scan_region *pending = reader->pending.items;
@@ -117,8 +117,9 @@ int pointer_reader_add_block(struct pointer_reader *reader, const struct scan_bl
     return add_readable_parts(reader, block, layout, (struct address_range){ block->start, described_end });
 }
 
-/* Moves the start of `region` up to where it stopped. Every word is stored and only candidates are counted, so the loop
- * has no branch to mispredict. */
+/* Adds to the batch the words of `region` whose values lie in the heap's span, and moves the region's start up
+ * to where it stopped. Every word is stored, and the next overwrites it unless it counted, so the loop has no
+ * branch to mispredict. */
 static void gather(struct pointer_reader *reader, struct scan_region *region)
 {
     const uintptr_t mask = reader->heap->pointer_mask, lowest = reader->heap->span.start;
@@ -157,6 +158,8 @@ static void drop_settled(struct pointer_reader *reader, size_t first)
     reader->count = kept;
 }
 
+/* Adds large settled blocks, and ranges without blocks, to the map. A block's first byte is left out, because a pointer
+ * to its start still matters: it clears the note that only a heuristic had reached the block. */
 static void note_settled(struct pointer_reader *reader)
 {
     for (size_t i = 0; i < reader->count; i++) {

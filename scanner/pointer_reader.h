@@ -13,7 +13,8 @@ enum {
 struct pointer_reader {
     const struct scan_heap *heap;
     struct list pending; /* Of struct scan_region. */
-    /* Whether pointers past the start of a block with this mark can be dropped from now on. */
+    /* Whether a block with this mark is "settled": no interior pointer to it can change the outcome of this pass any
+     * more. The reader may then drop such pointers without looking them up. */
     bool (*is_settled)(uint8_t mark);
     struct settled_map settled;
     size_t batch_count;
@@ -29,7 +30,8 @@ void pointer_reader_init(struct pointer_reader *reader, const struct scan_heap *
 int pointer_reader_add_region(struct pointer_reader *reader, struct scan_region region);
 int pointer_reader_add_block(struct pointer_reader *reader, const struct scan_block *block);
 
-/* Reads the next batch, in which some targets may be empty. Returns false when nothing is pending. */
+/* Fills in `count` values, places and targets. A target's mark is NULL if the value points to no block. Returns false
+ * when nothing is pending. */
 bool pointer_reader_next(struct pointer_reader *reader);
 
 #endif

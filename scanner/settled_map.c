@@ -1,5 +1,3 @@
-/* settled_map: addresses from which a pass can learn nothing more.
- * Context: any. */
 #include "scanner/settled_map.h"
 
 #include <limits.h>

@@ -1,6 +1,8 @@
-/* settled_map: addresses from which a pass can learn nothing more, as one bit for each granule. Most pointers in a heap
- * of arenas lead into blocks that are marked already, and a bit is far cheaper than a lookup.
- * Context: any. It is a cache: it may forget to take a range, but never holds an address that it was not given. */
+/* settled_map: a bitmap of "settled" addresses: a pointer to one of them can tell the current pass nothing new, because
+ * no block is there or its block is decided already. One bit stands for a "granule" of 128 aligned bytes. In a program
+ * that carves its objects from large blocks most pointers are of this sort, and testing a bit is far cheaper than
+ * finding the block.
+ * Context: any. It is a cache: it may fail to take a range, but never holds an address that it was not given. */
 #ifndef LEAKSCAN_SCANNER_SETTLED_MAP_H
 #define LEAKSCAN_SCANNER_SETTLED_MAP_H
 
@@ -13,6 +15,8 @@ enum {
     SETTLED_WORD_BITS = 64,
 };
 
+/* The bits for 8 MiB of addresses. A region's place in the table is its number modulo the count, and the first region
+ * to take a place keeps it. */
 struct settled_region {
     uintptr_t number; /* Its address over its size. */
     uint64_t *bits;   /* NULL while the place is vacant. */
@@ -29,7 +33,7 @@ void settled_map_add(struct settled_map *map, struct address_range range, uintpt
 /* Takes out every granule that lies wholly in `range`. */
 void settled_map_remove(struct settled_map *map, struct address_range range);
 
-/* Only for a map that has regions. */
+/* map->regions must not be NULL. */
 static inline bool settled_map_holds(const struct settled_map *map, uintptr_t address)
 {
     const struct settled_region *region = &map->regions[address / SETTLED_REGION_BYTES % SETTLED_REGION_COUNT];
