@@ -41,7 +41,8 @@ void platform_sleep(uint64_t duration_ns)
     SYSCALL(clock_nanosleep, CLOCK_MONOTONIC, 0, &duration);
 }
 
-/* Private futexes belong to the address space, so they also work from a process that shares it. */
+/* The kernel knows a private futex by address space and address, not by process. So this also works between the program
+ * and the scan process, which shares its memory. */
 bool platform_wait(_Atomic uint32_t *word, uint32_t expected, uint64_t deadline_ns)
 {
     struct timespec deadline = platform_timespec(deadline_ns);

@@ -13,7 +13,8 @@
 #define NS_PER_SECOND UINT64_C(1000000000)
 #define NO_DEADLINE UINT64_MAX
 
-/* If a filter forbids the call, each reading is a little later than the last, so that deadlines still pass. */
+/* If a seccomp filter forbids clock_gettime, each reading is a little later than the last, so that
+ * deadlines still pass. */
 uint64_t platform_monotonic_ns(void);
 uint64_t platform_realtime_ns(void);
 struct timespec platform_timespec(uint64_t ns);

@@ -51,7 +51,8 @@ void *platform_map_pages(size_t size_bytes)
 {
     void *pages = map(size_bytes, MAP_PRIVATE);
 
-    /* Most of our tables are sparse, and a kernel that always uses huge pages would fill them in. */
+    /* Most of our tables are sparse. With transparent huge pages set to "always", one store could make 2 MiB of such
+     * a table resident. */
     if (pages != NULL && size_bytes >= HUGE_PAGE_BYTES / 16)
         SYSCALL(madvise, pages, size_bytes, MADV_NOHUGEPAGE);
     return enlist(pages, size_bytes);

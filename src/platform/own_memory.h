@@ -14,7 +14,8 @@ void *platform_map_shared_pages(size_t size_bytes);
 /* Likewise, aligned to a huge page and backed by huge pages if the kernel has them. */
 void *platform_map_huge_pages(size_t size_bytes);
 void platform_unmap_pages(void *pages, size_t size_bytes);
-/* Gives the memory back and leaves zeros, so that a late reader does not fault. */
+/* Gives the memory back (MADV_DONTNEED) but keeps the mapping. A thread that still reads a replaced table without a
+ * lock then finds zeros, and does not fault. */
 void platform_discard_pages(void *pages, size_t size_bytes);
 /* Steps through the list; *position starts at 0. Returns false at the end. */
 bool platform_next_own_mapping(size_t *position, struct address_range *mapping);

@@ -24,7 +24,8 @@ unsigned platform_learn_page_shift(void)
     return shift;
 }
 
-/* The kernel reads the new mask before it looks at the operation, so a bad operation turns this into a probe. */
+/* rt_sigprocmask (kernel/signal.c) copies the new mask in before it checks `how`. So with a bad `how` it changes
+ * nothing, and fails with EFAULT if the word cannot be read and with EINVAL if it can. */
 bool platform_can_read(uintptr_t address)
 {
     return address != 0 && SYSCALL(rt_sigprocmask, -1, address, NULL, sizeof(signal_set)) == -EINVAL;

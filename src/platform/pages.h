@@ -11,8 +11,8 @@
 extern INTERNAL _Atomic unsigned platform_known_page_shift; /* 0 until it is first needed. */
 __attribute__((cold)) unsigned platform_learn_page_shift(void);
 
-/* The size of a page, which on some CPUs depends on the kernel. Written as a shift, so that dividing by it is one too.
- */
+/* The size of a page, which on some CPUs depends on the kernel. It is kept as a shift, so that the compiler divides by
+ * it with a shift. */
 ALWAYS_INLINE uintptr_t platform_page_bytes(void)
 {
     const unsigned shift = atomic_load_explicit(&platform_known_page_shift, memory_order_relaxed);
@@ -33,7 +33,8 @@ ALWAYS_INLINE uintptr_t page_up(uintptr_t address)
 /* Sets the low bit of is_resident[i] for each page that is in memory. Returns false if the kernel cannot be asked. */
 bool platform_ask_residency(uintptr_t first_page, size_t page_count, unsigned char *is_resident);
 
-/* Under a filter that cannot be read the kernel is not asked, until this says that mincore has been tried safely. */
+/* A seccomp filter that we cannot read might kill the process for calling mincore. So under one the kernel is not asked
+ * until this is called, once a throwaway child has survived the call. */
 void platform_note_residency_allowed(void);
 
 /* Calls `visit` for each run of pages in `range` that are all in memory, or all not. `range` is of whole pages. Returns

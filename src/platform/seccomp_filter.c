@@ -10,7 +10,7 @@
 
 #include "platform/cpu.h"
 
-/* The kernel's own limit on the instructions of one thread's filters together. */
+/* The kernel's own limit on the instructions of one thread's filters together (MAX_INSNS_PER_PATH). */
 enum {
     MOST_INSTRUCTIONS = 1 << 15,
     MOST_FILTERS = MOST_INSTRUCTIONS / 8
@@ -27,8 +27,8 @@ struct filter {
     uint32_t owner; /* The serial number of the thread that installed it. */
 };
 
-/* No call tells which filters a thread has inherited. One that we had seen before a filter came has not inherited it.
- */
+/* A thread inherits the filters of the one that started it, and no call tells which those are. So we assume that it has
+ * every filter that existed when we first saw it, except those under which no thread can be started. */
 struct filtered_thread {
     bool is_seen;
     bool is_strict;
@@ -175,7 +175,9 @@ static bool lets_through(uint32_t verdict)
            (verdict & SECCOMP_RET_ACTION_FULL) == SECCOMP_RET_LOG;
 }
 
-/* An error of 0 would pass for success. A call that goes to a listener or tracer may wait for a thread that we stop. */
+/* SECCOMP_RET_ERRNO with an errno of 0 skips the call but reports success, which would mislead us.
+ * With SECCOMP_RET_USER_NOTIF or SECCOMP_RET_TRACE the call waits for an answer, maybe from a thread
+ * that we have stopped. */
 static bool is_harmless(uint32_t verdict)
 {
     return lets_through(verdict) ||
@@ -210,7 +212,8 @@ static bool every_filter_gives(bool (*is_wanted)(uint32_t verdict), const struct
     return true;
 }
 
-/* The kernel says whether the thread has any filter at all, if it is safe to ask. */
+/* Works out, the first time, which filters this thread may have inherited. If PR_GET_SECCOMP gives 0 it has none, but
+ * that is asked only if no filter would punish the question. */
 static void see_this_thread(void)
 {
     static const long question[6] = { PR_GET_SECCOMP };

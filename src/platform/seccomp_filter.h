@@ -1,5 +1,6 @@
 /* seccomp_filter: runs the program's seccomp filters over our own system calls before we make them, because a filter
- * may answer a call that the program never makes by killing it.
+ * may answer a call that the program never makes by killing it. A filter is a classic BPF program. We copy each as the
+ * program installs it, and interpret the copy. It "binds" the threads whose calls the kernel runs it on.
  * Context: any. Takes no lock. */
 #ifndef LEAKSCAN_PLATFORM_SECCOMP_FILTER_H
 #define LEAKSCAN_PLATFORM_SECCOMP_FILTER_H
@@ -26,10 +27,12 @@ bool platform_program_permits(const struct sock_fprog *program, long number, con
 void platform_note_unknown_filter(void);
 /* Whether an uncommon call, such as ptrace or mincore, might be punished by rules that we have not seen. */
 bool platform_has_unknown_filter(void);
-/* Whether the call is safe to make, though it may fail; and whether it would also reach the kernel. */
+/* The first says that the call is safe to make: every filter passes it, or only fails it with an errno. The second says
+ * that every filter passes it. */
 bool platform_filter_allows(long number, const long arguments[6]);
 bool platform_filter_lets_through(long number, const long arguments[6]);
-/* For a thread that the calling one is about to start without libc. */
+/* Copies this thread's record of which filters bind it into the TLS of a task that it is about to
+ * clone without libc. */
 void platform_pass_filters_on(void *thread_pointer);
 /* Whether a filter, read or not, binds any thread. */
 bool platform_has_any_filter(void);

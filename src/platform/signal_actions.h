@@ -1,4 +1,5 @@
-/* signal_actions: signal masks and handlers in the kernel's terms, since libc hides the signals that it reserves.
+/* signal_actions: signal masks and handlers in the kernel's terms. glibc's sigaction refuses signals 32 and 33, which
+ * it reserves, and its sigprocmask leaves them out.
  * Context: any. */
 #ifndef LEAKSCAN_PLATFORM_SIGNAL_ACTIONS_H
 #define LEAKSCAN_PLATFORM_SIGNAL_ACTIONS_H

@@ -26,7 +26,8 @@ long platform_call_for_program(long number, const long arguments[6])
                                          arguments[5]);
 }
 
-/* A call that is about to be restarted has stepped back over its instruction. */
+/* To restart a call, the kernel moves the instruction pointer back onto the system call instruction. So both that
+ * address and the one after it count. */
 bool platform_is_in_call_for_program(uintptr_t instruction)
 {
     return (uintptr_t)platform_raw_call_for_program_return - instruction <= SYSCALL_INSTRUCTION_BYTES;
@@ -37,7 +38,8 @@ long platform_clone(unsigned long flags, void *stack_top, _Atomic uint32_t *id_w
 {
     const long arguments[] = { (long)flags, (long)stack_top, (long)id_word, (long)id_word, (long)thread_pointer, 0 };
 
-    /* Otherwise it could not end, or would wait for the end of a stream that it holds open itself. */
+    /* A task that may not call exit could not end. One that may not call close could wait for ever for the end of a
+     * stream that it holds open itself. */
     if (!platform_filter_allows(SYS_clone, arguments) || !platform_filter_allows(SYS_exit, (long[6]){ 0 }) ||
         !platform_filter_allows(SYS_close, (long[6]){ FIRST_FREE_DESCRIPTOR }))
         return -EPERM;

@@ -14,8 +14,8 @@ long platform_syscall(long number, long first, long second, long third, long fou
 #define SYSCALL_PADDED(name, a, b, c, d, e, f, ...) \
     platform_syscall(SYS_##name, (long)(a), (long)(b), (long)(c), (long)(d), (long)(e), (long)(f))
 
-/* As platform_syscall(), for a call that we make in the program's place. Its instruction serves no other, so a signal
- * handler can tell from the interrupted address that it has broken such a call. */
+/* As platform_syscall(), for a call that we make in the program's place. It has a system call instruction of its own,
+ * so a signal handler can tell from the interrupted address that it has cut such a call short. */
 long platform_call_for_program(long number, const long arguments[6]);
 bool platform_is_in_call_for_program(uintptr_t instruction);
 

@@ -8,7 +8,8 @@
 #define ALWAYS_INLINE static inline __attribute__((always_inline))
 #define NOINLINE __attribute__((noinline))
 #define EXPORT __attribute__((visibility("default")))
-/* On the declaration of a variable, this lets other files of the library reach it without the import table. */
+/* On the declaration of a variable, this lets other files of the library reach it directly, and not through the
+ * global offset table. */
 #define INTERNAL __attribute__((visibility("hidden")))
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 

@@ -26,8 +26,7 @@ static uintptr_t value_of(const struct trace *trace, unsigned number)
     return trace->registers->value[dwarf_numbers[number]];
 }
 
-/* Fills in the lengths of the instructions from `start`. Returns how many there are, or 0 unless the last one ends at
- * `end`. */
+/* Fills in the lengths of the instructions from `start`. Returns their count, or 0 unless the last ends at `end`. */
 static size_t measure_run(const uint8_t *start, const uint8_t *end, uint8_t lengths[MOST_BYTES_BACK])
 {
     struct x86_instruction instruction;
@@ -99,7 +98,8 @@ static long trace_before(struct trace *trace, const uint8_t *end)
     return trace_through(trace, start, end);
 }
 
-/* For a function that takes the number as an argument, and has pushed nothing. */
+/* For a function like syscall(), which is given the number as an argument: goes on into the code before the call to it.
+ * That works only if the function has pushed nothing, so that its return address is at the stack pointer. */
 static long trace_into_caller(struct trace trace, const uint8_t *end)
 {
     const uintptr_t sp = value_of(&trace, X86_RSP);
@@ -121,6 +121,7 @@ static long trace_into_caller(struct trace trace, const uint8_t *end)
 long platform_decode_call_number(const struct platform_registers *registers, bool (*can_read)(uintptr_t address))
 {
     const uint8_t *end = (const uint8_t *)registers->value[REGISTER_IP] - SYSCALL_INSTRUCTION_BYTES;
+    /* The syscall instruction has itself overwritten rax, rcx and r11. */
     const struct trace start = { registers, can_read, X86_RAX, 1U << X86_RAX | 1U << X86_RCX | 1U << X86_R11 };
     struct trace trace = start;
     long number = trace_before(&trace, end);

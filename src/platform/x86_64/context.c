@@ -69,7 +69,8 @@ static struct address_range bytes_at(const void *start, size_t size_bytes)
     return (struct address_range){ (uintptr_t)start, (uintptr_t)start + size_bytes };
 }
 
-/* A hypervisor traps CPUID, so the answers are kept. Threads that race here store the same values. */
+/* Asks CPUID where a component lies in the XSAVE area. That is slow in a virtual machine, where it traps to the
+ * hypervisor, so the answers are kept. Threads that race here store the same values. */
 static const struct xsave_component *locate(struct xsave_component *component)
 {
     if (__atomic_load_n(&component->size_bytes, __ATOMIC_ACQUIRE) == 0) {
@@ -169,7 +170,8 @@ size_t platform_signal_frame_gaps(const void *ucontext, bool keeps_scratch,
     if ((uintptr_t)area - (uintptr_t)(message + 1) > MOST_PADDING_BYTES)
         return 0;
 
-    /* Without SA_SIGINFO the siginfo is not written either. */
+    /* The kernel fills in the siginfo only for a handler with SA_SIGINFO; otherwise it is dead stack too. So the value
+     * is kept only if this looks like a signal that can carry one: SI_QUEUE and its like are negative. */
     if (message->si_signo > 0 && message->si_signo < NSIG && message->si_code < 0)
         kept[count++] = bytes_at(&message->si_value, sizeof message->si_value);
     if (keeps_scratch)

@@ -7,7 +7,7 @@
 
 #include "platform/x86_64/machine.h"
 
-/* Lets this task read memory whatever its protection key. */
+/* Lets this task read memory whatever its protection key (pkey_mprotect), by clearing the PKRU register. */
 void platform_unlock_protection_keys(void);
 
 uintptr_t platform_context_stack_pointer(const void *ucontext);
@@ -25,8 +25,9 @@ struct platform_thread_context {
 void platform_registers_from_signal(struct platform_registers *registers, const void *ucontext);
 /* Leaves out the thread pointer, which a signal frame does not hold. */
 void platform_context_from_signal(struct platform_thread_context *context, const void *ucontext);
-/* The parts of a signal frame that hold neither a register nor the signal's value. Unless `keeps_scratch`, the vector
- * registers and the red zone are among them. Returns how many there are. */
+/* The kernel writes only parts of a signal frame, and stale pointers from dead stack show through the rest. This gives
+ * those "gaps": the parts that hold neither a register nor the signal's value. Unless `keeps_scratch`, the vector
+ * registers and the red zone count as gaps too. Returns how many there are. */
 size_t platform_signal_frame_gaps(const void *ucontext, bool keeps_scratch,
                                   struct address_range gaps[PLATFORM_MOST_FRAME_GAPS]);
 /* A system call that had just returned when a signal or tracing stopped its thread. */
@@ -54,7 +55,8 @@ struct tracee {
 int platform_context_from_tracee(struct platform_thread_context *context, struct tracee thread);
 /* Returns false if the thread was elsewhere. */
 bool platform_call_from_tracee(struct tracee thread, struct platform_call *call);
-/* The call is made again unless a handler runs first. A `timeout_ms` of 0 or more replaces the fourth argument. */
+/* Sets the call's result to ERESTARTNOHAND, for which the kernel makes the call again as the thread goes on, or gives
+ * EINTR if a handler runs first. A `timeout_ms` of 0 or more replaces the fourth argument. */
 void platform_tracing_repeat_call(struct tracee thread, long timeout_ms);
 
 #endif

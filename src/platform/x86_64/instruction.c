@@ -18,7 +18,7 @@ enum {
     GROUP_COMPARE = 7,
 };
 
-/* The names of operands are those of the manual: a ModRM byte has `reg`, and `rm`, which may be memory. */
+/* The names of operands are those of Intel's manual: a ModRM byte has `reg`, and `rm`, which may be memory. */
 enum trait {
     HAS_MODRM = 1 << 0,
     HAS_BYTE = 1 << 1, /* An immediate, like the next. */

@@ -17,8 +17,8 @@ enum {
     /* The bounds of platform_page_bytes(), for the few things that are laid out at compile time. */
     SMALLEST_PAGE_SHIFT = 12,
     LARGEST_PAGE_BYTES = 4096,
-    /* How far below the stack pointer a function may keep data. The kernel leaves that alone when it delivers a signal.
-     */
+    /* The ABI's "red zone": how far below the stack pointer a function may keep data. The kernel leaves that alone when
+     * it delivers a signal. */
     RED_ZONE_BYTES = 128,
     /* `call` pushes the return address, so that lies this far below the caller's stack pointer. */
     RETURN_ADDRESS_DEPTH_BYTES = 8,
@@ -51,7 +51,8 @@ struct platform_registers {
     uintptr_t value[REGISTER_COUNT];
 };
 
-/* The frame record of a function, which describes its caller. */
+/* A "frame record": the two words at a function's frame pointer, which are its caller's frame pointer and the return
+ * address. THIS_CALLER() gives the current function's, and makes the compiler keep one for it. */
 struct caller {
     uintptr_t frame_pointer;
     uintptr_t return_address;
@@ -74,8 +75,9 @@ static inline uintptr_t platform_thread_pointer(void)
     return pointer;
 }
 
-/* Zeroes the scratch registers and the dead frames of the call that has just returned, where copies of a block's
- * address would later hide its leak. Only for a function that makes calls, since a leaf keeps data down there. */
+/* Zeroes the scratch registers and the 256 bytes below the stack pointer. The call that has just returned may have left
+ * a block's address there, which a scan could later take for a pointer, and so miss the leak. Only for a function that
+ * makes calls, since one that makes none may keep its variables in the red zone. */
 static inline __attribute__((always_inline)) void *platform_wipe_traces(void *result)
 {
     __asm__ volatile("pxor %%xmm0, %%xmm0\n"

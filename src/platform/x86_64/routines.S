@@ -1,5 +1,4 @@
-/* routines: the few routines that C cannot express.
- * Context: any. */
+/* The routines that routines.h declares. */
 #include <sys/syscall.h>
 
 #define DEEP_BYTES 1024
@@ -104,7 +103,9 @@ function platform_wipe_deep_traces
     ret
 end platform_wipe_deep_traces
 
-/* Unwinders know a signal frame by exactly these instructions, when they find no unwind table for them. */
+/* Handlers return here (sa_restorer). This has no unwind table, and unwinders then know a signal frame by
+ * exactly these two instructions. They look a return address up at the byte before it, which the nop keeps out
+ * of the function above. */
     nop
     .globl platform_signal_return
     .hidden platform_signal_return
