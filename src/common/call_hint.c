@@ -8,7 +8,8 @@ enum {
     LINE_BYTES = 256
 };
 
-/* The file reads "NUMBER 0xARGUMENT ... 0xSTACK 0xINSTRUCTION", or "running", or has -1 for the number. */
+/* /proc/PID/task/TID/syscall reads "NUMBER 0xARGUMENT ... 0xSTACK 0xINSTRUCTION", or "running", or has -1 for the
+ * number. restart_syscall is the kernel's way of resuming some other call, and does not say which. */
 uint64_t call_hint_for_thread(pid_t process, pid_t thread)
 {
     char path[TASK_PATH_BYTES], line[LINE_BYTES];

@@ -1,6 +1,8 @@
-/* call_hint: tells a signal handler which system call the signal has broken, since its frame does not say. A hint is a
- * call's number with a hash of its place and arguments. The frame does hold those, so a hint that has gone stale is
- * ignored. Context: any. */
+/* call_hint: tells a signal handler which system call the signal has interrupted. The signal frame does not say,
+ * because the kernel has put the result in the register that held the number. So whoever knows the number passes on a
+ * "hint": the number, with a hash of the call's return address and arguments. The frame does hold those, so the handler
+ * can tell if the thread has gone on to another call since, and then ignores the hint.
+ * Context: any. */
 #ifndef LEAKSCAN_COMMON_CALL_HINT_H
 #define LEAKSCAN_COMMON_CALL_HINT_H
 

@@ -1,11 +1,12 @@
-/* handoff: the raw result of a scan, as the library passes it to the leakscan command.
+/* handoff: the raw result of a scan, as the library passes it to the leakscan command that writes the report. That is
+ * the "helper", which the library starts, or the "client", `leakscan scan`.
  * Context: any. Declarations only.
  *
  * The stream is a run of chunks in the machine's byte order. A chunk is a struct handoff_chunk, `size_bytes` of
  * payload, and zeros up to a multiple of 8. It opens with PROCESS and closes with END; a stream without END is
- * incomplete. Readers skip tags they do not know. Modules, frames, sites, types and records are each numbered from 0
- * in the order sent, and are sent before anything that refers to them. Text has no terminator and may hold any byte
- * but NUL. */
+ * incomplete. Readers skip tags they do not know. Modules, frames, sites, types and records are each numbered from
+ * 0 in the order sent, and are sent before anything that refers to them. Text has no terminator and may hold any
+ * byte but NUL. */
 #ifndef LEAKSCAN_COMMON_HANDOFF_H
 #define LEAKSCAN_COMMON_HANDOFF_H
 
@@ -169,7 +170,7 @@ struct handoff_site {
 };
 
 enum handoff_record_flag {
-    RECORD_CYCLE = 1 << 0, /* A leader is pointed to by a block that it owns, or by itself. */
+    RECORD_CYCLE = 1 << 0, /* A leader (scanner/leaders.h) is pointed to by a block that it owns, or by itself. */
 };
 
 /* All blocks of one kind from one site. A record whose blocks have gone since the previous scan has a zero count. */
@@ -299,6 +300,7 @@ struct handoff_retainer {
     struct handoff_count count;
 };
 
+/* The command's answer, once it has written the report. */
 struct handoff_verdict {
     uint32_t magic;
     uint32_t complete; /* The check was whole, and every file that was asked for is written. */

@@ -1,5 +1,3 @@
-/* message: our own messages to the user.
- * Context: any. */
 #include "common/message.h"
 
 #include <errno.h>

@@ -137,7 +137,9 @@ static int get_status(const char *path, int flags, struct stat *status)
     return (int)SYSCALL(newfstatat, AT_FDCWD, path, status, flags);
 }
 
-/* The rule of the kernel's protected_symlinks, protected_regular and protected_hardlinks, which may be off. */
+/* In a directory that anyone can write to, an entry is trusted only if it belongs to us or to the directory's owner,
+ * and has no second hard link. The sysctls fs.protected_symlinks, fs.protected_regular and fs.protected_hardlinks guard
+ * against the same traps, but may be off. */
 static bool entry_is_planted(const char *path, const struct stat *entry)
 {
     char directory_path[PATH_MAX];
@@ -161,7 +163,8 @@ bool output_file_is_planted(const char *path)
     return get_status(path, AT_SYMLINK_NOFOLLOW, &entry) == 0 && entry_is_planted(path, &entry);
 }
 
-/* A FIFO's reader gets a moment to arrive; waiting for ever would hang the program. */
+/* Opening a FIFO for writing blocks until it has a reader, which could hang the program. With O_NONBLOCK it fails with
+ * ENXIO instead, and is tried again for two seconds. */
 static int open_without_hanging(const char *path, int flags)
 {
     for (int step = 0;; step++) {
@@ -206,7 +209,7 @@ int output_file_open(const char *path, bool truncate)
     if (descriptor < 0)
         return descriptor;
 
-    /* What lies behind /dev/stdout belongs to whoever redirected it. */
+    /* A name such as /dev/stdout is never emptied: the file behind it belongs to whoever redirected it. */
     int result = check_and_empty(descriptor, path, is_link, truncate && output_file_named_descriptor(path) < 0);
 
     if (result < 0)

@@ -26,7 +26,8 @@ bool output_file_pattern_is_valid(const char *pattern);
 /* Returns the descriptor that a path such as /dev/stdout or /dev/fd/7 stands for, or -1. */
 int output_file_named_descriptor(const char *path);
 
-/* Whether the entry at `path` is in a directory that anyone can write to, and may be another user's trap. */
+/* Whether the entry at `path` may be "planted": put by another user in a directory that anyone can write to, such as
+ * /tmp, to have us overwrite some other file through a link, or write the report where that user can read it. */
 bool output_file_is_planted(const char *path);
 
 /* Opens for appending, close-on-exec, creating the file if need be and emptying it if `truncate`. Returns the

@@ -88,8 +88,9 @@ static bool holds(const char *bytes, size_t size_bytes, const char *text)
     return memmem(bytes, size_bytes, text, strlen(text)) != NULL;
 }
 
-/* With no loader of its own it may be a loader, run as a program, or have libleakscan.a in it. Each has a telling text
- * among its constants. */
+/* A file without PT_INTERP is usually a static program, into which nothing can be preloaded. Two kinds can be watched
+ * all the same, and are known by a string among their constants: glibc's loader, run as a program, by its option
+ * --inhibit-rpath; and a program with libleakscan.a in it, by the argument that starts the helper. */
 static NOINLINE enum program_kind examine_static(const struct elf *elf)
 {
     char bytes[SEARCH_BYTES];
@@ -111,6 +112,8 @@ static NOINLINE enum program_kind examine_static(const struct elf *elf)
     return kind;
 }
 
+/* Whether exec would give the program a new user, group or capabilities. The kernel then sets AT_SECURE, and the loader
+ * ignores any path in LD_PRELOAD. A nosuid mount and PR_SET_NO_NEW_PRIVS each prevent the gain. */
 static bool gains_privileges(int file)
 {
     struct stat status = { 0 };
@@ -154,7 +157,7 @@ const char *program_file_cut_interpreter(char *head)
     return interpreter;
 }
 
-/* Opening anything else could block, or do something. */
+/* Opens only a regular file: opening a FIFO could block, and opening a device can act on it. */
 static int open_regular(int directory, const char *path)
 {
     struct stat status = { 0 };

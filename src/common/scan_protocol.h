@@ -1,13 +1,14 @@
-/* scan_protocol: how `leakscan scan` asks a watched process for a scan.
+/* scan_protocol: how the client, `leakscan scan`, asks a watched process for a scan.
  * Context: any.
  *
- * The command listens on an abstract Unix socket named after a random token, and queues the private signal with that
- * token as its value. The process connects, reads a uint32_t length and that much option text, and sends a hand-off
- * stream. So asking takes the right to send a signal, and the watched process listens on nothing.
+ * The client listens on an abstract Unix socket named after a random number, the "token", and queues PRIVATE_SIGNAL
+ * with the token as its value. The process connects, reads a uint32_t length and that much option text, and sends a
+ * hand-off stream. So asking takes the right to send a signal, and the watched process listens on nothing.
  *
- * Anyone can read the socket's name, and take it over once the command has gone. So the listener must be the user that
- * the signal names, and must repeat the signal's secret: after the option text come a NUL and the secret's bytes.
- * Earlier libraries stop reading at the NUL, and earlier commands send a secret of 0, which is not repeated. */
+ * An abstract socket has no permissions: anyone can read its name in /proc/net/unix, and take it over once the client
+ * has gone. So the listener must be the user that the signal names, and must repeat the signal's secret: after the
+ * option text come a NUL and the secret's bytes. Libraries that know of no secret stop reading at the NUL, and clients
+ * that know of none send 0, which is not repeated. */
 #ifndef LEAKSCAN_COMMON_SCAN_PROTOCOL_H
 #define LEAKSCAN_COMMON_SCAN_PROTOCOL_H
 
@@ -20,19 +21,21 @@
 
 #include "common/bounded_text.h"
 
-/* glibc keeps these two signals for itself, so programs can neither handle nor block them. The library shares the
- * first with glibc. It catches the second only as a sign of its presence, which anyone can read in /proc/PID/status. */
+/* glibc keeps 33 (SIGSETXID) and 32 (SIGCANCEL) for itself, so programs can neither handle nor block them. The
+ * library shares 33 with glibc. It catches 32 only as a sign of its presence, which anyone can read in the SigCgt
+ * line of /proc/PID/status. */
 enum {
     PRIVATE_SIGNAL = 33,
     PRESENCE_SIGNAL = 32,
 };
 
-/* In the name of a mapping of every watched process, since glibc too may come to catch both signals. Where the library
- * is loaded but does not watch, one such mapping is write-only. */
+/* glibc too may come to catch both signals, so the client also looks for this in the names in /proc/PID/maps. Where the
+ * library is loaded but does not watch, it makes one such mapping write-only, as a sign not to send the signal. */
 #define PRESENCE_MAPPING "libleakscan"
 /* The value that asks a thread to stand still. */
 #define SCAN_TOKEN_STAND_STILL UINT64_C(0)
-/* Values that the library sends itself: to mend a wait that tracing broke, and to start on the requests that wait. */
+/* Values that the library sends itself: to have its handler resume a system call that a stop by ptrace has cut short,
+ * and to start on the requests that are queued. */
 #define SCAN_TOKEN_MEND_WAIT UINT64_C(2)
 #define SCAN_TOKEN_SERVE_NEXT UINT64_C(4)
 /* In a token: the sender has unblocked the signal with ptrace, and the handler must block it again. */

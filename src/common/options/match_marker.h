@@ -1,6 +1,7 @@
-/* match_marker: finds out whether `only` has matched any program of a run. `leakscan run` makes an empty file, and each
- * program that is watched removes it, or writes to it if it belongs to another user. The first process looks as it
- * ends. Context: any. */
+/* match_marker: finds out whether the `only` option has matched any program of a run. `leakscan run` makes an empty
+ * file, the "marker". Each program that is watched removes it, or writes to it if it may not remove it. So a marker
+ * that is still there and empty when the first process ends means that nothing has matched.
+ * Context: any. */
 #ifndef LEAKSCAN_COMMON_OPTIONS_MATCH_MARKER_H
 #define LEAKSCAN_COMMON_OPTIONS_MATCH_MARKER_H
 

@@ -14,8 +14,8 @@ int options_parse_text(struct options *options, const char *text, char message[O
 /* Applies one item. `value` is NULL for a bare name. Returns as options_parse_text() does. */
 int options_apply(struct options *options, const char *name, const char *value, char message[OPTIONS_MESSAGE_SIZE]);
 
-/* Appends to `text` the items of `source`, less those that name the origin. Returns 0, -ENOSPC, or -EINVAL for
- * broken quoting. */
+/* Appends to `text` the items of `source`, less the origin-* options (see options.h). Returns 0, -ENOSPC, or -EINVAL
+ * for broken quoting. */
 int options_append_without_origin(char *text, size_t capacity, const char *source);
 
 /* Appends one item to the NUL-terminated `text`, quoted so that options_parse_text() reads back exactly `value`.

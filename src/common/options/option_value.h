@@ -6,8 +6,8 @@
 #include "common/bounded_text.h"
 #include "common/options/option_table.h"
 
-/* `value` is NULL for a bare name. Text is copied into the options' storage, where it may already lie unclaimed.
- * Returns 0, -EINVAL for a bad value, or -ENOSPC when the storage or a list is full. */
+/* `value` is NULL for a bare name. Text is copied into the options' storage, and may already lie in the free end of
+ * that. Returns 0, -EINVAL for a bad value, or -ENOSPC when the storage or a list is full. */
 int option_value_store(struct options *options, const struct option_definition *definition, const char *value);
 
 /* Says what the option takes, to follow the word "takes". */

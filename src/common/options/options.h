@@ -1,4 +1,4 @@
-/* options: one table of options for the LEAKSCAN variable and the command line.
+/* options: the values of all options, from the LEAKSCAN variable or the command line. option_table.c declares them.
  * Context: any, the first malloc included. Allocates nothing, and uses neither stdio nor the locale. */
 #ifndef LEAKSCAN_COMMON_OPTIONS_OPTIONS_H
 #define LEAKSCAN_COMMON_OPTIONS_OPTIONS_H
@@ -79,14 +79,15 @@ struct options {
     int show_contents;
     int log_fd; /* 2 by default. Of log-fd and log-file, the later one wins: log-fd resets log_file to NULL. */
     const char *log_file;
-    /* Set by the first watched process, for itself and its descendants: `origin-pid` and `origin-directory`. They
-     * are not for users. Relative paths in every option count from origin_directory. */
+    /* The "origin" is the first watched process of a run. It sets these two, `origin-pid` and
+     * `origin-directory`, for itself and its descendants. They are not for users. Relative paths in every option
+     * count from origin_directory. */
     int origin_pid;
     const char *origin_directory;
     /* Set by `leakscan run`. The first names a file that stays empty until `only` has matched: see match_marker.h. */
     const char *origin_marker;
-    bool origin_is_stand_in; /* It was called by valgrind's name. */
-    bool detect_leaks;       /* No after detect_leaks=0 in LSAN_OPTIONS: LeakSanitizer's calls then check nothing. */
+    bool origin_is_stand_in; /* The command was called by the name `valgrind`. */
+    bool detect_leaks;       /* False after detect_leaks=0 in LSAN_OPTIONS: LeakSanitizer's calls then check nothing. */
     const char *only;        /* Like the next two: globs with commas between them. */
     const char *trace_children_skip;
     const char *modules;
