@@ -11,12 +11,13 @@
 struct block_source {
     /* An analysis writes the blocks' marks, and nothing else. */
     const struct block_tree *heap_blocks;
-    /* Those that the program has carved from larger memory, and declared. A heap block that they are carved from is
-     * their "carrier", and its site has SITE_CARRIES_POOL. NULL if there have been none. */
+    /* "Pool blocks": those that the program has carved from larger memory, and declared with leakscan_pool_alloc().
+     * A heap block that they are carved from is their "carrier", and its site has SITE_CARRIES_POOL. NULL if there
+     * have been none. */
     const struct block_tree *pool_blocks;
     bool has_ignored_blocks; /* Some site may have SITE_IGNORED. */
     bool is_allocator_libcs;
-    bool has_known_headers; /* That allocator's headers have been seen to mean what src/libc takes them to. */
+    bool has_known_headers; /* libc's chunk headers have been seen to mean what src/libc takes them to. */
 
     const struct stable_array *sites;   /* Of pointers to struct site. */
     const struct stable_array *frames;  /* Of struct code_frame. */

@@ -1,5 +1,3 @@
-/* block_tree: the interval tree of live blocks.
- * Context: inside malloc, and threads stopped. Grows through platform_map_pages(), since malloc would re-enter us. */
 #include "index/block_tree.h"
 
 #include <errno.h>
@@ -82,8 +80,8 @@ static bool install(void *_Atomic *place, void *node, size_t size_bytes)
     return *place != NULL;
 }
 
-/* A heap that has filled the region below with small blocks will fill this one too, and then a huge page saves 512
- * page faults and wastes nothing. */
+/* Samples the common tier's leaf for the 8 MiB below `address`. A heap that has filled those with small blocks will
+ * fill the next too. Its leaf is exactly one huge page, which then saves 512 page faults and wastes nothing. */
 static bool follows_dense_leaf(const struct block_tree *tree, uintptr_t address)
 {
     const uint64_t *leaf =

@@ -1,10 +1,15 @@
-/* block_tree: the interval tree of live blocks. It is a radix tree keyed by address, so it is sorted by construction.
- * Context: inside malloc, and threads stopped. Takes no lock.
+/* block_tree: finds live blocks by any address in them. It is a radix tree keyed by address, like a page table, so it
+ * is sorted by construction.
+ * Context: inside malloc, and threads stopped. Takes no lock, and grows through platform_map_pages().
  *
- * Blocks go into tiers by their footprint, the distance within which no other block can start. A tier has one slot
- * for each granule of address space and holds blocks of at least a granule, so a slot belongs to one block and is
- * written with a plain store. Its blocks are smaller than the next tier's granule, so the block that contains an
- * address is at most 32 slots back. */
+ * A block's "footprint" is the distance from its start within which no other block can start: for glibc, the size of
+ * its chunk. The footprint chooses one of eight "tiers". Each tier cuts the address space into aligned "granules" of
+ * one size, and has a "slot" for each, which describes the block that starts there. The slots lie in "leaves", which
+ * are mapped when first needed.
+ *
+ * For example, the common tier has granules of 32 bytes, and takes footprints from 32 to 1,023. None of those is less
+ * than a granule, so no two live blocks share a slot, and threads write slots with plain stores. None reaches the next
+ * tier's granule, so the block that contains an address starts at most 32 slots back. */
 #ifndef LEAKSCAN_INDEX_BLOCK_TREE_H
 #define LEAKSCAN_INDEX_BLOCK_TREE_H
 
@@ -21,7 +26,8 @@ enum {
     BRANCH_WIDTH = 1 << BRANCH_SHIFT,
 };
 
-/* The head word of a slot, which is zero when the slot is empty. The mark is its first byte. */
+/* A slot's first word, its "head", is zero when the slot is empty. Its first byte is the block's mark (scanner/heap.h).
+ * In the tiers below TIER_FIRST_LARGE the head is the whole slot. */
 enum {
     HEAD_OFFSET_SHIFT = 8, /* Of the block in its granule. This field and the next two are for small blocks. */
     HEAD_SIZE_SHIFT = 13,
@@ -31,13 +37,14 @@ enum {
     HEAD_OFFSET_MASK = (1 << COMMON_GRANULE_SHIFT) - 1,
 };
 
-/* A site reference is a site's number, with this flag if freeing its blocks needs more than removing them. */
+/* A "site reference" is the number of a site (records.h), with this flag if free must take the slow path for its
+ * blocks: they may be link maps of the loader's, or carriers of pool blocks, or the blame option is on. */
 #define SITE_WATCHED (UINT32_C(1) << 30)
 
 struct block_record {
     uintptr_t start;
     size_t size;   /* As requested. */
-    size_t extent; /* What the program may use. */
+    size_t extent; /* What the program may use, as malloc_usable_size() says. */
     uint32_t site; /* A site reference; never 0. */
     uint8_t *mark; /* Given by lookups. Zero between scans. */
 };
@@ -57,7 +64,7 @@ bool block_tree_find_start(const struct block_tree *tree, uintptr_t start, struc
 bool block_tree_find(const struct block_tree *tree, uintptr_t address, struct block_record *found);
 /* Whether any block has a byte in the range. */
 bool block_tree_overlaps(const struct block_tree *tree, struct address_range range);
-/* False if no block has ever started anywhere near the address. */
+/* Whether any tier has a leaf for the address. If not, no block has ever started in the aligned 8 MiB around it. */
 bool block_tree_has_leaf(const struct block_tree *tree, uintptr_t address);
 void block_tree_set_site(const struct block_record *block, uint32_t site);
 

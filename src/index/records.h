@@ -1,5 +1,6 @@
 /* records: what is known of a block besides its place. Each block names a site, a site lists frames, and a frame lies
- * in a module, all by number. Context: any. Declarations only. */
+ * in a module, all by number.
+ * Context: any. Declarations only. */
 #ifndef LEAKSCAN_INDEX_RECORDS_H
 #define LEAKSCAN_INDEX_RECORDS_H
 
@@ -16,15 +17,19 @@ enum site_flag {
     SITE_OF_LOADER = 1 << 0,
     SITE_OF_ALLOCATOR = 1 << 1, /* An allocator other than libc's has called malloc for itself. */
     SITE_IGNORED = 1 << 2,      /* By leakscan_ignore() or leakscan_disable(). */
-    SITE_CARRIES_POOL = 1 << 3, /* Pool blocks have been carved from the block. */
+    SITE_CARRIES_POOL = 1 << 3, /* The block is a carrier: see pool_blocks in block_source.h. */
 };
 
 /* A call stack that has allocated, with what else its blocks have in common. Every field but `number` is part of the
  * site's identity. */
 struct site {
     uint32_t number;
-    uint32_t epoch; /* Rises at each fork and scope, so that a scan can leave out the blocks from before. */
-    uint32_t type;  /* 0, or 1 plus its number. With SITE_CARRIES_POOL, the bytes before the first pool block. */
+    /* The value of a counter when the blocks were allocated. It rises as a leakscan.h scope begins, and with
+     * inherited=no in a forked child, so that a scan can leave out the blocks from before. */
+    uint32_t epoch;
+    /* 0, or 1 plus the number of a declared_type. With SITE_CARRIES_POOL it is instead the count of bytes before the
+     * first pool block. */
+    uint32_t type;
     uint16_t frame_count;
     uint8_t function; /* enum allocation_function */
     uint8_t flags;
@@ -39,8 +44,10 @@ enum {
 #define NO_MODULE HANDOFF_NONE
 
 struct code_frame {
-    uintptr_t return_address; /* One past an interrupted instruction's first byte, if no call made the frame. */
-    uint32_t module;          /* Or NO_MODULE. */
+    /* The frame's code is looked up at this minus 1, inside the call. So if a signal and not a call has left the frame,
+     * this is the address of the interrupted instruction plus 1. */
+    uintptr_t return_address;
+    uint32_t module; /* Or NO_MODULE. */
 };
 
 /* The program or a shared library. It is remembered after it is unloaded, for the stacks that passed through it. */

@@ -1,5 +1,3 @@
-/* stable_array: an array that only grows and whose items never move, and the lasting memory behind it.
- * Context: any, malloc included. */
 #include "index/stable_array.h"
 
 #include <errno.h>
@@ -9,7 +7,8 @@ enum {
     LASTING_CHUNK_BYTES = 256 << 10
 };
 
-/* The cursor lives in the chunk, so that a fork in the middle of an update leaves the child a matching pair. */
+/* The count of used bytes lives in the chunk, so that one store changes both. With two variables, a fork by another
+ * thread between the two stores would leave the child one chunk with the count of another. */
 struct lasting_chunk {
     size_t used_bytes;
     char bytes[];
