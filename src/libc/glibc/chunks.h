@@ -18,7 +18,8 @@ enum {
 enum {
     /* From the end of a block's usable bytes to the start of the next block. */
     LIBC_BLOCK_GAP_BYTES = 8,
-    /* M_PERTURB does not fill the blocks that come from a thread's cache (tcache), and this is too large for that. */
+    /* The size of a trial block that shows whether malloc fills new blocks (M_PERTURB). It does not fill those that
+     * come from a thread's cache (tcache), so this is too large for that. */
     LIBC_FILLED_BLOCK_BYTES = 1536,
 };
 

@@ -8,7 +8,8 @@
 #define USUAL_HEAP_ALIGNMENT ((uintptr_t)64 << 20)
 #define LARGEST_HEAP_ALIGNMENT ((uintptr_t)4 << 30)
 
-/* An arena (struct malloc_state) has these, in the reverse order. Each bin is two words: the ends of a list. */
+/* An arena (struct malloc_state) has in a row: the fast bins, two more words, and the bins. Each bin is two words,
+ * which point to the first and the last chunk of its list. */
 enum {
     BIN_COUNT = 127,
     WORDS_BEFORE_BINS = 2, /* The top chunk and the last remainder. */
@@ -27,7 +28,8 @@ struct heap_header {
     size_t writable_bytes;
 };
 
-/* Returns the heap's writable size, or 0. The tree is asked first, so that no untouched page is read. */
+/* Returns the writable size of the heap that starts at `address`, or 0 if the words there cannot be a heap_info. An
+ * address with no block near it is passed over unread, so that no untouched page is read. */
 static size_t heap_size_at(const struct libc_heaps *heaps, uintptr_t address)
 {
     if (!heaps->is_private(heaps->map, address) || !block_tree_has_leaf(heaps->blocks, address) ||
@@ -57,8 +59,9 @@ bool libc_is_heap_reserve(const struct libc_heaps *heaps, struct address_range m
     return false;
 }
 
-/* A heap has a mapping of its own, unless the kernel has merged that with the one before. In a large reservation each
- * look costs a page table, so most of the unusual places are passed over. */
+/* A heap starts a mapping, unless the kernel has merged that with the one before. Reading every possible place in a
+ * large, untouched mapping would cost a page table each. So only these are tried: the start of the mapping, the end of
+ * the last heap, multiples of 64 MiB, and places with small blocks near them. */
 void libc_visit_heaps(const struct libc_heaps *heaps, struct address_range mapping, libc_heap_visitor *visit,
                       void *context)
 {
@@ -82,9 +85,10 @@ static bool are_bins(const uintptr_t *first)
     return true;
 }
 
-/* Packaged libc has no symbol for the arena. glibc treats a bin as the links of a chunk, so an empty one is two words
- * that point a chunk header before themselves. The last bin is never used, and so marks the end of them. The handle is
- * the address of the first. */
+/* main_arena is static, and a packaged libc is stripped, so the arena is found by its bins. glibc treats a bin as the
+ * links (fd and bk) of a chunk that would start 16 bytes earlier, and both words of an empty bin point there. The last
+ * bin is never used, so it always looks like that, and the search runs down from the end of `data` to meet it first.
+ * The handle is the address of the first bin. */
 uintptr_t libc_find_first_arena(const struct memory_view *memory, struct address_range data)
 {
     const uintptr_t start = align_up(data.start, WORD_BYTES);
@@ -109,7 +113,9 @@ bool libc_is_chunk_header_in_block(const struct libc_heaps *heaps, uintptr_t add
            address == block.start + block.extent - WORD_BYTES;
 }
 
-/* Not every release has fast bins, so going back stops at a pointer that something else in libc may hold. */
+/* The fast bins come before the top chunk's pointer, but not every release has them, and then those words are
+ * other variables of libc's. So the range stops at a word that points into a live block: it is no fast bin, and
+ * must stay a root. */
 struct address_range libc_first_arena_range(const struct libc_heaps *heaps, uintptr_t arena)
 {
     uintptr_t start = arena - WORDS_BEFORE_BINS * WORD_BYTES;
@@ -201,8 +207,9 @@ bool libc_is_in_other_arena(const struct libc_heaps *heaps, const struct block_r
            (size_and_flags(heaps, block->start - GLIBC_CHUNK_HEADER_BYTES) & GLIBC_CHUNK_IN_OTHER_ARENA);
 }
 
-/* The run ends in a fencepost, or else in the top chunk, which ends with a page. A chunk in use may do so too, and then
- * the next block starts a run of its own. */
+/* Walks from the block's chunk to the end of its run: a fencepost (see end_of_run()), or else the top chunk, which ends
+ * at a page boundary. A chunk in use may happen to end at one too. The walk then stops early, and the call for the next
+ * block covers the rest. */
 struct address_range libc_chunks_around(const struct libc_heaps *heaps, const struct block_record *block,
                                         struct address_range within)
 {

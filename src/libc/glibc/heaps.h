@@ -1,7 +1,6 @@
 /* heaps: finds the memory of glibc's allocator, which holds freed blocks and must not be a root. An "arena" is one set
  * of free lists ("bins"). The first lies in libc's data, and takes its memory from the break area. Each other lies at
- * the start of a "heap", an aligned mapping, and may have more heaps. The free end of an arena's memory is its "top"
- * chunk.
+ * the start of a "heap", an aligned mapping, and may have more heaps. An arena's free end is its "top" chunk.
  *
  * Each part is recognised by its contents, so a layout that differs is simply not found, and stays a root.
  * Context: threads stopped. */
@@ -28,14 +27,16 @@ struct libc_heaps {
 
 typedef void libc_heap_visitor(void *context, struct address_range part);
 
-/* `data` is a readable range of libc's initialised data. Returns a handle for the next two, or 0. */
+/* Finds the first arena (main_arena in malloc.c) in `data`, a readable range of libc's initialised data. Returns a
+ * handle for the next two, or 0. */
 uintptr_t libc_find_first_arena(const struct memory_view *memory, struct address_range data);
 struct address_range libc_first_arena_range(const struct libc_heaps *heaps, uintptr_t arena);
 
 /* The first arena maps its memory when it cannot move the break, or is told to use huge pages. This returns its top
  * chunk if so, and otherwise 0. */
 uintptr_t libc_find_mapped_top(const struct libc_heaps *heaps, uintptr_t arena, struct address_range break_area);
-/* Nothing lists those mappings, so this looks at the start of every page in use in a private one. */
+/* Visits the memory that the first arena has mapped within `mapping`, which is private. glibc keeps no list of it, so
+ * this tests whether a run of chunks starts at each page that is in use. `top` is from libc_find_mapped_top(). */
 void libc_visit_first_arenas_memory(const struct libc_heaps *heaps, struct address_range mapping, uintptr_t top,
                                     libc_heap_visitor *visit, void *context);
 
@@ -43,11 +44,12 @@ void libc_visit_first_arenas_memory(const struct libc_heaps *heaps, struct addre
 void libc_visit_heaps(const struct libc_heaps *heaps, struct address_range mapping, libc_heap_visitor *visit,
                       void *context);
 
-/* Whether an inaccessible mapping is the room that a heap keeps to grow into. */
+/* glibc maps a heap at its largest size with PROT_NONE, and makes it writable as it grows. Returns whether an
+ * inaccessible mapping is the rest of such a heap. */
 bool libc_is_heap_reserve(const struct libc_heaps *heaps, struct address_range mapping);
 
-/* malloc refers to a chunk by the address of its header, and so seems to point into the last word of the block before.
- */
+/* malloc refers to a chunk by the address of its header, whose first word is also the last usable word of the block
+ * before (see chunks.h). Returns whether `address` is such a word, so that a pointer to it may be only malloc's. */
 bool libc_is_chunk_header_in_block(const struct libc_heaps *heaps, uintptr_t address);
 
 /* Whether the block's header says that it lies in a heap that libc_visit_heaps() should have found. */

@@ -15,7 +15,9 @@ uintptr_t libc_first_frames_end(void)
     return (uintptr_t)__libc_stack_end;
 }
 
-/* The count of arguments is at the end of the first stack, or in a static program a few words above it. */
+/* The kernel starts a process with argc, the arguments, a NULL and the environment on its stack. __libc_stack_end
+ * points at argc, or in a static program a few words below it. So this looks for a small number that is followed by a
+ * pointer up the stack, and by a NULL that many words later. */
 char **libc_first_arguments(void)
 {
     uintptr_t *count = __libc_stack_end;

@@ -19,7 +19,8 @@ enum {
     HEAD_SELF_WORD = 2,
 };
 
-/* The kernel places no mapping within the stack limit of the first stack, and leaves at least this much. */
+/* The first thread's stack grows on demand. The kernel starts its mappings at least RLIMIT_STACK below that stack, and
+ * never less than 128 MiB (mmap_base in arch/x86/mm/mmap.c), so what lies within this gap is taken for stack. */
 #define SMALLEST_STACK_GAP ((uintptr_t)120 << 20)
 #define LARGEST_STACK_GAP ((uintptr_t)4 << 30)
 
@@ -35,7 +36,8 @@ struct list_links {
     uintptr_t previous;
 };
 
-/* None of the fields that we ask for comes first in its struct. */
+/* Returns 0 for a field that glibc does not describe. That is no real offset, since none of the fields that we ask for
+ * comes first in its struct. */
 static size_t offset_in(const struct field_description *field)
 {
     return field != NULL ? field->offset : 0;
@@ -55,11 +57,13 @@ static void find_stack_lists(struct libc_threads *threads, void *(*find)(const c
         return;
     threads->stacks_in_use = loader_state + in_use;
     threads->stacks_given = loader_state + given;
-    /* The cache is not described, but follows the other two lists. Its links are checked as it is walked. */
+    /* No symbol gives the offset of _dl_stack_cache, but it follows the other two lists. A wrong guess shows as links
+     * that lead to no descriptor, in visit_list(). */
     threads->stacks_cached = threads->stacks_given + sizeof(struct list_links);
 }
 
-/* If the loader does not say, it reaches at least as far as libc's variables and the caller's. */
+/* The size of a thread's static TLS, without the descriptor, which _dl_get_tls_static_info counts in. If the loader
+ * does not say, static TLS reaches at least as far down as errno and `own_tls`. */
 static size_t find_static_tls_size(const struct libc_threads *threads, void *(*find)(const char *name),
                                    const void *own_tls)
 {
@@ -131,8 +135,9 @@ struct address_range libc_thread_storage(const struct libc_threads *threads, uin
                                    thread_pointer + threads->descriptor_bytes };
 }
 
-/* The fields `stackblock` and `stackblock_size` are not described. They are the only two words in a row that give a
- * range which starts below the descriptor and ends just above it. */
+/* glibc keeps a thread's stack in the descriptor's fields `stackblock` and `stackblock_size`, but exports no
+ * offsets for them. They are the only two words in a row that give a range which starts below the descriptor and
+ * ends just above it. */
 struct address_range libc_thread_stack(const struct libc_threads *threads, const struct memory_view *memory,
                                        uintptr_t thread_pointer)
 {
@@ -171,8 +176,8 @@ static int read_int(const struct walk *walk, uintptr_t address)
     return value != NULL ? *value : 0;
 }
 
-/* The kernel clears the id as a thread ends. After a fork, the threads that vanished have none either, but they never
- * began to exit. */
+/* The kernel clears the descriptor's `tid` as a thread ends (CLONE_CHILD_CLEARTID). In a forked child the parent's
+ * other threads have no id either, but they never began to exit, which tells them apart. */
 static bool has_ended(const struct walk *walk, uintptr_t descriptor)
 {
     return read_int(walk, descriptor + walk->threads->id_offset) <= 0 &&

@@ -1,14 +1,15 @@
 /* threads: reads glibc's thread descriptors. A descriptor (struct pthread) lies at the thread pointer, at the top of
  * the thread's stack. Its layout is learnt at run time, from the symbols that glibc exports for debuggers; what cannot
- * be learnt is reported as unknown, and the scan then takes more roots. Context: inside malloc, and threads stopped. */
+ * be learnt is reported as unknown, and the scan then takes more roots.
+ * Context: inside malloc, and threads stopped. */
 #ifndef LEAKSCAN_LIBC_GLIBC_THREADS_H
 #define LEAKSCAN_LIBC_GLIBC_THREADS_H
 
 #include "common/memory_view.h"
 
 enum {
-    /* The values of later keys are stored in memory that glibc allocates, and loses if that happens as the thread ends
-     * (PTHREAD_KEY_2NDLEVEL_SIZE). */
+    /* A descriptor holds the values of this many pthread keys (PTHREAD_KEY_2NDLEVEL_SIZE). For a later key
+     * pthread_setspecific allocates, and glibc loses that memory if this happens as the thread ends. */
     LIBC_KEYS_IN_DESCRIPTOR = 32
 };
 
@@ -69,7 +70,9 @@ struct ended_thread {
     struct address_range descriptor; /* pthread_join waits on a word in this. */
     bool has_given_stack;            /* It is the program's memory, and may have found another use. */
     struct address_range dead_stack; /* What nothing can read any more. May be empty. */
-    uintptr_t unjoined_vector;       /* Points into its TLS vector if it has been neither joined nor detached; or 0. */
+    /* If it has been neither joined nor detached, this points into its "TLS vector" (glibc's dtv): the heap block that
+     * lists its TLS for each module. Otherwise 0. */
+    uintptr_t unjoined_vector;
 };
 
 typedef void ended_thread_visitor(void *context, const struct ended_thread *thread);
