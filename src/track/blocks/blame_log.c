@@ -1,8 +1,7 @@
-/* blame_log: for each live block, the last freed or shrunk block that held a pointer to it.
- * Context: inside malloc, and threads stopped.
- *
- * The log is a second block tree, so it needs no lock and has at most one entry for each live block. An entry's site
- * is a made-up one whose frames are the two real sites, and its size and extent hold the pointer's offset. */
+/* The log is a second block tree, keyed by the block that was pointed to. So it needs no lock, and has at most one
+ * entry for each live block. An entry's fields are put to other uses. Its site is a made-up one, a "pair", whose frames
+ * are the sites that allocated and freed the holder. Its size and extent are the low and the high ten bits of the
+ * pointer's offset in the holder, in words. */
 #include "track/blocks/blame_log.h"
 
 #include "track/blocks/operation.h"
@@ -113,7 +112,9 @@ static void read_run(void *release, struct address_range run, bool is_resident)
             read_words(release, page, page + platform_page_bytes());
 }
 
-/* A whole page inside a block may be protected, or never have been touched. One in swap looks like the latter. */
+/* The program may have protected a whole page inside a block, so each is probed. Pages that were never touched are
+ * skipped by asking mincore. That reports a page in swap as absent too, so on a machine with swap it is asked only
+ * about large blocks. */
 static NOINLINE void read_whole_pages(struct release *release, uintptr_t start, uintptr_t end)
 {
     const bool reads_all =

@@ -1,4 +1,4 @@
-/* blame_log: for each live block, the last freed or shrunk block that held a pointer to it.
+/* blame_log: for each live block, the last freed or shrunk block that held a pointer to it: its "holder".
  * Context: inside malloc, and threads stopped. Used only with the blame option. */
 #ifndef LEAKSCAN_TRACK_BLOCKS_BLAME_LOG_H
 #define LEAKSCAN_TRACK_BLOCKS_BLAME_LOG_H

@@ -1,5 +1,3 @@
-/* declarations: what a program has told us about its memory through leakscan.h.
- * Context: inside malloc. */
 #include "track/blocks/declarations.h"
 
 #include <string.h>
@@ -87,7 +85,7 @@ bool declarations_add_pool_block(struct address_range block, uint32_t site)
     if (block_tree_overlaps(&pool_blocks, block))
         return false;
     note_carving(block);
-    /* The tree has one slot for each word. */
+    /* The tree's finest tier has one slot for each word, so it cannot hold two blocks that start in the same one. */
     if (find_pool_block_in((struct address_range){ word, word + WORD_BYTES }, &other))
         declarations.has_crowded_pool = true;
     else if (block_tree_insert(&pool_blocks, &(struct block_record){ block.start, size, size, site, NULL }, size) < 0)

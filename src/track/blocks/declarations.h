@@ -1,4 +1,5 @@
-/* declarations: what a program has told us about its memory through leakscan.h.
+/* declarations: what a program has told us about its memory through leakscan.h. For pool blocks and their
+ * carriers, see index/block_source.h.
  * Context: inside malloc. A scan reads it with threads stopped. */
 #ifndef LEAKSCAN_TRACK_BLOCKS_DECLARATIONS_H
 #define LEAKSCAN_TRACK_BLOCKS_DECLARATIONS_H
@@ -20,7 +21,8 @@ extern INTERNAL struct block_tree pool_blocks;
 
 /* Finds the pool block that `address` points to, or else the heap block. */
 bool declarations_find_block(uintptr_t address, struct block_record *block);
-/* Moves a block to a site that is like its own but for these. */
+/* Gives a block another site: one with the same stack, but with these flags added and this type. A block has no room of
+ * its own for either. */
 void declarations_restate_site(const struct block_record *block, unsigned added_flags, uint32_t type);
 
 /* Returns false if it overlaps a live pool block. */

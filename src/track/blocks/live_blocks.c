@@ -61,8 +61,10 @@ static void *move_out_of_startup_pool(const struct operation *operation, const v
     return memcpy(block, old, lower_of(size, startup_pool_size_of(old)));
 }
 
-/* A block inside realloc is in neither its old place nor its new one, so no scan may run then. A scan closes the gate,
- * and then needs only wait for the threads that are past it. */
+/* A block inside realloc is out of the tree, so a scan would not read it, and what only it points to would look lost.
+ * The scan therefore waits until no thread is resizing. So that busy threads cannot keep it waiting, it first closes
+ * the "gate" (tracker.gate), at which new resizes wait. The gate holds the process's id, so that a child that is forked
+ * while it is closed does not wait. */
 bool live_blocks_begin_resize(void)
 {
     const bool was_resizing = this_thread.is_resizing;
@@ -86,7 +88,8 @@ void live_blocks_end_resize(bool was_resizing)
     }
 }
 
-/* Growth keeps all that the program could use before, which an allocator that cannot be measured leaves unknown. */
+/* How many bytes must not be scrubbed after realloc. The program may have used the old block up to its usable size, so
+ * growth keeps that much, or everything if that size is not known. */
 static size_t bytes_kept(const struct allocator *allocator, const struct block_record *old, size_t size)
 {
     if (size < old->size)
@@ -94,7 +97,8 @@ static size_t bytes_kept(const struct allocator *allocator, const struct block_r
     return old->site != SITE_NONE && allocator->usable_size != NULL ? old->extent : SIZE_MAX;
 }
 
-/* Mapped blocks are otherwise left as they come. */
+/* After shrinking, the old contents remain between the new size and the end of the block. live_blocks_add() scrubs that
+ * in most blocks, but takes one with pages of its own to be fresh from the kernel. */
 static void scrub_cut_off_end(const struct allocator *allocator, void *block, size_t size)
 {
     const struct block_measure measure = allocator_measure(allocator, block, size);

@@ -10,9 +10,11 @@
 
 /* Adds a block, and scrubs it from `scrub_from` on. */
 void live_blocks_add_slowly(const struct operation *operation, void *block, size_t size, size_t scrub_from);
-/* Removes a block if it is known. Returns false if it must not be passed on to the allocator. */
+/* Removes a block if it is known. Returns false for a block of the start-up pool, which must not be passed on
+ * to the allocator. */
 bool live_blocks_remove_slowly(void *block, const struct caller *caller);
-/* Between these a scan lets the thread run on. The first returns what to pass to the second. */
+/* These bracket a time in which a block is out of the tree, as inside realloc. A scan that stops the thread there lets
+ * it run on, and tries again. The first returns what to pass to the second. */
 bool live_blocks_begin_resize(void);
 void live_blocks_end_resize(bool was_resizing);
 void *live_blocks_resize(const struct operation *operation, void *block, size_t size, const struct caller *caller);
@@ -52,7 +54,7 @@ ALWAYS_INLINE bool live_blocks_remove(void *block, const struct caller *caller)
 {
     uint64_t *slot = block_tree_common_slot(&tracker.blocks, (uintptr_t)block);
 
-    /* The allocator is about to miss the cache here, and can do so while we miss on the slot. */
+    /* free is about to read the block's header. Fetching that now overlaps its cache miss with ours on the slot. */
     __builtin_prefetch((const uintptr_t *)block - 1, 1);
     if (LIKELY(slot != NULL && block_head_starts_at(*slot, (uintptr_t)block) &&
                !(block_head_site(*slot) & SITE_WATCHED))) {

@@ -37,7 +37,8 @@ static uint8_t flags_of_call(const struct site *site, const struct caller *calle
            (this_thread.disabled_depth > 0 ? SITE_IGNORED : 0);
 }
 
-/* One frame is the entry point itself, but without its caller all sites would be one. */
+/* num-callers counts the entry point itself, which is not stored. At least its caller is kept, or all sites
+ * would be one. */
 static size_t frame_limit(void)
 {
     return higher_of((size_t)settings.options.num_callers - 1, 1);
@@ -57,7 +58,7 @@ static uint32_t intern(struct walk_notes *notes, enum allocation_function functi
         tracker_stop("cannot grow the store of stacks");
         return SITE_NONE;
     }
-    /* The loader frees a module's link map as it unloads the module. */
+    /* The loader frees a module's link map as it unloads the module, so watching its blocks is how we see that. */
     return (site->flags & SITE_OF_LOADER) || settings.options.blame ? number | SITE_WATCHED : number;
 }
 
@@ -69,7 +70,9 @@ static void note_loader_activity(void)
         tracker.on_loader_activity();
 }
 
-/* libunwind cannot be opened from inside the loader or the program's own malloc, or before libc is ready. */
+/* Runs the hooks for a call from the loader, or else opens libunwind if that is still to do. dlopen is not safe from
+ * inside the loader, or before libc has started and set `environ`. Nor is it if the program has its own malloc, which
+ * dlopen would call, and whose lock our caller may hold. */
 static void attend_to_loader(const struct caller *caller)
 {
     if (UNLIKELY(is_loaders(caller)))
@@ -134,7 +137,8 @@ static uint32_t find_site_without_cache(enum allocation_function function, const
     return call.site;
 }
 
-/* A signal handler that jumps out of an entry point leaves the thread busy. A call from higher up shows that. */
+/* A signal handler that leaves an entry point by longjmp leaves the thread marked as busy. A call that really is nested
+ * lies deeper in the stack than busy_frame, so one at or above it, on the same stack, shows that the mark is stale. */
 static bool has_jumped_out(const struct caller *caller)
 {
     const struct path_cache *paths = this_thread.paths;
@@ -160,7 +164,9 @@ struct operation operation_begin_slowly(const struct allocator *allocator, enum 
         return (struct operation){ allocator, 0, operation_find_site(function, caller) };
     }
 
-    /* A wrapper behind us on its way to libc, or an allocator that needs memory to answer us, as tcmalloc does. */
+    /* Two kinds of nested call are not tracked. A malloc wrapper that we forwarded to may call __libc_malloc,
+     * which is ours again, and the outer call will record that block. And an allocator may need memory to answer
+     * us, as tcmalloc does. */
     bool is_forwarded = (allocator == &libc_allocator && this_thread.busy_frame != NOT_READY) ||
                         range_contains(runtime_layout.allocator, caller->return_address);
     return (struct operation){ allocator, this_thread.busy_frame,

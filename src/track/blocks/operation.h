@@ -1,5 +1,7 @@
-/* operation: how every entry point begins and ends: it marks the thread as busy, and finds the call's site. The case of
- * a remembered path is inline. Context: inside malloc.
+/* operation: how every entry point (our malloc, calloc and so on) begins and ends. It finds the call's site, and marks
+ * the thread as "busy", so that a nested call from the allocator or a signal handler leaves the thread's path cache
+ * alone. The case of a path that is in that cache is inline.
+ * Context: inside malloc.
  *
  * The stack is found before the allocator is called, so that the walk's frames never hold the new block's address. */
 #ifndef LEAKSCAN_TRACK_BLOCKS_OPERATION_H
@@ -17,7 +19,7 @@ struct operation {
     uint32_t site;         /* A site reference, or SITE_NONE if the call is not tracked. */
 };
 
-/* For a thread that has its cache and is not nested. */
+/* Walks the stack and remembers the path. For a thread that has a path cache, and is not in another entry point. */
 uint32_t operation_find_site(enum allocation_function function, const struct caller *caller);
 struct operation operation_begin_slowly(const struct allocator *allocator, enum allocation_function function,
                                         const struct caller *caller);

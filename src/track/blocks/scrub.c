@@ -1,5 +1,3 @@
-/* scrub: clears recycled memory as it is handed out.
- * Context: inside malloc. */
 #include "track/blocks/scrub.h"
 
 #include <string.h>
@@ -26,7 +24,8 @@ static void clear(uintptr_t start, uintptr_t end)
     memset((void *)start, scrub_byte, end - start);
 }
 
-/* Reading a page that was never touched takes no memory. */
+/* Clears only the pages that are not all zeros. Reading one that was never touched takes no memory, since the kernel
+ * maps its shared zero page there. */
 static void clear_dirty_pages(uintptr_t start, uintptr_t end)
 {
     const uintptr_t page_bytes = platform_page_bytes();
@@ -41,7 +40,8 @@ static void clear_dirty_pages(uintptr_t start, uintptr_t end)
     }
 }
 
-/* A page that is not resident was never touched, or else is in swap with its dead pointers. Dropping it serves both. */
+/* A page that is not resident was never touched, or else is in swap with its stale pointers. After MADV_DONTNEED either
+ * reads as zeros, and neither has been brought into memory. */
 static void clear_run(void *all_resident, struct address_range run, bool is_resident)
 {
     *(bool *)all_resident &= is_resident;

@@ -40,7 +40,8 @@ static void set_up(void)
     tracker_forget_paths();
     libc_threads_learn(&own_threads, linkage_find, &this_thread);
     thread_lifetime_set_up();
-    /* Another allocator may be our caller, and hold its lock. It is asked from our constructor. */
+    /* Finding the fill byte takes a trial malloc. An allocator other than glibc's may be our caller now, and hold its
+     * lock, so tracker_learn_fill() asks it later, from our constructor. */
     scrub_fill_with(program_allocator.is_glibc ? allocator_find_fill(&program_allocator) : 0);
     if (frame_table_set_up() < 0 || site_store_set_up() < 0)
         tracker_stop("cannot map the first tables");
@@ -60,7 +61,8 @@ void tracker_start(void)
         platform_sleep(NS_PER_MS);
 }
 
-/* The thread counts as busy, so that a wrapper's call on to libc is not tracked, and scrubbed. */
+/* A malloc wrapper may pass the trial call on to __libc_malloc, which is ours. Marking the thread as busy keeps that
+ * block from being tracked and scrubbed, which would erase the fill. */
 void tracker_learn_fill(void)
 {
     if (this_thread.phase == THREAD_NEW)

@@ -9,7 +9,7 @@
 void tracker_start(void);
 /* Ordinary process: has scrubbing use the fill of an allocator that could not be asked at start-up. */
 void tracker_learn_fill(void);
-/* Runs `function` so that what it allocates is ours. */
+/* Runs `function` so that what it allocates comes from the start-up pool, and is not tracked. */
 void tracker_run_as_library(void (*function)(void));
 
 #endif

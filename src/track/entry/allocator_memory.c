@@ -1,6 +1,5 @@
-/* allocator_memory: learns who owns the memory that is taken from the kernel, by who calls for it. glibc's own
- * allocator calls none of these; a scan recognises its heaps.
- * Context: inside malloc, where the allocator may hold its own locks. */
+/* The owner is told by the return address of each call to mmap, sbrk and their like. glibc's malloc uses internal names
+ * for them, and so never comes here; a scan finds its memory by other means (libc/glibc/heaps.h). */
 #include "track/entry/allocator_memory.h"
 
 #include <stdarg.h>

@@ -64,7 +64,7 @@ static NOINLINE void release_to_libc(void *block, const struct caller *caller)
 NOINLINE void *entry_allocate_aligned(const struct allocator *allocator, size_t alignment, size_t size,
                                       enum allocation_function function, const struct caller *caller)
 {
-    /* jemalloc has no pvalloc, so the one found is libc's. */
+    /* jemalloc has no pvalloc, so the one found is libc's, and its block must be measured as libc's. */
     if (function == FUNCTION_PVALLOC && allocator->pvalloc == libc_allocator.pvalloc && tracker.state >= TRACKER_ON)
         allocator = &libc_allocator;
 
@@ -172,6 +172,7 @@ EXPORT int INTERPOSED(mallopt)(int parameter, int value)
 {
     const int is_set = NEXT(mallopt)(parameter, value);
 
+    /* M_PERTURB fills new blocks with the complement of the value (alloc_perturb in malloc.c). */
     if (is_set && parameter == M_PERTURB && tracker.state == TRACKER_ON)
         scrub_fill_with(value != 0 ? ~value & UINT8_MAX : 0);
     return is_set;

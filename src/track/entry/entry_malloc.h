@@ -1,8 +1,9 @@
 /* entry_malloc: the C allocation functions. Those that other modules name are declared here.
  * Context: inside malloc. errno is left as the allocator sets it.
  *
- * Each entry point is a thin shell, which passes its own frame record to the function that does the work and then
- * wipes what that left behind. */
+ * Each entry point is a thin shell, which passes its own frame record (THIS_CALLER) to the function that does the work,
+ * as the start of the stack walk. That function is never inlined, so every copy of the block's address that it makes
+ * lies in dead stack or a scratch register, where platform_wipe_traces() then erases it. */
 #ifndef LEAKSCAN_TRACK_ENTRY_ENTRY_MALLOC_H
 #define LEAKSCAN_TRACK_ENTRY_ENTRY_MALLOC_H
 
@@ -16,7 +17,8 @@ void entry_release(void *block, const struct caller *caller);
 void *entry_allocate_aligned(const struct allocator *allocator, size_t alignment, size_t size,
                              enum allocation_function function, const struct caller *caller);
 
-/* For callers that find libc's own definitions. */
+/* These forward to libc's allocator. They stand in for __libc_malloc and its like, and for libc's own definitions of
+ * malloc and the rest (see direct_lookups.c). */
 void *libc_entry_malloc(size_t size);
 void *libc_entry_calloc(size_t count, size_t size);
 void *libc_entry_realloc(void *block, size_t size);

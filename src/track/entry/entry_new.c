@@ -89,7 +89,8 @@ static bool must_forward(enum operator_form form)
     return !is_direct[form] && forward_to[form] != NULL;
 }
 
-/* The real operator calls the new_handler until it succeeds or throws. It may or may not have used our malloc. */
+/* After malloc has failed: the real operator calls the new_handler until it succeeds or throws. It may or may not have
+ * used our malloc, so any record of the block is dropped before ours is added. */
 static NOINLINE void *retry(enum operator_form form, enum allocation_function function, size_t size, uintptr_t second,
                             uintptr_t third, const struct caller *caller)
 {
@@ -109,7 +110,9 @@ static NOINLINE void *retry(enum operator_form form, enum allocation_function fu
     return live_blocks_end_operation(&operation, block, size, 0);
 }
 
-/* The pointer to an empty array lies just past its block. glibc has a header there, but others have the next block. */
+/* The pointer from new T[0] lies just past its block (see scanner/heuristics.h). glibc has a chunk header there, but
+ * other allocators have the next block, which the pointer would keep alive instead. So under those such a block is
+ * given one spare byte. */
 ALWAYS_INLINE bool may_be_empty_array(enum allocation_function function, size_t size)
 {
     return allocates_array(function) && UNLIKELY(runtime_layout.allocator.start != 0) &&

@@ -15,7 +15,8 @@ bool unseen_calls_are_made(void)
     return false;
 }
 
-/* The loader's code cannot be told by its address here. This is where it allocates for a new thread. */
+/* In a static program the loader's code is mixed with the rest, so its calls cannot be told by their return address.
+ * This is where it allocates a new thread's TLS vector, so the thread is flagged for that time. */
 void *_dl_allocate_tls(void *descriptor);
 INTERPOSE(_dl_allocate_tls);
 EXPORT void *INTERPOSED(_dl_allocate_tls)(void *descriptor)

@@ -2,8 +2,9 @@
 
 #include "track/blocks/tracker_start.h"
 
-/* The program's own allocator may be the caller, on its way to mmap. Before glibc 2.34 even a dlsym that succeeds would
- * call it back, so start-up is then left for later. */
+/* The program's own allocator may be the caller, on its way to mmap, and hold its lock. Start-up uses dlsym, which
+ * before glibc 2.34 calls calloc even when it succeeds (for the thread's dlerror state). So in such a program the
+ * symbol is read straight from the symbol tables, and start-up is left for later. */
 void *interpose_resolve(const struct next_symbol *symbol)
 {
     void *function = tracker.state == TRACKER_FRESH ? linkage_find_next_quietly(symbol->name) : NULL;

@@ -23,7 +23,8 @@
 /* Declares that we define INTERPOSED(name), and that this file uses NEXT(name): the definition that ours hides. */
 #define INTERPOSE(name) static struct next_symbol next_##name LINKAGE_NEXT_SYMBOL = { #name, NULL }
 #define NEXT(name) ((__typeof__(&(name)))interpose_next(&next_##name))
-/* The same for a function that we only call, where the program might give us the address of a stub. */
+/* The same for a function that we only call, but whose real address we need. If a program that is not
+ * position-independent takes a function's address, &name everywhere is that of a stub in the program's PLT. */
 #define LOOK_UP(name) INTERPOSE(name)
 #define ORIGINAL(name) NEXT(name)
 

@@ -18,7 +18,8 @@ static bool is_allocator_prefixed(void)
            (dynamic_find_function(allocator.map, "mi_free") || dynamic_find_function(allocator.map, "tc_free"));
 }
 
-/* These families are too many to follow, and following only some would pair allocations and frees wrongly. */
+/* Whether the module imports mimalloc's or tcmalloc's own names. We only warn of those: they are too many to intercept,
+ * and intercepting some would show us blocks without their frees. */
 static bool calls_allocator_directly(const struct link_map *map)
 {
     static const char *const prefixes[] = { "mi_malloc", "mi_zalloc",  "mi_calloc",   "mi_realloc", "mi_strdup",

@@ -1,5 +1,6 @@
 /* unseen_calls: notices the modules whose allocations go round us: those that call mimalloc or tcmalloc by their own
- * names, and those in another namespace. A module that is closed is looked at while it is still there.
+ * names, and those that dlmopen has put in another namespace, with a malloc of its own. dlclose is wrapped, to look at
+ * a module before it goes.
  * Context: ordinary process, and threads stopped. */
 #ifndef LEAKSCAN_TRACK_ENTRY_UNSEEN_CALLS_H
 #define LEAKSCAN_TRACK_ENTRY_UNSEEN_CALLS_H

@@ -33,8 +33,9 @@ uintptr_t dynamic_value(const struct link_map *map, Elf64_Sxword tag)
     return 0;
 }
 
-/* The loader relocates these entries in place, unless the section is read-only, as the vDSO's is. Some kernels link
- * that at a negative address. */
+/* The loader adds the object's load address to these entries in place, unless the section is read-only, as the vDSO's
+ * is. So a value below the load address still needs it added. The comparison is signed, because some kernels link the
+ * vDSO at a negative address. */
 void *dynamic_address(const struct link_map *map, Elf64_Sxword tag)
 {
     const uintptr_t address = dynamic_value(map, tag);
@@ -42,7 +43,8 @@ void *dynamic_address(const struct link_map *map, Elf64_Sxword tag)
     return (void *)(address != 0 && (intptr_t)address < (intptr_t)map->l_addr ? address + map->l_addr : address);
 }
 
-/* The symbols that may have the name. The few objects without a GNU hash table are searched whole. */
+/* The symbols that may have the name. In a DT_GNU_HASH table those of one bucket lie in a row, and the low bit of the
+ * chain word marks the last. The few objects without such a table are searched whole. */
 static struct index_range candidates(const struct link_map *map, const char *name)
 {
     const struct gnu_hash_table *table = dynamic_address(map, DT_GNU_HASH);

@@ -47,7 +47,7 @@ void *linkage_find_in_cxx_runtime(const char *name);
 void linkage_find_command(const char *search_path, char path[PATH_MAX]);
 void linkage_run_start_hooks(void);
 
-/* Makes sure that some mapping has PRESENCE_MAPPING in its name. */
+/* Makes sure that some mapping has PRESENCE_MAPPING in its name (see common/scan_protocol.h). */
 void linkage_show_presence(void);
 /* For a process that is not watched: makes a mapping with that name write-only, if it has any. */
 void linkage_show_absence(void);

@@ -35,15 +35,17 @@ static const struct link_map *find_allocator_ahead(void)
     return found;
 }
 
-/* A lookup that fails allocates its message. */
+/* A dlsym that fails allocates its message for dlerror(), from the program's own malloc if there is one. During
+ * start-up that may be our caller, and hold its lock, so a name that no object defines is not asked for. */
 static bool must_not_ask(void *handle, const char *name)
 {
     return runtime_layout.allocator_ahead.start != 0 && tracker.state == TRACKER_RESOLVING &&
            dynamic_first_definer(handle == RTLD_NEXT ? own_map()->l_next : _r_debug.r_map, NULL, name) == NULL;
 }
 
-/* A failure leaves a message that the program must not find, and a success clears it. dlerror() would translate it,
- * under a lock that this thread holds if the first malloc comes from setlocale. */
+/* A failed lookup leaves a message that the program's next dlerror() would find, and any lookup that succeeds clears
+ * it. Calling dlerror() would too, but that translates the message, under a lock that this thread holds already if the
+ * first malloc comes from setlocale. */
 static void forget_error(void)
 {
     (void)!dlsym(RTLD_NEXT, "malloc");
@@ -83,7 +85,8 @@ void *linkage_find_next_quietly(const char *name)
     return definer != NULL ? dynamic_find_function(definer, name) : NULL;
 }
 
-/* Asking for the version finds a library that dlsym passes over. See LIBC_MALLOC_VERSION. */
+/* dlsym passes over the functions of libc_malloc_debug.so, which are not the default versions (see
+ * LIBC_MALLOC_VERSION). So if it finds libc's, this asks again by version. */
 static void *look_up_allocating(const char *name, const char *version)
 {
     void *address = look_up(RTLD_NEXT, name);
@@ -159,7 +162,8 @@ void linkage_resolve(struct allocator *program, struct allocator *libc)
     find_measure(libc, usable_size);
 }
 
-/* Linking it would let its _Unwind functions take over the program's exceptions. */
+/* libunwind is opened with RTLD_LOCAL, not linked. It defines _Unwind_RaiseException and the rest of that family, which
+ * in the global scope could take the place of libgcc's, and so take over the program's exceptions. */
 bool linkage_open_libunwind(struct libunwind *library)
 {
     void *handle = dlopen(PLATFORM_LIBUNWIND, RTLD_NOW | RTLD_LOCAL);
@@ -243,7 +247,9 @@ void linkage_show_presence(void)
 {
 }
 
-/* The processor still lets the page be read, as by a collector that scans every library's data. */
+/* A write-only mapping is a sign that the client can see in /proc/PID/maps. The page is initialised, so that it belongs
+ * to the library's file and has its name. The processor still lets it be read, so a garbage collector that scans every
+ * library's data does not fault. */
 void linkage_show_absence(void)
 {
     static _Alignas(LARGEST_PAGE_BYTES) char page_of_the_file[LARGEST_PAGE_BYTES] = { 1 };

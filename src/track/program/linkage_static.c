@@ -103,7 +103,7 @@ void *linkage_find_ahead(const char *name)
     return NULL;
 }
 
-/* The modules that have hooks are all for lookups and libraries, of which a static program has none. */
+/* The start hooks all deal with dynamic lookups and shared libraries, of which a static program has none. */
 void linkage_run_start_hooks(void)
 {
 }

@@ -1,5 +1,3 @@
-/* loaded_object: reads what the loader has mapped, without taking its lock.
- * Context: inside malloc, and threads stopped. */
 #include "track/program/loaded_object.h"
 
 #include <string.h>
@@ -35,7 +33,8 @@ const Elf64_Phdr *loaded_object_segment_at(const struct loaded_object *object, u
     return NULL;
 }
 
-/* The program is the one object without a name, and the kernel or the loader has said where its headers are. */
+/* Finds the object's program headers. The program is the first object and has no name, and AT_PHDR says where its
+ * headers are. For any other they are found from the ELF header at `first_page`, which is probed first. */
 static bool describe(const struct link_map *map, uintptr_t first_page, struct loaded_object *object)
 {
     const Elf64_Ehdr *header = (const Elf64_Ehdr *)first_page;

@@ -16,12 +16,12 @@ struct loaded_object {
     size_t segment_count;
 };
 
-/* The loader's own way to find an object, or NULL. Set at start-up. */
+/* glibc's _dl_find_object, a static program's stand-in for it, or NULL. Set at start-up. */
 extern INTERNAL int (*loaded_object_finder)(uintptr_t address, struct found_object *found);
 
 /* Returns false for an address in no object, such as generated code. */
 bool loaded_object_find(uintptr_t address, struct loaded_object *object);
-/* A cheaper test, which makes no system call. */
+/* False only if no object holds the address. Cheaper than loaded_object_find(), and makes no system call. */
 bool loaded_object_may_hold(uintptr_t address);
 /* The span of the object that holds `address`, or an empty range. */
 struct address_range loaded_object_span(const void *address);

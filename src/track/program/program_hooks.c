@@ -1,5 +1,3 @@
-/* program_hooks: the functions that a program may define to configure us.
- * Context: start-up. */
 #include "track/program/program_hooks.h"
 
 #include <sys/auxv.h>
@@ -33,7 +31,8 @@ void program_hooks_find(void)
                               program_hooks.lsan_is_turned_off != NULL || &leakscan_lsan_is_used != NULL;
     if (!loaded_object_find(getauxval(AT_ENTRY), &program))
         return;
-    /* A program exports its hook only if it is linked with us. */
+    /* A program exports its hook only if it is linked with us. Otherwise the ELF note that leakscan.h leaves in it says
+     * that the symbol table in its file is worth searching. */
     if (program_hooks.options == NULL && loaded_object_note(&program, "leakscan", NOTE_HEADER_INCLUDED).start != 0)
         program_hooks.options = (const char *(*)(void))program_symbols_find(&program, "leakscan_default_options");
     program_hooks.uses_lsan |= symbol_is_imported(&program, "__lsan_");

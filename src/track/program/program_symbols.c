@@ -1,5 +1,5 @@
-/* program_symbols: finds functions that the program defines but does not export.
- * Context: start-up. Nothing loads the section headers, so they may be damaged. */
+/* The loader does not use section headers, so a program runs even if they are damaged. Every offset in them is
+ * therefore checked against the file's size. */
 #include "track/program/program_symbols.h"
 
 #include <fcntl.h>
@@ -23,7 +23,7 @@ static uintptr_t find_in_table(struct file file, const Elf64_Shdr *table, const 
     const char *names = part_of(file, strings->sh_offset, strings->sh_size);
     const size_t name_bytes = strlen(name) + 1;
 
-    /* The local symbols come first. */
+    /* The local symbols come first, and sh_info is the index after them. */
     for (size_t i = table->sh_info; symbols != NULL && names != NULL && i < table->sh_size / sizeof *symbols; i++)
         if (ELF64_ST_TYPE(symbols[i].st_info) == STT_FUNC && symbols[i].st_shndx != SHN_UNDEF &&
             symbols[i].st_name + name_bytes <= strings->sh_size &&
@@ -32,7 +32,8 @@ static uintptr_t find_in_table(struct file file, const Elf64_Shdr *table, const 
     return 0;
 }
 
-/* The file is the loader's, if that was run by hand. */
+/* If the program was started as `ld.so PROGRAM`, /proc/self/exe is the loader. So the file counts only if its program
+ * headers are the program's. */
 static uintptr_t find_in_file(struct file file, const struct loaded_object *program, const char *name)
 {
     const Elf64_Ehdr *header = part_of(file, 0, sizeof *header);

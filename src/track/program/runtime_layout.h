@@ -10,8 +10,10 @@ struct runtime_layout {
     struct address_range library; /* Ours, unless it is part of the program. */
     struct address_range libc;
     struct address_range loader;
-    struct address_range allocator;   /* One other than glibc's. */
-    struct address_range sealed_data; /* Read-only by now, but a static program's libc has stored pointers in it. */
+    struct address_range allocator; /* One other than glibc's. */
+    /* A static program's PT_GNU_RELRO segment. It is read-only by now, but must be a root, because libc stored pointers
+     * in it before that. */
+    struct address_range sealed_data;
     /* The program or an earlier library, if it has a malloc. That may hold its lock while it calls us. The loader
      * allocates from that one, so until our constructor runs we ask the loader for nothing that would allocate. */
     struct address_range allocator_ahead;

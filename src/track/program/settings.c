@@ -1,5 +1,3 @@
-/* settings: the options and surroundings that the process started with.
- * Context: start-up, which may be the first malloc. */
 #include "track/program/settings.h"
 
 #include <fcntl.h>
@@ -80,7 +78,8 @@ static const char *find_program_path(void)
     static char path[PATH_MAX];
     const char *given = (const char *)getauxval(AT_EXECFN);
 
-    /* With no interpreter of its own, the process may be the loader, run by hand with the program as its argument. */
+    /* AT_BASE is 0 if the kernel loaded no interpreter. If there is a loader all the same, the process was started as
+     * `ld.so PROGRAM`, and /proc/self/exe names the loader. */
     bool is_loader = getauxval(AT_BASE) == 0 && _r_debug.r_ldbase != 0;
     if (!is_loader && SYSCALL(readlinkat, AT_FDCWD, "/proc/self/exe", path, sizeof path - 1) > 0)
         return path;

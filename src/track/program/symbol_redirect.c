@@ -1,5 +1,3 @@
-/* symbol_redirect: points an object's dynamic symbols at functions of ours.
- * Context: inside malloc. */
 #include "track/program/symbol_redirect.h"
 
 #include <string.h>
@@ -7,6 +5,8 @@
 
 #include "track/program/dynamic_symbols.h"
 
+/* Makes the page writable for one store. Its protection is worked out from the segment's flags, less writing in the
+ * part that the loader makes read-only after relocation (PT_GNU_RELRO). */
 static void overwrite(const struct loaded_object *object, uint64_t *place, uint64_t value)
 {
     const uintptr_t page = page_down((uintptr_t)place);

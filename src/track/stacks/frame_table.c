@@ -1,5 +1,3 @@
-/* frame_table: gives each return address a frame number and an unwind rule.
- * Context: inside malloc. Changes are made under the track lock. */
 #include "track/stacks/frame_table.h"
 
 #include <errno.h>
@@ -12,7 +10,8 @@ enum {
     FIRST_ENTRY_COUNT = 512
 };
 
-/* On the address of an entry whose module is unloaded. The entry comes back if the module does. */
+/* Set in the address of an entry whose module is unloaded, so that no lookup matches it. The entry comes back, with its
+ * frame number, if the module does. */
 #define RETIRED (UINT64_C(1) << 63)
 
 struct lesson {

@@ -1,6 +1,6 @@
-/* frame_table: gives each return address a frame number and an unwind rule. A number belongs to an address in one
- * module, so stacks keep their meaning after the module is unloaded and the address is reused.
- * Context: inside malloc. Lookups take no lock. */
+/* frame_table: gives each return address a frame number and an unwind rule (unwind_rule.h). A number belongs to an
+ * address in one module, so stacks keep their meaning after the module is unloaded and the address is reused.
+ * Context: inside malloc. Lookups take no lock; changes take the track lock. */
 #ifndef LEAKSCAN_TRACK_STACKS_FRAME_TABLE_H
 #define LEAKSCAN_TRACK_STACKS_FRAME_TABLE_H
 
@@ -29,7 +29,8 @@ ALWAYS_INLINE uintptr_t frame_table_hash(uintptr_t return_address)
     return return_address * UINT64_C(0x9e3779b97f4a7c15) >> 40;
 }
 
-/* Returns RULE_NONE for an address that is not known, and may do so for any if `index` has been replaced. */
+/* Returns RULE_NONE for an address that is not known. It may do so for any if the table has grown since `index` was
+ * read, because the old index then reads as zeros. */
 ALWAYS_INLINE struct frame_facts frame_table_find(const struct frame_index *index, uintptr_t return_address)
 {
     const uintptr_t mask = index->mask;

@@ -1,5 +1,3 @@
-/* module_list: the objects that stacks have passed through, remembered after they are unloaded.
- * Context: inside malloc. */
 #include "track/stacks/module_list.h"
 
 #include <errno.h>

@@ -8,7 +8,7 @@
 #include "track/program/loaded_object.h"
 
 struct tracked_module {
-    struct code_module facts;    /* First, so that a scan can take the list for one of these. */
+    struct code_module facts;    /* First, so that a scan can read the list as one of struct code_module. */
     struct loaded_object object; /* Its pointers are valid while the module is loaded. */
 };
 

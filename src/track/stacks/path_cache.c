@@ -1,6 +1,5 @@
-/* path_cache: a thread's remembered paths. A cache starts small, grows each time it fills, and at its largest starts
- * again from empty.
- * Context: inside malloc. */
+/* A cache starts small, and is replaced by a larger one each time it fills. At its largest it starts
+ * again from empty. */
 #include "track/stacks/path_cache.h"
 
 #include <string.h>
@@ -137,6 +136,7 @@ void path_cache_remember(struct path_cache *cache, const struct caller *caller, 
     struct path *path = path_of_way(cache, place);
     int dropped = 0;
 
+    /* Pads with copies of the first check, since path_holds() tests four at a time. */
     for (size_t i = 0; i < CHECKS_AT_ONCE; i++)
         notes->checks[notes->check_count + i] = notes->checks[0];
     *path = (struct path){ .key = path_key(caller, function),

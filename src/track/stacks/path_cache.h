@@ -1,10 +1,14 @@
-/* path_cache: a thread's remembered paths. A path is the stack words that decided an earlier walk, with their values.
- * If they all still hold, the walk would give the same site again. This is exact, not a guess.
+/* path_cache: lets a thread find an allocation's site without walking the stack again.
  * Context: inside malloc. Only its own thread uses a cache, and never from a nested call.
  *
- * Paths are found by the caller's return address and stack pointer, a few to a set. Recursion can give one such caller
- * hundreds of paths that look at the same places. Those siblings share a way, and are told apart by a hash of the
- * values that are in those places now. */
+ * The result of a walk depends only on where it starts, and on the stack words that it reads: return addresses and some
+ * saved frame pointers. A "check" is the place of one such word with the value that it had, and a "path" is all the
+ * checks of one walk. If they all still hold, the walk would give the same site again. This is exact, not a guess.
+ *
+ * As in a CPU's cache, a hash chooses a "set" of four entries, its "ways", each of which names a path. The hash is of
+ * the caller's return address and stack pointer. Recursion can give one such caller hundreds of paths that check the
+ * same places for different values. Those "siblings" share one way, and the right one is found in a second table, by a
+ * hash of the values that are in those places now. */
 #ifndef LEAKSCAN_TRACK_STACKS_PATH_CACHE_H
 #define LEAKSCAN_TRACK_STACKS_PATH_CACHE_H
 
@@ -12,7 +16,8 @@
 
 enum {
     PATH_WAYS = 4,
-    /* A check is a value above the place where it must be, which counts in words from the caller's record. */
+    /* A check is one word. Its low bits are the place, in words from the entry point's frame record (struct caller),
+     * and its high bits are the value that must be there. */
     CHECK_PLACE_BITS = 64 - ADDRESS_BITS,
     CHECKS_AT_ONCE = 4,
     MOST_CHECKS = 3 * MOST_FRAMES + 2 * CHECKS_AT_ONCE,
@@ -28,7 +33,8 @@ struct path {
 };
 
 struct path_set {
-    /* Most recently used first. Each is a tag above a path's place in the cache's words. Place 0 has no key. */
+    /* Most recently used first. A way's low bits are a path's index in the cache's `words`, and its high bits, the
+     * "tag", are those of the hash. An empty way gives index 0, where the key is 0 and matches no call. */
     uint32_t ways[PATH_WAYS];
 };
 
@@ -40,11 +46,11 @@ struct walk_notes {
 };
 
 struct path_cache {
-    uint32_t generation; /* The tracker's, when the paths were valid. */
+    uint32_t generation; /* The paths are valid only while this equals tracker.generation. */
     uint32_t set_mask;
     struct path_set *sets;
     uint64_t *words;
-    uint32_t *siblings;         /* Places, by the hash of their values. As many as there are ways. */
+    uint32_t *siblings;         /* Indexes in `words`, by the hash of a path's values. As many as ways. */
     struct address_range stack; /* The thread's own. All of it above the stack pointer can be read. */
     size_t used_words;
     struct walk_notes notes;

@@ -1,5 +1,3 @@
-/* site_store: keeps each distinct allocation stack once, under a number.
- * Context: inside malloc. Additions are made under the track lock. */
 #include "track/stacks/site_store.h"
 
 #include <errno.h>
@@ -8,7 +6,8 @@
 #include "index/block_tree.h"
 #include "track/state/track_lock.h"
 
-/* An entry is the site's address, in words, under the top bits of its hash. Those bits also choose its position. */
+/* An entry is one word: the top bits of the site's hash, and below them its address divided by 8. The top bits also
+ * choose its position, so the index can usually grow without hashing any site again. */
 enum {
     ENTRY_ADDRESS_BITS = ADDRESS_BITS - 3,
     ENTRY_HASH_BITS = 64 - ENTRY_ADDRESS_BITS,
@@ -71,7 +70,8 @@ static size_t entry_count(const struct site_index *index)
     return (size_t)1 << index->bits;
 }
 
-/* A replaced index reads as zeros, which is a miss. */
+/* Takes no lock, so resize() may discard `index` meanwhile. It then reads as zeros, which is a miss, and the caller
+ * looks again under the lock. */
 static uint32_t find(const struct site_index *index, const struct site *wanted, uint64_t hash)
 {
     const unsigned bits = index->bits;

@@ -44,7 +44,8 @@ static void search_for_function(void *argument)
     }
 }
 
-/* The other registers hold what the frames below have left in them. */
+/* Only the registers that survive a call are known for the frame that is found. The others hold what the frames below
+ * have left in them, so they are zeroed. */
 static bool step_out_to(struct search *search, struct platform_registers *registers)
 {
     const unsigned kept = CALLEE_SAVED_REGISTERS | 1U << REGISTER_SP | 1U << REGISTER_IP;

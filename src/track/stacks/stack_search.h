@@ -1,5 +1,6 @@
 /* stack_search: looks for one frame of a stack, with libunwind and all the registers. That is slow, and is for scans
- * and signal handlers. Context: inside malloc, signal handlers, and threads stopped. Takes the track lock. */
+ * and signal handlers.
+ * Context: inside malloc, signal handlers, and threads stopped. Takes the track lock. */
 #ifndef LEAKSCAN_TRACK_STACKS_STACK_SEARCH_H
 #define LEAKSCAN_TRACK_STACKS_STACK_SEARCH_H
 

@@ -1,5 +1,5 @@
-/* stack_walk: finds the stack of an allocation that no remembered path explains.
- * Context: inside malloc. A stack that is not the thread's own is probed page by page, so a walk never faults. */
+/* The thread's own stack can be read from the caller up to its top. Any other, such as a coroutine's, has no known end,
+ * and is probed page by page so that a walk never faults. */
 #include "track/stacks/stack_walk.h"
 
 #include <string.h>
@@ -32,7 +32,8 @@ static NOINLINE bool probe(struct address_range *readable, uintptr_t place)
     return true;
 }
 
-/* Gives 0, which ends any walk, for a word that cannot be read. */
+/* Reads a word on which the walk depends, and notes it as a check. Gives 0, which ends any walk, if it
+ * cannot be read. */
 ALWAYS_INLINE uintptr_t read_deciding_word(struct walk *walk, uintptr_t place)
 {
     if (UNLIKELY(!range_contains(walk->readable, place) || place % WORD_BYTES != 0)) {

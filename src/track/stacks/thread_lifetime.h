@@ -7,7 +7,8 @@
 
 #include "track/state/thread_state.h"
 
-/* Returns false unless the key can be set without allocating. */
+/* Creates a pthread key whose destructor is `at_end`. Returns false unless pthread_setspecific can set it without
+ * allocating: see LIBC_KEYS_IN_DESCRIPTOR. */
 bool thread_lifetime_create_key(pthread_key_t *key, void (*at_end)(void *));
 /* Runs once, on the first thread. */
 void thread_lifetime_set_up(void);

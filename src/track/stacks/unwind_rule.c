@@ -1,6 +1,7 @@
-/* unwind_rule: learns a rule by letting libunwind step over a made-up frame. Every register, and every word that is
- * read, holds an address in a made-up region of its own, so each result says what it was computed from.
- * Context: inside malloc, within track_lock_run_aside(). */
+/* libunwind applies a rule without telling us what it was, so we have it step over a made-up frame. Every register, and
+ * every word that it reads, holds an address in a region of its own, which no process can have. Each result then shows
+ * what it was computed from: if the caller's SP comes out as the made-up FP plus 16, the rule is RULE_FROM_FP with an
+ * offset of two words. */
 #include "track/stacks/unwind_rule.h"
 
 #include "track/stacks/unwinder.h"

@@ -1,11 +1,13 @@
-/* unwind_rule: how to get from one return address to the next, in a form that takes a few instructions to apply.
+/* unwind_rule: a "rule" says how to get from the frame at one return address to its caller's. It is what the module's
+ * .eh_frame says for that address, cut down to what a walk needs, so that it takes a few instructions to apply.
  * Context: inside malloc. */
 #ifndef LEAKSCAN_TRACK_STACKS_UNWIND_RULE_H
 #define LEAKSCAN_TRACK_STACKS_UNWIND_RULE_H
 
 #include "track/stacks/module_list.h"
 
-/* A frame's base is its caller's stack pointer. The return address is the word below it. */
+/* SP and FP are the stack pointer and the frame pointer. A frame's "base" (DWARF's canonical frame address, or CFA) is
+ * its caller's SP. The return address is the word below it. */
 enum rule_kind {
     RULE_NONE,
     RULE_FROM_SP,   /* The base is SP plus the offset. */

@@ -1,5 +1,3 @@
-/* unwinder: steps from a frame to its caller with libunwind.
- * Context: inside malloc, within track_lock_run_aside(). */
 #include "track/stacks/unwinder.h"
 
 #include <signal.h>
@@ -81,7 +79,8 @@ static int find_procedure(unw_addr_space_t space, unw_word_t address, unw_proc_i
     if (result == 0)
         session->step->function_start = procedure->start_ip;
     session->found_no_table = result == -UNW_ENOINFO;
-    /* Given -UNW_ENOINFO, libunwind would guess. */
+    /* Given -UNW_ENOINFO, unw_step would fall back on guessing from the frame pointer, and we could not tell that from
+     * a real answer. Any other error makes it give up. */
     return session->found_no_table ? -UNW_EINVAL : result;
 }
 
@@ -148,7 +147,8 @@ static bool open_tables(struct session *session)
            index->count <= (header->p_memsz - sizeof *index) / sizeof *index->entries;
 }
 
-/* libunwind blocks signals round its mutex, and maps memory for its pools, through libc. */
+/* libunwind blocks signals round its mutex, and maps memory for its pools, through libc. Those calls do not pass our
+ * test of the program's seccomp filters, so it is made here. */
 static bool are_its_calls_allowed(void)
 {
     static const long blocking[6] = { SIG_SETMASK, 1, 1, sizeof(signal_set) };
@@ -182,8 +182,9 @@ enum step_result unwinder_step(struct unwind_step *step)
     return STEP_DONE;
 }
 
-/* libunwind sets itself up on first use, and version 1.6 then opens a pipe that only its local mode needs. With no
- * descriptor allowed for that moment it does without, and the program's descriptor numbers stay as they would be. */
+/* libunwind sets itself up on first use, and version 1.6 then opens a pipe, with which its local mode tests whether an
+ * address can be read. That would take two of the program's descriptor numbers. With RLIMIT_NOFILE at 0 for that moment
+ * it does without. The limit is left alone if there are other threads, whose own opens would fail. */
 static void finish_set_up_without_descriptors(unw_addr_space_t space)
 {
     struct rlimit limit = { 0 };

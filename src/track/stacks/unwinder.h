@@ -1,5 +1,6 @@
-/* unwinder: steps from a frame to its caller with libunwind, which is driven through callbacks so that it takes no
- * loader lock and reads nothing unchecked.
+/* unwinder: steps from a frame to its caller with libunwind. We use its remote interface (unw_init_remote), made for
+ * unwinding another process, in which callbacks of ours find the tables and read memory. So it takes no loader lock and
+ * reads nothing unchecked.
  * Context: inside malloc, within track_lock_run_aside(). */
 #ifndef LEAKSCAN_TRACK_STACKS_UNWINDER_H
 #define LEAKSCAN_TRACK_STACKS_UNWINDER_H

@@ -31,14 +31,15 @@ int allocator_libc_posix_memalign(void **block, size_t alignment, size_t size);
 
 struct block_measure {
     size_t extent;    /* What the program may use. */
-    size_t footprint; /* No other block starts within this distance. */
+    size_t footprint; /* No other block starts within this distance. It chooses the block tree's tier. */
     bool is_mapped;   /* The block has pages of its own, which came zeroed from the kernel. */
 };
 
 /* Goes by what the allocator itself says, and checks glibc's header against that. */
 struct block_measure allocator_measure(const struct allocator *allocator, void *block, size_t size);
 
-/* Saves the call by reading libc's header. A mapped chunk gets a footprint of 0, and must be measured. */
+/* Reads libc's chunk header instead of calling usable_size, once the two have been seen to agree. A chunk with pages of
+ * its own gets a footprint of 0, which sends the caller to allocator_measure(). */
 ALWAYS_INLINE struct block_measure allocator_measure_quickly(const struct allocator *allocator, void *block,
                                                              size_t size)
 {

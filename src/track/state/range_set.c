@@ -1,6 +1,5 @@
-/* range_set: a set of addresses. A scan may stop a thread at any store here, so an entry never covers an address
- * that is outside both its old and its new range.
- * Context: inside malloc. */
+/* A scan reads a set without the lock, and may stop a thread at any store here. So the stores are volatile, and in such
+ * an order that an entry never covers an address that is outside both its old and its new range. */
 #include "track/state/range_set.h"
 
 #include "track/state/track_lock.h"

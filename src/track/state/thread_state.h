@@ -7,7 +7,8 @@
 #include "common/handoff.h"
 #include "platform/platform.h"
 
-/* As busy_frame: the thread has no path cache, yet or any more. */
+/* As busy_frame, this sends every call down the slow path: the thread has no path cache, yet or any more, or
+ * is inside tracker_run_as_library(). */
 #define NOT_READY UINTPTR_MAX
 
 enum thread_phase {
@@ -26,7 +27,7 @@ struct thread_wait {
     volatile bool was_broken_by_program; /* Too, so that a later signal of ours does not take the EINTR back. */
 };
 
-/* Not a range, because its end would point into whatever follows. */
+/* Not a range, because scans read this as a root, and its end could be the address of the next block. */
 struct signal_stack {
     uintptr_t start;
     size_t size_bytes;
@@ -36,19 +37,22 @@ struct thread_state {
     uintptr_t busy_frame; /* 0, NOT_READY, or the frame of the entry point that the thread is in. */
     struct path_cache *paths;
     struct handoff_count allocated;
-    volatile bool is_resizing; /* A block is inside realloc, and so in neither its old place nor its new one. */
+    volatile bool is_resizing; /* A block is inside realloc, and so out of the tree. */
     bool is_starting_library;  /* Its allocations are ours, and come from the start-up pool. */
     bool is_forking;
     bool was_seen_unjoined;       /* Set by a scan, after the thread has ended. */
     bool is_in_loader;            /* Known this way only in a static program. */
     uint8_t phase;                /* enum thread_phase */
-    volatile int deferred_signal; /* To raise again once is_resizing ends. */
+    volatile int deferred_signal; /* An ending signal that came while is_resizing, and is raised again after it. */
     volatile unsigned lock_depth;
     unsigned disabled_depth;
-    struct signal_stack signal_stack;    /* Only the kernel may hold it otherwise. */
-    struct address_range inner_stacks;   /* Spans the parts of the thread's stack that coroutines have been given. */
-    uintptr_t entered_context;           /* The complement of the last one switched to, which is then no pointer. */
-    struct address_range resident_pages; /* Page numbers that scrubbing last found in memory. */
+    /* The thread's sigaltstack. Apart from this, only the kernel may hold a pointer to it. */
+    struct signal_stack signal_stack;
+    struct address_range inner_stacks; /* Spans the parts of the thread's stack that coroutines have been given. */
+    /* The last ucontext switched to, with its bits inverted so that it is no pointer. */
+    uintptr_t entered_context;
+    /* The pages that scrubbing last found in memory: as numbers, which are no pointers. */
+    struct address_range resident_pages;
     struct thread_wait wait;
     uint64_t call_hint;                    /* For the last call that the thread made through syscall(). */
     uint64_t call_started_ns;              /* Or 0 if it had no timeout. */

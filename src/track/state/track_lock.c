@@ -1,5 +1,3 @@
-/* track_lock: the one lock of the tracker.
- * Context: inside malloc. */
 #include "track/state/track_lock.h"
 
 #include <linux/futex.h>
@@ -25,7 +23,8 @@ static bool is_aside;
 static bool was_aside_at_fork;
 static _Atomic long forking_process;
 
-/* A scan may have stopped the holder, and then waits for this thread too. */
+/* Waits with PRIVATE_SIGNAL unblocked, even if the caller has blocked every signal. A scan that stops threads by that
+ * signal may have stopped the holder already, and would wait in vain for this thread to stop too. */
 static bool wait_stoppably(_Atomic uint32_t *word, uint32_t expected, uint64_t deadline_ns)
 {
     const signal_set mask = platform_set_signal_mask(~signal_bit(PRIVATE_SIGNAL));
@@ -41,7 +40,8 @@ void track_lock_acquire(void)
 
     if (this_thread.lock_depth++ > 0 || atomic_compare_exchange_strong(&lock_word, &expected, LOCK_HELD))
         return;
-    /* Fork handlers that were registered before ours run first in the child, and may allocate. */
+    /* In a forked child, fork handlers that were registered before ours run first, and may allocate. The lock may then
+     * be held by a thread that the child does not have, so it is reset here. */
     if (this_thread.is_forking && SYSCALL(getpid) != forking_process) {
         track_lock_after_fork_in_child();
         return;

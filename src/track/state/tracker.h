@@ -15,11 +15,12 @@ enum tracker_state {
 
 struct tracker {
     _Atomic uint32_t generation; /* Changes whenever remembered paths may no longer give the right site. Never 0. */
-    _Atomic uint32_t gate;       /* While this is the process's id, no thread begins a realloc. */
+    /* While this is the process's id, no realloc begins: see live_blocks_begin_resize(). */
+    _Atomic uint32_t gate;
     _Atomic int state;
-    _Atomic uint32_t epoch; /* Part of each new site. */
+    _Atomic uint32_t epoch; /* Part of each new site: see struct site. */
     const char *problem;
-    bool has_closed_namespace;         /* The program has closed a library that had another namespace's malloc. */
+    bool has_closed_namespace;         /* dlclose has closed a library that had the malloc of a dlmopen namespace. */
     void *(*own_operator_new)(size_t); /* The program's, if it has replaced the standard one. */
     uintptr_t first_break; /* Memory from here to the current break is the allocator's, unless the program took it. */
     /* Each is NULL, or is called when the loader allocates from a new place: for a library, or for a thread. */
@@ -30,10 +31,11 @@ struct tracker {
 
 extern INTERNAL struct tracker tracker;
 
-/* Memory has run out: nothing more is tracked, and no scan may claim to be complete. */
+/* Gives up, usually because memory has run out: nothing more is tracked, and no scan may claim to be complete. */
 void tracker_stop(const char *problem);
 /* Returns the new epoch. Blocks allocated from now on have at least that in their site. */
 uint32_t tracker_advance_epoch(void);
+/* Makes every thread empty its path cache at its next allocation. */
 void tracker_forget_paths(void);
 
 #endif
