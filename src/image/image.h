@@ -18,7 +18,7 @@ struct image_thread {
     struct address_range signal_stack;
 
     bool is_signal_stack_ours; /* A handler of ours, and nothing of the program's, runs on it. */
-    bool may_run_coroutine;    /* In an array on its own stack, so that frames below the stack pointer are live. */
+    bool may_run_coroutine;    /* Its stack may be a local array, with live frames below. See coroutines.h. */
 };
 
 struct image_ended_thread {
@@ -30,8 +30,8 @@ enum {
     HELD_BY_TIMER = -1
 };
 
-/* The values that the program has left with the kernel to be given back: an epoll entry's data, or a timer's value.
- * Often no other pointer to a connection exists. */
+/* The values that the program has left with the kernel to be given back: an epoll entry's epoll_data, or a timer's
+ * sigev_value. They are roots, since a server often keeps no other pointer to a connection. */
 struct kernel_words {
     struct list values;  /* Of uintptr_t. */
     struct list holders; /* Of int: for each value, an epoll descriptor or HELD_BY_TIMER. */
@@ -41,7 +41,7 @@ struct kernel_words {
 struct image_layout {
     struct address_range libc;        /* Empty in a static program, like the next. */
     struct address_range library;     /* libleakscan.so */
-    struct address_range allocator;   /* The module of one other than libc's. */
+    struct address_range allocator;   /* The module of an allocator other than libc's. */
     struct address_range sealed_data; /* Read-only by now, but a static program's libc has stored pointers in it. */
     struct address_range break_area;  /* What brk has added to the program's data. */
 };
@@ -80,10 +80,9 @@ static inline bool image_is_runtime_code(const struct image_layout *layout, uint
     return range_contains(layout->libc, instruction) || range_contains(layout->library, instruction);
 }
 
-/* Whether the vector registers and the red zone of an interrupted thread can hold anything. The ABI lets a call destroy
- * both, so one that waits in libc's system call keeps nothing there. What memcpy and the like have left would hide
- * leaks.
- */
+/* Whether an interrupted thread's "scratch" can hold anything: its vector registers, and the red zone, which is the
+ * space below the stack pointer that a leaf function may use. The ABI lets a call destroy both, so a thread that waits
+ * in libc's system call keeps nothing there. What memcpy and the like have left there would hide leaks. */
 static inline bool image_is_scratch_live(const struct image_layout *layout,
                                          const struct platform_thread_context *context)
 {

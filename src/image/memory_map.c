@@ -60,7 +60,8 @@ static struct mapping parse_mapping(const char *line)
     return mapping;
 }
 
-/* A module's file was written before the process began, so its untouched data holds no pointer to a block. */
+/* A module's file was written before the process began, so its untouched data holds no pointer to a block. That data is
+ * recognised as a private mapping that closely follows an executable one of the same file. */
 static bool is_modules_data(const struct memory_map *map, const struct mapping *mapping)
 {
     const struct mapping *mappings = map->mappings.items;
@@ -76,7 +77,8 @@ static bool is_modules_data(const struct memory_map *map, const struct mapping *
 
 static int add_mapping(struct memory_map *map, struct mapping mapping)
 {
-    /* The list is read in pieces, and our own growth can make a mapping appear in two. */
+    /* The file takes several reads, between which our own buffer may grow. A mapping that changes meanwhile can be
+     * listed twice, so only its new part is kept. */
     if (map->mappings.count > 0 && mapping.range.start < memory_map_end(map)[-1].range.end) {
         mapping.file_offset += memory_map_end(map)[-1].range.end - mapping.range.start;
         mapping.range.start = memory_map_end(map)[-1].range.end;
@@ -86,7 +88,7 @@ static int add_mapping(struct memory_map *map, struct mapping mapping)
     return mapping.range.start < mapping.range.end ? list_append(&map->mappings, &mapping, 1) : 0;
 }
 
-/* The flags are "do not copy" and "wipe on fork". */
+/* In VmFlags, dc ("do not copy") stands for MADV_DONTFORK, and wf for MADV_WIPEONFORK. */
 static void add_detail(struct mapping *mapping, const char *line)
 {
     if (starts_with(line, "VmFlags:") && (strstr(line, " dc") != NULL || strstr(line, " wf") != NULL)) {

@@ -13,7 +13,7 @@ enum mapping_flag {
     MAPPING_SHARED = 1 << 3,
     MAPPING_OF_FILE = 1 << 4,
     MAPPING_NOT_FORKED = 1 << 5, /* MADV_DONTFORK or MADV_WIPEONFORK. Known only with details. */
-    MAPPING_STORED = 1 << 6,     /* A page that is not in memory may be in the file, and is no module's data. */
+    MAPPING_STORED = 1 << 6,     /* An absent page may be in the file, and hold pointers. See stored_pages.h. */
     MAPPING_WRITE_ONLY = 1 << 7, /* And private. See PRESENCE_MAPPING. */
 };
 
@@ -31,7 +31,7 @@ struct memory_map {
     struct list mappings; /* Of struct mapping, by rising address. */
 
     /* What has been learnt about their pages, by whoever reads them. */
-    struct address_range window; /* The plain readable mapping that was last asked about. */
+    struct address_range window; /* The readable mapping, of no file, that was last asked about. */
     struct page_states *pages;
     struct list stored; /* Of struct address_range: pages that were passed over, since they lie in a file or in swap. */
     bool has_unread_pages; /* Some of those had to be given up. */
@@ -43,7 +43,8 @@ struct memory_map {
                           .mappings = LIST_OF(struct mapping, allocator), \
                           .stored = LIST_OF(struct address_range, allocator) })
 
-/* Starts afresh. Returns 0 or a negative errno. Details come from smaps, which costs a walk of the page tables. */
+/* Starts afresh. Returns 0 or a negative errno. The "details" are what only /proc/PID/smaps shows, and for that file
+ * the kernel walks the page tables. */
 int memory_map_read(struct memory_map *map, bool with_details);
 /* Gives MAPPING_NOT_FORKED to the mappings that overlap one that has it in `details`. */
 void memory_map_copy_fork_flags(struct memory_map *map, const struct memory_map *details);

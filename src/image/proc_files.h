@@ -1,5 +1,5 @@
 /* proc_files: reads files and directories in /proc without libc.
- * Context: threads stopped. */
+ * Context: any, threads stopped included. */
 #ifndef LEAKSCAN_IMAGE_PROC_FILES_H
 #define LEAKSCAN_IMAGE_PROC_FILES_H
 

@@ -1,5 +1,3 @@
-/* readable_memory: which parts of a range can be read and may hold data.
- * Context: threads stopped. */
 #include "image/own/readable_memory.h"
 
 #include <errno.h>
@@ -46,7 +44,8 @@ static bool is_any_page_swapped(void)
     return amount == NULL || amount[strlen("\nVmSwap:") + strspn(amount + strlen("\nVmSwap:"), " \t")] != '0';
 }
 
-/* mincore is much the faster, but cannot tell a page in swap from one that was never touched. */
+/* The kernel tells which pages hold data in two ways. mincore is much the faster, but cannot tell a page in swap from
+ * one that was never touched. So /proc/PID/pagemap, which can, is opened unless the machine has no swap. */
 int readable_memory_open(struct memory_map *map, void (*vet_residency)(void))
 {
     struct sysinfo system = { 0 };
@@ -101,7 +100,8 @@ static bool ask_residency(struct page_states *pages, uintptr_t first_page, size_
     return true;
 }
 
-/* What a snapshot will not have cannot be left for later. */
+/* Stored pages are read later, perhaps in a snapshot. That lacks a mapping with MADV_DONTFORK, so the absent pages of
+ * such a file are probed and read now. */
 static enum page_state state_if_absent(const struct page_states *pages, const struct mapping *mapping)
 {
     if (!(mapping->flags & MAPPING_STORED) && !((mapping->flags & MAPPING_SHARED) && pages->is_swap_used))
@@ -109,7 +109,8 @@ static enum page_state state_if_absent(const struct page_states *pages, const st
     return (mapping->flags & MAPPING_NOT_FORKED) && (mapping->flags & MAPPING_STORED) ? PAGE_DOUBTFUL : PAGE_STORED;
 }
 
-/* The page tables do not show the pages of a shared mapping that only another process has touched. */
+/* pagemap shows this process's page tables, which lack the pages of a shared mapping that only another process has
+ * touched. mincore sees those too, so it is asked first for a shared mapping. */
 static void learn_states(struct page_states *pages, const struct mapping *mapping, uintptr_t first_page, uintptr_t end)
 {
     const size_t count = lower_of((page_up(end) - first_page) / platform_page_bytes(), PAGES_AT_ONCE);
@@ -144,7 +145,7 @@ static enum page_state state_of(const struct page_states *pages, uintptr_t page)
     return pages->states[(page - pages->known.start) / platform_page_bytes()];
 }
 
-/* A page of a file faults if it lies past the file's end. */
+/* A mapped page that lies past its file's end raises SIGBUS, so a file's pages are always probed. */
 static bool may_hold_data(struct page_states *pages, const struct mapping *mapping, uintptr_t page)
 {
     const enum page_state state = state_of(pages, page);
@@ -188,7 +189,8 @@ static bool first_run(struct memory_map *map, const struct mapping *mapping, str
     return false;
 }
 
-/* Whatever makes a page of a plain mapping fault covers the whole page, so a smaller range needs no questions. */
+/* A small range is one that holds no whole page, as most blocks are. A program can make anonymous memory fault only in
+ * whole pages, so it cannot have done that to such a block, and the kernel is not asked. */
 static bool first_part(struct memory_map *map, const struct mapping *mapping, bool is_small, struct address_range *part)
 {
     if (!is_small)

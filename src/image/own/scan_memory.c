@@ -1,5 +1,3 @@
-/* scan_memory: the memory of one scan.
- * Context: threads stopped. */
 #include "image/own/scan_memory.h"
 
 #include <string.h>

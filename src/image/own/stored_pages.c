@@ -41,6 +41,8 @@ static void add_readable(struct reading *reading, struct address_range range)
         reading->result = list_append(reading->fetched, &(struct address_range){ range.start, end }, 1);
 }
 
+/* The holes of a sparse file read as zeros, so they are skipped. If lseek cannot find them, all is read; ENXIO means
+ * that no data follows. */
 static void add_outside_holes(struct reading *reading, struct address_range range)
 {
     const uintptr_t origin = reading->mapping->range.start - reading->mapping->file_offset;
@@ -128,7 +130,8 @@ static int open_if_mapped_file(const char *path, const struct mapping *mapping)
     return platform_open(path, O_RDONLY | O_NONBLOCK);
 }
 
-/* map_files has deleted files too, but only for root. */
+/* The mapping's name may be gone, or name another file by now. /proc/self/map_files still leads to the mapped one, but
+ * only for root. */
 static int open_file(const struct mapping *mapping)
 {
     char path[sizeof "/proc/self/map_files/ffffffffffffffff-ffffffffffffffff"];
