@@ -41,8 +41,9 @@ static bool carries_live_blocks(const struct block_source *blocks, const struct 
     return block_cursor_next(&cursor, &first);
 }
 
-/* A carrier of live pool blocks is not reported itself, since they stand for it. What comes before the first of them is
- * the pool's own header, and a root. An ignored block is an anchor. */
+/* A carrier is a heap block that pool blocks have been carved from. While any of those is live it is not reported
+ * itself, since they stand for it. Its first `site->type` bytes come before the first of them: they are the pool's own
+ * header, and a root. An ignored block is an anchor. */
 static int add_declared_blocks(const struct image *image, const struct block_source *blocks, struct roots *roots)
 {
     struct block_walk walk;

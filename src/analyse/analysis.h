@@ -38,8 +38,7 @@ int analysis_prepare_for_fork(struct analysis *analysis);
 /* Gives each block its kind. Every mark must be zero. Afterwards the caller may add MARK_LEFT_OUT to live blocks. */
 int analysis_mark(struct analysis *analysis);
 
-/* Adds the blocks up by site and kind, and explains the records. Leaves every mark zero, unless the scan is the last.
- */
+/* Adds the blocks up by site and kind, and explains the records. Leaves every mark zero, unless `rules.is_last`. */
 int analysis_count(struct analysis *analysis);
 
 /* For the marks that an earlier analysis has left. */

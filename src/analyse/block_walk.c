@@ -12,7 +12,9 @@ void block_walk_start(struct block_walk *walk, const struct image *image, const 
     block_cursor_start(&walk->cursor, blocks->heap_blocks, walk->rest, unmarked_only);
 }
 
-/* A block starts in memory that was writable, and the program can at most have protected it since. */
+/* A block starts in memory that was writable, and the program can at most have protected it since. So two kinds of
+ * mapping are passed over: a file's private, read-only ones, such as code, and the inaccessible room that a heap of
+ * libc's keeps to grow into. */
 bool block_walk_enters(const struct image *image, const struct block_source *blocks, const struct mapping *mapping)
 {
     const struct libc_heaps heaps = libc_view_of(image, blocks);
@@ -39,7 +41,8 @@ bool block_walk_next_range(struct block_walk *walk)
         walk->next_mapping++;
     }
 
-    /* Each range ends with the start of a wide block, under which the slots for small ones are all empty. */
+    /* A wide block is one of 32 KiB or more. The tree's slots for small blocks are all empty under it, so each range
+     * ends with the start of a wide block, and the next begins at its end. */
     struct address_range range = walk->rest;
     struct block_record wide;
     walk->rest.start = walk->rest.end;

@@ -4,8 +4,7 @@
 
 enum {
     MOST_RETAINERS = 20,
-    /* A hash table's buckets should count as one root. So pointers this close are grouped if their blocks share a site.
-     */
+    /* A hash table's buckets count as one retainer: pointers this close are grouped if their blocks share a site. */
     LARGEST_GAP_IN_TABLE_BYTES = 512,
 };
 
@@ -19,7 +18,8 @@ static const struct chain_link *link_at(const struct chains *chains, size_t inde
     return (const struct chain_link *)chains->links.items + index;
 }
 
-/* Gathers the steps from the block back to the root, and then turns them round. */
+/* Gathers the steps from the block back to the root, and then turns them round. Blocks in a row from one site, as in a
+ * linked list, make one step with a count. */
 static void collect_steps(struct findings *findings, const struct chains *chains, const struct chain_link *link,
                           struct list *list)
 {

@@ -6,7 +6,8 @@
 #include "analyse/findings.h"
 #include "scanner/chains.h"
 
-/* Adds a chain from a root for each reachable or possible record, and the roots that retain the most. */
+/* Adds a chain of pointers from a root for each reachable or possible record, and the largest retainers. A "retainer"
+ * is a root with the total of the blocks whose chain starts there. */
 void explain_chains(const struct image *image, const struct block_source *blocks, const struct chains *chains,
                     struct findings *findings);
 

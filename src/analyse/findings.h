@@ -1,5 +1,6 @@
-/* findings: what a scan found, numbered as the hand-off will send it. That takes only the sites and frames that the
- * findings refer to, so they get new numbers here.
+/* findings: what a scan found. A "record" is the total of the blocks with one call site and one kind, and a "detail" is
+ * anything else that the report needs. The hand-off carries only the sites and frames that these refer to, so those get
+ * new numbers here.
  * Context: any, threads stopped included. */
 #ifndef LEAKSCAN_ANALYSE_FINDINGS_H
 #define LEAKSCAN_ANALYSE_FINDINGS_H
@@ -23,8 +24,8 @@ struct findings {
     uint32_t *record_numbers; /* For each site and kind, 1 plus the record's index. */
     struct numbering sites;
     struct numbering frames;
-    struct list
-        modules; /* Of struct code_module: the block source's first ones, under their own numbers, and then others. */
+    /* Of struct code_module: the block source's first ones, under their own numbers, and then others. */
+    struct list modules;
     uint32_t source_module_count;
     uint32_t own_module; /* Of blocks->entry_code. */
     struct list details; /* Bytes: whole chunks that follow the records. */

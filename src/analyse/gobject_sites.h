@@ -1,5 +1,7 @@
 /* gobject_sites: recognises the blocks that GObject allocates. It puts private data in front of instances, classes and
- * closures, so that every pointer to them is an interior one, and explains that to memcheck alone.
+ * closures, so every pointer to them is an interior one, and they would count as possibly lost. It tells memcheck where
+ * they really start, with VALGRIND_MALLOCLIKE_BLOCK, but only under Valgrind. So here any pointer into such a block
+ * counts as one to its start.
  * Context: any, threads stopped included. */
 #ifndef LEAKSCAN_ANALYSE_GOBJECT_SITES_H
 #define LEAKSCAN_ANALYSE_GOBJECT_SITES_H

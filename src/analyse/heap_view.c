@@ -59,6 +59,8 @@ static bool find_vacancy(const struct heap_view *view, uintptr_t address, struct
     return !block_tree_overlaps(view->source->heap_blocks, (struct address_range){ granule - 1, vacancy->end });
 }
 
+/* new T[0] returns the address after the array's count (the C++ ABI's "array cookie"). With no elements, that is the
+ * end of the block, so the program's only pointer lies just outside it. */
 static struct scan_block find_empty_array(const struct heap_view *view, uintptr_t end)
 {
     struct block_record record;
@@ -160,8 +162,10 @@ static uintptr_t file_mapping_end(void *context, uintptr_t address, bool *is_exe
     return mapping->range.end;
 }
 
-/* The loader holds each thread's TLS vector by an interior pointer, and keeps those of finished threads with their
- * stacks. An allocator holds its own objects in its data. A block from before a scope must not claim one inside it. */
+/* The loader's blocks are never lost. It holds each thread's TLS vector (glibc's dtv) by a pointer past the first
+ * element, and keeps those of ended threads with their stacks. Nor are an allocator's own objects, which it holds in
+ * its data, where we look for no roots. Nor is a block from before a scope: as a leader it would go unreported, and
+ * make the scope's own leaks indirect. */
 static unsigned traits(void *context, uint32_t reference)
 {
     const struct heap_view *view = context;
@@ -185,7 +189,8 @@ static const struct scan_layout *layout(void *context, const struct scan_block *
     return &((const struct declared_type *)stable_array_at(view->source->types, site->type - 1))->layout;
 }
 
-/* The walk meets the pool blocks last, so with those the span starts at the first mapping. */
+/* A range that holds every block. The walk meets pool blocks last, so its first block need not be the lowest. With
+ * pools the span therefore starts at the first mapping. */
 static struct address_range span_of_blocks(const struct image *image, const struct block_source *blocks)
 {
     struct address_range span = { .end = blocks->heap_blocks->highest_end };

@@ -34,7 +34,9 @@ static void exclude_dead_stack(struct collection *collection, struct address_ran
         exclude(collection, range_overlap(dead, mapping->range));
 }
 
-/* While a thread runs on some other stack, nothing says how much of its own is live. */
+/* What lies below a stack pointer is "dead stack": the frames of calls that have returned. While a thread runs on some
+ * other stack, nothing says how much of its own is live, so all of that stays a root. The allocator's frames are left
+ * out here because roots.c adds a filtered copy of them. */
 static void exclude_below_stack_pointer(struct collection *collection, const struct image_thread *thread)
 {
     const uintptr_t sp = thread->context->registers.value[REGISTER_SP];

@@ -1,4 +1,4 @@
-/* root_names: says what kind of place a root word is.
+/* root_names: says where a root word lies: in a register, the kernel, TLS, a stack frame, a global or a mapping.
  * Context: any, threads stopped included. */
 #ifndef LEAKSCAN_ANALYSE_ROOT_NAMES_H
 #define LEAKSCAN_ANALYSE_ROOT_NAMES_H

@@ -1,4 +1,5 @@
-/* root_places: addresses for the roots that have none in the process. They lie above any real address.
+/* root_places: made-up addresses for the roots that have none in the process. The scanner knows a pointer's "place"
+ * only as an address, so these lie above any real one, and root_names tells them apart by that.
  * Context: any. Declarations only. */
 #ifndef LEAKSCAN_ANALYSE_ROOT_PLACES_H
 #define LEAKSCAN_ANALYSE_ROOT_PLACES_H

@@ -71,7 +71,8 @@ int roots_add_stored(const struct image *image, struct roots *roots)
     return result;
 }
 
-/* A large block has a mapping of its own, which the kernel may have merged with its neighbours. */
+/* Adds all of `whole` but its blocks and the free chunks that adjoin them. Blocks lie here because a large one has a
+ * mapping of its own, which the kernel may have merged with its neighbours. */
 static int add_between_blocks(const struct collection *collection, struct address_range whole)
 {
     const struct libc_heaps heaps = libc_view_of(collection->image, collection->blocks);
@@ -115,7 +116,8 @@ static int add_mapping(const struct collection *collection, const struct mapping
     return result < 0 || rest.start >= rest.end ? result : add_between_blocks(collection, rest);
 }
 
-/* A snapshot would see shared memory change under it, and would lack the other kind or find it zeroed. */
+/* A snapshot would see shared memory change under it once the program runs again. It lacks a mapping with
+ * MADV_DONTFORK, and finds one with MADV_WIPEONFORK zeroed. */
 static bool is_unforked(const struct mapping *mapping)
 {
     return (mapping->flags & (MAPPING_SHARED | MAPPING_NOT_FORKED)) && (mapping->flags & MAPPING_READABLE);
@@ -162,7 +164,8 @@ int roots_copy_unforked(const struct image *image, const struct block_source *bl
     return result;
 }
 
-/* With `heaps`, takes a copy that lacks the pointers to chunk headers. */
+/* With `heaps`, takes a copy that lacks the pointers to chunk headers. A thread inside malloc holds those, and each
+ * seems to point into the block before its chunk: see libc_is_chunk_header_in_block(). */
 static int add_words(struct roots *roots, const struct libc_heaps *heaps, uintptr_t place, const uintptr_t *words,
                      size_t count)
 {
@@ -178,8 +181,9 @@ static int add_words(struct roots *roots, const struct libc_heaps *heaps, uintpt
     return add_bytes(roots, place, copy, count * WORD_BYTES);
 }
 
-/* A stack from malloc is in use although nothing need point to its start, hence the anchors. A snapshot lacks a stack
- * that has MADV_DONTFORK, hence the probe. */
+/* The program may have taken a thread's stack, TLS or signal stack from malloc. Such a block is in use although nothing
+ * need point to its start, hence the anchors. A snapshot lacks a stack that has MADV_DONTFORK, so the allocator's
+ * frames are probed before they are read. */
 static int add_thread(const struct collection *collection, size_t index)
 {
     const struct image *image = collection->image;

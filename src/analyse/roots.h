@@ -1,5 +1,5 @@
-/* roots: collects what marking starts from: registers, words that the kernel holds, and all writable memory but blocks
- * and non-roots.
+/* roots: collects the "roots", which are the words that marking starts from: registers, words that the kernel holds,
+ * and all writable memory but blocks and non-roots.
  * Context: any, threads stopped included. */
 #ifndef LEAKSCAN_ANALYSE_ROOTS_H
 #define LEAKSCAN_ANALYSE_ROOTS_H
@@ -10,11 +10,11 @@
 
 struct roots {
     struct list regions; /* Of struct scan_region. Of two that hold one block, the earlier explains it. */
-    /* Of uintptr_t: addresses whose block is in use, wherever in it they point and whether or not anything else does.
-     */
+    /* Of uintptr_t. An "anchor" is an address whose block is reachable, wherever in the block it points and whether or
+     * not anything else does. */
     struct list anchors;
     uintptr_t copied_end;      /* roots_copy_unforked() has dealt with its mappings below this address. */
-    bool has_met_unknown_heap; /* A block lay in one that non_roots should have had. */
+    bool has_met_unknown_heap; /* A block lay in a heap of libc's that non_roots did not find. */
 };
 
 struct roots roots_start(list_allocator *allocate);

@@ -7,7 +7,7 @@
 
 struct analysis_rules {
     const struct options *options;
-    uint32_t first_epoch; /* Blocks from earlier epochs are left out. */
+    uint32_t first_epoch; /* Blocks from earlier epochs are left out. Each fork and scope begins an epoch. */
     bool is_last;         /* The process is ending. */
 };
 

@@ -42,6 +42,8 @@ static bool join_blames(void *kept_item, const void *other_item)
     return true;
 }
 
+/* A "blame" names a block that held a pointer to this lost one when it was freed, by where it was
+ * allocated and freed. */
 static void note_blame(struct findings *findings, struct list *blames, const struct block_record *block)
 {
     struct blame found;
@@ -125,7 +127,7 @@ static bool join_shares(void *kept_item, const void *other_item)
     return true;
 }
 
-/* The parts of one kind of cycle start with its leaders. */
+/* The list is a series of runs, one for each kind of cycle. Each run starts with a CYCLE_LEADER part. */
 static void send_cycles(struct findings *findings, const struct list *list)
 {
     const struct cycle_part *parts = list->items;

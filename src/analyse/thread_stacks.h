@@ -6,7 +6,7 @@
 #include "image/image.h"
 #include "index/block_source.h"
 
-/* Whether its vector registers and red zone can hold anything. */
+/* Whether its vector registers and red zone can hold anything. See image_is_scratch_live(). */
 bool thread_has_live_scratch(const struct image *image, const struct image_thread *thread);
 
 /* The lowest address that its innermost function may be using. */

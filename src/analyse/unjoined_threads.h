@@ -1,5 +1,6 @@
 /* unjoined_threads: finds the threads that have ended and were never joined or detached, each of which keeps its stack.
- * As under memcheck, such a thread shows as its TLS vector, which pthread_create allocated, being possibly lost.
+ * A stack is no heap block, but the thread's TLS vector (glibc's dtv), which pthread_create allocated, is one. As under
+ * memcheck, such a thread shows as that block being possibly lost.
  * Context: any, threads stopped included. */
 #ifndef LEAKSCAN_ANALYSE_UNJOINED_THREADS_H
 #define LEAKSCAN_ANALYSE_UNJOINED_THREADS_H
