@@ -1,4 +1,4 @@
-/* bare_report: what the library can report by itself when the command cannot be run: totals, and module+offset frames.
+/* bare_report: what the library can report by itself when the helper cannot be run: totals, and module+offset frames.
  * Context: threads stopped, or a snapshot. */
 #ifndef LEAKSCAN_INSPECT_DELIVER_BARE_REPORT_H
 #define LEAKSCAN_INSPECT_DELIVER_BARE_REPORT_H

@@ -43,8 +43,9 @@ static void set_timeout(int socket, int which, time_t seconds)
     SYSCALL(setsockopt, socket, SOL_SOCKET, which, &(struct timeval){ .tv_sec = seconds }, sizeof(struct timeval));
 }
 
-/* Whoever started a set-uid program may signal it, but must not learn its addresses. Nor must the real user of a
- * process that acts, or can act again, as another. */
+/* A report shows addresses. The right to send a signal is not enough for that, since kill(2) gives it to whoever
+ * started a set-uid program. So the listener (SO_PEERCRED) must be the user that the signal names, and must be root if
+ * the process is set-uid or its real, effective and saved user ids differ. */
 static bool may_ask(const struct ucred *peer, const struct scan_client *client)
 {
     uid_t real = 0, effective = 0, saved = 0;
@@ -54,7 +55,7 @@ static bool may_ask(const struct ucred *peer, const struct scan_client *client)
            (peer->uid == 0 || (!settings.is_privileged && real == effective && effective == saved));
 }
 
-/* The command looks up in /proc who has connected, and ignores a process that is gone by then. It sends its request
+/* The client looks up in /proc who has connected, and ignores a process that is gone by then. It sends its request
  * once it has looked. Closing the socket with that request unread gives it ECONNRESET, which it takes as a refusal. */
 static void linger_before_refusing(int socket)
 {

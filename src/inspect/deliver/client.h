@@ -1,5 +1,5 @@
-/* client: the watched process's end of `leakscan scan`. That command is the client: it asks, and writes the report.
- * Context: the scan's own process, before the threads are stopped. */
+/* client: the watched process's end of `leakscan scan`. That command is the "client": it asks, and writes the report.
+ * Context: the scan process, before the threads are stopped. */
 #ifndef LEAKSCAN_INSPECT_DELIVER_CLIENT_H
 #define LEAKSCAN_INSPECT_DELIVER_CLIENT_H
 

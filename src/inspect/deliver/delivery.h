@@ -1,5 +1,6 @@
-/* delivery: takes a scan's outcome to whoever writes the report: the client if there is one, or else the helper, or
- * else bare_report. Context: the scan process or a snapshot, or failing that the thread that asked. */
+/* delivery: takes a scan's outcome to whoever writes the report: the client if there is one, or else the helper,
+ * or else bare_report.
+ * Context: the scan process or a snapshot, or failing that the thread that asked. */
 #ifndef LEAKSCAN_INSPECT_DELIVER_DELIVERY_H
 #define LEAKSCAN_INSPECT_DELIVER_DELIVERY_H
 

@@ -117,8 +117,8 @@ static void put_modules(struct writer *writer, const struct findings *findings)
     }
 }
 
-/* After the frames of stacks comes one for each entry point. Those share their code, so each gets an address of its
- * own within it. */
+/* After the frames of stacks comes a made-up one for each allocation function, to stand at the top of its stacks. Those
+ * functions share their code, so each is given an address of its own within it. */
 static void put_frames(struct writer *writer, const struct findings *findings)
 {
     const uint32_t *originals = findings->frames.originals.items;

@@ -1,5 +1,5 @@
 /* handoff_writer: sends a scan's results as a hand-off stream.
- * Context: the scan's own process or a snapshot. The threads may be running again. */
+ * Context: the scan process or a snapshot. The threads may be running again. */
 #ifndef LEAKSCAN_INSPECT_DELIVER_HANDOFF_WRITER_H
 #define LEAKSCAN_INSPECT_DELIVER_HANDOFF_WRITER_H
 

@@ -1,6 +1,3 @@
-/* helper: runs the leakscan command.
- * Context: as each declaration says. exec gives a process SIGCHLD for its exit signal, so the command is never the
- * program's child: its parent is a process of ours. */
 #include "inspect/deliver/helper.h"
 
 #include <errno.h>
@@ -105,10 +102,12 @@ static int become_command(void *argument)
     return STATUS_CANNOT_EXECUTE;
 }
 
-/* Returns the command's pid, or a negative errno. */
+/* Returns the helper's pid, or a negative errno. exec sets a process's exit signal to SIGCHLD (de_thread in the
+ * kernel), so the program would notice a helper that was its child. The parent is always a process of ours. */
 static pid_t start(struct launch *launch)
 {
-    /* After chroot, the path may lead to anybody's file. */
+    /* After chroot, the path may lead to anybody's file. So either the root directory or the file must be the one
+     * that start-up saw. */
     if (!is_still("/", &first_root) && !is_still(command_path, &first_command))
         return -ENOENT;
     launch->arguments[0] = "leakscan";

@@ -1,4 +1,5 @@
-/* helper: runs the leakscan command to write a report. It has the libraries that must stay out of the program.
+/* helper: starts the leakscan command to write a report, and hands it the scan. That process is the "helper". It has
+ * the libraries, such as libdw, that must stay out of the program.
  * Context: as each declaration says. */
 #ifndef LEAKSCAN_INSPECT_DELIVER_HELPER_H
 #define LEAKSCAN_INSPECT_DELIVER_HELPER_H
@@ -18,9 +19,9 @@ struct helper {
 void helper_locate(void);
 /* Start-up: has it check the suppression and baseline files, and ends the process if one is bad. */
 void helper_check_input_files(void);
-/* The scan's own process: starts the command ahead of helper_report(), so that it loads while the heap is marked. */
+/* The scan process: starts the helper ahead of helper_report(), so that it loads while the heap is marked. */
 void helper_start(struct helper *helper);
-/* The scan's own process or a snapshot: hands the scan over, and sets its verdict. Returns 0, or a negative errno
+/* The scan process or a snapshot: hands the scan over, and sets *verdict. Returns 0, or a negative errno
  * with *problem set. */
 int helper_report(struct helper *helper, const struct outcome *outcome, struct handoff_verdict *verdict,
                   const char **problem);

@@ -36,8 +36,9 @@ static long end_change(bool was_begun, long result)
     return result;
 }
 
-/* Servers that act for one user after another change their ids all the time, and give nothing up while one of the three
- * is root's. glibc has each thread make the change, so a scan that is under way cannot be ended first. */
+/* Servers that act for one user after another change their ids all the time. They give nothing up while the real,
+ * effective or saved id is root's, so scans are left alone then. That is known only after the call, in which glibc has
+ * each thread that it knows of make the change (nptl(7)). The supervisor is not one of those. */
 static long after_change_of_ids(long result)
 {
     uid_t real = 1, effective = 1, saved = 1;
@@ -63,7 +64,8 @@ WRAP_CHANGE_OF_IDS(setresuid, (uid_t real, uid_t effective, uid_t saved), (real,
 WRAP_CHANGE_OF_IDS(setresgid, (gid_t real, gid_t effective, gid_t saved), (real, effective, saved))
 WRAP_CHANGE_OF_IDS(setgroups, (size_t count, const gid_t *groups), (count, groups))
 
-/* The first two also fail in a process that has a second thread, such as ours. */
+/* unshare and setns also refuse to change the user namespace of a process that has a second thread, such as our
+ * supervisor. So a scan is ended before these calls. */
 #define WRAP_CHANGE(name, parameters, arguments)                \
     INTERPOSE(name);                                            \
     EXPORT int INTERPOSED(name) parameters                      \
@@ -93,7 +95,8 @@ static long make(const struct call *call)
     return call->next(call->number, arguments[0], arguments[1], arguments[2], arguments[3], arguments[4], arguments[5]);
 }
 
-/* libseccomp asks what the kernel can do by passing no filter at all. */
+/* The pointer may be bad, which the kernel answers with an error and we must not answer with a fault. libseccomp, for
+ * one, asks what the kernel can do by passing no filter at all. */
 static bool is_readable(const struct sock_fprog *program)
 {
     return platform_can_read((uintptr_t)program) && platform_can_read((uintptr_t)&program->filter) &&
@@ -110,8 +113,9 @@ static size_t note_filter(const struct sock_fprog *program, long flags)
     return filter;
 }
 
-/* `program` is NULL for strict mode. The filter is noted first, since it may bind other threads at once. With TSYNC, a
- * positive result names a thread that refused it. */
+/* `program` is NULL for strict mode. The filter is noted before the call, since SECCOMP_FILTER_FLAG_TSYNC binds the
+ * other threads at once. A positive result is then the id of a thread that could not take it, and a failure. With
+ * SECCOMP_FILTER_FLAG_NEW_LISTENER it is a descriptor, and a success. */
 static long install_filter(const struct call *call, const struct sock_fprog *program, long flags)
 {
     const bool is_begun = begin_change(), is_noted = program == NULL || is_readable(program);

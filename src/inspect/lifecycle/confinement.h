@@ -1,5 +1,6 @@
-/* confinement: the calls with which a program gives up rights. Nothing of ours may keep those, and after a seccomp
- * filter we make no call that it punishes.
+/* confinement: wraps the calls with which a program gives up rights. A supervisor or scan process would keep the old
+ * rights while sharing the program's memory, so each is ended. A seccomp filter is noted, so that we make no call
+ * that it punishes.
  * Context: ordinary process, and the program's signal handlers. */
 #ifndef LEAKSCAN_INSPECT_LIFECYCLE_CONFINEMENT_H
 #define LEAKSCAN_INSPECT_LIFECYCLE_CONFINEMENT_H

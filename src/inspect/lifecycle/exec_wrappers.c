@@ -1,6 +1,6 @@
 /* exec_wrappers: the functions that start a program. They keep scans and exec apart: exec resets our handler but keeps
- * a pending signal, which would then kill the new program. Context: ordinary process, signal handlers, and vfork
- * children, whose signals are left alone. */
+ * a pending signal, which would then kill the new program.
+ * Context: ordinary process, signal handlers, and vfork children, whose signals are left alone. */
 #include <alloca.h>
 #include <fcntl.h>
 #include <signal.h>
@@ -19,7 +19,8 @@
 #include "track/entry/interpose.h"
 #include "track/program/settings.h"
 
-/* The run that was asked for would end with no report and no word. A search of PATH tries many times. */
+/* Without LD_PRELOAD in the new program, the run would end with no report and no word. This warns only once, since a
+ * search of PATH may call exec for each directory. */
 static void warn_if_leaving(char *const *environment)
 {
     static atomic_flag has_warned = ATOMIC_FLAG_INIT;
@@ -39,7 +40,8 @@ static bool before_exec(char *const *environment)
     warn_if_leaving(environment);
     requests_hold_back();
     signals_reclaim_private();
-    /* The new program inherits this, so a child that was forked only to run one is spared it. */
+    /* Ignoring the signal discards one that is pending, and any that arrives during the exec. But the new program
+     * inherits SIG_IGN, so a child that was forked only to run one is spared it. */
     if (!process.is_forked || process.scan_count > 0)
         platform_set_signal_handler(PRIVATE_SIGNAL, (void *)SIG_IGN, 0);
     return true;

@@ -25,7 +25,8 @@ enum {
     EARLIEST_CONSTRUCTOR = 101 /* Lower priorities are reserved for the compiler and libc. */
 };
 
-/* A malloc in the program that passes its calls on does no harm. */
+/* A malloc that the program defines comes before ours in the lookup order. It does no harm if it passes each call on,
+ * so it is tried, to see whether our count of blocks rises. */
 static bool is_malloc_bypassed(void)
 {
     const struct handoff_count before = this_thread.allocated;

@@ -3,8 +3,8 @@
 #ifndef LEAKSCAN_INSPECT_LIFECYCLE_STARTUP_H
 #define LEAKSCAN_INSPECT_LIFECYCLE_STARTUP_H
 
-/* Another library's constructor may install a filter before ours has run. This does the parts of start-up that need
- * system calls which libc makes, and which we therefore cannot check. */
+/* Another library's constructor may install a seccomp filter before ours has run. We check our own system calls against
+ * a filter, but cannot check libc's. So this does the parts of start-up that call libc while it still can. */
 void startup_prepare_for_filter(void);
 
 #endif

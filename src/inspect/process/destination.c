@@ -1,5 +1,3 @@
-/* destination: where reports and messages go.
- * Context: as each declaration says. */
 #include "inspect/process/destination.h"
 
 #include <errno.h>
@@ -69,8 +67,9 @@ static bool is_same(const struct kept_file *file, int descriptor)
            status.st_ino == file->inode;
 }
 
-/* A filter may allow writes to some descriptors only, and may not let us look at any. Then we trust our copy, whose
- * number the program is unlikely to reach, and the original if the program can open no file to take its place. */
+/* A seccomp filter may allow writes to some descriptors only, and may forbid the fstat that is_same() needs. Then we
+ * trust our copy, whose number the program is unlikely to reach. We trust the original only if the filter also keeps
+ * the program from opening a file that would take its number. */
 static bool can_use(const struct kept_file *file, int descriptor)
 {
     if (!file->is_known || descriptor < 0 || !platform_filter_lets_through(SYS_write, (long[6]){ descriptor, 0, 1 }))
@@ -187,7 +186,8 @@ bool destination_spares_stderr(void)
     return is_child() && (settings.options.log_file != NULL || log_target.is_known);
 }
 
-/* A name that is one report's alone, or one child's, may be left from an earlier run. */
+/* A name with %n is one report's alone, and one with %p is one child's. Such a file may be left from an earlier run, so
+ * it is emptied at its first use. */
 static int open_own_log(uint32_t sequence, char path[PATH_MAX])
 {
     const char *pattern = settings.options.log_file;

@@ -11,7 +11,8 @@
 
 /* Start-up. The first process empties its log file, and ends with STATUS_CHECK_FAILED if it cannot be written. */
 void destination_set_up(bool is_new_run);
-/* After fork or setsid: a copy of a pipe would keep its reader waiting once the process has detached. */
+/* After fork or setsid. A pipe's reader sees end-of-file only when every write end is closed, so our copy would keep it
+ * waiting after a daemon has closed its own. */
 void destination_let_go_of_pipes(void);
 /* As exit begins: takes such copies again, before the program's handlers close the originals. */
 void destination_hold_pipes(void);

@@ -23,7 +23,8 @@ static struct {
     long result;
 } errand; /* The server's while the state is STATE_ASKED, and otherwise the scan's. */
 
-/* Not a private futex, since the kernel's own wake-up is not. */
+/* The kernel's wake-up for CLONE_CHILD_CLEARTID (mm_release) lacks FUTEX_PRIVATE_FLAG, so it would not reach
+ * a private wait. */
 static bool await_change(uint32_t expected, uint64_t duration_ns)
 {
     const struct timespec duration = platform_timespec(duration_ns);
@@ -52,7 +53,7 @@ static void carry_out(void *unused)
     errand.result = errand.function(errand.argument);
 }
 
-/* The thread's own stack may be a small signal stack. */
+/* The errand runs on the spare stack, since this thread may be on a small signal stack. */
 bool errands_serve(void)
 {
     uint32_t asked = STATE_ASKED;

@@ -4,7 +4,8 @@
 
 struct process process;
 
-/* A page with MADV_WIPEONFORK: cleared by any fork, and not by vfork. NULL if the kernel cannot do that. */
+/* Points into a page with MADV_WIPEONFORK, which the kernel zeroes in the child of any fork, even one that runs no fork
+ * handlers. A vfork child shares it as it is. NULL if the kernel cannot do that. */
 static bool *is_same_memory;
 static void (*reset_in_child)(void);
 

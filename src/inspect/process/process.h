@@ -15,7 +15,7 @@ struct process {
     bool is_forked;
     bool is_malloc_bypassed;        /* The program has a malloc of its own that never reaches us. */
     uint32_t first_epoch;           /* Blocks from earlier epochs are not reported. */
-    _Atomic uint32_t supervisor_id; /* A thread of ours, or 0. The kernel sets it, and clears it as the thread ends. */
+    _Atomic uint32_t supervisor_id; /* Or 0. The kernel sets it, and clears it as the thread ends. See requests.h. */
     uint32_t scan_count;
     uint64_t start_ns;
 };

@@ -21,12 +21,13 @@ enum {
 
 #define ABANDON_SIGNAL PRIVATE_SIGNAL
 
-/* These belong to the scan's process, and each snapshot has a copy. */
+/* These belong to the scan process, and each snapshot has a copy. */
 static unsigned deferral_depth;
 static pid_t adopted_child;
 static int adopted_childs_signal;
 
-/* After unshare(CLONE_NEWPID) a child would be in the new namespace, and its end would make that unusable. */
+/* After unshare(CLONE_NEWPID), the program's next child is the init process of the new namespace. If that were ours,
+ * the namespace would end with it, and the program could fork no more (pid_namespaces(7)). */
 static bool would_child_leave_namespace(void)
 {
     char own[NAMESPACE_NAME_BYTES] = "", childs[NAMESPACE_NAME_BYTES] = "";
@@ -57,7 +58,8 @@ static int serve_until_end(pid_t child, bool (*is_abandoned)(void))
 
 int scan_process_run(int (*function)(void *), void *argument, bool (*is_abandoned)(void))
 {
-    /* A child that we may not wait for would go on using the workspace. No process has the id that is asked about. */
+    /* A seccomp filter may forbid wait4, and a child that we cannot wait for would go on using the workspace. No
+     * process has this id, so the answer is ECHILD if the call is allowed. */
     if (SYSCALL(wait4, INT32_MAX, NULL, __WALL | WNOHANG) != -ECHILD || would_child_leave_namespace())
         return -EPERM;
 
@@ -66,14 +68,16 @@ int scan_process_run(int (*function)(void *), void *argument, bool (*is_abandone
     return child < 0 ? (int)child : serve_until_end((pid_t)child, is_abandoned);
 }
 
-/* Dying of the signal would dump core, and on older kernels that ends every process that shares the memory. */
+/* Dying of the signal would dump core, for which older kernels kill every process that shares the memory (zap_threads),
+ * and so the program too. */
 static void exit_on_fault(int number)
 {
     (void)number;
     child_process_exit(SCAN_PROCESS_FAULTED);
 }
 
-/* Children that were left behind would go to the program, if that adopts orphans. */
+/* The handler of ABANDON_SIGNAL. A child that was left behind would become the program's, if that is an init process or
+ * has PR_SET_CHILD_SUBREAPER. So it is ended and collected first. */
 static void exit_with_child(int number)
 {
     (void)number;
@@ -135,10 +139,11 @@ void scan_process_settle(void)
     for (size_t i = 0; i < COUNT_OF(resources); i++)
         raise_soft_limit(resources[i]);
     platform_unlock_protection_keys();
-    /* The program may have installed one without libc. */
+    /* The program may have installed a seccomp filter without libc, and so without passing our wrappers. */
     if (!platform_has_any_filter() && SYSCALL(prctl, PR_GET_SECCOMP) > 0)
         platform_note_unknown_filter();
-    /* The command, and the copy that frees libc's pools, make calls that we cannot check. */
+    /* The helper, and the copy that frees libc's pools, make calls that we cannot check against the filter. If it kills
+     * one of them, that should leave no core file. */
     if (platform_has_any_filter())
         SYSCALL(prlimit64, 0, RLIMIT_CORE, &(struct rlimit){ 0 });
 }

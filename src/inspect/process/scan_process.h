@@ -1,7 +1,8 @@
-/* scan_process: the process in which a scan runs. It shares the program's memory, but not its descriptors, signal
- * handlers or limits, so a fault in it ends only itself. It has no exit signal, so the program gets no SIGCHLD and
- * wait() does not see it. When the program gives up rights, a scan that still has them is "abandoned": it ends with no
- * result. Context: any; every signal is blocked. */
+/* scan_process: the "scan process" is the clone in which a scan runs. It shares the program's memory (CLONE_VM), but
+ * not its descriptors, signal handlers or limits, so a fault in it ends only itself. It has no exit signal, so the
+ * program gets no SIGCHLD, and wait() sees it only with __WALL or __WCLONE. When the program gives up rights, a scan
+ * that still has them is "abandoned": it ends with no result.
+ * Context: any; every signal is blocked. */
 #ifndef LEAKSCAN_INSPECT_PROCESS_SCAN_PROCESS_H
 #define LEAKSCAN_INSPECT_PROCESS_SCAN_PROCESS_H
 
@@ -22,8 +23,8 @@ int scan_process_run(int (*function)(void *), void *argument, bool (*is_abandone
 
 /* Drops the program's signal handlers and its soft limits. */
 void scan_process_settle(void);
-/* Between these the process is not abandoned: it holds threads, or has a child that it has not adopted yet. They nest.
- */
+/* Abandoning is put off between these, while the process holds threads or has a child that it has not adopted
+ * yet. They nest. */
 void scan_process_defer_abandoning(void);
 void scan_process_allow_abandoning(void);
 /* Names the child that must end with this process if it is abandoned. `is_ours`: it is a fork of this one. */

@@ -1,5 +1,3 @@
-/* task_list: what /proc says of the program and its threads.
- * Context: the scan's own process, or failing that the thread that asked. */
 #include "inspect/process/task_list.h"
 
 #include <errno.h>
@@ -71,6 +69,8 @@ int task_list_read(pid_t process, struct list *ids)
     return (int)task_list_run_with_access(task_path(listing.path, process, 0, "task").data, list_threads, &listing);
 }
 
+/* Reads a thread's stat file. io_uring's workers (PF_IO_WORKER) and vhost's (PF_USER_WORKER) are listed among the
+ * process's threads, but run only in the kernel, so a scan must not wait for them to stop. */
 static long runs_program_code(void *path)
 {
     char status[STATUS_BYTES];
@@ -86,7 +86,7 @@ static long runs_program_code(void *path)
         field = strchr(field, ' ') + 1;
 
     const uint64_t flags = text_take_number(&field, 10);
-    /* Older kernels used the second flag for another purpose, and gave those threads no such name. */
+    /* Older kernels used the second flag's bit for another purpose, so the thread's name is checked too. */
     return !(flags & KERNEL_FLAG_IO_WORKER) &&
            !((flags & KERNEL_FLAG_USER_WORKER) && strstr(status, "(vhost-") != NULL);
 }

@@ -1,5 +1,5 @@
 /* task_list: what /proc says of the program and its threads.
- * Context: the scan's own process, or failing that the thread that asked. */
+ * Context: the scan process, or failing that the thread that asked. */
 #ifndef LEAKSCAN_INSPECT_PROCESS_TASK_LIST_H
 #define LEAKSCAN_INSPECT_PROCESS_TASK_LIST_H
 

@@ -59,7 +59,7 @@ static bool take_client(size_t index, struct scan_request *request)
     return true;
 }
 
-/* The triggers have one turn in each round of the clients, so that a short `interval` starves nobody. */
+/* The clients' places and the set of triggers are served in turn, so that a short `interval` starves no client. */
 bool request_queue_take(struct scan_request *request)
 {
     static size_t turn = MOST_CLIENTS - 1;

@@ -1,9 +1,3 @@
-/* requests: takes requests for scans from wherever they arise, and runs them one at a time.
- * Context: any, signal handlers included.
- *
- * The supervisor is a thread that libc does not know of. A process in its place would be left as a zombie, since the
- * program does not wait for it. So setuid does not reach it, and it keeps the rights that it started with. That is why
- * each serves one request, and leaves it to a thread of the program to start the next. */
 #include "inspect/scan/requests.h"
 
 #include <errno.h>
@@ -19,6 +13,11 @@
 #include "inspect/scan/scan.h"
 #include "inspect/stop/threads.h"
 #include "track/state/own_threads.h"
+
+/* The supervisor is a thread, since a process would be left as a zombie: the program does not wait for it. It is made
+ * with a bare clone, so glibc does not know of it, and leaves it out when setuid has every thread change its ids
+ * (nptl(7)). It thus keeps the rights that it started with. That is why each serves one request, and then signals a
+ * thread of the program to start the next. */
 
 #define LONGEST_WITHDRAWAL_NS (10 * NS_PER_SECOND)
 
@@ -46,7 +45,8 @@ static void unlock(void)
     platform_wake_all(&scan_lock);
 }
 
-/* A thread that waits must be able to stand still for the scan that it waits for. Returns with every signal blocked. */
+/* The scan that holds the lock may have to stop this thread by signal, so the private signal stays unblocked during the
+ * wait. Returns with every signal blocked. */
 static void lock_for_program(void)
 {
     urgent_waiters++;
@@ -227,7 +227,8 @@ void requests_withdraw(void)
         return;
 
     const uint64_t deadline_ns = platform_monotonic_ns() + LONGEST_WITHDRAWAL_NS;
-    /* The kernel clears the supervisor's id a moment before the thread is gone. */
+    /* The kernel clears the supervisor's id (CLONE_CHILD_CLEARTID) a moment before the thread is gone, so tgkill with
+     * no signal is used to see that it is. */
     const pid_t supervisor = (pid_t)process.supervisor_id;
     while ((is_anyone_serving() || (supervisor != 0 && SYSCALL(tgkill, process.id, supervisor, 0) == 0)) &&
            platform_monotonic_ns() < deadline_ns) {

@@ -1,4 +1,6 @@
-/* requests: takes requests for scans from wherever they arise, and runs them one at a time.
+/* requests: takes requests for scans from wherever they arise, and runs them one at a time, under the "scan lock". For
+ * a request by signal, the handler starts a "supervisor": a short-lived thread of ours that waits for the scan, so that
+ * no thread of the program has to.
  * Context: any, signal handlers included. */
 #ifndef LEAKSCAN_INSPECT_SCAN_REQUESTS_H
 #define LEAKSCAN_INSPECT_SCAN_REQUESTS_H
@@ -8,8 +10,8 @@
 /* Start-up. `prepare` runs before each scan, under the scan lock. */
 void requests_set_up(void (*prepare)(void));
 
-/* From a handler, with every signal blocked. These return at once: a short-lived thread of ours sees the scan through.
- * Requests without a client that pile up are merged. */
+/* From a handler, with every signal blocked. These return at once, and a supervisor sees the scan through. Requests
+ * without a client that pile up are merged. */
 void requests_post(enum scan_trigger trigger);
 void requests_post_for_client(struct scan_client client);
 /* For SCAN_TOKEN_SERVE_NEXT. */
@@ -23,8 +25,8 @@ struct handoff_verdict requests_scan_now(struct scan_request *request);
 void requests_hold_back(void);
 void requests_allow(void);
 
-/* Round a call with which the program gives up rights. When the first returns, no thread or process of ours is left.
- * The second starts again on a scan that this cut short, unless it had a client. */
+/* Before and after a call with which the program gives up rights. When the first returns, no thread or process of ours
+ * is left. The second starts again on a scan that this cut short, unless it had a client. */
 void requests_withdraw(void);
 void requests_resume(void);
 

@@ -1,14 +1,13 @@
-/* runtime_pools: leaves out the blocks that libstdc++ and libc would free if asked to.
- * Context: the scan's own process, at exit, after marking.
- *
- * They are asked in a forked copy that only notes what they free. Asking the program itself would drop `environ`, and
- * so invent leaks, and could flush its streams or crash it. If the copy fails, the blocks count as reachable. */
 #include "inspect/scan/runtime_pools.h"
 
 #include "inspect/process/child_process.h"
 #include "scanner/heap.h"
 #include "track/program/linkage.h"
 #include "track/state/tracker.h"
+
+/* The runtimes are asked in a forked copy that only notes what they free. Asking the program itself would
+ * drop `environ`, and so invent leaks, and could flush its streams or crash it. If the copy fails, the blocks
+ * count as reachable. */
 
 #define PATIENCE_NS (2 * NS_PER_SECOND)
 

@@ -1,5 +1,6 @@
-/* runtime_pools: leaves out the blocks that libstdc++ and libc would free if asked to, as memcheck does.
- * Context: the scan's own process, at exit, after marking. */
+/* runtime_pools: leaves out the blocks that libc and libstdc++ keep for themselves, as memcheck does. They are those
+ * that __libc_freeres and __gnu_cxx::__freeres would free.
+ * Context: the scan process, at exit, after marking. */
 #ifndef LEAKSCAN_INSPECT_SCAN_RUNTIME_POOLS_H
 #define LEAKSCAN_INSPECT_SCAN_RUNTIME_POOLS_H
 

@@ -51,7 +51,8 @@ struct scan {
 /* Guarded by the scan lock, like the next. It is static so that a scan can report even when no memory is left. */
 static struct scan the_scan;
 
-/* By a scan in place that failed, or by the last scan, after which the program may still ask for another. */
+/* Whether blocks still have marks, which the next scan must clear. A scan in place that failed leaves them, and so does
+ * the last scan, after which the program may still ask for another. */
 static bool are_marks_left;
 
 static bool is_last(const struct scan *scan)
@@ -84,13 +85,14 @@ static int open_memory(struct scan *scan)
     return readable_memory_open(&scan->own.image.map, scan->has_own_process ? child_process_vet_residency : NULL);
 }
 
-/* In a process of our own, and with no thread of the program's waiting for it. */
+/* In a scan process, and with no thread of the program's waiting for it. */
 static bool runs_beside_program(const struct scan *scan)
 {
     return scan->has_own_process && scan->request.caller.id == 0;
 }
 
-/* For a program that ended before set_holds_threads(). The kernel then cleared the supervisor's id. */
+/* PR_SET_PDEATHSIG does nothing if the program ended before set_holds_threads() asked for it. That shows here, since
+ * the kernel cleared the supervisor's id as it ended. */
 static void end_if_orphaned(const struct scan *scan)
 {
     if (runs_beside_program(scan) && process.supervisor_id == 0)
@@ -208,7 +210,7 @@ static _Noreturn void work_in_snapshot(struct scan *scan)
 {
     const int descriptor = platform_open("/proc/self/oom_score_adj", O_WRONLY);
 
-    /* If memory runs short, the snapshot is the one to go. */
+    /* With the highest score, the snapshot is what the OOM killer takes first, and not the program. */
     platform_write_all(descriptor, "1000", sizeof "1000" - 1);
     SYSCALL(close, descriptor);
     scan_process_allow_abandoning();
@@ -241,8 +243,8 @@ static pid_t take_snapshot(struct scan *scan)
     return child;
 }
 
-/* While it holds threads, our process must die with the program, since an exec waits for traced threads to be let go.
- * It must not be abandoned then, which would leave their waits broken. */
+/* While it holds threads, the scan process must die with its parent thread: an exec destroys the other threads, and
+ * waits for traced ones to be let go. It must not be abandoned then, which would leave their waits unmended. */
 static void set_holds_threads(const struct scan *scan, bool holds)
 {
     if (!scan->has_own_process)
@@ -254,7 +256,8 @@ static void set_holds_threads(const struct scan *scan, bool holds)
         scan_process_allow_abandoning();
 }
 
-/* A report that nobody reads must not keep the program from ending. Returns whether it is out. */
+/* A snapshot can block on a report that nobody reads, and the scan lock is held meanwhile. So once a thread of the
+ * program wants that lock, as at exit, the snapshot has only SNAPSHOT_GRACE_NS more. Returns whether it succeeded. */
 static bool await_snapshot(pid_t snapshot, bool (*is_in_the_way)(void))
 {
     const uint64_t deadline_ns = platform_monotonic_ns() + SNAPSHOT_PATIENCE_NS;

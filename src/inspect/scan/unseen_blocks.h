@@ -7,8 +7,9 @@
 #include "analyse/findings.h"
 #include "common/warnings.h"
 
-/* Fails the scan for what can be told here. The modules that take memory for themselves go to the command, which looks
- * at their files. `may_run_program_code` takes the scan process, and the TLS of one of the program's threads. */
+/* Makes the scan incomplete for each that can be detected here. The modules that take memory for themselves are named
+ * in the hand-off, and the command looks at their files. `may_run_program_code` may be true only in a scan process that
+ * has the TLS of one of the program's threads. */
 void unseen_blocks_check(bool may_run_program_code, struct findings *findings, struct warnings *warnings);
 
 #endif

@@ -104,8 +104,8 @@ static struct image_thread describe_thread(const struct stopped_thread *stopped)
     thread.storage = libc_thread_storage(&own_threads, context->thread_pointer);
     thread.signal_stack =
         (struct address_range){ state->signal_stack.start, state->signal_stack.start + state->signal_stack.size_bytes };
-    /* The thread counts as it was before our handler's signal. If it was on its signal stack then, that is still in
-     * use. */
+    /* The thread counts as it was before our handler's signal. If it was already on its signal stack then, the program
+     * is still using that. */
     thread.is_signal_stack_ours = range_contains(thread.signal_stack, (uintptr_t)stopped->our_signal_frame) &&
                                   !range_contains(thread.signal_stack, context->registers.value[REGISTER_SP]);
     thread.may_run_coroutine = coroutines_may_run_within(state, &context->registers, !stopped->is_calling_us);
@@ -127,8 +127,8 @@ static int add_threads(const struct thread_list *threads, struct list *described
     return result;
 }
 
-/* The start-up pool stays a root, since the loader keeps pointers to the program's blocks in what it took from there.
- */
+/* Our own memory is full of blocks' addresses, and must be no root. The exception is the start-up pool, from which the
+ * loader has allocated for us: it keeps pointers to the program's blocks there. */
 static int add_our_memory(struct address_range own_state, struct list *ranges)
 {
     const struct address_range library = runtime_layout.library, pool = startup_pool_range();

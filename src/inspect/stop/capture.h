@@ -1,5 +1,6 @@
 /* capture: describes this process to an analysis, once its threads have stopped. This is where the library's global
- * state becomes arguments. Context: threads stopped. */
+ * state becomes arguments.
+ * Context: threads stopped. */
 #ifndef LEAKSCAN_INSPECT_STOP_CAPTURE_H
 #define LEAKSCAN_INSPECT_STOP_CAPTURE_H
 
@@ -10,7 +11,7 @@
 struct block_source capture_blocks(void);
 
 /* Fills in an image whose map has just been read. `own_state` is memory of the caller's that may hold blocks'
- * addresses. Returns 0 or -ENOMEM. */
+ * addresses, and must be no root. Returns 0 or -ENOMEM. */
 int capture_image(const struct thread_list *threads, bool is_last, struct address_range own_state, struct image *image);
 
 /* Every allocation so far, freed or not. */

@@ -1,5 +1,3 @@
-/* coroutines: follows the stacks that makecontext gives to coroutines.
- * Context: ordinary process, but for coroutines_may_run_within(). */
 #include "inspect/stop/coroutines.h"
 
 #include <ucontext.h>
@@ -33,7 +31,8 @@ bool coroutines_may_run_within(const struct thread_state *state, const struct pl
                                    state->inner_stacks.end + LIBC_CONTEXT_TOP_WORDS * WORD_BYTES) == FRAME_UNKNOWN_CODE;
 }
 
-/* Not inline, like the next: a coroutine may go on in another thread, which has other TLS. */
+/* Not inline, like wipe_if_finished(). A coroutine may go on in another thread, and the compiler could otherwise keep
+ * the address of the first thread's TLS across the switch. */
 static NOINLINE void note_switch(const ucontext_t *next)
 {
     const struct path_cache *paths = this_thread.paths;
@@ -83,7 +82,8 @@ static NOINLINE void wipe_if_finished(uintptr_t context_complement, struct addre
 
 INTERPOSE(swapcontext);
 
-/* This frame lasts while the coroutine runs, so it keeps no pointer to the coroutine. */
+/* For a coroutine that comes back here when it ends (uc_link). This frame is a root while the coroutine runs, so it
+ * keeps the addresses only as their complements, which point to nothing. */
 static NOINLINE int swap_until_return(ucontext_t *saved, const ucontext_t *next)
 {
     volatile uintptr_t context = ~(uintptr_t)next, start = ~stack_of(next).start, end = ~stack_of(next).end;

@@ -1,5 +1,6 @@
-/* coroutines: follows the stacks that makecontext gives to coroutines.
- * Context: as each declaration says. */
+/* coroutines: follows the stacks that makecontext gives to coroutines, by wrapping swapcontext and setcontext. It notes
+ * those that lie within a thread's own stack, and wipes stale pointers from a finished coroutine's.
+ * Context: ordinary process, but for coroutines_may_run_within(). */
 #ifndef LEAKSCAN_INSPECT_STOP_COROUTINES_H
 #define LEAKSCAN_INSPECT_STOP_COROUTINES_H
 

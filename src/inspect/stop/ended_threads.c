@@ -8,8 +8,8 @@ struct collection {
     int result;
 };
 
-/* The note is kept in the thread's TLS, which libc clears when it uses the stack again. The program may have found
- * another use for a stack that it gave. */
+/* The note is kept in the thread's TLS, which libc clears when it uses the stack again. A thread on a stack that the
+ * program gave (pthread_attr_setstack) has none, since that memory may have found another use. */
 static bool *note_of(const struct ended_thread *thread)
 {
     return thread->unjoined_vector != 0 && !thread->has_given_stack

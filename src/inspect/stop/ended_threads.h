@@ -5,8 +5,8 @@
 
 #include "image/image.h"
 
-/* A program that goes on may be about to join a thread, so there only one counts as unjoined that an earlier look has
- * seen. This is that look, and returns whether it saw any for the first time. */
+/* A running program may be about to join a thread that has just ended. So before exit, a thread counts as unjoined only
+ * if it was noted earlier and still is. This notes them, and returns whether any is new. */
 bool ended_threads_note_unjoined(void);
 
 /* Fills in the image's ended threads. Returns 0 or -ENOMEM. */

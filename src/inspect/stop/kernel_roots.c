@@ -14,8 +14,8 @@
 
 #define EPOLL_LINK "anon_inode:[eventpoll]"
 
-/* Looking at each of a server's connections would lengthen the pause. So a program that goes on has only its first
- * descriptors looked at, and the later ones that libc has made epoll sets. */
+/* Finding the epoll sets takes a readlink for each descriptor, which for a server's connections would lengthen the
+ * pause. So before exit only this many are looked at, and the later ones that our wrappers of epoll_create saw. */
 enum {
     DESCRIPTORS_ALWAYS_SEEN = 256
 };
@@ -49,7 +49,8 @@ EXPORT int INTERPOSED(epoll_create1)(int flags)
     return note_set(NEXT(epoll_create1)(flags));
 }
 
-/* Each word is the hexadecimal number that follows `label` and then `skipped`. */
+/* Each word is the hexadecimal number that follows `label` and then `skipped`: " data: WORD" in an epoll set's fdinfo,
+ * and "signal: NUMBER/WORD" in the list of timers. */
 static int add_words(struct collection *collection, const char *path, const char *label, const char *skipped,
                      int holder)
 {

@@ -1,5 +1,3 @@
-/* stop_by_signal: holds threads in a handler of the private signal.
- * Context: threads stopped; stop_signal_stand_still() in that handler. */
 #include "inspect/stop/stop_by_signal.h"
 
 #include <signal.h>
@@ -29,7 +27,7 @@ void stop_signal_close_round_at(uint64_t deadline_ns)
     platform_wake_all(&release_count);
 }
 
-/* The signal names its thread, which a filter may not let ask for its own id. */
+/* A seccomp filter may forbid the thread to call gettid, so the signal carries its id, in si_errno. */
 int stop_signal_send(pid_t process, pid_t thread)
 {
     siginfo_t message = scan_protocol_signal(

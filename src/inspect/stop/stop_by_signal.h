@@ -1,4 +1,5 @@
-/* stop_by_signal: holds threads in a handler of the private signal, for when ptrace is refused.
+/* stop_by_signal: holds threads in a handler of the private signal, for when ptrace is refused. While a round (see
+ * stop_round.h) is open, each thread that takes the signal lists its "arrival", and waits until the round is closed.
  * Context: threads stopped; stop_signal_stand_still() in that handler. */
 #ifndef LEAKSCAN_INSPECT_STOP_STOP_BY_SIGNAL_H
 #define LEAKSCAN_INSPECT_STOP_STOP_BY_SIGNAL_H
@@ -25,6 +26,7 @@ uint32_t stop_signal_arrival_count(void);
 void stop_signal_await_arrival(uint32_t count_seen, uint64_t deadline_ns);
 /* Releases every thread. Does nothing if no round is open. */
 void stop_signal_close_round(void);
+/* Has the waiting threads close the round themselves at the deadline. */
 void stop_signal_close_round_at(uint64_t deadline_ns);
 
 /* Returns at once if no round is open, as when the signal comes late. */

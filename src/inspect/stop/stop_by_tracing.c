@@ -1,5 +1,3 @@
-/* stop_by_tracing: holds threads with ptrace.
- * Context: the scan's own process, in which SIGCHLD is blocked and announces each stop. */
 #include "inspect/stop/stop_by_tracing.h"
 
 #include <errno.h>
@@ -30,7 +28,7 @@ static long name_tracer(void *tracer)
     return SYSCALL(prctl, PR_SET_PTRACER, tracer);
 }
 
-/* Our own entry went with our process. */
+/* Yama has dropped our own entry as the scan process ended (yama_task_free), so only the program's needs a call. */
 void tracing_restore_tracer(void)
 {
     if (has_asked_to_trace && programs_tracer != 0)
@@ -38,7 +36,7 @@ void tracing_restore_tracer(void)
     has_asked_to_trace = false;
 }
 
-/* With ptrace_scope=1 a child may not trace its parent. */
+/* With Yama's ptrace_scope=1 a child may trace its parent only if the parent has named it, so that is an errand. */
 static bool ask_to_trace(void)
 {
     if (has_asked_to_trace)

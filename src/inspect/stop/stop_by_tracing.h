@@ -1,5 +1,5 @@
 /* stop_by_tracing: holds threads with ptrace, which works whatever signals they block.
- * Context: the scan's own process, since a thread cannot trace its siblings. */
+ * Context: the scan process, since a thread cannot trace its siblings. SIGCHLD is blocked, and announces each stop. */
 #ifndef LEAKSCAN_INSPECT_STOP_STOP_BY_TRACING_H
 #define LEAKSCAN_INSPECT_STOP_STOP_BY_TRACING_H
 
@@ -16,12 +16,13 @@ int tracing_interrupt(pid_t thread);
 /* Does not wait. Sets *intercepted_signal for a thread that has stopped. */
 enum tracing_news tracing_poll(pid_t thread, int *intercepted_signal);
 void tracing_await_news(uint64_t longest_ns);
-/* Most calls resume by themselves after a stop. This sees to the others. `state` may be NULL. */
+/* The kernel restarts most calls after a stop, but a few, such as epoll_wait, fail with EINTR (signal(7)). This mends
+ * those: see waits.h. `state` may be NULL. */
 void tracing_mend_wait(pid_t process, pid_t thread, const struct thread_state *state);
 void tracing_release(pid_t thread, int intercepted_signal);
 
-/* Under Yama a process may name one other that can trace it, and a scan borrows that place. On a thread of the program:
- */
+/* Under Yama a process may name one other that can trace it (PR_SET_PTRACER). A scan takes that place, so these note
+ * the program's own choice and put it back. On a thread of the program. */
 void tracing_note_programs_tracer(long tracer);
 void tracing_restore_tracer(void);
 

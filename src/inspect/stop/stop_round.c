@@ -37,13 +37,14 @@ static long add_new_threads(struct thread_list *threads, struct list *ids)
             result = list_append(&threads->items, &(struct stopped_thread){ .id = (uintptr_t)id }, 1);
     }
     list_sort(&threads->items, list_key_is_before);
-    /* Then the program has ended, or replaced itself. */
+    /* The thread that waits for this scan is gone, so the program has ended or replaced itself. */
     if (result == 0 && !has_own_id)
         return -ESRCH;
     return result < 0 ? result : (long)(threads->items.count - known_count);
 }
 
-/* Rules that we cannot read might kill us for ptrace, so under those it is tried last. */
+/* A seccomp filter that we cannot read might kill us for ptrace. Under one, a thread is traced only if it has not
+ * answered the signal in time. */
 static void ask_to_stop(const struct thread_list *threads, struct stopped_thread *thread, uint64_t waited_ns)
 {
     const enum stop_method method = threads->method;

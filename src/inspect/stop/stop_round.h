@@ -1,4 +1,5 @@
-/* stop_round: one attempt to have every thread stand still, with ptrace or else by signal.
+/* stop_round: a "round" is one attempt to have every thread stand still, with ptrace or else by signal. A scan takes
+ * several if the threads must run in between: see threads.h.
  * Context: the scan process, or failing that the thread that asked. */
 #ifndef LEAKSCAN_INSPECT_STOP_STOP_ROUND_H
 #define LEAKSCAN_INSPECT_STOP_STOP_ROUND_H

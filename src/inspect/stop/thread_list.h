@@ -38,7 +38,7 @@ struct thread_list {
     pid_t process_id;
     const struct calling_thread *caller;
     enum stop_method method;
-    bool may_trace;    /* A thread cannot trace its siblings, so this takes a process of our own. */
+    bool may_trace;    /* A thread cannot trace its siblings, so this takes a scan process. */
     struct list items; /* Of struct stopped_thread, by rising id. */
 };
 

@@ -35,8 +35,8 @@ static int add_caller(struct thread_list *threads)
     return list_append(&threads->items, &caller, 1);
 }
 
-/* An errand opens a descriptor among the program's. One with a single thread may count on the number that it gets next,
- * so that thread is stopped before the list is read. */
+/* If /proc hides the threads, an errand lists them, and so briefly takes a descriptor among the program's. A program
+ * with a single thread may count on the number that it gets next, so that thread is stopped first. */
 static int add_first_thread_if_hidden(struct thread_list *threads)
 {
     if (threads->caller->id != 0 || !task_list_is_hidden(threads->process_id))
@@ -68,8 +68,9 @@ static void let_run(struct thread_list *threads, uint64_t duration_ns)
     platform_sleep(duration_ns);
 }
 
-/* Our frames and the kernel's have grown over dead stack, and hold whatever was there. A frame that is not just above
- * the stack pointer belongs to another thread with the same TLS. */
+/* A thread inside a handler of ours is taken as it was before the signal. The handler's frames and the signal frame lie
+ * over dead stack and overwrite only parts of it, so as roots they would hide leaks. A signal frame that is not just
+ * above the stack pointer belongs to another thread with the same TLS. */
 static void step_out_of_our_handler(struct stopped_thread *thread)
 {
     const struct thread_state *state = stopped_thread_state(thread);

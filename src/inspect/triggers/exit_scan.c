@@ -1,5 +1,3 @@
-/* exit_scan: the scan as the process ends.
- * Context: exit handlers, _exit, and the handler of a fatal signal. */
 #include "inspect/triggers/exit_scan.h"
 
 #include <signal.h>
@@ -92,7 +90,9 @@ static int status_for(struct handoff_verdict verdict)
     return status;
 }
 
-/* The frames of exit have grown over dead stack, and hold whatever was there. If main has returned, all are dead. */
+/* The frames of exit and its handlers lie over dead stack and overwrite only parts of it, so stale pointers in them
+ * would hide leaks. The stack is therefore counted from the caller of exit. If only libc's frames are left, main has
+ * returned, and none counts. */
 static void keep_only_callers(uintptr_t exit_function, struct scan_request *request)
 {
     struct platform_registers *registers = &request->caller.registers;
@@ -138,7 +138,8 @@ ALWAYS_INLINE int check_within(uintptr_t exit_function, bool is_orderly)
     return is_orderly ? flush_and_scan(&request) : status_for(requests_scan_now(&request));
 }
 
-/* glibc lets a handler call exit, and goes on with what is left to do. */
+/* glibc lets a handler call exit again (__run_exit_handlers): it does what is left to do, and ends with
+ * the new status. */
 static void after_exit_handlers(void *unused)
 {
     const int status = check_within((uintptr_t)ORIGINAL(exit), true);
@@ -200,7 +201,8 @@ static void register_beginning(void)
     __cxa_thread_atexit_impl(before_exit_handlers, NULL, (void *)&is_cancelled);
 }
 
-/* exit runs the calling thread's TLS destructors first. */
+/* exit runs the calling thread's TLS destructors (__call_tls_dtors) before any handler, so one of those is the earliest
+ * notice that it has begun. */
 void exit_scan_watch_for_beginning(void)
 {
     if (settings.options.exit)

@@ -1,8 +1,3 @@
-/* interval_timer: asks for a scan at each `interval`.
- * Context: start-up, the fork handler of a child, and the end of a thread.
- *
- * The timer signals the first thread for as long as that lives. A signal to the process can wake one thread and be
- * taken by another, and then no handler mends the wait that it broke. */
 #include "inspect/triggers/interval_timer.h"
 
 #include <pthread.h>
@@ -12,6 +7,9 @@
 #include "inspect/process/destination.h"
 #include "track/program/settings.h"
 #include "track/stacks/thread_lifetime.h"
+
+/* The timer signals the first thread (SIGEV_THREAD_ID) for as long as that lives. A signal to the process can wake one
+ * thread and be taken by another, and then no handler mends the wait that it broke. */
 
 static int timer;
 static long owner_id; /* Of the process. In a child that ran no fork handlers, `timer` may name one of the program's. */

@@ -8,7 +8,7 @@
 /* Once in each process, since a forked child inherits no timer. Does nothing without the option. */
 void interval_timer_start(void);
 void interval_timer_stop(void);
-/* For a signal that claims to come from the timer, as one from anybody can. */
+/* For a signal with SI_TIMER. Any sender can set that code, so a set-uid program takes only one for each period. */
 bool interval_timer_is_due(void);
 
 #endif

@@ -8,7 +8,8 @@
 #include "track/entry/interpose.h"
 #include "track/program/settings.h"
 
-/* A handler with SA_RESETHAND has the default back without a call, and often raises its signal again to die of it. */
+/* With SA_RESETHAND the kernel puts the default action back, by no call that we see. Such a handler often raises its
+ * signal again to die of it, so the signal is borrowed again here. */
 INTERPOSE(raise);
 EXPORT int INTERPOSED(raise)(int number)
 {

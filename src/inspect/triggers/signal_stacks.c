@@ -36,7 +36,8 @@ bool signal_stacks_note_change(void)
     return current.ss_size < frame_bytes + HANDLER_STACK_BYTES && !atomic_exchange(&has_cramped_stack, true);
 }
 
-/* It is not listed as our own memory, so it is a root. A handler that another thread installs may yet run on it. */
+/* The stack is not listed as our own memory, and so is a root: a handler of the program's that another thread installs
+ * may yet run on it. */
 void signal_stacks_lend(void)
 {
     if (has_interest || !(current_stack().ss_flags & SS_DISABLE))

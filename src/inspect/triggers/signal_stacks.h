@@ -1,5 +1,6 @@
 /* signal_stacks: decides which stack our handlers run on. A thread that has overflowed its stack can run a handler only
- * on another, so the first thread is lent one for as long as the program shows no interest in signal stacks.
+ * on a signal stack (sigaltstack), so the first thread is "lent" one. That is taken back when the program shows
+ * "interest": it sets a signal stack, or installs a handler with SA_ONSTACK.
  * Context: start-up, ordinary process, and the program's signal handlers. */
 #ifndef LEAKSCAN_INSPECT_TRIGGERS_SIGNAL_STACKS_H
 #define LEAKSCAN_INSPECT_TRIGGERS_SIGNAL_STACKS_H

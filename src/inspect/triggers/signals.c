@@ -1,5 +1,3 @@
-/* signals: our handlers.
- * Context: start-up and signal handlers, which run with every signal blocked and may have interrupted malloc or us. */
 #include "inspect/triggers/signals.h"
 
 #include "common/call_hint.h"
@@ -41,6 +39,7 @@ static void install(int number, signal_handler *handler)
                                     SA_SIGINFO | SA_RESTART | signal_stacks_flags(is_crash(number)));
 }
 
+/* The signals whose handlers the program knows nothing of, and which therefore must not end its waits. */
 static signal_set silent_signals(void)
 {
     const int number = settings.options.signal;
@@ -123,15 +122,16 @@ static void die_of(int number, const siginfo_t *message, void *ucontext)
         SYSCALL(tgkill, process_id, thread_id, number);
 }
 
-/* Whoever started a set-uid program may signal it, but must not learn its addresses. Only the kernel can fill in a
- * signal with these codes. */
+/* Whoever started a set-uid program may signal it, but must not learn its addresses, so the sender must be root. si_uid
+ * can be trusted only with these codes, which rt_sigqueueinfo does not let another process use. */
 static bool may_have_report(const siginfo_t *message)
 {
     return !settings.is_privileged ||
            ((message->si_code == SI_USER || message->si_code == SI_TKILL) && message->si_uid == 0);
 }
 
-/* The first process of a PID namespace dies of no signal that it leaves unhandled, unless the kernel forces it. */
+/* The kernel drops a signal that the first process of a PID namespace leaves at its default (SIGNAL_UNKILLABLE), unless
+ * it comes from a real fault, which has a positive si_code. Our handler must not make the others fatal. */
 static bool is_survived(int number, const siginfo_t *message)
 {
     return SYSCALL(getpid) == 1 && !(is_crash(number) && message->si_code > 0);
@@ -220,6 +220,7 @@ static void install_all(void)
         signals_note_change(number);
 }
 
+/* Every handler returns through rt_sigreturn. One for a fatal signal also needs the calls of die_of(). */
 static signal_set signals_forbidden_by(const struct sock_fprog *program)
 {
     const long id = process.id;

@@ -1,6 +1,7 @@
-/* signals: our handlers. The scan signal and, with `exit`, those that end or crash a program are ours only while the
- * program leaves them at their default, and the program is shown that default.
- * Context: start-up and signal handlers. */
+/* signals: our handlers. The "private signal" is 33, which glibc reserves (SIGSETXID), so programs can neither handle
+ * nor block it. A "borrowed signal" has our handler only while the program leaves it at its default, and the program is
+ * shown that default. We borrow the scan signal and, with `exit`, those that end or crash a program.
+ * Context: start-up and signal handlers, which run with every signal blocked and may have interrupted malloc or us. */
 #ifndef LEAKSCAN_INSPECT_TRIGGERS_SIGNALS_H
 #define LEAKSCAN_INSPECT_TRIGGERS_SIGNALS_H
 
@@ -9,12 +10,13 @@
 #include "platform/platform.h"
 
 void signals_set_up(void);
-/* glibc installs its own handler for the private signal with the first thread. Ours passes its messages on. */
+/* glibc installs its own handler for the private signal with the first thread, and needs it to have every thread follow
+ * a setuid. This puts ours back, which passes glibc's messages on. */
 void signals_reclaim_private(void);
 
 /* For the wrappers of sigaction and its like. */
 bool signals_is_our_handler(const void *handler);
-/* The program has set this signal's action. */
+/* The program may have changed this signal's action. If it is one to borrow and is at its default, borrows it. */
 void signals_note_change(int number);
 /* The program has sent itself this signal. If that would have ended it at once, another thread is now in our handler,
  * and this one must not go on. */

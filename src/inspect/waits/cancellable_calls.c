@@ -1,5 +1,3 @@
-/* cancellable_calls: tells which system call a thread was in from the libc function that made it.
- * Context: signal handlers. */
 #undef _FORTIFY_SOURCE /* It would define read and recv inline. */
 
 #include "inspect/waits/cancellable_calls.h"

@@ -25,7 +25,8 @@ struct transfer {
     size_t piece_count;
 };
 
-/* With no pieces for any other call. Descriptors that arrive end a receive early by design. */
+/* Any other call gets no pieces. So does a recvmsg that has brought control data, such as descriptors, or flags: that
+ * ends a receive early by design. */
 static struct transfer transfer_of(const struct platform_call *call)
 {
     const long *arguments = call->arguments;
@@ -197,7 +198,8 @@ static bool would_have_waited_for_more(const struct platform_call *call)
            (timeout == NULL || timeout->tv_sec != 0 || timeout->tv_nsec != 0);
 }
 
-/* When recvmmsg is broken after some messages, the socket keeps that error, and the next call fails with it at once. */
+/* When recvmmsg is broken after some messages, it returns their count and leaves the error in the socket (sk_err). The
+ * next call fails with that at once, even if it is the kernel's own ERESTARTSYS, so it is made once more. */
 static long repeat_for_the_rest(const struct platform_call *call, wait_step *step)
 {
     const size_t wanted = amount_wanted(call);

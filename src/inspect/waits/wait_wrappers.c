@@ -1,5 +1,3 @@
-/* wait_wrappers: the calls that a signal handler ends early, repeated when the signal was ours alone.
- * Context: ordinary process, and the program's signal handlers. */
 #undef _FORTIFY_SOURCE /* It would define poll and ppoll inline. */
 
 #include "inspect/waits/wait_wrappers.h"
@@ -73,7 +71,7 @@ static struct timespec *begin_with_timeout(struct wait *wait, const struct times
     return &wait->remaining;
 }
 
-/* Either prepares the next round, or ends the wait. */
+/* Returns true, with the time that is left in `wait`, if the call must be made again. Otherwise ends the wait. */
 static bool goes_on(struct wait *wait, bool was_interrupted)
 {
     if (LIKELY(!was_interrupted || !this_thread.wait.was_broken_by_us)) {

@@ -15,7 +15,8 @@ long wait_through_syscall(long (*next)(long number, ...), long number, long argu
 
 /* The monotonic clock, as cheaply as is safe. */
 uint64_t wait_now_ns(void);
-/* libc reads the time with rdtsc, which a program can forbid, or else with a call that we cannot check. */
+/* Has wait_now_ns() make a system call of our own from now on. libc reads the time with rdtsc, which a program can
+ * forbid (PR_SET_TSC), or else with a call that we cannot check against a seccomp filter. */
 void wait_avoid_fast_clock(void);
 
 #endif

@@ -1,5 +1,3 @@
-/* waits: decides whether a call that we interrupted should go on.
- * Context: signal handlers, and threads stopped. */
 #include "inspect/waits/waits.h"
 
 #include <errno.h>
@@ -12,19 +10,21 @@
 #include "track/program/linkage.h"
 #include "track/state/own_threads.h"
 
-/* A handler of the program's may then run on top of ours, and so may another of ours. */
+/* The stack that must be left for our handler to wait on. Signals are unblocked meanwhile, so a handler of the
+ * program's may run on top of ours, and so may another of ours. */
 enum {
     STACK_TO_WAIT_ON_BYTES = 32 << 10
 };
 
-/* Otherwise the call belongs to a handler of the program's, or the wrapper was left by a jump. */
+/* Whether one of our wrappers made the call, and will repeat it. Its frame must then be so near that no signal frame
+ * fits between. Otherwise the call belongs to a handler of the program's, or the wrapper was left by longjmp. */
 static bool is_wrapped(const struct thread_wait *wait, const struct platform_call *call)
 {
     return wait->frame - call->stack_pointer < SMALLEST_SIGNAL_FRAME_BYTES && call->result == -EINTR &&
            (call->number < 0 || wait_call_is_wrapped_kind(call->number));
 }
 
-/* Such a signal would have ended the wait by itself. */
+/* Whether a signal that the program handles is pending too. That would have ended the wait without us. */
 static bool is_handler_due(signal_set held_back)
 {
     signal_set pending = 0;
@@ -39,8 +39,8 @@ static bool is_handler_due(signal_set held_back)
     return false;
 }
 
-/* Sets call->number. Returns false if that is a guess: code may have jumped past the instruction that seems to set it.
- */
+/* The kernel has overwritten the call's number with its result, so this works it out and sets call->number. Returns
+ * false if that is a guess: code may have jumped past the instruction that seems to set it. */
 static bool identify(struct platform_call *call, const void *ucontext, uint64_t hint)
 {
     struct platform_registers registers;
@@ -125,7 +125,8 @@ void waits_resume_after_signal(void *ucontext, signal_set ours, uint64_t hint)
     }
 }
 
-/* A wrapper that was left by a jump leaves its record behind, so only the call's own argument is written to. */
+/* A wrapper that was left by longjmp leaves its record behind, pointing into a dead frame. So `remaining` is written
+ * only if it is this call's own argument. Returns the wait_cure's timeout_ms. */
 static long shorten_timeout(const struct thread_wait *wait, const struct platform_call *call)
 {
     if (wait->deadline_ns == NO_DEADLINE)

@@ -1,8 +1,10 @@
 /* waits: keeps a scan from ending the program's waits early. A signal handler ends sleep, poll and their like with
- * EINTR even under SA_RESTART, and ptrace does so to a few. When the interruption was ours alone, the wait goes on in
- * one of three ways: our wrapper of the libc function waits again, the thread makes the call again as it was, or our
- * handler makes it with new arguments and passes the result on.
- * Context: as each declaration says. */
+ * EINTR even under SA_RESTART, and a stop by ptrace does so to a few (signal(7)). Such a wait is "broken". When the
+ * interruption was ours alone we "mend" it, which is to make it go on in one of three ways:
+ * - our wrapper of the libc function waits again (wait_wrappers);
+ * - the thread makes the call again as it was;
+ * - our handler makes it with new arguments, and passes the result on (wait_calls, partial_calls).
+ * Context: signal handlers, and threads stopped, as each declaration says. */
 #ifndef LEAKSCAN_INSPECT_WAITS_WAITS_H
 #define LEAKSCAN_INSPECT_WAITS_WAITS_H
 
