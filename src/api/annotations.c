@@ -1,5 +1,6 @@
 /* annotations: ignored blocks, extra roots and pools.
- * Context: ordinary process. Those that are given a block wipe their traces of it, as malloc does. */
+ * Context: ordinary process. Those that are given a block wipe its address from dead stack and scratch registers, as
+ * malloc does, since a copy there would hide its leak. */
 #include "api/interface.h"
 #include "track/blocks/declarations.h"
 #include "track/blocks/operation.h"
@@ -30,7 +31,8 @@ void leakscan_ignore(const void *block)
     platform_wipe_traces(NULL);
 }
 
-/* The thread's remembered paths lead to sites of the other kind. */
+/* SITE_IGNORED is part of a site's identity, so the sites in this thread's path cache are wrong once it changes. The
+ * tracker's generation is never 0, so setting that makes the cache stale. */
 static void set_disabled_depth(unsigned depth)
 {
     if ((depth == 0) != (this_thread.disabled_depth == 0) && this_thread.paths != NULL)

@@ -7,7 +7,8 @@
 #include "track/state/range_set.h"
 #include "track/state/tracker.h"
 
-/* A scope is the epoch with which it began. Each open one is a range of one. */
+/* Each site notes the "epoch" in which it allocated. A scope begins a new one, and is known by its number, so its
+ * blocks are those of that epoch or later. This set has the range [epoch, epoch + 1) for each open scope. */
 static struct stable_array open_scopes = EMPTY_RANGE_SET;
 
 static struct leakscan_count count_of(struct handoff_count count)

@@ -24,7 +24,8 @@ EXPORT void leakscan_set_type(const void *block, const struct leakscan_type *typ
 /* Scans, counting the stack from `caller` upwards. Returns as leakscan_check() does. */
 int interface_scan(const struct caller *caller, enum scan_trigger trigger, uint32_t first_epoch,
                    struct leakscan_totals *totals);
-/* For an entry point, whose frame must outlast the call. */
+/* For an entry point. The scan unwinds through its frame to find the caller, so the call must not become a jump. Wiping
+ * the traces afterwards also sees to that. */
 #define INTERFACE_SCAN(...) \
     ((int)(intptr_t)platform_wipe_traces((void *)(intptr_t)interface_scan(THIS_CALLER(), __VA_ARGS__)))
 

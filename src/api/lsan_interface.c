@@ -1,5 +1,3 @@
-/* lsan_interface: the functions of LeakSanitizer's <sanitizer/lsan_interface.h>, with its meanings.
- * Context: ordinary process. */
 #include "api/lsan_interface.h"
 
 #include "api/interface.h"

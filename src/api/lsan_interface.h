@@ -1,4 +1,4 @@
-/* lsan_interface: the functions of LeakSanitizer's <sanitizer/lsan_interface.h>.
+/* lsan_interface: the functions of LeakSanitizer's <sanitizer/lsan_interface.h>, with its meanings.
  * Context: ordinary process. */
 #ifndef LEAKSCAN_API_LSAN_INTERFACE_H
 #define LEAKSCAN_API_LSAN_INTERFACE_H

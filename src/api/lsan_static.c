@@ -1,5 +1,5 @@
-/* lsan_static: LeakSanitizer's names in the static library. They are a member of their own, which the linker takes only
- * if the program uses one, and that is how the library knows that it does.
+/* lsan_static: LeakSanitizer's names in the static library. This file is an archive member of its own, which the linker
+ * takes only if the program uses one of them. So leakscan_lsan_is_used exists only in such a program.
  * Context: ordinary process. Each function is a jump, and leaves no frame. */
 #include "api/lsan_interface.h"
 

@@ -110,7 +110,8 @@ static long add_copy(const struct leakscan_type *type)
     return stable_array_append(&declarations.types, &copy);
 }
 
-/* A description is known by its contents: each source file may have its own, and a plugin's address may be reused. */
+/* Descriptions are compared by their contents: each source file may have its own copy, and after dlclose another may
+ * come to lie at the same address. The address only picks a guess, which saves taking the lock. */
 static long number_of(const struct leakscan_type *type)
 {
     static _Atomic uint32_t guesses[REMEMBERED_TYPES];
