@@ -156,10 +156,11 @@ int roots_copy_unforked(const struct image *image, const struct block_source *bl
             continue;
         if (block_tree_overlaps(blocks->heap_blocks, mapping->range))
             return -EBUSY;
-        roots->copied_end = mapping->range.end;
         result = add_mapping(&collection, mapping);
-        if (result == 0)
-            result = copy_regions(roots, first, mapping->flags & MAPPING_NOT_FORKED ? &no_limit : &shared_budget_bytes);
+        if (result < 0)
+            return result;
+        roots->copied_end = mapping->range.end;
+        result = copy_regions(roots, first, mapping->flags & MAPPING_NOT_FORKED ? &no_limit : &shared_budget_bytes);
     }
     return result;
 }

@@ -50,6 +50,12 @@ class HazardsTest(EndToEndTest):
         program = build("unwiped.c", "-Wl,--no-as-needed", build_plugin("early_locale.c"))
         self.assert_leaks([program], definite=(40, 1))
 
+    def test_handler_calls_exit_while_the_library_starts(self):
+        """The signal comes when the command checks the suppression file, which our constructor waits for."""
+        (self.directory / "watched.supp").write_text("leak:nothing\n")
+        program = build("unwiped.c", "-Wl,--no-as-needed", build_plugin("early_handler.c"))
+        self.assertEqual(self.execute([program], preloaded("exit,suppressions=watched.supp")).status, 7)
+
     def test_descriptors_symbols_signals_and_environment_look_untouched(self):
         self.check("looks_around")
 

@@ -8,7 +8,12 @@ static const void *first_readable(void *context, struct address_range wanted, st
 {
     struct own_image *own = context;
 
-    return readable_memory_first(&own->image.map, wanted, part) ? (const void *)part->start : NULL;
+    if (!readable_memory_first(&own->image.map, wanted, part))
+        return NULL;
+    /* A privileged program can map page 0. A pointer to its first word would be NULL, so that word is left out. */
+    if (UNLIKELY(part->start == 0))
+        part->start = lower_of(WORD_BYTES, part->end);
+    return (const void *)part->start;
 }
 
 static int fetch_stored(void *context, struct list *fetched)

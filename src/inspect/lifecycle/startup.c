@@ -50,7 +50,6 @@ static void set_up_watching(void)
 {
     unwinder_load();
     runtime_pools_set_up();
-    requests_set_up(signals_reclaim_private);
     forks_set_up();
     exit_scan_set_up();
     linkage_show_presence();
@@ -97,6 +96,8 @@ static void set_up(void)
         exit_scan_set_up();
     if (!settings.is_watched && !is_new_run)
         return;
+    /* Once the id is set, a handler that an earlier constructor has installed can ask for a scan by calling _exit. */
+    requests_set_up(signals_reclaim_private);
     process.id = (pid_t)SYSCALL(getpid);
     process.start_ns = platform_monotonic_ns();
     helper_locate();

@@ -290,6 +290,22 @@ START_TEST(shared_memory_counts_as_it_was_before_the_fork)
 }
 END_TEST
 
+START_TEST(roots_that_could_not_be_copied_are_read_in_place)
+{
+    process = made_up_create(page_sizes[_i]);
+
+    const uintptr_t block = held_at(at(AREA_SHARED, 16), 8);
+    for (size_t allowed = 0; allowed < 2; allowed++) {
+        ck_assert_int_eq(made_up_begin(process), 0);
+        made_up_allocations_left = allowed;
+        ck_assert_int_eq(analysis_prepare_for_fork(&process->analysis), -ENOMEM);
+        made_up_allocations_left = SIZE_MAX;
+        ck_assert_int_eq(made_up_finish(process), 0);
+        ck_assert_uint_eq(kind_of(block), LEAK_REACHABLE);
+    }
+}
+END_TEST
+
 START_TEST(stored_pages_are_fetched_only_if_a_block_looks_lost)
 {
     process = made_up_create(page_sizes[_i]);
@@ -373,6 +389,7 @@ void add_analysis_tests(TCase *tests)
                                  heap_of_another_arena_is_a_whole_number_of_the_images_pages,
                                  pointer_to_a_chunk_header_counts_only_outside_the_allocator,
                                  shared_memory_counts_as_it_was_before_the_fork,
+                                 roots_that_could_not_be_copied_are_read_in_place,
                                  stored_pages_are_fetched_only_if_a_block_looks_lost,
                                  pool_blocks_stand_for_their_carrier,
                                  two_analyses_do_not_meet,

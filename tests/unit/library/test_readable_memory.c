@@ -2,6 +2,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "image/own/own_image.h"
 #include "image/own/readable_memory.h"
 #include "image/own/scan_memory.h"
 #include "suites.h"
@@ -96,6 +97,19 @@ START_TEST(every_page_that_does_not_fault_is_read_when_the_kernel_cannot_be_aske
 }
 END_TEST
 
+START_TEST(mapping_at_address_zero_is_not_taken_for_none)
+{
+    const struct mapping first_page = { { 0, PAGE_BYTES }, "", .flags = MAPPING_READABLE | MAPPING_WRITABLE };
+    struct address_range part;
+    struct own_image own;
+
+    own_image_begin(&own, false);
+    ck_assert_int_eq(list_append(&own.image.map.mappings, &first_page, 1), 0);
+    ck_assert_ptr_eq(own.image.memory.first_readable(&own, (struct address_range){ 0, 64 }, &part), (void *)WORD_BYTES);
+    ck_assert(part.start == WORD_BYTES && part.end == 64);
+}
+END_TEST
+
 void add_readable_memory_tests(TCase *tests)
 {
     tcase_add_test(tests, untouched_pages_are_skipped);
@@ -103,4 +117,5 @@ void add_readable_memory_tests(TCase *tests)
     tcase_add_test(tests, pages_past_the_end_of_a_file_are_skipped);
     tcase_add_test(tests, shared_page_that_only_another_process_wrote_is_read);
     tcase_add_test(tests, every_page_that_does_not_fault_is_read_when_the_kernel_cannot_be_asked);
+    tcase_add_test(tests, mapping_at_address_zero_is_not_taken_for_none);
 }
