@@ -1,7 +1,7 @@
 /* scan: the steps of one scan, and which process takes each. The scan process stops the threads. If no thread of the
  * program waits for the result, it forks a "snapshot" and lets the threads go, and that copy marks and reports.
- * Otherwise it marks "in place", while they stand still. docs/architecture.md lists the steps. docs/architecture.md has
- * a picture. Context: every signal is blocked. Until the threads resume, only system calls and lock-free reads. */
+ * Otherwise it marks "in place", while they stand still. docs/architecture.md has a picture.
+ * Context: every signal is blocked. Until the threads resume, only system calls and lock-free reads. */
 #ifndef LEAKSCAN_INSPECT_SCAN_SCAN_H
 #define LEAKSCAN_INSPECT_SCAN_SCAN_H
 
