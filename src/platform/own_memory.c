@@ -17,7 +17,7 @@ static _Atomic size_t first_free; /* A hint. */
 
 static uint64_t make_entry(const void *pages, size_t size_bytes)
 {
-    return (uintptr_t)pages / platform_page_bytes() << PAGE_COUNT_BITS | page_up(size_bytes) / platform_page_bytes();
+    return pages_in((uintptr_t)pages) << PAGE_COUNT_BITS | pages_in(page_up(size_bytes));
 }
 
 static void *enlist(void *pages, size_t size_bytes)
@@ -41,7 +41,7 @@ static void *enlist(void *pages, size_t size_bytes)
 
 static void *map(size_t size_bytes, int sharing)
 {
-    if (size_bytes / platform_page_bytes() + 1 >= (size_t)1 << PAGE_COUNT_BITS)
+    if (pages_in(size_bytes) + 1 >= (size_t)1 << PAGE_COUNT_BITS)
         return NULL;
     long address = SYSCALL(mmap, NULL, size_bytes, PROT_READ | PROT_WRITE, sharing | MAP_ANONYMOUS | MAP_NORESERVE, -1);
     return address < 0 ? NULL : (void *)address;

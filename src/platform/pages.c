@@ -50,7 +50,7 @@ uintptr_t platform_visit_residency(struct address_range range,
     unsigned char is_resident[PAGES_AT_ONCE] = { 0 };
 
     for (uintptr_t batch = range.start; batch < range.end; batch += PAGES_AT_ONCE * page_bytes) {
-        const size_t count = lower_of((range.end - batch) / page_bytes, PAGES_AT_ONCE);
+        const size_t count = lower_of(pages_in(range.end - batch), PAGES_AT_ONCE);
 
         if (!platform_ask_residency(batch, count, is_resident))
             return batch;

@@ -11,13 +11,23 @@
 extern INTERNAL _Atomic unsigned platform_known_page_shift; /* 0 until it is first needed. */
 __attribute__((cold)) unsigned platform_learn_page_shift(void);
 
-/* The size of a page, which on some CPUs depends on the kernel. It is kept as a shift, so that the compiler divides by
- * it with a shift. */
-ALWAYS_INLINE uintptr_t platform_page_bytes(void)
+ALWAYS_INLINE unsigned platform_page_shift(void)
 {
     const unsigned shift = atomic_load_explicit(&platform_known_page_shift, memory_order_relaxed);
 
-    return (uintptr_t)1 << (LIKELY(shift != 0) ? shift : platform_learn_page_shift());
+    return LIKELY(shift != 0) ? shift : platform_learn_page_shift();
+}
+
+/* On some CPUs this depends on the kernel. */
+ALWAYS_INLINE uintptr_t platform_page_bytes(void)
+{
+    return (uintptr_t)1 << platform_page_shift();
+}
+
+/* The whole pages in a size, which for an address is its page's number. A division would be far slower. */
+ALWAYS_INLINE uintptr_t pages_in(uintptr_t size_bytes)
+{
+    return size_bytes >> platform_page_shift();
 }
 
 ALWAYS_INLINE uintptr_t page_down(uintptr_t address)

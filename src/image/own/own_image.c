@@ -4,16 +4,25 @@
 #include "image/own/scan_memory.h"
 #include "image/own/stored_pages.h"
 
-static const void *first_readable(void *context, struct address_range wanted, struct address_range *part)
+static NOINLINE const void *search(struct memory_map *map, struct address_range wanted, struct address_range *part)
 {
-    struct own_image *own = context;
-
-    if (!readable_memory_first(&own->image.map, wanted, part))
+    if (!readable_memory_first(map, wanted, part))
         return NULL;
     /* A privileged program can map page 0. A pointer to its first word would be NULL, so that word is left out. */
     if (UNLIKELY(part->start == 0))
         part->start = lower_of(WORD_BYTES, part->end);
     return (const void *)part->start;
+}
+
+/* Runs for every block that is marked. */
+static const void *first_readable(void *context, struct address_range wanted, struct address_range *part)
+{
+    struct own_image *own = context;
+
+    if (UNLIKELY(!readable_memory_is_at_hand(&own->image.map, wanted) || wanted.start == 0))
+        return search(&own->image.map, wanted, part);
+    *part = wanted;
+    return (const void *)wanted.start;
 }
 
 static int fetch_stored(void *context, struct list *fetched)

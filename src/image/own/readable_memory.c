@@ -77,7 +77,7 @@ static bool read_pagemap(struct page_states *pages, uintptr_t first_page, size_t
     const size_t entry_bytes = sizeof *pages->pagemap_entries;
 
     if (pages->pagemap < 0 || SYSCALL(pread64, pages->pagemap, pages->pagemap_entries, count * entry_bytes,
-                                      first_page / platform_page_bytes() * entry_bytes) != (long)(count * entry_bytes))
+                                      pages_in(first_page) * entry_bytes) != (long)(count * entry_bytes))
         return false;
     for (size_t i = 0; i < count; i++) {
         uint64_t entry = pages->pagemap_entries[i];
@@ -113,7 +113,7 @@ static enum page_state state_if_absent(const struct page_states *pages, const st
  * touched. mincore sees those too, so it is asked first for a shared mapping. */
 static void learn_states(struct page_states *pages, const struct mapping *mapping, uintptr_t first_page, uintptr_t end)
 {
-    const size_t count = lower_of((page_up(end) - first_page) / platform_page_bytes(), PAGES_AT_ONCE);
+    const size_t count = lower_of(pages_in(page_up(end) - first_page), PAGES_AT_ONCE);
     const bool is_large = mapping->range.end - mapping->range.start > LARGEST_SHARED_READ_WHOLE_BYTES;
     bool is_known;
 
@@ -133,7 +133,7 @@ static void learn_states(struct page_states *pages, const struct mapping *mappin
 
 static bool probe(struct page_states *pages, uintptr_t page)
 {
-    uintptr_t *remembered = &pages->probed_pages[page / platform_page_bytes() % REMEMBERED_PROBES];
+    uintptr_t *remembered = &pages->probed_pages[pages_in(page) % REMEMBERED_PROBES];
 
     if (*remembered != page && platform_can_read(page))
         *remembered = page;
@@ -142,7 +142,7 @@ static bool probe(struct page_states *pages, uintptr_t page)
 
 static enum page_state state_of(const struct page_states *pages, uintptr_t page)
 {
-    return pages->states[(page - pages->known.start) / platform_page_bytes()];
+    return pages->states[pages_in(page - pages->known.start)];
 }
 
 /* A mapped page that lies past its file's end raises SIGBUS, so a file's pages are always probed. */
@@ -202,6 +202,11 @@ static bool first_part(struct memory_map *map, const struct mapping *mapping, bo
     if (!probe(map->pages, page_down(part->end - 1)))
         part->end = page_down(part->end - 1);
     return part->start < part->end && probe(map->pages, page_down(part->start));
+}
+
+static bool range_has_whole_page(struct address_range range)
+{
+    return page_up(range.start) + platform_page_bytes() <= range.end;
 }
 
 bool readable_memory_search(struct memory_map *map, struct address_range wanted, struct address_range *part)

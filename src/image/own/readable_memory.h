@@ -14,9 +14,11 @@ int readable_memory_open(struct memory_map *map, void (*vet_residency)(void));
 void readable_memory_close(struct memory_map *map);
 bool readable_memory_search(struct memory_map *map, struct address_range wanted, struct address_range *part);
 
-static inline bool range_has_whole_page(struct address_range range)
+/* The usual case, which takes no call: the range is smaller than any page, and lies in the map's window. */
+static inline bool readable_memory_is_at_hand(const struct memory_map *map, struct address_range wanted)
 {
-    return page_up(range.start) + platform_page_bytes() <= range.end;
+    return wanted.start >= map->window.start && wanted.end <= map->window.end &&
+           wanted.end - wanted.start < 1 << SMALLEST_PAGE_SHIFT;
 }
 
 /* Gives the first such part of `wanted`. Returns false if there is none. */
@@ -24,8 +26,7 @@ static inline bool readable_memory_first(struct memory_map *map, struct address_
                                          struct address_range *part)
 {
     *part = wanted;
-    return (wanted.start >= map->window.start && wanted.end <= map->window.end && !range_has_whole_page(wanted)) ||
-           readable_memory_search(map, wanted, part);
+    return readable_memory_is_at_hand(map, wanted) || readable_memory_search(map, wanted, part);
 }
 
 #endif

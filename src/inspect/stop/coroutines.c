@@ -57,7 +57,7 @@ static void wipe_pointers(struct address_range dead)
 
     for (uintptr_t *word = (uintptr_t *)dead.end - 1;
          (uintptr_t)word >= dead.start && equal_words < platform_page_bytes() / WORD_BYTES; word--) {
-        if ((uintptr_t)(word + 1) % platform_page_bytes() == 0 && !platform_can_read((uintptr_t)word))
+        if (page_down((uintptr_t)(word + 1)) == (uintptr_t)(word + 1) && !platform_can_read((uintptr_t)word))
             return;
         equal_words = *word == previous ? equal_words + 1 : 0;
         previous = *word;

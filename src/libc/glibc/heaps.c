@@ -229,7 +229,8 @@ struct address_range libc_chunks_around(const struct libc_heaps *heaps, const st
         if (chunk_bytes <= GLIBC_CHUNK_HEADER_BYTES || chunk_bytes > within.end - chunks.end)
             break;
         chunks.end += chunk_bytes;
-    } while (chunks.end % heaps->memory->page_bytes != 0 && chunks.end + GLIBC_CHUNK_HEADER_BYTES <= within.end);
+    } while (align_down(chunks.end, heaps->memory->page_bytes) != chunks.end &&
+             chunks.end + GLIBC_CHUNK_HEADER_BYTES <= within.end);
     chunks.end = higher_of(chunks.end, block->start + block->extent);
     return chunks;
 }

@@ -60,8 +60,7 @@ static void clear_resident_pages(uintptr_t start, uintptr_t end)
     if (asked_end < end && end - start <= LARGEST_READ_BYTES)
         clear_dirty_pages(asked_end, end);
     if (asked_end == end && all_resident)
-        this_thread.resident_pages =
-            (struct address_range){ start / platform_page_bytes(), end / platform_page_bytes() };
+        this_thread.resident_pages = (struct address_range){ pages_in(start), pages_in(end) };
 }
 
 void scrub_range(uintptr_t start, uintptr_t end)
@@ -70,8 +69,8 @@ void scrub_range(uintptr_t start, uintptr_t end)
 
     if (scrub_byte == SCRUB_OFF || start >= end)
         return;
-    if (first_whole >= last_whole || (first_whole / platform_page_bytes() >= this_thread.resident_pages.start &&
-                                      last_whole / platform_page_bytes() <= this_thread.resident_pages.end)) {
+    if (first_whole >= last_whole || (pages_in(first_whole) >= this_thread.resident_pages.start &&
+                                      pages_in(last_whole) <= this_thread.resident_pages.end)) {
         clear(start, end);
         return;
     }

@@ -97,11 +97,10 @@ static int read_memory(unw_addr_space_t space, unw_word_t address, unw_word_t *v
         return 0;
     }
     if (!(range_contains(session->tables, address) && range_contains(session->tables, last_byte)) &&
-        !(address / platform_page_bytes() == session->probed_page &&
-          last_byte / platform_page_bytes() == session->probed_page)) {
+        !(pages_in(address) == session->probed_page && pages_in(last_byte) == session->probed_page)) {
         if (!platform_can_read(address))
             return -UNW_EINVAL;
-        session->probed_page = address / platform_page_bytes();
+        session->probed_page = pages_in(address);
     }
     memcpy(value, (const void *)address, sizeof *value);
     return 0;
