@@ -3,6 +3,8 @@
 #include <errno.h>
 #include <string.h>
 
+#include "platform/base/compiler.h"
+
 enum {
     WORD = sizeof(uintptr_t),
     SMALLEST_SETTLED_BYTES = 4 * SETTLED_GRANULE_BYTES,
@@ -18,27 +20,29 @@ void pointer_reader_init(struct pointer_reader *reader, const struct scan_heap *
     reader->count = reader->batch_count = 0;
 }
 
-static struct scan_region part_of(struct scan_region region, uintptr_t start, uintptr_t end)
+/* Queues the words from `start` up to `end`, which lie in `region`. This runs for every block, and is inline so that
+ * the region stays in registers. */
+ALWAYS_INLINE int push(struct pointer_reader *reader, struct scan_region region, uintptr_t start, uintptr_t end)
 {
-    return (struct scan_region){ start, end, region.bytes + (start - region.start) };
-}
-
-/* Queues the words of `region` from `start` on. */
-static int push(struct pointer_reader *reader, struct scan_region region, uintptr_t start)
-{
-    if (start + WORD > region.end)
+    if (start + WORD > end)
         return 0;
     if (!list_reserve(&reader->pending, 1))
         return -ENOMEM;
-    region = part_of(region, start, region.end);
-    ((struct scan_region *)reader->pending.items)[reader->pending.count++] = region;
-    __builtin_prefetch(region.bytes);
+
+    const char *bytes = region.bytes + (start - region.start);
+    ((struct scan_region *)reader->pending.items)[reader->pending.count++] = (struct scan_region){ start, end, bytes };
+    __builtin_prefetch(bytes);
     return 0;
+}
+
+ALWAYS_INLINE int push_whole(struct pointer_reader *reader, struct scan_region region)
+{
+    return push(reader, region, reader->heap->unaligned ? region.start : align_up(region.start, WORD), region.end);
 }
 
 int pointer_reader_add_region(struct pointer_reader *reader, struct scan_region region)
 {
-    return push(reader, region, reader->heap->unaligned ? region.start : align_up(region.start, WORD));
+    return push_whole(reader, region);
 }
 
 /* Queues only the words that the layout lists as pointers. They count whatever their alignment, so a packed struct does
@@ -54,14 +58,14 @@ static int add_fields(struct pointer_reader *reader, const struct scan_block *bl
             uintptr_t field = element + layout->pointer_offsets[i];
 
             if (field >= part.start && field + WORD <= part.end)
-                result = push(reader, part_of(part, field, field + WORD), field);
+                result = push(reader, part, field, field + WORD);
         }
     }
     return result;
 }
 
-static int add_readable_parts(struct pointer_reader *reader, const struct scan_block *block,
-                              const struct scan_layout *layout, struct address_range rest)
+ALWAYS_INLINE int add_readable_parts(struct pointer_reader *reader, const struct scan_block *block,
+                                     const struct scan_layout *layout, struct address_range rest)
 {
     const struct memory_view *memory = &reader->heap->memory;
     struct address_range part;
@@ -72,7 +76,7 @@ static int add_readable_parts(struct pointer_reader *reader, const struct scan_b
            (bytes = memory->first_readable(memory->context, rest, &part)) != NULL) {
         const struct scan_region region = { part.start, part.end, bytes };
 
-        result = layout != NULL ? add_fields(reader, block, layout, region) : pointer_reader_add_region(reader, region);
+        result = layout != NULL ? add_fields(reader, block, layout, region) : push_whole(reader, region);
         rest.start = part.end;
     }
     return result;
