@@ -3,7 +3,7 @@
 import re
 import sys
 
-from harness import BUILD_DIR, COMMAND, SOURCE_DIR, EndToEndTest
+from harness import BUILD_DIR, COMMAND, LIBRARY, SOURCE_DIR, EndToEndTest
 
 sys.path.append(str(SOURCE_DIR / "tests"))
 import layers  # noqa: E402
@@ -41,6 +41,10 @@ class BuiltLayersTest(EndToEndTest):
                          if letter == "U" and name in definers}
                 self.assertIn(("src/analyse/analysis", "scanner/marker"), calls)
                 self.assertEqual(layers.dependency_problems(calls | layers.include_edges(SOURCE_DIR)), [])
+
+    def test_bounds_of_our_sections_are_not_exported(self):
+        self.assertIn(" __start_leakscan_hooks\n", self.succeed(["nm", LIBRARY]).stdout)
+        self.assertNotRegex(self.succeed(["nm", "--dynamic", LIBRARY]).stdout, "__st(art|op)_")
 
     def test_analysis_and_scanner_have_and_use_no_global(self):
         symbols = self.symbols(PRODUCTS[0])
