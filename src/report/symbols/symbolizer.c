@@ -21,7 +21,7 @@ void symbolizer_open(struct symbolizer *symbolizer, struct report *report, const
                      struct named_process process)
 {
     *symbolizer = (struct symbolizer){
-        .search = { report->arena, options, process, report->time_ms - report->uptime_ms },
+        .search = { report->arena, options, process, report->time_ms - report->uptime_ms, NULL },
         .report = report,
         .source_paths.arena = report->arena,
         .function_names.arena = report->arena,
