@@ -11,18 +11,14 @@ enum {
     TASK_PATH_BYTES = 96
 };
 
-/* Starts /proc/PROCESS/task/THREAD/NAME, or /proc/PROCESS/NAME if `thread` is 0. A `process_id` of 0 gives
- * /proc/thread-self/NAME, since /proc/self shows nothing once the first thread has ended. */
+/* Starts /proc/PROCESS/task/THREAD/NAME, or /proc/PROCESS/NAME if `thread` is 0. */
 static inline struct bounded_text task_path(char path[TASK_PATH_BYTES], pid_t process_id, pid_t thread,
                                             const char *name)
 {
     struct bounded_text text = bounded_text_start(path, TASK_PATH_BYTES);
 
     bounded_text_add(&text, "/proc/");
-    if (process_id != 0)
-        bounded_text_add_number(&text, (uint64_t)process_id);
-    else
-        bounded_text_add(&text, "thread-self");
+    bounded_text_add_number(&text, (uint64_t)process_id);
     bounded_text_add(&text, "/");
     if (thread != 0) {
         bounded_text_add(&text, "task/");

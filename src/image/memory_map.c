@@ -99,12 +99,20 @@ static void add_detail(struct mapping *mapping, const char *line)
     }
 }
 
+/* /proc/self shows nothing once the first thread has ended. */
+static const char *path_of(pid_t process_id, bool with_details, char path[TASK_PATH_BYTES])
+{
+    if (process_id == 0)
+        return with_details ? "/proc/thread-self/smaps" : "/proc/thread-self/maps";
+    return task_path(path, process_id, 0, with_details ? "smaps" : "maps").data;
+}
+
 int memory_map_read(struct memory_map *map, bool with_details)
 {
     list_allocator *allocate = map->mappings.allocate;
     struct list text = LIST_OF(char, allocate);
     char path[TASK_PATH_BYTES];
-    int result = proc_read_text(task_path(path, map->process_id, 0, with_details ? "smaps" : "maps").data, &text);
+    int result = proc_read_text(path_of(map->process_id, with_details, path), &text);
 
     *map = MEMORY_MAP_OF(map->process_id, allocate);
     for (char *line = text.items, *end; result == 0 && (end = strchr(line, '\n')) != NULL; line = end + 1) {

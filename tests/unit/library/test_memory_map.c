@@ -1,6 +1,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "common/task_path.h"
 #include "image/memory_map.h"
 #include "image/own/scan_memory.h"
 #include "suites.h"
@@ -67,6 +68,16 @@ START_TEST(only_details_tell_what_a_fork_leaves_out)
 }
 END_TEST
 
+/* Elsewhere 0 is a process that is not known, or that lies in another PID namespace. */
+START_TEST(only_a_map_takes_the_id_0_for_this_process)
+{
+    char path[TASK_PATH_BYTES];
+
+    ck_assert(map.process_id == 0 && memory_map_read(&map, false) == 0);
+    ck_assert_str_eq(task_path(path, 0, 0, "status").data, "/proc/0/status");
+}
+END_TEST
+
 START_TEST(failures_are_returned)
 {
     refuse_system_call(SYS_mmap);
@@ -82,5 +93,6 @@ void add_memory_map_tests(TCase *tests)
     tcase_add_test(tests, hole_has_no_mapping_but_a_next_one);
     tcase_add_test(tests, files_are_flagged_and_named_with_their_spaces);
     tcase_add_test(tests, only_details_tell_what_a_fork_leaves_out);
+    tcase_add_test(tests, only_a_map_takes_the_id_0_for_this_process);
     tcase_add_test(tests, failures_are_returned);
 }
