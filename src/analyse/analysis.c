@@ -31,14 +31,10 @@ void analysis_clear_marks(const struct image *image, const struct block_source *
 
 static bool carries_live_blocks(const struct block_source *blocks, const struct block_record *carrier)
 {
-    struct block_cursor cursor;
+    const struct address_range carved = { carrier->start, carrier->start + carrier->extent };
     struct block_record first;
 
-    if (blocks->pool_blocks == NULL)
-        return false;
-    block_cursor_start(&cursor, blocks->pool_blocks,
-                       (struct address_range){ carrier->start, carrier->start + carrier->extent }, false);
-    return block_cursor_next(&cursor, &first);
+    return blocks->pool_blocks != NULL && block_tree_find_first_in(blocks->pool_blocks, carved, &first);
 }
 
 /* A carrier is a heap block that pool blocks have been carved from. While any of those is live it is not reported
@@ -143,13 +139,11 @@ int analysis_mark(struct analysis *analysis)
 
 int analysis_count(struct analysis *analysis)
 {
-    const struct image *image = analysis->image;
-    const struct block_source *blocks = analysis->blocks;
     struct findings *findings = analysis->findings;
 
-    tally_blocks(image, blocks, &analysis->rules, findings);
+    tally_blocks(&analysis->rules, findings);
     tally_leaders(findings, &analysis->leaders);
-    explain_chains(image, blocks, &analysis->chains, findings);
-    explain_contents(image, blocks, (size_t)analysis->rules.options->show_contents, findings);
+    explain_chains(&analysis->chains, findings);
+    explain_contents((size_t)analysis->rules.options->show_contents, findings);
     return findings->is_out_of_memory ? -ENOMEM : 0;
 }

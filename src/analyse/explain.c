@@ -109,10 +109,9 @@ static void add_retainers(struct root_namer *namer, const struct chains *chains)
     }
 }
 
-void explain_chains(const struct image *image, const struct block_source *blocks, const struct chains *chains,
-                    struct findings *findings)
+void explain_chains(const struct chains *chains, struct findings *findings)
 {
-    struct root_namer namer = { .image = image, .blocks = blocks, .findings = findings };
+    struct root_namer namer = { .findings = findings };
 
     if (chains->links.count == 0)
         return;
@@ -120,16 +119,15 @@ void explain_chains(const struct image *image, const struct block_source *blocks
     add_retainers(&namer, chains);
 }
 
-void explain_contents(const struct image *image, const struct block_source *blocks, size_t most_bytes,
-                      struct findings *findings)
+void explain_contents(size_t most_bytes, struct findings *findings)
 {
-    const struct memory_view *memory = &image->memory;
+    const struct memory_view *memory = &findings->image->memory;
 
     for (size_t i = 0; most_bytes > 0 && i < findings->records.count; i++) {
         const uintptr_t start = findings_record_at(findings, i)->lowest_address;
         struct block_record block;
 
-        if (!block_source_find(blocks, start, &block))
+        if (!block_source_find(findings->blocks, start, &block))
             continue;
 
         const uintptr_t wanted_end = start + lower_of(block.size, most_bytes);

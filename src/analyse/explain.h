@@ -8,11 +8,9 @@
 
 /* Adds a chain of pointers from a root for each reachable or possible record, and the largest retainers. A "retainer"
  * is a root with the total of the blocks whose chain starts there. */
-void explain_chains(const struct image *image, const struct block_source *blocks, const struct chains *chains,
-                    struct findings *findings);
+void explain_chains(const struct chains *chains, struct findings *findings);
 
 /* Adds the first bytes of one block of each record. */
-void explain_contents(const struct image *image, const struct block_source *blocks, size_t most_bytes,
-                      struct findings *findings);
+void explain_contents(size_t most_bytes, struct findings *findings);
 
 #endif

@@ -35,10 +35,10 @@ static void name_kernel_word(const struct image *image, uintptr_t offset, struct
 
 static uint32_t find_stack_frame(const struct root_namer *namer, const struct image_thread *thread, uintptr_t address)
 {
-    const uint32_t frame =
-        namer->blocks->find_frame_owner != NULL
-            ? namer->blocks->find_frame_owner(&thread->context->registers, !thread->is_calling_us, address)
-            : FRAME_UNKNOWN_CODE;
+    const struct block_source *blocks = namer->findings->blocks;
+    const uint32_t frame = blocks->find_frame_owner != NULL
+                               ? blocks->find_frame_owner(&thread->context->registers, !thread->is_calling_us, address)
+                               : FRAME_UNKNOWN_CODE;
 
     return frame != FRAME_UNKNOWN_CODE ? findings_frame(namer->findings, frame) : HANDOFF_NONE;
 }
@@ -71,7 +71,7 @@ static bool is_declared(const struct block_source *blocks, uintptr_t address)
 
 static void name_in_memory(const struct root_namer *namer, uintptr_t address, struct handoff_root *root)
 {
-    const struct image *image = namer->image;
+    const struct image *image = namer->findings->image;
 
     root->address = address;
     for (const struct image_thread *thread = image->threads.items; thread < image_threads_end(image); thread++)
@@ -84,7 +84,7 @@ static void name_in_memory(const struct root_namer *namer, uintptr_t address, st
     }
 
     const struct mapping *mapping = memory_map_find(&image->map, address);
-    if (mapping != NULL && !is_declared(namer->blocks, address)) {
+    if (mapping != NULL && !is_declared(namer->findings->blocks, address)) {
         root->kind = ROOT_MAPPING;
         root->offset = address - mapping->range.start;
         set_name(root, mapping->name);
@@ -98,9 +98,9 @@ static struct handoff_root find_name(const struct root_namer *namer, const struc
     if (link->place == 0)
         root.address = link->block;
     else if (link->place >= PLACE_OF_CONTEXTS)
-        name_register(namer->image, link->place - PLACE_OF_CONTEXTS, &root);
+        name_register(namer->findings->image, link->place - PLACE_OF_CONTEXTS, &root);
     else if (link->place >= PLACE_OF_KERNEL_WORDS)
-        name_kernel_word(namer->image, link->place - PLACE_OF_KERNEL_WORDS, &root);
+        name_kernel_word(namer->findings->image, link->place - PLACE_OF_KERNEL_WORDS, &root);
     else
         name_in_memory(namer, link->place, &root);
     return root;

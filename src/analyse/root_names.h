@@ -8,8 +8,6 @@
 
 /* Many records hang from one root, so the last answer is kept. */
 struct root_namer {
-    const struct image *image;
-    const struct block_source *blocks;
     struct findings *findings;
     const struct chain_link *last_link;
     struct handoff_root last_root;

@@ -70,9 +70,9 @@ static void send_blames(struct findings *findings, struct list *list)
         findings_add_detail(findings, HANDOFF_BLAME, &blames[i], sizeof blames[i], NULL, 0);
 }
 
-void tally_blocks(const struct image *image, const struct block_source *blocks, const struct analysis_rules *rules,
-                  struct findings *findings)
+void tally_blocks(const struct analysis_rules *rules, struct findings *findings)
 {
+    const struct block_source *blocks = findings->blocks;
     const bool clears_marks = !rules->is_last, blames_frees = rules->options->blame && blocks->find_blame != NULL;
     struct list blames = LIST_OF(struct handoff_blame, findings->allocate);
     struct handoff_record *record = NULL;
@@ -81,7 +81,7 @@ void tally_blocks(const struct image *image, const struct block_source *blocks, 
     struct block_walk walk;
     struct block_record block;
 
-    for (block_walk_start(&walk, image, blocks, false); block_walk_next(&walk, &block);) {
+    for (block_walk_start(&walk, findings->image, blocks, false); block_walk_next(&walk, &block);) {
         const uint8_t mark = *block.mark;
         const unsigned heuristic = (mark & MARK_HEURISTIC_MASK) >> MARK_HEURISTIC_SHIFT;
 

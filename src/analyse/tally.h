@@ -9,8 +9,7 @@
 
 /* Clears each mark as it counts it, except in the last scan. By then a fork (see runtime_pools.h) has made the tree's
  * pages copy-on-write, and writing to each would cost a page fault. */
-void tally_blocks(const struct image *image, const struct block_source *blocks, const struct analysis_rules *rules,
-                  struct findings *findings);
+void tally_blocks(const struct analysis_rules *rules, struct findings *findings);
 /* After tally_blocks(). A "leader" is a definitely lost block, which stands for the indirectly lost ones that it leads
  * to. This adds their bytes to its record, with details of what it owns and of cycles. */
 void tally_leaders(struct findings *findings, struct leader_findings *leaders);

@@ -20,12 +20,6 @@ struct process_status {
     uint64_t capabilities; /* CapEff */
 };
 
-/* A signal's bit in those sets, and in the mask of PTRACE_GETSIGMASK. */
-static inline uint64_t process_status_signal_bit(int signal_number)
-{
-    return UINT64_C(1) << (signal_number - 1);
-}
-
 /* `id` is that of a process or of a thread. Returns false if the file cannot be read. */
 bool process_status_read(pid_t id, struct process_status *status);
 

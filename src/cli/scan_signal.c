@@ -4,6 +4,7 @@
 #include "cli/scan_target.h"
 #include "common/call_hint.h"
 #include "common/scan_protocol.h"
+#include "platform/platform.h"
 
 #include <signal.h>
 #include <string.h>
@@ -53,10 +54,10 @@ static int ask_by_tracing(pid_t pid, pid_t thread, struct scan_ticket ticket, st
 
     if (ptrace(PTRACE_SEIZE, thread, NULL, NULL) == 0 && ptrace(PTRACE_INTERRUPT, thread, NULL, NULL) == 0 &&
         await_stop(thread, &intercepted_signal) && ptrace(PTRACE_GETSIGMASK, thread, sizeof mask, &mask) == 0) {
-        ticket.token |= mask & process_status_signal_bit(PRIVATE_SIGNAL) ? SCAN_TOKEN_WAS_BLOCKED : 0;
+        ticket.token |= mask & signal_bit(PRIVATE_SIGNAL) ? SCAN_TOKEN_WAS_BLOCKED : 0;
 
         siginfo_t request = request_with(ticket, call_hint);
-        mask &= ~process_status_signal_bit(PRIVATE_SIGNAL);
+        mask &= ~signal_bit(PRIVATE_SIGNAL);
         is_sent = syscall(SYS_rt_tgsigqueueinfo, pid, thread, PRIVATE_SIGNAL, &request) == 0 &&
                   ptrace(PTRACE_SETSIGMASK, thread, sizeof mask, &mask) == 0;
     }
@@ -87,8 +88,7 @@ int scan_signal_send(pid_t pid, struct scan_ticket ticket, struct failure *failu
     if (!takes_signal && thread != 0 && thread == previous_thread)
         return ask_by_tracing(pid, thread, ticket, failure);
     /* Real-time signals queue up, so none is added while one is still pending. */
-    if (process_status_read(takes_signal ? thread : pid, &status) &&
-        (status.pending & process_status_signal_bit(PRIVATE_SIGNAL)))
+    if (process_status_read(takes_signal ? thread : pid, &status) && (status.pending & signal_bit(PRIVATE_SIGNAL)))
         return 0;
 
     siginfo_t request = request_with(ticket, call_hint_for_thread(pid, thread));

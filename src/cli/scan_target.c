@@ -3,6 +3,7 @@
 #include "cli/process_status.h"
 #include "common/scan_protocol.h"
 #include "common/task_path.h"
+#include "platform/platform.h"
 #include "report/base/process_mappings.h"
 
 #include <dirent.h>
@@ -27,7 +28,7 @@ pid_t scan_target_find_thread(pid_t pid, bool *takes_signal)
             continue;
         if (found == 0)
             found = thread;
-        if (!(status.blocked & process_status_signal_bit(PRIVATE_SIGNAL)) && status.filter_count < fewest_filters) {
+        if (!(status.blocked & signal_bit(PRIVATE_SIGNAL)) && status.filter_count < fewest_filters) {
             found = thread;
             fewest_filters = status.filter_count;
             *takes_signal = true;
@@ -62,7 +63,7 @@ static bool may_be_watched(pid_t thread)
 /* The first thread's status speaks for the process, even after that thread has ended. Any other may end at any time. */
 int scan_target_check(pid_t *pid, struct failure *failure)
 {
-    const uint64_t signs = process_status_signal_bit(PRIVATE_SIGNAL) | process_status_signal_bit(PRESENCE_SIGNAL);
+    const uint64_t signs = signal_bit(PRIVATE_SIGNAL) | signal_bit(PRESENCE_SIGNAL);
     struct process_status status;
     bool takes_signal;
 

@@ -17,7 +17,7 @@ struct image_thread {
     struct address_range storage; /* Its static TLS and libc's descriptor. */
     struct address_range signal_stack;
 
-    bool is_signal_stack_ours; /* A handler of ours, and nothing of the program's, runs on it. */
+    bool is_signal_stack_ours; /* A handler of ours runs on it. The context is from before that signal. */
     bool may_run_coroutine;    /* Its stack may be a local array, with live frames below. See coroutines.h. */
 };
 

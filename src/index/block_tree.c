@@ -318,11 +318,17 @@ bool block_cursor_next(struct block_cursor *cursor, struct block_record *block)
     return false;
 }
 
-bool block_tree_overlaps(const struct block_tree *tree, struct address_range range)
+bool block_tree_find_first_in(const struct block_tree *tree, struct address_range range, struct block_record *found)
 {
     struct block_cursor cursor;
-    struct block_record block;
 
     block_cursor_start(&cursor, tree, range, false);
-    return block_cursor_next(&cursor, &block) || block_tree_find(tree, range.start, &block);
+    return block_cursor_next(&cursor, found);
+}
+
+bool block_tree_overlaps(const struct block_tree *tree, struct address_range range)
+{
+    struct block_record block;
+
+    return block_tree_find_first_in(tree, range, &block) || block_tree_find(tree, range.start, &block);
 }

@@ -62,6 +62,8 @@ bool block_tree_remove(struct block_tree *tree, uintptr_t start, struct block_re
 bool block_tree_find_start(const struct block_tree *tree, uintptr_t start, struct block_record *found);
 /* Finds the block that `address` points to. An empty block counts as one byte long. */
 bool block_tree_find(const struct block_tree *tree, uintptr_t address, struct block_record *found);
+/* Finds the lowest block that starts in the range. */
+bool block_tree_find_first_in(const struct block_tree *tree, struct address_range range, struct block_record *found);
 /* Whether any block has a byte in the range. */
 bool block_tree_overlaps(const struct block_tree *tree, struct address_range range);
 /* Whether any tier has a leaf for the address. If not, no block has ever started in the aligned 8 MiB around it. */

@@ -209,7 +209,7 @@ static bool range_has_whole_page(struct address_range range)
     return page_up(range.start) + platform_page_bytes() <= range.end;
 }
 
-bool readable_memory_search(struct memory_map *map, struct address_range wanted, struct address_range *part)
+bool readable_memory_first(struct memory_map *map, struct address_range wanted, struct address_range *part)
 {
     for (const struct mapping *mapping = memory_map_at_or_after(map, wanted.start);
          mapping < memory_map_end(map) && mapping->range.start < wanted.end; mapping++) {

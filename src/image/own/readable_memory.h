@@ -12,21 +12,15 @@
  * or -EPERM if pages cannot be probed. */
 int readable_memory_open(struct memory_map *map, void (*vet_residency)(void));
 void readable_memory_close(struct memory_map *map);
-bool readable_memory_search(struct memory_map *map, struct address_range wanted, struct address_range *part);
 
-/* The usual case, which takes no call: the range is smaller than any page, and lies in the map's window. */
+/* Gives the first part of `wanted` that can be read and may hold data. Returns false if there is none. */
+bool readable_memory_first(struct memory_map *map, struct address_range wanted, struct address_range *part);
+
+/* Tells the usual case without that call: the range is smaller than any page, and lies in the map's window. */
 static inline bool readable_memory_is_at_hand(const struct memory_map *map, struct address_range wanted)
 {
     return wanted.start >= map->window.start && wanted.end <= map->window.end &&
            wanted.end - wanted.start < 1 << SMALLEST_PAGE_SHIFT;
-}
-
-/* Gives the first such part of `wanted`. Returns false if there is none. */
-static inline bool readable_memory_first(struct memory_map *map, struct address_range wanted,
-                                         struct address_range *part)
-{
-    *part = wanted;
-    return readable_memory_is_at_hand(map, wanted) || readable_memory_search(map, wanted, part);
 }
 
 #endif

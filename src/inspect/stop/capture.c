@@ -104,10 +104,7 @@ static struct image_thread describe_thread(const struct stopped_thread *stopped)
     thread.storage = libc_thread_storage(&own_threads, context->thread_pointer);
     thread.signal_stack =
         (struct address_range){ state->signal_stack.start, state->signal_stack.start + state->signal_stack.size_bytes };
-    /* The thread counts as it was before our handler's signal. If it was already on its signal stack then, the program
-     * is still using that. */
-    thread.is_signal_stack_ours = range_contains(thread.signal_stack, (uintptr_t)stopped->our_signal_frame) &&
-                                  !range_contains(thread.signal_stack, context->registers.value[REGISTER_SP]);
+    thread.is_signal_stack_ours = range_contains(thread.signal_stack, (uintptr_t)stopped->our_signal_frame);
     thread.may_run_coroutine = coroutines_may_run_within(state, &context->registers, !stopped->is_calling_us);
     return thread;
 }

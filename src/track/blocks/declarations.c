@@ -58,14 +58,6 @@ static void note_carving(struct address_range block)
         declarations_restate_site(&carrier, SITE_CARRIES_POOL, header_bytes);
 }
 
-static bool find_pool_block_in(struct address_range range, struct block_record *found)
-{
-    struct block_cursor cursor;
-
-    block_cursor_start(&cursor, &pool_blocks, range, false);
-    return block_cursor_next(&cursor, found);
-}
-
 static void remove_pool_blocks_in(struct address_range range)
 {
     struct block_cursor cursor;
@@ -86,7 +78,7 @@ bool declarations_add_pool_block(struct address_range block, uint32_t site)
         return false;
     note_carving(block);
     /* The tree's finest tier has one slot for each word, so it cannot hold two blocks that start in the same one. */
-    if (find_pool_block_in((struct address_range){ word, word + WORD_BYTES }, &other))
+    if (block_tree_find_first_in(&pool_blocks, (struct address_range){ word, word + WORD_BYTES }, &other))
         declarations.has_crowded_pool = true;
     else if (block_tree_insert(&pool_blocks, &(struct block_record){ block.start, size, size, site, NULL }, size) < 0)
         tracker_stop("cannot grow the tree of pool blocks");

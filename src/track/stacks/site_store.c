@@ -27,11 +27,6 @@ const struct site *site_store_get(uint32_t reference)
     return *(const struct site **)stable_array_at(&sites, reference & ~SITE_WATCHED);
 }
 
-uint32_t site_store_count(void)
-{
-    return sites.count;
-}
-
 const struct stable_array *site_store_all(void)
 {
     return &sites;

@@ -19,8 +19,6 @@ int site_store_set_up(void);
 uint32_t site_store_intern(struct site *wanted);
 /* `reference` may carry SITE_WATCHED. */
 const struct site *site_store_get(uint32_t reference);
-/* Every number is below this. */
-uint32_t site_store_count(void);
 
 /* For a block source. */
 const struct stable_array *site_store_all(void);

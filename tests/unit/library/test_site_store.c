@@ -9,6 +9,11 @@ enum {
     SITE_COUNT = 20000
 };
 
+static uint32_t site_store_count(void)
+{
+    return site_store_all()->count;
+}
+
 /* What follows the frames is junk that differs from call to call, as on a real stack. */
 static void fill(union site_buffer *buffer, uint32_t key, uint16_t frame_count)
 {
