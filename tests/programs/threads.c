@@ -1,4 +1,6 @@
 /* Threads in every state when the process ends. Each scenario loses 24 bytes, unless it says otherwise. */
+#include <fcntl.h>
+
 #include "scenario.h"
 
 enum {
@@ -118,9 +120,22 @@ SCENARIO(exit_from_a_thread)
     USE(on_main_stack);
 }
 
+static OWN_FRAME bool is_main_thread_a_zombie(void)
+{
+    char status[256] = "";
+    const int descriptor = open("/proc/self/stat", O_RDONLY);
+
+    REQUIRE(descriptor >= 0 && read(descriptor, status, sizeof status - 1) > 0 && close(descriptor) == 0);
+    return strstr(status, ") Z ") != NULL;
+}
+
+/* glibc 2.43 lets the join return before the main thread has counted itself out. If this thread ended at once, the main
+ * thread could be the last, and would rightly report this one as never joined. */
 static void *outlive(void *main_thread)
 {
     join_thread((pthread_t)main_thread);
+    while (!is_main_thread_a_zombie())
+        usleep(500);
     leak(LOST_BYTES);
     wipe_traces();
     return NULL;
