@@ -53,6 +53,10 @@ class LiveTest(EndToEndTest):
 
 
 class WaitsTest(LiveTest):
+    def first_thread_scan(self, pid):
+        """A signal to the process can wake one thread and be taken by another, which docs/limits.md allows for."""
+        return self.signal_scan(pid, send=signal_first_thread)
+
     def scan_while_waiting(self, waits, scan, options=""):
         """Scans without a break until the waits have run out, which they never do if each scan starts them afresh."""
         process = self.start([build("waits.c"), *waits], watched(options))
@@ -69,20 +73,16 @@ class WaitsTest(LiveTest):
     def test_wait_of_the_thread_that_takes_the_signal_is_kept_whole(self):
         for wait in WAITS:
             with self.subTest(wait=wait):
-                self.scan_while_waiting([wait], self.signal_scan)
+                self.scan_while_waiting([wait], self.first_thread_scan)
 
     def test_waits_of_threads_stopped_by_ptrace_are_kept_whole(self):
-        self.scan_while_waiting(WAITS, self.signal_scan, "stop-threads=ptrace")
+        self.scan_while_waiting(WAITS, self.first_thread_scan, "stop-threads=ptrace")
 
     def test_waits_of_threads_stopped_by_signal_are_kept_whole(self):
-        self.scan_while_waiting(WAITS, self.signal_scan, "stop-threads=signal")
+        self.scan_while_waiting(WAITS, self.first_thread_scan, "stop-threads=signal")
 
     def test_waits_are_kept_whole_by_the_scan_command(self):
         self.scan_while_waiting(WAITS, self.scan)
-
-    def first_thread_scan(self, pid):
-        """A signal to the process can wake one thread and be taken by another, which docs/limits.md allows for."""
-        return self.signal_scan(pid, send=signal_first_thread)
 
     def check_in_every_way(self, waits):
         for wait in waits:
@@ -119,7 +119,7 @@ class WaitsTest(LiveTest):
                 process = self.start([build("waits.c"), first, *SOCKET_WAITS], watched(f"stop-threads={method}"))
                 self.assertEqual(process.read_line(), "waiting")
                 for _ in range(5):
-                    self.signal_scan(process.pid)
+                    self.first_thread_scan(process.pid)
                 self.assertEqual(process.read_line(), "whole")
                 self.assert_finishes(process)
 
