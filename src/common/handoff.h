@@ -52,6 +52,8 @@ enum handoff_tag {
     HANDOFF_END,          /* no payload */
     HANDOFF_CYCLE,        /* struct handoff_cycle, then struct handoff_cycle_part */
     HANDOFF_MEMORY_TAKER, /* struct handoff_memory_taker */
+    HANDOFF_METHOD,       /* struct handoff_method. Without one, the method is METHOD_TRACKED. */
+    HANDOFF_SHAPE,        /* struct handoff_shape, then a class's mangled name. It takes the next site's number. */
     HANDOFF_TAG_LIMIT,
 };
 
@@ -85,6 +87,15 @@ enum scan_trigger {
     TRIGGER_CALL,    /* leakscan_check() */
     TRIGGER_SCOPE,   /* leakscan_scope_end(): only blocks allocated inside the scope */
     TRIGGER_COUNT,
+};
+
+/* Who has listed the blocks, and where the memory was. */
+enum scan_method {
+    METHOD_TRACKED,  /* The library, from the program's start. */
+    METHOD_ATTACHED, /* The allocator, with stacks for the blocks since `leakscan attach`. */
+    METHOD_OUTSIDE,  /* The allocator of a running process. */
+    METHOD_CORE,     /* The allocator, in a core file. */
+    METHOD_COUNT,
 };
 
 /* The entry point that a block came from, with its linker name. */
@@ -148,6 +159,12 @@ struct handoff_process {
     struct handoff_count allocated; /* Every allocation so far, freed or not. */
 };
 
+/* With any method but METHOD_TRACKED, the process's `allocated` is not known. */
+struct handoff_method {
+    uint32_t method; /* enum scan_method */
+    uint32_t unused;
+};
+
 struct handoff_module {
     uint64_t bias; /* Address in the process minus address in the ELF file. */
     uint64_t start;
@@ -167,6 +184,23 @@ struct handoff_frame {
 struct handoff_site {
     uint32_t function; /* enum allocation_function */
     uint32_t type;     /* Or HANDOFF_NONE. */
+};
+
+enum shape_kind {
+    SHAPE_BINARY,
+    SHAPE_TEXT,
+    /* An object with a vtable. The name is the one in its std::type_info, such as "7Session". A class that was compiled
+     * without RTTI has none, and is known only by the symbol, if any, that covers `vtable`. */
+    SHAPE_CLASS,
+    SHAPE_KIND_COUNT,
+};
+
+/* A "shape" stands in for the site of blocks that have no stack: it is their size, and what they seem to hold. */
+struct handoff_shape {
+    uint64_t block_size; /* Usable bytes. */
+    uint32_t kind;       /* enum shape_kind */
+    uint32_t module;     /* That holds the vtable, or HANDOFF_NONE. */
+    uint64_t vtable;     /* The object's first word, for SHAPE_CLASS. */
 };
 
 enum handoff_record_flag {
