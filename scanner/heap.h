@@ -62,6 +62,7 @@ struct scan_layout {
 enum site_trait {
     TRAIT_HELD_BY_INTERIOR = 1 << 0, /* Any pointer into the block counts as one to its start. */
     TRAIT_NEVER_LOST = 1 << 1,       /* If nothing reaches the block it is reachable, but what it holds is not. */
+    TRAIT_SIZE_IS_ROUNDED = 1 << 2,  /* Its size is what the allocator gave. The program may have asked for less. */
 };
 
 struct scan_heap {

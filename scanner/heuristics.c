@@ -8,6 +8,8 @@ enum {
     LOWEST_VTABLE_ADDRESS = 4096,
     VTABLE_WORDS_READ = 21,
     VTABLE_FUNCTIONS_NEEDED = 2,
+    MOST_ROUNDING_BYTES = 32,
+    SMALLEST_MAPPED_BYTES = 64 << 10,
 };
 
 /* A word that cannot be read is given as 0, which satisfies no heuristic. */
@@ -50,6 +52,31 @@ bool heuristics_is_empty_array(const struct scan_heap *heap, const struct scan_b
            read_word(heap, block->start + block->size - WORD) == 0;
 }
 
+/* How many bytes fewer than its size the program may have asked for. An allocator rounds a size up, may throw in a rest
+ * that is too small for a block, and gives a large block whole pages. */
+static size_t slack_of(const struct scan_heap *heap, const struct scan_block *block)
+{
+    if (!(heap->traits(heap->context, block->site) & TRAIT_SIZE_IS_ROUNDED))
+        return 0;
+    return block->size < SMALLEST_MAPPED_BYTES ? MOST_ROUNDING_BYTES : heap->memory.page_bytes + MOST_ROUNDING_BYTES;
+}
+
+/* Whether what follows a header can have been asked for as `size_bytes`. */
+static bool can_fill(const struct scan_heap *heap, const struct scan_block *block, size_t header_bytes,
+                     size_t size_bytes)
+{
+    return size_bytes <= block->size - header_bytes && block->size - header_bytes - size_bytes <= slack_of(heap, block);
+}
+
+/* With a rounded size, the pointer from new T[0] lies inside its block. */
+static bool can_hold_elements(const struct scan_heap *heap, const struct scan_block *block, size_t count)
+{
+    const size_t room_bytes = block->size - WORD;
+
+    return count == 0 ? can_fill(heap, block, WORD, 0)
+                      : count <= room_bytes && can_fill(heap, block, WORD, room_bytes / count * count);
+}
+
 /* What each heuristic takes the block for:
  * - stdstring: a reference-counted std::string. Its characters follow a length, a capacity and a count.
  * - length64: data that follows its own length in bytes, as SQLite allocates it.
@@ -65,12 +92,12 @@ static bool holds(const struct scan_heap *heap, enum leak_heuristic heuristic, c
         if (offset != STRING_HEADER_BYTES)
             return false;
         size_t capacity = read_word(heap, block->start + WORD);
-        return capacity == block->size - STRING_HEADER_BYTES - 1 && first_word <= capacity;
+        return can_fill(heap, block, STRING_HEADER_BYTES + 1, capacity) && first_word <= capacity;
     }
     case HEURISTIC_LENGTH64:
-        return offset == WORD && first_word == block->size - WORD;
+        return offset == WORD && first_word > 0 && can_fill(heap, block, WORD, first_word);
     case HEURISTIC_NEWARRAY:
-        return offset == WORD && first_word > 0 && (block->size - WORD) % first_word == 0;
+        return offset == WORD && can_hold_elements(heap, block, first_word);
     default:
         return pointer % WORD == 0 && is_vtable(heap, first_word) && is_vtable(heap, read_word(heap, pointer));
     }

@@ -4,6 +4,8 @@
 #include <stdint.h>
 #include <string.h>
 
+#include "platform/base/addresses.h"
+
 enum {
     FIRST_CAPACITY_BYTES = 1024,
     /* A few keys tend to repeat over and over, so looking this far back for an equal one leaves few items to sort. */
@@ -135,4 +137,19 @@ size_t list_count_up_to(const struct list *list, size_t key)
             high = middle;
     }
     return low;
+}
+
+void list_merge_ranges(struct list *list)
+{
+    struct address_range *ranges = list->items;
+    size_t count = 0;
+
+    list_sort(list, list_key_is_before);
+    for (size_t i = 0; i < list->count; i++) {
+        if (count > 0 && ranges[i].start <= ranges[count - 1].end)
+            ranges[count - 1].end = higher_of(ranges[count - 1].end, ranges[i].end);
+        else
+            ranges[count++] = ranges[i];
+    }
+    list->count = count;
 }

@@ -54,4 +54,7 @@ void list_sort(struct list *list, bool (*is_before)(const void *left, const void
 size_t list_count_up_to(const struct list *list, size_t key);
 bool list_key_is_before(const void *left, const void *right);
 
+/* Sorts a list of struct address_range, and joins those that touch. */
+void list_merge_ranges(struct list *list);
+
 #endif

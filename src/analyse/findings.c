@@ -64,7 +64,7 @@ uint32_t findings_frame(struct findings *findings, uint32_t frame)
     return number;
 }
 
-static uint32_t find_module(const struct findings *findings, uintptr_t address)
+uint32_t findings_find_module(const struct findings *findings, uintptr_t address)
 {
     const struct code_module *modules = findings->modules.items;
 
@@ -77,7 +77,7 @@ static uint32_t find_module(const struct findings *findings, uintptr_t address)
 uint32_t findings_module_of_frame(const struct findings *findings, const struct code_frame *frame)
 {
     return frame->module < findings->source_module_count ? frame->module
-                                                         : find_module(findings, frame->return_address - 1);
+                                                         : findings_find_module(findings, frame->return_address - 1);
 }
 
 uint32_t findings_site(struct findings *findings, uint32_t site)
@@ -93,7 +93,7 @@ uint32_t findings_site(struct findings *findings, uint32_t site)
 
 uint32_t findings_module(struct findings *findings, uintptr_t address)
 {
-    const uint32_t number = find_module(findings, address);
+    const uint32_t number = findings_find_module(findings, address);
     const struct image *image = findings->image;
     struct code_module found;
 

@@ -43,6 +43,8 @@ uint32_t findings_site(struct findings *findings, uint32_t site);
 uint32_t findings_frame(struct findings *findings, uint32_t frame);
 /* The module that holds an address, or HANDOFF_NONE. */
 uint32_t findings_module(struct findings *findings, uintptr_t address);
+/* Likewise, but only among those that are listed already. */
+uint32_t findings_find_module(const struct findings *findings, uintptr_t address);
 
 uint32_t findings_module_of_frame(const struct findings *findings, const struct code_frame *frame);
 

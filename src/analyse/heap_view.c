@@ -175,7 +175,7 @@ static unsigned traits(void *context, uint32_t reference)
         return TRAIT_HELD_BY_INTERIOR | TRAIT_NEVER_LOST;
 
     const bool is_never_lost = (site->flags & SITE_OF_ALLOCATOR) || site->epoch < view->first_epoch;
-    return (is_never_lost ? TRAIT_NEVER_LOST : 0) |
+    return (is_never_lost ? TRAIT_NEVER_LOST : 0) | (site->flags & SITE_IS_SHAPE ? TRAIT_SIZE_IS_ROUNDED : 0) |
            (gobject_sites_include(view->source, view->gobject_modules, site) ? TRAIT_HELD_BY_INTERIOR : 0);
 }
 

@@ -106,21 +106,6 @@ static uintptr_t exclude_libc_heaps(struct collection *collection)
     return arena;
 }
 
-static void merge(struct list *list)
-{
-    struct address_range *ranges = list->items;
-    size_t count = 0;
-
-    list_sort(list, list_key_is_before);
-    for (size_t i = 0; i < list->count; i++) {
-        if (count > 0 && ranges[i].start <= ranges[count - 1].end)
-            ranges[count - 1].end = higher_of(ranges[count - 1].end, ranges[i].end);
-        else
-            ranges[count++] = ranges[i];
-    }
-    list->count = count;
-}
-
 int non_roots_collect(const struct image *image, const struct block_source *blocks, struct warnings *warnings,
                       struct non_roots *non_roots)
 {
@@ -132,11 +117,11 @@ int non_roots_collect(const struct image *image, const struct block_source *bloc
     exclude(&collection, image->layout.allocator);
     exclude_all(&collection, blocks->allocator_mappings);
     exclude_all(&collection, blocks->pool_areas);
-    non_roots->first_arena = exclude_libc_heaps(&collection);
+    non_roots->first_arena = blocks->knows_allocators_memory ? 0 : exclude_libc_heaps(&collection);
     if (non_roots->first_arena == 0 && blocks->has_known_headers)
         non_roots_warn_of_unknown_heap(warnings);
     exclude_dead_stacks(&collection, warnings);
-    merge(&non_roots->ranges);
+    list_merge_ranges(&non_roots->ranges);
     return collection.result;
 }
 
@@ -152,7 +137,7 @@ int non_roots_collect_rest(const struct image *image, const struct block_source 
     for (const struct mapping *mapping = image->map.mappings.items; mapping < memory_map_end(&image->map); mapping++)
         if ((mapping->flags & (MAPPING_WRITABLE | MAPPING_SHARED | MAPPING_STORED)) == MAPPING_WRITABLE)
             libc_visit_first_arenas_memory(&heaps, mapping->range, top, exclude, &collection);
-    merge(&non_roots->ranges);
+    list_merge_ranges(&non_roots->ranges);
     return collection.result;
 }
 

@@ -35,6 +35,16 @@ static inline const void *memory_bytes(const struct memory_view *memory, uintptr
     return memory->bytes_of(memory->context, (struct address_range){ start, start + size_bytes });
 }
 
+/* Returns false, and leaves `bytes` as they are, if some are missing. */
+static inline bool memory_copy(const struct memory_view *memory, uintptr_t start, void *bytes, size_t size_bytes)
+{
+    const void *found = memory_bytes(memory, start, size_bytes);
+
+    if (found != NULL)
+        memcpy(bytes, found, size_bytes);
+    return found != NULL;
+}
+
 /* A word that is known to be readable, or 0 if it is missing. */
 static inline uintptr_t memory_word(const struct memory_view *memory, uintptr_t address)
 {

@@ -16,6 +16,8 @@ struct block_source {
      * have been none. */
     const struct block_tree *pool_blocks;
     bool has_ignored_blocks; /* Some site may have SITE_IGNORED. */
+    /* `allocator_mappings` is all the memory of the allocator's that holds no roots, so none need be looked for. */
+    bool knows_allocators_memory;
     bool is_allocator_libcs;
     bool has_known_headers; /* libc's chunk headers have been seen to mean what src/libc takes them to. */
 
@@ -25,9 +27,10 @@ struct block_source {
     uintptr_t entry_code;               /* Stands for the allocation function itself, at the top of each stack. */
 
     /* All that follows may be NULL. */
-    const struct stable_array *types; /* Of struct declared_type. */
+    const struct stable_array *types;  /* Of struct declared_type. */
+    const struct stable_array *shapes; /* Of struct block_shape. */
     /* These four are of struct address_range, in no order, and some may be empty. */
-    const struct stable_array *allocator_mappings; /* What an allocator other than libc's has mapped. */
+    const struct stable_array *allocator_mappings; /* What the allocator has mapped, if we have been told. */
     const struct stable_array *program_breaks;     /* What the program has taken for itself with sbrk. */
     const struct stable_array *pool_areas;         /* Where pool blocks have been carved outside the heap. */
     const struct stable_array *declared_roots;

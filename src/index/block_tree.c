@@ -6,6 +6,7 @@
 #define ADDRESS_LIMIT ((uintptr_t)1 << ADDRESS_BITS)
 
 enum {
+    BRANCH_BYTES = BRANCH_WIDTH * sizeof(void *),
     DENSITY_SAMPLES = 16,
     RUN_SLOTS = 16, /* Small slots that are tested for emptiness together. */
 };
@@ -44,6 +45,11 @@ static uintptr_t granule_bytes(unsigned tier)
 static uintptr_t leaf_span(unsigned tier)
 {
     return (uintptr_t)1 << tiers[tier].leaf_shift;
+}
+
+static size_t leaf_size(unsigned tier)
+{
+    return leaf_span(tier) / granule_bytes(tier) * slot_words(tier) * sizeof(uint64_t);
 }
 
 static void *_Atomic *branch_of(const struct block_tree *tree, unsigned tier, uintptr_t address)
@@ -109,15 +115,14 @@ static void raise_highest_end(struct block_tree *tree, uintptr_t end)
 
 static uint64_t *make_slot(struct block_tree *tree, unsigned tier, uintptr_t address)
 {
-    const size_t branch_bytes = BRANCH_WIDTH * sizeof(void *);
-    const size_t leaf_bytes = leaf_span(tier) / granule_bytes(tier) * slot_words(tier) * sizeof(uint64_t);
+    const size_t leaf_bytes = leaf_size(tier);
     uintptr_t leaf_number = address >> tiers[tier].leaf_shift;
     void *_Atomic *branch_place = (void *_Atomic *)&tree->branches[tier][leaf_number / BRANCH_WIDTH];
 
     tree->used_tiers |= 1U << tier;
     if (tier < TIER_FIRST_LARGE)
         raise_highest_end(tree, (leaf_number + 1) * leaf_span(tier) + granule_bytes(TIER_FIRST_LARGE));
-    if (*branch_place == NULL && !install(branch_place, platform_map_pages(branch_bytes), branch_bytes))
+    if (*branch_place == NULL && !install(branch_place, platform_map_pages(BRANCH_BYTES), BRANCH_BYTES))
         return NULL;
 
     bool is_dense = tier == TIER_COMMON && follows_dense_leaf(tree, address);
@@ -331,4 +336,77 @@ bool block_tree_overlaps(const struct block_tree *tree, struct address_range ran
     struct block_record block;
 
     return block_tree_find_first_in(tree, range, &block) || block_tree_find(tree, range.start, &block);
+}
+
+static void give_back(struct block_tree *tree, void (*give)(void *pages, size_t size_bytes), bool gives_branches)
+{
+    for (unsigned tier = 0; tier < TIER_COUNT; tier++) {
+        for (size_t number = 0; (tree->used_tiers >> tier & 1) && number < BRANCH_WIDTH; number++) {
+            void *_Atomic *branch = tree->branches[tier][number];
+
+            for (size_t i = 0; branch != NULL && i < BRANCH_WIDTH; i++)
+                if (branch[i] != NULL)
+                    give(branch[i], leaf_size(tier));
+            if (branch != NULL && gives_branches)
+                give((void *)branch, BRANCH_BYTES);
+        }
+    }
+}
+
+void block_tree_discard(struct block_tree *tree)
+{
+    give_back(tree, platform_discard_pages, false);
+}
+
+void block_tree_destroy(struct block_tree *tree)
+{
+    give_back(tree, platform_unmap_pages, true);
+}
+
+struct foreign_visit {
+    const struct memory_view *memory;
+    void (*visit)(void *context, const struct block_record *block);
+    void *context;
+};
+
+/* `base` is the first address that the leaf stands for. */
+static void visit_foreign_leaf(const struct foreign_visit *visit, unsigned tier, uintptr_t leaf, uintptr_t base)
+{
+    const struct memory_view *memory = visit->memory;
+    const size_t slot_bytes = slot_words(tier) * sizeof(uint64_t);
+    struct address_range rest = { leaf, leaf + leaf_size(tier) }, part;
+
+    for (const char *bytes;
+         rest.start < rest.end && (bytes = memory->first_readable(memory->context, rest, &part)) != NULL;
+         rest.start = part.end) {
+        for (uintptr_t slot = align_up(part.start, slot_bytes); slot + slot_bytes <= part.end; slot += slot_bytes) {
+            uint64_t *words = (uint64_t *)(bytes + (slot - part.start));
+
+            if (*words != 0) {
+                const struct block_record block =
+                    record_of(tier, words, base + (slot - leaf) / slot_bytes * granule_bytes(tier));
+
+                visit->visit(visit->context, &block);
+            }
+        }
+    }
+}
+
+void block_tree_visit_foreign(const struct memory_view *memory, uintptr_t address,
+                              void (*visit)(void *context, const struct block_record *block), void *context)
+{
+    const struct foreign_visit foreign = { memory, visit, context };
+
+    for (size_t place = 0; place < (size_t)TIER_COUNT * BRANCH_WIDTH; place++) {
+        const unsigned tier = (unsigned)(place / BRANCH_WIDTH);
+        const uintptr_t branch =
+            memory_word(memory, address + offsetof(struct block_tree, branches) + place * WORD_BYTES);
+
+        for (size_t i = 0; branch != 0 && i < BRANCH_WIDTH; i++) {
+            const uintptr_t leaf = memory_word(memory, branch + i * WORD_BYTES);
+
+            if (leaf != 0)
+                visit_foreign_leaf(&foreign, tier, leaf, (place % BRANCH_WIDTH * BRANCH_WIDTH + i) * leaf_span(tier));
+        }
+    }
 }

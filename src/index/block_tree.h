@@ -13,6 +13,7 @@
 #ifndef LEAKSCAN_INDEX_BLOCK_TREE_H
 #define LEAKSCAN_INDEX_BLOCK_TREE_H
 
+#include "common/memory_view.h"
 #include "platform/platform.h"
 
 enum {
@@ -69,6 +70,16 @@ bool block_tree_overlaps(const struct block_tree *tree, struct address_range ran
 /* Whether any tier has a leaf for the address. If not, no block has ever started in the aligned 8 MiB around it. */
 bool block_tree_has_leaf(const struct block_tree *tree, uintptr_t address);
 void block_tree_set_site(const struct block_record *block, uint32_t site);
+
+/* Empties the tree and gives its memory back, but for the branches. Other threads may be using it. */
+void block_tree_discard(struct block_tree *tree);
+
+/* Unmaps all of it. */
+void block_tree_destroy(struct block_tree *tree);
+
+/* Visits the blocks of a tree that lies at `address` in another process, in no order. Nothing in them is checked. */
+void block_tree_visit_foreign(const struct memory_view *memory, uintptr_t address,
+                              void (*visit)(void *context, const struct block_record *block), void *context);
 
 /* Visits the blocks that start in a range, by rising address. */
 struct block_cursor {

@@ -18,6 +18,7 @@ enum site_flag {
     SITE_OF_ALLOCATOR = 1 << 1, /* An allocator other than libc's has called malloc for itself. */
     SITE_IGNORED = 1 << 2,      /* By leakscan_ignore() or leakscan_disable(). */
     SITE_CARRIES_POOL = 1 << 3, /* The block is a carrier: see pool_blocks in block_source.h. */
+    SITE_IS_SHAPE = 1 << 4,     /* It has no frames, and stands for a struct block_shape. */
 };
 
 /* A call stack that has allocated, with what else its blocks have in common. Every field but `number` is part of the
@@ -28,12 +29,21 @@ struct site {
      * inherited=no in a forked child, so that a scan can leave out the blocks from before. */
     uint32_t epoch;
     /* 0, or 1 plus the number of a declared_type. With SITE_CARRIES_POOL it is instead the count of bytes before the
-     * first pool block. */
+     * first pool block, and with SITE_IS_SHAPE the shape's number. */
     uint32_t type;
     uint16_t frame_count;
     uint8_t function; /* enum allocation_function */
     uint8_t flags;
     uint32_t frames[]; /* Innermost first. */
+};
+
+/* All that is known of blocks that only the allocator has listed. See struct handoff_shape. */
+struct block_shape {
+    size_t size;
+    uintptr_t vtable;       /* Or 0. */
+    const char *class_name; /* Or NULL. */
+    uint32_t kind;          /* enum shape_kind */
+    uint32_t flags;         /* Of its site. */
 };
 
 /* This frame stands for all code outside any module. It ends the stack. */

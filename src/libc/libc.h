@@ -12,5 +12,6 @@
 #include "libc/glibc/loader.h"
 #include "libc/glibc/start.h"
 #include "libc/glibc/threads.h"
+#include "libc/glibc/walk.h"
 
 #endif

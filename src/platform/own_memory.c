@@ -103,14 +103,25 @@ void platform_unmap_pages(void *pages, size_t size_bytes)
     SYSCALL(munmap, pages, size_bytes);
 }
 
+struct address_range platform_own_mapping_list(void)
+{
+    return RANGE_OF(entries);
+}
+
+struct address_range platform_own_mapping_of(uint64_t entry)
+{
+    const uintptr_t start = (entry >> PAGE_COUNT_BITS) * platform_page_bytes();
+
+    return (struct address_range){ start, start + entry % (UINT64_C(1) << PAGE_COUNT_BITS) * platform_page_bytes() };
+}
+
 bool platform_next_own_mapping(size_t *position, struct address_range *mapping)
 {
     while (*position < used_count) {
         uint64_t entry = entries[(*position)++];
 
         if (entry != 0) {
-            mapping->start = (entry >> PAGE_COUNT_BITS) * platform_page_bytes();
-            mapping->end = mapping->start + entry % (UINT64_C(1) << PAGE_COUNT_BITS) * platform_page_bytes();
+            *mapping = platform_own_mapping_of(entry);
             return true;
         }
     }

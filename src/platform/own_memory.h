@@ -17,6 +17,10 @@ void platform_unmap_pages(void *pages, size_t size_bytes);
 /* Gives the memory back (MADV_DONTNEED) but keeps the mapping. A thread that still reads a replaced table without a
  * lock then finds zeros, and does not fault. */
 void platform_discard_pages(void *pages, size_t size_bytes);
+/* For reading the list from another process: where it lies, and what one of its words means. */
+struct address_range platform_own_mapping_list(void);
+struct address_range platform_own_mapping_of(uint64_t entry);
+
 /* Steps through the list; *position starts at 0. Returns false at the end. */
 bool platform_next_own_mapping(size_t *position, struct address_range *mapping);
 

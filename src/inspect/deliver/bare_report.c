@@ -3,9 +3,9 @@
 #include <limits.h>
 
 #include "common/message.h"
-#include "inspect/deliver/handoff_writer.h"
 #include "inspect/process/destination.h"
 #include "inspect/process/message_write.h"
+#include "outcome/handoff_writer.h"
 
 struct page {
     const struct outcome *outcome;

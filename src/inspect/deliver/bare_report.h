@@ -4,7 +4,7 @@
 #define LEAKSCAN_INSPECT_DELIVER_BARE_REPORT_H
 
 #include "common/options/options.h"
-#include "inspect/deliver/outcome.h"
+#include "outcome/outcome.h"
 
 /* The verdict is never complete. */
 struct handoff_verdict bare_report_write(const struct outcome *outcome, const struct options *options,

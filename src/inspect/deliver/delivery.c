@@ -1,7 +1,7 @@
 #include "inspect/deliver/delivery.h"
 
 #include "inspect/deliver/bare_report.h"
-#include "inspect/deliver/handoff_writer.h"
+#include "inspect/deliver/own_handoff.h"
 #include "inspect/process/destination.h"
 #include "track/program/settings.h"
 
@@ -32,7 +32,7 @@ void delivery_send(struct delivery *delivery, const struct options *options, str
     int result = delivery->process_error;
 
     if (delivery->client >= 0) {
-        handoff_write(outcome, delivery->client);
+        own_handoff_send(outcome, delivery->client);
         return;
     }
     if (result == 0)

@@ -13,7 +13,7 @@
 
 #include "common/bounded_text.h"
 #include "image/own/scan_memory.h"
-#include "inspect/deliver/handoff_writer.h"
+#include "inspect/deliver/own_handoff.h"
 #include "inspect/process/child_process.h"
 #include "inspect/process/scan_process.h"
 #include "inspect/process/workspace.h"
@@ -161,7 +161,7 @@ static bool converse(int socket, const struct outcome *outcome, struct handoff_v
 
     SYSCALL(setsockopt, socket, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience);
     SYSCALL(setsockopt, socket, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
-    if (handoff_write(outcome, socket) < 0)
+    if (own_handoff_send(outcome, socket) < 0)
         return false;
     SYSCALL(shutdown, socket, SHUT_WR);
     do

@@ -4,7 +4,7 @@
 #ifndef LEAKSCAN_INSPECT_DELIVER_HELPER_H
 #define LEAKSCAN_INSPECT_DELIVER_HELPER_H
 
-#include "inspect/deliver/outcome.h"
+#include "outcome/outcome.h"
 
 #define HELPER_PATIENCE_SECONDS 600
 

@@ -4,14 +4,7 @@
 #include <string.h>
 
 #include "inspect/scan/request.h"
-
-struct past_record {
-    uint32_t site;
-    uint16_t kind;
-    uint16_t growth_streak;
-    struct handoff_count direct;
-    uint64_t indirect_bytes;
-};
+#include "outcome/growth.h"
 
 struct history {
     bool is_valid;
@@ -58,31 +51,12 @@ void history_reserve(enum scan_trigger trigger, uint32_t site_count, struct warn
         warnings_add(warnings, "cannot keep this scan's figures", -ENOMEM, "growth is not shown.");
 }
 
-static void recall(struct findings *findings)
-{
-    for (const struct past_record *past = history->records; past < history->records + history->count; past++) {
-        struct handoff_record *record = findings_record(findings, past->site, past->kind);
-
-        record->previous = past->direct;
-        record->previous_indirect_bytes = past->indirect_bytes;
-        record->growth_streak = past->growth_streak;
-    }
-    for (size_t i = 0; i < findings->records.count; i++) {
-        struct handoff_record *record = findings_record_at(findings, i);
-        bool has_grown =
-            record->direct.bytes + record->indirect_bytes > record->previous.bytes + record->previous_indirect_bytes;
-
-        record->growth_streak = has_grown ? record->growth_streak + 1 : 0;
-    }
-}
-
 void history_compare(enum scan_trigger trigger, struct findings *findings)
 {
     if (history == NULL || !takes_part(trigger))
         return;
-    findings->has_previous = history->is_valid;
     if (history->is_valid)
-        recall(findings);
+        growth_recall(findings, history->records, history->count);
     if (trigger_is_last(trigger) || findings->is_out_of_memory)
         return;
     history->is_valid = false;
@@ -91,10 +65,7 @@ void history_compare(enum scan_trigger trigger, struct findings *findings)
         const struct handoff_record *record = findings_record_at(findings, i);
 
         if (record->direct.blocks > 0)
-            history->records[history->count++] =
-                (struct past_record){ findings_site_of(findings, record), (uint16_t)record->kind,
-                                      (uint16_t)lower_of(record->growth_streak, UINT16_MAX), record->direct,
-                                      record->indirect_bytes };
+            history->records[history->count++] = growth_keep(findings, record);
     }
     history->is_valid = true;
 }

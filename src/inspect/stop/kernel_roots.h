@@ -1,4 +1,4 @@
-/* kernel_roots: reads from /proc the values that the kernel holds for the program. See struct kernel_words.
+/* kernel_roots: finds this process's epoll sets and timers, whose values are roots. See struct kernel_words.
  * Context: threads stopped, in the scan process. */
 #ifndef LEAKSCAN_INSPECT_STOP_KERNEL_ROOTS_H
 #define LEAKSCAN_INSPECT_STOP_KERNEL_ROOTS_H

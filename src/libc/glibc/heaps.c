@@ -1,32 +1,7 @@
 #include "libc/glibc/heaps.h"
 
+#include "libc/glibc/arena_layout.h"
 #include "libc/glibc/chunks.h"
-
-/* A heap is aligned to its largest size. That is 64 MiB, or with the tunable glibc.malloc.hugetlb four huge pages
- * (heap_max_size in arena.c). */
-#define SMALLEST_HEAP_ALIGNMENT (4 * HUGE_PAGE_BYTES)
-#define USUAL_HEAP_ALIGNMENT ((uintptr_t)64 << 20)
-#define LARGEST_HEAP_ALIGNMENT ((uintptr_t)4 << 30)
-
-/* An arena (struct malloc_state) has in a row: the fast bins, two more words, and the bins. Each bin is two words,
- * which point to the first and the last chunk of its list. */
-enum {
-    BIN_COUNT = 127,
-    WORDS_BEFORE_BINS = 2, /* The top chunk and the last remainder. */
-    MOST_FAST_BINS = 10,   /* In the versions that have them. */
-};
-
-enum {
-    LARGEST_HEAP_HEADER_BYTES = 128
-};
-
-/* heap_info in arena.c. */
-struct heap_header {
-    uintptr_t arena; /* Follows the header of the arena's first heap. */
-    uintptr_t previous_heap;
-    size_t size_bytes;
-    size_t writable_bytes;
-};
 
 /* Returns the writable size of the heap that starts at `address`, or 0 if the words there cannot be a heap_info. An
  * address with no block near it is passed over unread, so that no untouched page is read. */

@@ -13,6 +13,14 @@ enum {
     THREAD_IS_EXITING = 0x10, /* EXITING_BITMASK, in the field `cancelhandling`. */
 };
 
+/* Where a descriptor has these fields in the releases that do not say. */
+enum {
+    OLD_LIST_OFFSET = 0x2c0,
+    OLD_ID_OFFSET = 0x2d0,
+    OLD_STATE_OFFSET = 0x308,
+    DESCRIPTOR_ALIGNMENT = 64,
+};
+
 /* Two words of a descriptor's head (tcbhead_t) point to the descriptor itself. */
 enum {
     HEAD_TCB_WORD = 0,
@@ -38,21 +46,26 @@ struct list_links {
 
 /* Returns 0 for a field that glibc does not describe. That is no real offset, since none of the fields that we ask for
  * comes first in its struct. */
-static size_t offset_in(const struct field_description *field)
+static size_t offset_of(const struct libc_symbols *symbols, const char *name)
 {
-    return field != NULL ? field->offset : 0;
+    const uintptr_t address = symbols->find(symbols->context, name);
+    struct field_description field = { 0 };
+
+    if (address != 0)
+        memory_copy(symbols->memory, address, &field, sizeof field);
+    return field.offset;
 }
 
 /* The lists are variables of their own in a static program, and otherwise fields of the loader's state. */
-static void find_stack_lists(struct libc_threads *threads, void *(*find)(const char *name))
+static void find_stack_lists(struct libc_threads *threads, const struct libc_symbols *symbols)
 {
-    const size_t in_use = offset_in(find("_thread_db_rtld_global__dl_stack_used"));
-    const size_t given = offset_in(find("_thread_db_rtld_global__dl_stack_user"));
-    const uintptr_t loader_state = (uintptr_t)find("_rtld_global");
+    const size_t in_use = offset_of(symbols, "_thread_db_rtld_global__dl_stack_used");
+    const size_t given = offset_of(symbols, "_thread_db_rtld_global__dl_stack_user");
+    const uintptr_t loader_state = symbols->find(symbols->context, "_rtld_global");
 
-    threads->stacks_in_use = (uintptr_t)find("_dl_stack_used");
-    threads->stacks_given = (uintptr_t)find("_dl_stack_user");
-    threads->stacks_cached = (uintptr_t)find("_dl_stack_cache");
+    threads->stacks_in_use = symbols->find(symbols->context, "_dl_stack_used");
+    threads->stacks_given = symbols->find(symbols->context, "_dl_stack_user");
+    threads->stacks_cached = symbols->find(symbols->context, "_dl_stack_cache");
     if (in_use == 0 || given == 0 || loader_state == 0)
         return;
     threads->stacks_in_use = loader_state + in_use;
@@ -60,6 +73,24 @@ static void find_stack_lists(struct libc_threads *threads, void *(*find)(const c
     /* No symbol gives the offset of _dl_stack_cache, but it follows the other two lists. A wrong guess shows as links
      * that lead to no descriptor, in visit_list(). */
     threads->stacks_cached = threads->stacks_given + sizeof(struct list_links);
+}
+
+void libc_threads_learn_layout(struct libc_threads *threads, const struct libc_symbols *symbols)
+{
+    const uintptr_t size_address = symbols->find(symbols->context, "_thread_db_sizeof_pthread");
+    uint32_t descriptor_bytes = 0;
+
+    if (size_address != 0)
+        memory_copy(symbols->memory, size_address, &descriptor_bytes, sizeof descriptor_bytes);
+    threads->descriptor_bytes = descriptor_bytes - SMALLEST_DESCRIPTOR_BYTES < MOST_BYTES_ABOVE_DESCRIPTOR
+                                    ? descriptor_bytes
+                                    : SMALLEST_DESCRIPTOR_BYTES;
+    threads->single_threaded = symbols->find(symbols->context, "__libc_single_threaded");
+    threads->list_offset = offset_of(symbols, "_thread_db_pthread_list");
+    threads->id_offset = offset_of(symbols, "_thread_db_pthread_tid");
+    threads->state_offset = offset_of(symbols, "_thread_db_pthread_cancelhandling");
+    threads->tls_vector_offset = offset_of(symbols, "_thread_db_pthread_dtvp");
+    find_stack_lists(threads, symbols);
 }
 
 /* The size of a thread's static TLS, without the descriptor, which _dl_get_tls_static_info counts in. If the loader
@@ -76,9 +107,14 @@ static size_t find_static_tls_size(const struct libc_threads *threads, void *(*f
                      threads->first_thread_pointer - lower_of((uintptr_t)&errno, (uintptr_t)own_tls));
 }
 
+static uintptr_t find_own(void *find, const char *name)
+{
+    return (uintptr_t)(*(void *(**)(const char *))find)(name);
+}
+
 void libc_threads_learn(struct libc_threads *threads, void *(*find)(const char *name), const void *own_tls)
 {
-    const uint32_t *descriptor_bytes = find("_thread_db_sizeof_pthread");
+    const struct memory_view memory = memory_view_of_self();
     const uintptr_t top = page_up(libc_first_frames_end() + 1);
     struct rlimit limit = { 0 };
 
@@ -87,14 +123,8 @@ void libc_threads_learn(struct libc_threads *threads, void *(*find)(const char *
     threads->first_stack.end = top;
     threads->first_frames_end = libc_first_frames_end();
     threads->first_thread_pointer = platform_thread_pointer();
-    threads->single_threaded = (uintptr_t)find("__libc_single_threaded");
-    threads->descriptor_bytes = descriptor_bytes != NULL ? *descriptor_bytes : SMALLEST_DESCRIPTOR_BYTES;
+    libc_threads_learn_layout(threads, &(struct libc_symbols){ &memory, (void *)&find, find_own });
     threads->static_tls_bytes = find_static_tls_size(threads, find, own_tls);
-    threads->list_offset = offset_in(find("_thread_db_pthread_list"));
-    threads->id_offset = offset_in(find("_thread_db_pthread_tid"));
-    threads->state_offset = offset_in(find("_thread_db_pthread_cancelhandling"));
-    threads->tls_vector_offset = offset_in(find("_thread_db_pthread_dtvp"));
-    find_stack_lists(threads, find);
 }
 
 static const char *single_threaded_flag(const struct libc_threads *threads, const struct memory_view *memory)
@@ -246,4 +276,27 @@ bool libc_visit_ended_threads(const struct libc_threads *threads, const struct m
 
     const bool is_whole = visit_list(&walk, threads->stacks_in_use);
     return visit_list(&walk, threads->stacks_cached) && is_whole;
+}
+
+/* The descriptor lies at the top of the stack, below some padding for alignment. */
+void libc_visit_ended_thread_below(const struct libc_threads *threads, const struct memory_view *memory,
+                                   uintptr_t stack_end, ended_thread_visitor *visit, void *context)
+{
+    struct libc_threads guess = *threads;
+    const struct walk walk = { &guess, memory, visit, context };
+
+    guess.id_offset = OLD_ID_OFFSET;
+    guess.state_offset = OLD_STATE_OFFSET;
+    for (uintptr_t descriptor = stack_end - threads->descriptor_bytes; stack_end - descriptor < 2 * memory->page_bytes;
+         descriptor -= DESCRIPTOR_ALIGNMENT) {
+        if (!is_whole_descriptor(&walk, descriptor))
+            continue;
+
+        const uintptr_t links = descriptor + OLD_LIST_OFFSET;
+
+        /* The links test the guess: it is in a list if the next one links back. */
+        if (memory_word(memory, memory_word(memory, links) + offsetof(struct list_links, previous)) == links)
+            visit_if_ended(&walk, descriptor, descriptor);
+        return;
+    }
 }

@@ -47,6 +47,16 @@ struct libc_threads {
  * the caller's in static TLS. */
 void libc_threads_learn(struct libc_threads *threads, void *(*find)(const char *name), const void *own_tls);
 
+/* The exported symbols of a process that need not be this one. */
+struct libc_symbols {
+    const struct memory_view *memory;
+    void *context;
+    uintptr_t (*find)(void *context, const char *name); /* Returns 0 if there is none. */
+};
+
+/* The part of that which symbols tell. The caller fills in what concerns the first thread, and static_tls_bytes. */
+void libc_threads_learn_layout(struct libc_threads *threads, const struct libc_symbols *symbols);
+
 /* Both are false if this release does not say. */
 bool libc_is_single_threaded(const struct libc_threads *threads, const struct memory_view *memory);
 bool libc_is_multi_threaded(const struct libc_threads *threads, const struct memory_view *memory);
@@ -81,5 +91,10 @@ typedef void ended_thread_visitor(void *context, const struct ended_thread *thre
  * glibc keeps them in a way that we do not know. */
 bool libc_visit_ended_threads(const struct libc_threads *threads, const struct memory_view *memory,
                               ended_thread_visitor *visit, void *context);
+
+/* For such a release, and a view that can be asked for any address: visits the ended thread, if any, whose stack is the
+ * mapping that ends at `stack_end`. */
+void libc_visit_ended_thread_below(const struct libc_threads *threads, const struct memory_view *memory,
+                                   uintptr_t stack_end, ended_thread_visitor *visit, void *context);
 
 #endif

@@ -6,6 +6,7 @@
 #include "track/blocks/blame_log.h"
 #include "track/blocks/declarations.h"
 #include "track/blocks/tracker_start.h"
+#include "track/program/runtime_layout.h"
 #include "track/program/settings.h"
 #include "track/stacks/frame_table.h"
 #include "track/state/startup_pool.h"
@@ -38,6 +39,9 @@ bool live_blocks_remove_slowly(void *block, const struct caller *caller)
             return false;
         if (UNLIKELY(tracker.state < TRACKER_ON))
             tracker_start();
+        if (tracker.is_attached && range_contains(runtime_layout.loader, caller->return_address) &&
+            frame_table_forget_module((uintptr_t)block))
+            tracker_forget_paths();
         return true;
     }
     if (LIKELY(!(removed.site & SITE_WATCHED)))
@@ -89,12 +93,12 @@ void live_blocks_end_resize(bool was_resizing)
 }
 
 /* How many bytes must not be scrubbed after realloc. The program may have used the old block up to its usable size, so
- * growth keeps that much, or everything if that size is not known. */
+ * growth keeps that much, or everything if that size is not known. A stale record may be of a smaller block. */
 static size_t bytes_kept(const struct allocator *allocator, const struct block_record *old, size_t size)
 {
     if (size < old->size)
         return size;
-    return old->site != SITE_NONE && allocator->usable_size != NULL ? old->extent : SIZE_MAX;
+    return old->site != SITE_NONE && allocator->usable_size != NULL && !tracker.is_attached ? old->extent : SIZE_MAX;
 }
 
 /* After shrinking, the old contents remain between the new size and the end of the block. live_blocks_add() scrubs that

@@ -1,8 +1,5 @@
-/* entry_extensions: the functions that other allocators offer beside malloc, whose blocks mix with malloc's.
- * Context: inside malloc.
- *
- * They are not exported, because programs detect jemalloc by whether these names exist. Their callers are redirected
- * instead, and only when the allocator has them. */
+#include "track/entry/entry_extensions.h"
+
 #include <string.h>
 
 #include "track/blocks/live_blocks.h"
@@ -95,23 +92,41 @@ static void entry_sdallocx(void *block, size_t size, int flags)
     platform_wipe_traces(NULL);
 }
 
-static void entry_free(void *block)
+#define FREEING_ENTRY(name)                      \
+    static void name(void *block)                \
+    {                                            \
+        if (block != NULL)                       \
+            entry_release(block, THIS_CALLER()); \
+        platform_wipe_traces(NULL);              \
+    }
+
+FREEING_ENTRY(entry_cfree)
+FREEING_ENTRY(entry_free_sized)
+FREEING_ENTRY(entry_free_aligned_sized)
+
+/* mimalloc can have a strdup of its own that never calls malloc. libc's does. */
+static const struct symbol_redirect redirects[] = {
+    { "strdup", __strdup },
+    { "strndup", __strndup },
+    { "mallocx", entry_mallocx },
+    { "rallocx", entry_rallocx },
+    { "xallocx", entry_xallocx },
+    { "dallocx", entry_dallocx },
+    { "sdallocx", entry_sdallocx },
+    { "cfree", entry_cfree },
+    { "free_sized", entry_free_sized },
+    { "free_aligned_sized", entry_free_aligned_sized },
+};
+
+const struct symbol_redirect *entry_extensions_list(size_t *count)
 {
-    if (block != NULL)
-        entry_release(block, THIS_CALLER());
-    platform_wipe_traces(NULL);
+    *count = COUNT_OF(redirects);
+    return redirects;
 }
 
+/* In an attached process the command does the redirecting. */
 static void set_up(void)
 {
-    /* mimalloc can have a strdup of its own that never calls malloc. libc's does. */
-    static const struct symbol_redirect redirects[] = {
-        { "strdup", __strdup },         { "strndup", __strndup },
-        { "mallocx", entry_mallocx },   { "rallocx", entry_rallocx },
-        { "xallocx", entry_xallocx },   { "dallocx", entry_dallocx },
-        { "sdallocx", entry_sdallocx }, { "cfree", entry_free },
-        { "free_sized", entry_free },   { "free_aligned_sized", entry_free },
-    };
     struct symbol_redirect present[COUNT_OF(redirects)];
     struct loaded_object allocator, object;
     size_t count = 0;
@@ -124,6 +139,8 @@ static void set_up(void)
     real.xallocx = dynamic_find_function(allocator.map, "xallocx");
     real.dallocx = dynamic_find_function(allocator.map, "dallocx");
     real.sdallocx = dynamic_find_function(allocator.map, "sdallocx");
+    if (tracker.is_attached)
+        return;
     for (size_t i = 0; i < COUNT_OF(redirects); i++)
         if (range_contains(allocator.span, (uintptr_t)linkage_find(redirects[i].name)))
             present[count++] = redirects[i];

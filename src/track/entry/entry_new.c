@@ -1,9 +1,5 @@
-/* entry_new: C++'s operators new and delete, under their linker names.
- * Context: inside malloc. Exceptions pass through these frames, so no state is held across a call that may throw.
- *
- * The operators of the C++ runtime, jemalloc, tcmalloc and mimalloc all come down to malloc and free, so ours go
- * straight there, and call theirs only after a failure, for the new_handler and bad_alloc. A program or library that
- * replaces an operator may do anything, so then ours step aside and what it takes from malloc is tracked. */
+#include "track/entry/entry_new.h"
+
 #include <stdlib.h>
 
 #include "index/records.h"
@@ -14,33 +10,6 @@
 #include "track/entry/interpose.h"
 #include "track/program/linkage.h"
 #include "track/program/loaded_object.h"
-
-/* Every form takes at most three word-sized arguments, so one type can forward them all. */
-typedef void *operator_function(uintptr_t first, uintptr_t second, uintptr_t third);
-
-#define NEW_OPERATORS(X)                                             \
-    X(_Znwm, NEW, false)                                             \
-    X(_Znam, NEW_ARRAY, false)                                       \
-    X(_ZnwmRKSt9nothrow_t, NEW_NOTHROW, false)                       \
-    X(_ZnamRKSt9nothrow_t, NEW_ARRAY_NOTHROW, false)                 \
-    X(_ZnwmSt11align_val_t, NEW_ALIGNED, true)                       \
-    X(_ZnamSt11align_val_t, NEW_ARRAY_ALIGNED, true)                 \
-    X(_ZnwmSt11align_val_tRKSt9nothrow_t, NEW_ALIGNED_NOTHROW, true) \
-    X(_ZnamSt11align_val_tRKSt9nothrow_t, NEW_ARRAY_ALIGNED_NOTHROW, true)
-
-#define DELETE_OPERATORS(X)                    \
-    X(_ZdlPv, , )                              \
-    X(_ZdaPv, , )                              \
-    X(_ZdlPvm, , )                             \
-    X(_ZdaPvm, , )                             \
-    X(_ZdlPvRKSt9nothrow_t, , )                \
-    X(_ZdaPvRKSt9nothrow_t, , )                \
-    X(_ZdlPvSt11align_val_t, , )               \
-    X(_ZdaPvSt11align_val_t, , )               \
-    X(_ZdlPvmSt11align_val_t, , )              \
-    X(_ZdaPvmSt11align_val_t, , )              \
-    X(_ZdlPvSt11align_val_tRKSt9nothrow_t, , ) \
-    X(_ZdaPvSt11align_val_tRKSt9nothrow_t, , )
 
 enum operator_form {
 #define X(symbol, function, is_aligned) FORM##symbol,
@@ -112,11 +81,12 @@ static NOINLINE void *retry(enum operator_form form, enum allocation_function fu
 
 /* The pointer from new T[0] lies just past its block (see scanner/heuristics.h). glibc has a chunk header there, but
  * other allocators have the next block, which the pointer would keep alive instead. So under those such a block is
- * given one spare byte. */
+ * given one spare byte. Not when attached: after a detach, the allocator's sized delete would be told the wrong size.
+ */
 ALWAYS_INLINE bool may_be_empty_array(enum allocation_function function, size_t size)
 {
     return allocates_array(function) && UNLIKELY(runtime_layout.allocator.start != 0) &&
-           heuristics_fits_empty_array(size);
+           heuristics_fits_empty_array(size) && !tracker.is_attached;
 }
 
 static NOINLINE void *allocate_with_gap(size_t alignment, size_t size, enum allocation_function function,
@@ -130,7 +100,6 @@ static NOINLINE void *allocate_with_gap(size_t alignment, size_t size, enum allo
 }
 
 #define X(symbol, function, is_aligned)                                                                              \
-    EXPORT operator_function INTERPOSED(symbol);                                                                     \
     void *INTERPOSED(symbol)(uintptr_t size, uintptr_t second, uintptr_t third)                                      \
     {                                                                                                                \
         if (UNLIKELY(!is_direct[FORM##symbol]) && must_forward(FORM##symbol))                                        \
@@ -149,7 +118,6 @@ NEW_OPERATORS(X)
 #undef X
 
 #define X(symbol, function, is_aligned)                                          \
-    EXPORT operator_function INTERPOSED(symbol);                                 \
     void *INTERPOSED(symbol)(uintptr_t block, uintptr_t second, uintptr_t third) \
     {                                                                            \
         if (UNLIKELY(!is_direct[FORM##symbol]))                                  \

@@ -1,4 +1,4 @@
-/* linkage: what differs between the shared library and the static one.
+/* linkage: what differs between the shared library, the static one, and the one that `leakscan attach` loads.
  * Context: start-up, unless a declaration says otherwise. */
 #ifndef LEAKSCAN_TRACK_PROGRAM_LINKAGE_H
 #define LEAKSCAN_TRACK_PROGRAM_LINKAGE_H
@@ -51,6 +51,9 @@ void linkage_run_start_hooks(void);
 void linkage_show_presence(void);
 /* For a process that is not watched: makes a mapping with that name write-only, if it has any. */
 void linkage_show_absence(void);
+/* Attached library only: what linkage_open_libunwind() opens. */
+extern INTERNAL const struct link_map *attached_libunwind;
+
 /* Shared library only. If the program or an earlier library has a malloc, gives the next definition of a name without
  * asking the loader. Otherwise NULL. */
 void *linkage_find_next_quietly(const char *name);

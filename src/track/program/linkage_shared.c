@@ -7,13 +7,11 @@
 #include <sys/stat.h>
 
 #include "common/bounded_text.h"
+#include "track/program/dynamic_linkage.h"
 #include "track/program/dynamic_symbols.h"
 #include "track/program/linkage.h"
 #include "track/program/loaded_object.h"
 #include "track/state/tracker.h"
-
-extern INTERNAL struct next_symbol __start_leakscan_next[], __stop_leakscan_next[];
-extern INTERNAL void (*__start_leakscan_hooks[])(void), (*__stop_leakscan_hooks[])(void);
 
 /* NULL in the unlikely case that the library is in a namespace of its own. */
 static const struct link_map *own_map(void)
@@ -98,68 +96,17 @@ static void *look_up_allocating(const char *name, const char *version)
     return versioned != NULL ? versioned : address;
 }
 
-static void resolve_allocator(struct allocator *allocator, const char *const names[7])
+static void *look_up_next(const char *name)
 {
-    allocator->malloc = look_up_allocating(names[0], LIBC_MALLOC_VERSION);
-    allocator->calloc = look_up_allocating(names[1], LIBC_MALLOC_VERSION);
-    allocator->realloc = look_up_allocating(names[2], LIBC_MALLOC_VERSION);
-    allocator->free = look_up_allocating(names[3], LIBC_MALLOC_VERSION);
-    allocator->memalign = look_up_allocating(names[4], LIBC_MALLOC_VERSION);
-    allocator->valloc = look_up_allocating(names[5], LIBC_MALLOC_VERSION);
-    allocator->pvalloc = look_up_allocating(names[6], LIBC_MALLOC_VERSION);
-}
-
-/* A library that only wraps malloc has no malloc_usable_size, and the one behind it may not fit its blocks. */
-static void find_measure(struct allocator *allocator, void *usable_size)
-{
-    struct loaded_object libc;
-
-    if (range_contains(runtime_layout.libc, (uintptr_t)allocator->malloc)) {
-        allocator->is_glibc = true;
-        if (loaded_object_find(runtime_layout.libc.start, &libc))
-            allocator->usable_size = dynamic_find_function(libc.map, "malloc_usable_size");
-    } else if (range_contains(runtime_layout.allocator, (uintptr_t)allocator->malloc)) {
-        allocator->usable_size = usable_size;
-    }
-}
-
-static bool is_sanitizers(const void *function)
-{
-    struct loaded_object object;
-
-    return function != NULL && loaded_object_find((uintptr_t)function, &object) &&
-           dynamic_find_function(object.map, "__sanitizer_get_allocated_size") != NULL;
+    return look_up(RTLD_NEXT, name);
 }
 
 void linkage_resolve(struct allocator *program, struct allocator *libc)
 {
-    static const char *const names[] = { "malloc", "calloc", "realloc", "free", "memalign", "valloc", "pvalloc" };
-    static const char *const libc_names[] = { LIBC_SECOND_NAME("malloc"),   LIBC_SECOND_NAME("calloc"),
-                                              LIBC_SECOND_NAME("realloc"),  LIBC_SECOND_NAME("free"),
-                                              LIBC_SECOND_NAME("memalign"), LIBC_SECOND_NAME("valloc"),
-                                              LIBC_SECOND_NAME("pvalloc") };
-
     const struct link_map *ahead = find_allocator_ahead();
-    runtime_layout.allocator_ahead = loaded_object_span(ahead != NULL ? ahead->l_ld : NULL);
-    for (struct next_symbol *symbol = __start_leakscan_next; symbol < __stop_leakscan_next; symbol++)
-        symbol->address = look_up(RTLD_NEXT, symbol->name);
-    loaded_object_finder = look_up(RTLD_NEXT, NAME_OF(LIBC_FIND_OBJECT));
-    runtime_layout.library = loaded_object_span(&runtime_layout);
-    runtime_layout.libc = loaded_object_span(look_up(RTLD_NEXT, NAME_OF(LIBC_OWN_SYMBOL)));
-    runtime_layout.loader = loaded_object_span(look_up(RTLD_NEXT, NAME_OF(LIBC_LOADER_SYMBOL)));
 
-    void *usable_size = look_up_allocating("malloc_usable_size", LIBC_MALLOC_VERSION);
-    if (!range_contains(runtime_layout.libc, (uintptr_t)usable_size))
-        runtime_layout.allocator = loaded_object_span(usable_size);
-    runtime_layout.is_allocator_a_sanitizers = is_sanitizers(usable_size);
-    resolve_allocator(program, names);
-    program->posix_memalign = look_up_allocating("posix_memalign", LIBC_MALLOC_VERSION);
-    program->aligned_alloc = look_up_allocating("aligned_alloc", LIBC_ALIGNED_ALLOC_VERSION);
-    find_measure(program, usable_size);
-    resolve_allocator(libc, libc_names);
-    libc->posix_memalign = allocator_libc_posix_memalign;
-    libc->aligned_alloc = libc->memalign;
-    find_measure(libc, usable_size);
+    runtime_layout.allocator_ahead = loaded_object_span(ahead != NULL ? ahead->l_ld : NULL);
+    dynamic_linkage_resolve(look_up_next, look_up_allocating, program, libc);
 }
 
 /* libunwind is opened with RTLD_LOCAL, not linked. It defines _Unwind_RaiseException and the rest of that family, which
@@ -172,15 +119,7 @@ bool linkage_open_libunwind(struct libunwind *library)
         forget_error();
         return false;
     }
-    library->create_address_space = look_up(handle, NAME_OF(unw_create_addr_space));
-    library->set_caching_policy = look_up(handle, NAME_OF(unw_set_caching_policy));
-    library->init_remote = look_up(handle, NAME_OF(unw_init_remote));
-    library->step = look_up(handle, NAME_OF(unw_step));
-    library->get_register = look_up(handle, NAME_OF(unw_get_reg));
-    library->search_table = look_up(handle, NAME_OF(UNW_OBJ(dwarf_search_unwind_table)));
-    return library->create_address_space != NULL && library->set_caching_policy != NULL &&
-           library->init_remote != NULL && library->step != NULL && library->get_register != NULL &&
-           library->search_table != NULL;
+    return dynamic_linkage_take_libunwind(look_up, handle, library);
 }
 
 static void *find_in_loaded(const char *path, const char *name)
@@ -234,12 +173,6 @@ void linkage_find_command(const char *search_path, char path[PATH_MAX])
         return;
     text = bounded_text_start(name, text.capacity);
     bounded_text_add(&text, LEAKSCAN_BINDIR_FROM_LIBDIR "/leakscan");
-}
-
-void linkage_run_start_hooks(void)
-{
-    for (void (**hook)(void) = __start_leakscan_hooks; hook < __stop_leakscan_hooks; hook++)
-        (*hook)();
 }
 
 /* The library's own mappings have the name. */

@@ -3,6 +3,15 @@
 #include "libc/libc.h"
 #include "track/stacks/path_cache.h"
 
+#ifdef LEAKSCAN_ATTACHED
+/* Before glibc 2.34 these are in libpthread, which a program with one thread need not have loaded. */
+#pragma weak pthread_key_create
+#pragma weak pthread_setspecific
+#define HAS_KEYS (&pthread_key_create != NULL)
+#else
+#define HAS_KEYS true
+#endif
+
 static pthread_key_t end_key;
 static bool has_end_key;
 static _Atomic uint64_t ended_bytes, ended_blocks;
@@ -29,7 +38,7 @@ bool thread_lifetime_create_key(pthread_key_t *key, void (*at_end)(void *))
 
 void thread_lifetime_set_up(void)
 {
-    has_end_key = thread_lifetime_create_key(&end_key, end_thread);
+    has_end_key = !HAS_KEYS || thread_lifetime_create_key(&end_key, end_thread);
 }
 
 void thread_lifetime_begin(void)
@@ -39,7 +48,8 @@ void thread_lifetime_begin(void)
         return;
     this_thread.paths = path_cache_create();
     if (this_thread.paths != NULL) {
-        pthread_setspecific(end_key, &end_key);
+        if (HAS_KEYS)
+            pthread_setspecific(end_key, &end_key);
         this_thread.busy_frame = 0;
     }
 }

@@ -6,6 +6,8 @@ struct address_range own_threads_stack_of(uintptr_t thread_pointer)
 {
     const struct memory_view memory = memory_view_of_self();
 
+    if (own_threads.first_thread_pointer == 0 && range_contains(own_threads.first_stack, (uintptr_t)&memory))
+        return own_threads.first_stack;
     return libc_thread_stack(&own_threads, &memory, thread_pointer);
 }
 

@@ -8,7 +8,8 @@
 /* Filled in at start-up. */
 extern INTERNAL struct libc_threads own_threads;
 
-/* See libc_thread_stack(). */
+/* See libc_thread_stack(). In an attached process the first thread is known only by its stack, and so only to itself.
+ */
 struct address_range own_threads_stack_of(uintptr_t thread_pointer);
 
 /* Both are false if libc does not say. */

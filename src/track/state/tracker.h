@@ -20,6 +20,9 @@ struct tracker {
     _Atomic int state;
     _Atomic uint32_t epoch; /* Part of each new site: see struct site. */
     const char *problem;
+    /* `leakscan attach` has loaded us. Earlier blocks have no record, and a call through a pointer that the program has
+     * saved goes round us, so a record may be stale. */
+    bool is_attached;
     bool has_closed_namespace;         /* dlclose has closed a library that had the malloc of a dlmopen namespace. */
     void *(*own_operator_new)(size_t); /* The program's, if it has replaced the standard one. */
     uintptr_t first_break; /* Memory from here to the current break is the allocator's, unless the program took it. */

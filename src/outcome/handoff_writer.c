@@ -1,16 +1,14 @@
-#include "inspect/deliver/handoff_writer.h"
+#include "outcome/handoff_writer.h"
 
 #include <errno.h>
 #include <string.h>
 #include <sys/socket.h>
 
 #include "common/handoff_chunk.h"
-#include "inspect/process/destination.h"
-#include "inspect/process/process.h"
-#include "track/program/settings.h"
 
 struct writer {
-    int socket;
+    const struct handoff_sender *sender;
+    int descriptor;
     int result;
     size_t used_bytes;
     char buffer[32 << 10];
@@ -19,7 +17,10 @@ struct writer {
 static void flush(struct writer *writer)
 {
     for (size_t done = 0; done < writer->used_bytes && writer->result == 0;) {
-        long sent = SYSCALL(sendto, writer->socket, writer->buffer + done, writer->used_bytes - done, MSG_NOSIGNAL);
+        long sent = SYSCALL(sendto, writer->descriptor, writer->buffer + done, writer->used_bytes - done, MSG_NOSIGNAL);
+
+        if (sent == -ENOTSOCK)
+            sent = SYSCALL(write, writer->descriptor, writer->buffer + done, writer->used_bytes - done);
 
         if (sent > 0)
             done += (size_t)sent;
@@ -56,6 +57,7 @@ static void put_text(struct writer *writer, enum handoff_tag tag, const char *te
 
 static void put_process(struct writer *writer, const struct outcome *outcome)
 {
+    const struct handoff_sender *sender = writer->sender;
     const struct handoff_process head = {
         .magic = HANDOFF_MAGIC,
         .version = HANDOFF_VERSION,
@@ -67,20 +69,23 @@ static void put_process(struct writer *writer, const struct outcome *outcome)
         .flags = (outcome->findings != NULL && !outcome->warnings.is_incomplete ? PROCESS_COMPLETE : 0) |
                  (outcome->findings != NULL ? PROCESS_SCANNED : 0) |
                  (outcome->findings != NULL && outcome->findings->has_previous ? PROCESS_HAS_PREVIOUS : 0) |
-                 (outcome->is_silent ? PROCESS_SILENT : 0) | (destination_spares_stderr() ? PROCESS_SPARES_STDERR : 0),
-        .time_ns = platform_realtime_ns(),
-        .uptime_ns = platform_monotonic_ns() - process.start_ns,
+                 (outcome->is_silent ? PROCESS_SILENT : 0) | (sender->spares_stderr ? PROCESS_SPARES_STDERR : 0),
+        .time_ns = sender->time_ns,
+        .uptime_ns = sender->uptime_ns,
         .pause_ns = outcome->pause_ns,
         .mark_ns = outcome->mark_ns,
         .allocated = outcome->allocated,
     };
 
     put_chunk(writer, HANDOFF_PROCESS, &head, sizeof head, NULL, 0);
-    for (char **argument = settings.arguments; *argument != NULL; argument++)
+    if (outcome->method != METHOD_TRACKED)
+        put_chunk(writer, HANDOFF_METHOD, &(struct handoff_method){ .method = outcome->method },
+                  sizeof(struct handoff_method), NULL, 0);
+    for (char *const *argument = sender->arguments; *argument != NULL; argument++)
         put_text(writer, HANDOFF_ARGUMENT, *argument);
-    for (const char **source = settings.sources; *source != NULL; source++)
+    for (const char *const *source = sender->option_sources; *source != NULL; source++)
         put_text(writer, HANDOFF_OPTIONS, *source);
-    put_text(writer, HANDOFF_SUPPRESSIONS, settings.suppressions);
+    put_text(writer, HANDOFF_SUPPRESSIONS, sender->suppressions);
     for (size_t i = 0; i < outcome->warnings.count; i++)
         put_text(writer, HANDOFF_WARNING, outcome->warnings.texts[i]);
 }
@@ -150,6 +155,17 @@ static void put_types(struct writer *writer, const struct stable_array *types)
     }
 }
 
+static void put_shape(struct writer *writer, const struct findings *findings, const struct block_shape *shape)
+{
+    const struct handoff_shape head = { .block_size = shape->size,
+                                        .kind = shape->kind,
+                                        .module = findings_find_module(findings, shape->vtable),
+                                        .vtable = shape->vtable };
+
+    put_chunk(writer, HANDOFF_SHAPE, &head, sizeof head, shape->class_name,
+              shape->class_name != NULL ? strlen(shape->class_name) : 0);
+}
+
 static void put_sites(struct writer *writer, const struct findings *findings)
 {
     const uint32_t *originals = findings->sites.originals.items;
@@ -159,8 +175,12 @@ static void put_sites(struct writer *writer, const struct findings *findings)
         const struct site *site = block_source_site(findings->blocks, originals[i]);
         const struct handoff_site head = { site->function,
                                            site->flags & SITE_CARRIES_POOL ? HANDOFF_NONE : site->type - 1 };
-        const size_t count = lower_of(site->frame_count + (size_t)1, (size_t)settings.options.num_callers);
+        const size_t count = lower_of(site->frame_count + (size_t)1, writer->sender->most_frames);
 
+        if (site->flags & SITE_IS_SHAPE) {
+            put_shape(writer, findings, stable_array_at(findings->blocks->shapes, site->type));
+            continue;
+        }
         frames[0] = (uint32_t)findings->frames.originals.count + site->function;
         for (size_t depth = 1; depth < count; depth++)
             frames[depth] = findings->frames.sent_numbers[site->frames[depth - 1]] - 1;
@@ -168,12 +188,13 @@ static void put_sites(struct writer *writer, const struct findings *findings)
     }
 }
 
-int handoff_write(const struct outcome *outcome, int socket)
+int handoff_write(const struct outcome *outcome, const struct handoff_sender *sender, int descriptor)
 {
     const struct findings *findings = outcome->findings;
     struct writer writer;
 
-    writer.socket = socket;
+    writer.sender = sender;
+    writer.descriptor = descriptor;
     writer.result = 0;
     writer.used_bytes = 0;
     put_process(&writer, outcome);

@@ -1,7 +1,7 @@
 /* outcome: all that there is to report of one scan.
  * Context: any. Declarations only. */
-#ifndef LEAKSCAN_INSPECT_DELIVER_OUTCOME_H
-#define LEAKSCAN_INSPECT_DELIVER_OUTCOME_H
+#ifndef LEAKSCAN_OUTCOME_OUTCOME_H
+#define LEAKSCAN_OUTCOME_OUTCOME_H
 
 #include "analyse/findings.h"
 #include "common/warnings.h"
@@ -9,6 +9,7 @@
 struct outcome {
     pid_t process_id;
     pid_t parent_id;
+    enum scan_method method;
     enum scan_trigger trigger;
     int signal;        /* For TRIGGER_FATAL_SIGNAL. */
     uint32_t sequence; /* Among the process's scans, from 1. */

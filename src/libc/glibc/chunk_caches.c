@@ -1,0 +1,183 @@
+#include "libc/glibc/chunk_caches.h"
+
+/* A thread's cache (tcache_perthread_struct) is a 16-bit count for each of its lists, and then a pointer for each.
+ * From glibc 2.42 on it has more lists, for larger blocks, and counts the free places in each. */
+enum {
+    SMALL_LIST_COUNT = 64,
+    LATER_LIST_COUNT = 76,
+    BYTES_FOR_EACH_LIST = sizeof(uint16_t) + WORD_BYTES,
+    SAFE_LINKING_SHIFT = 12,
+    FARTHEST_TLS_BYTES = 1 << 20,
+};
+
+enum link_target {
+    LINKS_TO_BLOCKS = 0,                        /* In a thread's cache. */
+    LINKS_TO_CHUNKS = GLIBC_CHUNK_HEADER_BYTES, /* In a fast bin. */
+};
+
+#define LINK_BROKEN UINTPTR_MAX
+
+struct thread_cache {
+    size_t list_count;
+    uint16_t counts[LATER_LIST_COUNT];
+    uintptr_t firsts[LATER_LIST_COUNT];
+};
+
+/* From glibc 2.32 on, "safe-linking" XORs a link with the number of the page that it lies in. A scrambled link is
+ * hardly ever a block's address, so both readings are tried. Returns the next block, 0 at the end, or LINK_BROKEN. */
+static uintptr_t follow_link(const struct memory_view *memory, const struct block_tree *blocks, uintptr_t block,
+                             enum link_target target)
+{
+    const uintptr_t link = memory_word(memory, block);
+    const uintptr_t readings[] = { link ^ block >> SAFE_LINKING_SHIFT, link };
+    struct block_record next;
+
+    for (size_t i = 0; i < COUNT_OF(readings); i++) {
+        if (readings[i] == 0)
+            return 0;
+        if (block_tree_find_start(blocks, readings[i] + target, &next))
+            return next.start;
+    }
+    return LINK_BROKEN;
+}
+
+uintptr_t libc_next_cached_block(const struct memory_view *memory, const struct block_tree *blocks,
+                                 const struct block_record *block)
+{
+    const uintptr_t next = follow_link(memory, blocks, block->start, LINKS_TO_CHUNKS);
+
+    return next != LINK_BROKEN ? next : 0;
+}
+
+/* A block that has been removed is not found again, so a list that loops breaks off. */
+static void remove_list(struct libc_walk *walk, uintptr_t block, enum link_target target)
+{
+    struct block_record removed;
+
+    for (uintptr_t previous = block; block != 0; block = follow_link(walk->memory, walk->blocks, block, target)) {
+        if (!block_tree_remove(walk->blocks, block, &removed)) {
+            libc_walk_note(walk, WALK_BROKEN_CACHE, previous);
+            return;
+        }
+        walk->block_count--;
+        previous = block;
+    }
+}
+
+static bool read_cache(const struct libc_walk *walk, const struct block_record *block, struct thread_cache *cache)
+{
+    const size_t count = block->size / BYTES_FOR_EACH_LIST, count_bytes = count * sizeof *cache->counts;
+
+    cache->list_count = count;
+    return (count == SMALL_LIST_COUNT || count == LATER_LIST_COUNT) &&
+           memory_copy(walk->memory, block->start, cache->counts, count_bytes) &&
+           memory_copy(walk->memory, block->start + count_bytes, cache->firsts, count * WORD_BYTES);
+}
+
+static void remove_cache(struct libc_walk *walk, uintptr_t start, const struct thread_cache *cache)
+{
+    struct block_record removed;
+
+    walk->block_count -= block_tree_remove(walk->blocks, start, &removed);
+    for (size_t i = 0; i < cache->list_count; i++)
+        remove_list(walk, cache->firsts[i], LINKS_TO_BLOCKS);
+}
+
+/* libc reaches its thread-local variables through offsets from the thread pointer, which the loader has put among its
+ * data. One of those variables points to the cache. Returns whether any was found. */
+static bool remove_caches_of_threads(struct libc_walk *walk, struct address_range data)
+{
+    const uintptr_t *thread_pointers = walk->thread_pointers->items;
+    struct thread_cache cache;
+    struct block_record block;
+    bool has_found = false;
+
+    for (uintptr_t place = align_up(data.start, WORD_BYTES); place < data.end; place += WORD_BYTES) {
+        const uintptr_t offset = memory_word(walk->memory, place);
+
+        for (size_t i = 0;
+             - offset - 1 < FARTHEST_TLS_BYTES && offset % WORD_BYTES == 0 && i < walk->thread_pointers->count; i++) {
+            if (block_tree_find_start(walk->blocks, memory_word(walk->memory, thread_pointers[i] + offset), &block) &&
+                read_cache(walk, &block, &cache)) {
+                remove_cache(walk, block.start, &cache);
+                has_found = true;
+            }
+        }
+    }
+    return has_found;
+}
+
+/* Each cached block has the same "key" in its second word, by which free notices a second call for it. */
+static bool is_list_sound(const struct libc_walk *walk, const struct thread_cache *cache, size_t index, size_t length)
+{
+    const size_t usable_bytes = GLIBC_SMALLEST_CHUNK_BYTES + index * GLIBC_CHUNK_HEADER_BYTES - LIBC_BLOCK_GAP_BYTES;
+    uintptr_t start = cache->firsts[index];
+    const uintptr_t key = length > 0 ? memory_word(walk->memory, start + WORD_BYTES) : 0;
+    struct block_record block;
+
+    for (; length > 0; length--, start = follow_link(walk->memory, walk->blocks, start, LINKS_TO_BLOCKS))
+        if (key == 0 || !block_tree_find_start(walk->blocks, start, &block) ||
+            (index < SMALL_LIST_COUNT && block.size != usable_bytes) ||
+            memory_word(walk->memory, start + WORD_BYTES) != key)
+            return false;
+    return start == 0;
+}
+
+/* Whether it holds some blocks, and each list is as long as its count says. */
+static bool is_cache_in_use(const struct libc_walk *walk, const struct thread_cache *cache)
+{
+    size_t places = 0, total = 0;
+
+    for (size_t i = 0; i < cache->list_count; i++)
+        places = higher_of(places, cache->counts[i]);
+    for (size_t i = 0; i < cache->list_count; i++) {
+        const size_t length = cache->list_count == SMALL_LIST_COUNT ? cache->counts[i] : places - cache->counts[i];
+
+        if (!is_list_sound(walk, cache, i, length))
+            return false;
+        total += length;
+    }
+    return total > 0;
+}
+
+/* A key is a random number, and a link is scrambled, in any release that we could fail to know. */
+static bool looks_cached(const struct libc_walk *walk, uintptr_t block)
+{
+    return memory_word(walk->memory, block + WORD_BYTES) >> ADDRESS_BITS != 0 &&
+           memory_word(walk->memory, block) == block >> SAFE_LINKING_SHIFT;
+}
+
+/* A forked child keeps the caches of its parent's other threads, and a static program has no offsets to go by. So every
+ * block of the right size is tried. If no cache is known at all, this also looks for signs of an unknown kind. */
+static void remove_other_caches(struct libc_walk *walk, bool knows_any)
+{
+    struct block_cursor cursor;
+    struct block_record block;
+    struct thread_cache cache;
+    uintptr_t suspect_key = 0;
+    bool has_suspects = false;
+
+    block_cursor_start(&cursor, walk->blocks, (struct address_range){ 0, UINTPTR_MAX }, false);
+    while (block_cursor_next(&cursor, &block)) {
+        if (read_cache(walk, &block, &cache) && is_cache_in_use(walk, &cache)) {
+            remove_cache(walk, block.start, &cache);
+            knows_any = true;
+        } else if (!knows_any && looks_cached(walk, block.start)) {
+            has_suspects |= suspect_key == memory_word(walk->memory, block.start + WORD_BYTES);
+            suspect_key = memory_word(walk->memory, block.start + WORD_BYTES);
+        }
+    }
+    if (!knows_any && has_suspects)
+        walk->problems |= WALK_UNKNOWN_CACHE;
+}
+
+void chunk_caches_remove(struct libc_walk *walk)
+{
+    bool knows_any = false;
+
+    for (size_t i = 0; i < walk->fast_bins.count; i++)
+        remove_list(walk, ((const uintptr_t *)walk->fast_bins.items)[i] + GLIBC_CHUNK_HEADER_BYTES, LINKS_TO_CHUNKS);
+    for (size_t i = 0; i < walk->libc_data->count; i++)
+        knows_any |= remove_caches_of_threads(walk, ((const struct address_range *)walk->libc_data->items)[i]);
+    remove_other_caches(walk, knows_any);
+}

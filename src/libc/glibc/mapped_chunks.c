@@ -1,0 +1,93 @@
+#include "libc/glibc/mapped_chunks.h"
+
+enum {
+    HUGE_PAGE_FLAG = 0x1 /* From glibc 2.43 on, in the word that gives a chunk's distance from its mapping's start. */
+};
+
+/* A part of struct malloc_par. */
+struct mapped_counts {
+    int32_t count;
+    int32_t limit;
+    int32_t highest_count;
+    int32_t has_fixed_threshold;
+    size_t bytes;
+    size_t highest_bytes;
+};
+
+struct mapped_chunk {
+    uintptr_t start;
+    uintptr_t end; /* Of the mapping. */
+    size_t usable_bytes;
+};
+
+/* Before glibc 2.43 a chunk reached to the end of its mapping. Now it ends 16 bytes earlier, and like any other chunk
+ * lends its block the word after it. Returns a start of 0 if no such chunk lies `offset` bytes into a mapping. */
+static struct mapped_chunk read_chunk(const struct memory_view *memory, uintptr_t page, size_t offset)
+{
+    const uintptr_t chunk = page + offset;
+    const size_t header = memory_word(memory, chunk + WORD_BYTES), size_bytes = header & ~(size_t)GLIBC_CHUNK_FLAGS;
+    const uintptr_t end = align_up(chunk + size_bytes, memory->page_bytes), spare_bytes = end - (chunk + size_bytes);
+
+    if ((header & GLIBC_CHUNK_FLAGS) != GLIBC_CHUNK_IS_MAPPED || size_bytes < GLIBC_SMALLEST_CHUNK_BYTES ||
+        size_bytes >> ADDRESS_BITS != 0 || (spare_bytes != 0 && spare_bytes != GLIBC_CHUNK_HEADER_BYTES) ||
+        (memory_word(memory, chunk) & ~(size_t)HUGE_PAGE_FLAG) != offset)
+        return (struct mapped_chunk){ 0 };
+    return (struct mapped_chunk){ chunk, end,
+                                  size_bytes - (spare_bytes != 0 ? LIBC_BLOCK_GAP_BYTES : GLIBC_CHUNK_HEADER_BYTES) };
+}
+
+/* Returns the end of `wanted` if there is none. */
+static uintptr_t first_word_in_use(const struct memory_view *memory, struct address_range wanted)
+{
+    struct address_range part;
+
+    for (const uintptr_t *words;
+         wanted.start < wanted.end && (words = memory->first_readable(memory->context, wanted, &part)) != NULL;
+         wanted.start = part.end)
+        for (size_t i = 0; i < (part.end - part.start) / WORD_BYTES; i++)
+            if (words[i] != 0)
+                return part.start + i * WORD_BYTES;
+    return wanted.end;
+}
+
+/* memalign writes a second header further in, with only zeros before it, and leaves the first to go stale. */
+uintptr_t mapped_chunk_try(struct libc_walk *walk, uintptr_t page, struct mapped_total *total)
+{
+    const struct memory_view *memory = walk->memory;
+    struct mapped_chunk chunk = read_chunk(memory, page, 0);
+
+    if (chunk.start == 0)
+        return page;
+
+    const uintptr_t limit = libc_walk_anonymous_at(walk, page).end;
+    const uintptr_t used = first_word_in_use(
+        memory, (struct address_range){ page + GLIBC_CHUNK_HEADER_BYTES, lower_of(chunk.end, limit) });
+    const struct mapped_chunk aligned = read_chunk(memory, page, align_down(used, GLIBC_CHUNK_HEADER_BYTES) - page);
+
+    if (aligned.start != 0)
+        chunk = aligned;
+    if (chunk.end > limit)
+        return page;
+    libc_walk_add_block(walk, chunk.start, chunk.usable_bytes + LIBC_BLOCK_GAP_BYTES, chunk.usable_bytes);
+    total->count++;
+    total->bytes += chunk.end - page;
+    return chunk.end;
+}
+
+/* The struct is static, so any place in libc's data that fits will do. The bytes are compared loosely, since glibc 2.43
+ * miscounts them by 16 in realloc. */
+bool mapped_chunks_agree(const struct libc_walk *walk, struct mapped_total total)
+{
+    const struct address_range *data = walk->libc_data->items;
+    struct mapped_counts counts;
+
+    for (size_t i = 0; i < walk->libc_data->count && total.count > 0; i++)
+        for (uintptr_t place = align_up(data[i].start, WORD_BYTES);
+             place + sizeof counts <= data[i].end && memory_copy(walk->memory, place, &counts, sizeof counts);
+             place += WORD_BYTES)
+            if ((size_t)counts.count == total.count && counts.highest_count >= counts.count &&
+                (uint32_t)counts.has_fixed_threshold <= 1 && counts.highest_bytes >= counts.bytes &&
+                counts.bytes >= total.bytes - total.count * GLIBC_CHUNK_HEADER_BYTES)
+                return true;
+    return total.count == 0;
+}

@@ -1,0 +1,21 @@
+/* walk: lists a process's blocks from the records of glibc's allocator, with no help from symbols. It reads glibc 2.31
+ * to 2.43. The heap may be corrupt, or caught in the middle of a change, so each step is checked and bounded.
+ * Context: any, threads stopped included. */
+#ifndef LEAKSCAN_LIBC_GLIBC_WALK_H
+#define LEAKSCAN_LIBC_GLIBC_WALK_H
+
+#include "libc/glibc/chunk_caches.h"
+#include "libc/glibc/walk_state.h"
+
+/* Returns false, having listed nothing, if libc's data holds no arena. So it is before the first malloc. */
+bool libc_walk_heap(struct libc_walk *walk);
+
+/* The allocator's code is one stretch of libc's, with this exported function in it. The stretch ends at the nearest
+ * exported functions that the next says no to. */
+#define LIBC_ALLOCATOR_SYMBOL "malloc_trim"
+bool libc_is_allocator_function(const char *name);
+
+/* Whether a block reads as a thread's TLS vector (glibc's dtv), which the loader holds by a pointer past its start. */
+bool libc_is_tls_vector(const struct memory_view *memory, const struct block_record *block);
+
+#endif
