@@ -22,6 +22,7 @@ struct job {
     struct named_process process;
     struct symbolizer symbolizer;
     struct handoff_extras extras; /* Empty for a saved report. */
+    bool has_unfiltered_records;  /* Some have no stack for the modules option to go by. */
     bool is_written;
 };
 
@@ -36,6 +37,11 @@ static bool passes_through_modules(struct record *record, void *context)
     struct job *job = context;
     const struct stack *stack = record->stack;
 
+    /* It may be from any module, and to leave it out could turn a leak into a pass. */
+    if (stack->shape != NULL) {
+        job->has_unfiltered_records = true;
+        return true;
+    }
     symbolizer_resolve_stack(&job->symbolizer, record->stack);
     for (size_t index = 1; index < stack->frame_count; index++) {
         const struct frame *frame = stack->frames[index];
@@ -68,6 +74,8 @@ static void select_records(struct job *job)
     size_t count = report->records.count;
 
     record_list_filter(report, passes_through_modules, job);
+    if (job->has_unfiltered_records)
+        report_warn(report, "the modules option needs stacks, so every record without one was kept.");
     if (count > 0 && report->records.count == 0)
         report_warn(report, arena_format(report->arena,
                                          "modules=%s left out all %zu records; check the pattern if the "
@@ -94,11 +102,11 @@ static void name_records(struct job *job)
         symbolizer_resolve_root(&job->symbolizer, &retainer->root);
 }
 
+/* The symbolizer is open. */
 static void finish_report(struct job *job)
 {
     const struct options *options = job->outputs.options;
 
-    symbolizer_open(&job->symbolizer, job->report, options, job->process);
     job->report->files = job->process.access;
     LIST_FOR_EACH (module, job->extras.memory_takers)
         own_allocators_check(job->report, &job->symbolizer.search, *module);
@@ -171,6 +179,8 @@ static void finish_handoff(struct job *job)
         report_warn(report, "no allocation was seen. Either the program made none, or it has an allocator that "
                             "leakscan cannot intercept, and then nothing was checked.");
     job->outputs.program = outputs_program_of(&job->arena, job->process.pid, first_word(report));
+    symbolizer_open(&job->symbolizer, report, options, job->process);
+    symbolizer_resolve_shapes(&job->symbolizer);
     record_list_merge(report, (size_t)options->leak_resolution);
     finish_report(job);
 }
@@ -239,6 +249,7 @@ int reporter_report_saved(const char *const *paths, size_t count, const struct o
     if (job.report == NULL)
         return end_job(&job, failure_report(&failure));
     job.outputs.program = first_word(job.report);
+    symbolizer_open(&job.symbolizer, job.report, options, job.process);
     /* Saved stacks end at main, so merging them again in full could join records that differ beyond it. */
     if (options->leak_resolution < OPTIONS_CALLERS_LIMIT)
         record_list_merge(job.report, (size_t)options->leak_resolution);

@@ -11,7 +11,8 @@
 int reporter_serve_library(void);
 
 /* Reads a hand-off from `descriptor`, which stays open, and reports it with the caller's options. `pid` and `rights`
- * are the process's, as the caller sees them. Returns the exit status: 0, error-exitcode, or STATUS_CHECK_FAILED. */
+ * are the process's, as the caller sees them. For a core file they are 0 and NULL: modules are then opened by their
+ * paths alone, with our own rights. Returns the exit status: 0, error-exitcode, or STATUS_CHECK_FAILED. */
 int reporter_report_handoff(int descriptor, const struct options *options, int pid, const struct file_rights *rights);
 
 /* The same for saved JSON reports, of which there is at least one. */

@@ -47,6 +47,7 @@ void fuzz_use_report(struct report *report)
                           &failure) < 0)
         abort();
     symbolizer_open(&symbolizer, report, &options, (struct named_process){ 0 });
+    symbolizer_resolve_shapes(&symbolizer);
     record_list_merge(report, 2);
     known_leaks_apply(&known, report, &symbolizer, &options);
     report_judge(report, &options);

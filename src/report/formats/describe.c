@@ -166,6 +166,53 @@ void describe_stack_line(const struct describer *describer, const struct stack *
     describe_frame(describer, stack->frames[index]);
 }
 
+const char *describe_shape_type(const struct shape *shape, const struct options *options)
+{
+    return !options->demangle && shape->symbol != NULL && shape_is_class(shape) ? shape->symbol : shape->type;
+}
+
+void describe_shape(const struct describer *describer, const struct shape *shape)
+{
+    fprintf(describer->stream, "%s-byte ", describe_number(shape->block_size).text);
+    describer->escape(describer->stream, describe_shape_type(shape, describer->options));
+    if (!shape_is_class(shape))
+        fputs(" block", describer->stream);
+}
+
+/* As it is spoken: eight, eighty, eleven, eighteen thousand. */
+static bool starts_with_vowel(uint64_t number)
+{
+    while (number >= 1000)
+        number /= 1000;
+    return number == 8 || number == 11 || number == 18 || number / 10 == 8 || number / 100 == 8;
+}
+
+void describe_blocks_of_shape(const struct describer *describer, const struct shape *shape, uint64_t blocks)
+{
+    fprintf(describer->stream, "%s%s ", blocks == 1 ? "" : "each ", starts_with_vowel(shape->block_size) ? "an" : "a");
+    describe_shape(describer, shape);
+}
+
+const char *describe_method(const struct report *report)
+{
+    if (report_has_method(report, METHOD_OUTSIDE))
+        return "from outside";
+    if (report_has_method(report, METHOD_CORE))
+        return "from a core file";
+    return report_has_method(report, METHOD_TRACKED) ? NULL : report_method_name(report);
+}
+
+const char *describe_method_note(const struct report *report)
+{
+    if (report_is_from_outside(report))
+        return "Sizes are the allocator's usable sizes. For stacks, use `leakscan attach` on a running process.";
+    if (report_has_method(report, METHOD_ATTACHED))
+        return "Sizes are the allocator's usable sizes. Blocks from before `leakscan attach` have no stack.";
+    if (strcmp(report_method_name(report), MIXED_METHODS) == 0)
+        return "Sizes from scans that were not tracked are the allocator's usable sizes.";
+    return NULL;
+}
+
 static void describe_global(const struct describer *describer, const struct root *root)
 {
     FILE *stream = describer->stream;

@@ -7,6 +7,7 @@
 #include "report/model/report.h"
 
 #define INCOMPLETE_CHECK "the leak check is incomplete, so leaks may have been missed"
+#define NO_STACK "no stack"
 #define ONLY_LEAKS_CHECKED \
     "only leaks were checked. Invalid accesses, uninitialised values and open descriptors need valgrind itself."
 
@@ -56,6 +57,21 @@ void describe_frame(const struct describer *describer, const struct frame *frame
 
 /* "   at 0x10915A: list_create (list.c:14)", or "by" for all but the first. */
 void describe_stack_line(const struct describer *describer, const struct stack *stack, size_t index);
+
+/* "Session", "text" or "binary". With demangle=no, "7Session". */
+const char *describe_shape_type(const struct shape *shape, const struct options *options);
+
+/* "48-byte Session", "64-byte binary block" */
+void describe_shape(const struct describer *describer, const struct shape *shape);
+
+/* "a 48-byte Session" for one block, and "each a 48-byte Session" for any other number. */
+void describe_blocks_of_shape(const struct describer *describer, const struct shape *shape, uint64_t blocks);
+
+/* "from outside" and so on, or NULL for a tracked scan. It may be a word from a saved report, so escape it. */
+const char *describe_method(const struct report *report);
+
+/* What a reader should know about the figures of that method, or NULL. */
+const char *describe_method_note(const struct report *report);
 
 /* "global cache+8 (in /bin/prog)" and so on. */
 void describe_root(const struct describer *describer, const struct root *root);

@@ -36,6 +36,14 @@ static void write_stack(FILE *stream, struct arena *scratch, const struct stack 
     }
 }
 
+/* Under one root and then by type, so that a flame graph adds up the sizes of each. */
+static void write_shape(FILE *stream, struct arena *scratch, const struct shape *shape, const struct options *options)
+{
+    fputs("(" NO_STACK ");", stream);
+    write_name(stream, scratch, describe_shape_type(shape, options));
+    fprintf(stream, ";%s-byte blocks ", describe_number(shape->block_size).text);
+}
+
 void format_folded_write(FILE *stream, const struct report *report, const struct options *options)
 {
     struct arena scratch = { 0 };
@@ -47,7 +55,10 @@ void format_folded_write(FILE *stream, const struct report *report, const struct
     LIST_FOR_EACH (entry, report->records) {
         if (!record_is_finding(*entry))
             continue;
-        write_stack(stream, &scratch, (*entry)->stack, options);
+        if ((*entry)->stack->shape != NULL)
+            write_shape(stream, &scratch, (*entry)->stack->shape, options);
+        else
+            write_stack(stream, &scratch, (*entry)->stack, options);
         fprintf(stream, "%" PRIu64 "\n", lists_indirect ? (*entry)->direct.bytes : record_total_bytes(*entry));
     }
     arena_release(&scratch);

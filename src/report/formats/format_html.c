@@ -131,6 +131,8 @@ void format_html_write(FILE *stream, const struct report *report, const struct o
     json_open_object(&writer, NULL, JSON_LINES);
     put_report(&writer, &scratch, report, options);
     put_annotations(&writer, report, options);
+    json_put_string(&writer, "method", describe_method(report));
+    json_put_string(&writer, "methodNote", options->quiet ? NULL : describe_method_note(report));
     put_sources(&writer, &scratch, report);
     json_close(&writer);
     fputs("</script>\n", stream);

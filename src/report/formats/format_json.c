@@ -60,6 +60,20 @@ static void put_stack(struct json_writer *writer, const char *key, const struct 
     json_close(writer);
 }
 
+/* Where blocks were allocated: a stack, or else an empty one and the members of a shape. */
+static void put_site(struct json_writer *writer, const char *key, const struct stack *stack)
+{
+    if (stack->shape == NULL) {
+        put_stack(writer, key, stack);
+        return;
+    }
+    json_open_array(writer, key, JSON_ONE_LINE);
+    json_close(writer);
+    json_put_number(writer, "block_size", stack->shape->block_size);
+    json_put_string(writer, "type", stack->shape->type);
+    json_put_string(writer, "type_symbol", stack->shape->symbol);
+}
+
 static void put_root(struct json_writer *writer, const char *key, const struct root *root)
 {
     json_open_object(writer, key, JSON_LINES);
@@ -77,7 +91,7 @@ static void put_holder_members(struct json_writer *writer, const struct holder *
 {
     json_put_number(writer, "offset", holder->offset);
     json_put_string(writer, "field", holder->field);
-    put_stack(writer, "allocated", holder->allocated);
+    put_site(writer, "allocated", holder->allocated);
 }
 
 static void put_why(struct json_writer *writer, const struct why *why)
@@ -211,7 +225,7 @@ static void open_record(struct json_writer *writer, const struct record *record)
     put_count_members(writer, record->direct);
     json_put_number(writer, "indirect_bytes", record->indirect_bytes);
     fprintf(json_start_value(writer, "fingerprint"), "\"%016" PRIx64 "\"", fingerprint_of(record->stack).value);
-    put_stack(writer, "stack", record->stack);
+    put_site(writer, "stack", record->stack);
 }
 
 static void put_record(struct json_writer *writer, const struct report *report, const struct record *record)
@@ -220,7 +234,8 @@ static void put_record(struct json_writer *writer, const struct report *report, 
     put_change(writer, report, record);
     json_put_bool(writer, "error", record->is_error);
     json_put_string(writer, "suppressed_by", record->suppressed_by);
-    json_put_string(writer, "type", record->type);
+    if (record->stack->shape == NULL)
+        json_put_string(writer, "type", record->type);
     json_put_bool(writer, "cycle", record->is_cycle);
     if (record->stack->is_realloc_of_null)
         json_put_bool(writer, "realloc_of_null", true);
@@ -247,15 +262,21 @@ static void put_strings(struct json_writer *writer, const char *key, const char 
 
 static void put_process(struct json_writer *writer, const struct report *report)
 {
+    const bool is_core = report_has_method(report, METHOD_CORE);
+
     json_put_number_or_null(writer, "pid", report->pid, report->pid != 0);
     json_put_number_or_null(writer, "parent_pid", report->parent_pid, report->pid != 0);
     put_strings(writer, "command", report->command.items, report->command.count);
+    json_put_string(writer, "method", report_method_name(report));
     json_put_string(writer, "trigger", trigger_names[report->trigger]);
-    json_put_number_or_null(writer, "signal", report->signal, report->trigger == TRIGGER_FATAL_SIGNAL);
+    json_put_number_or_null(writer, "signal", report->signal, report_has_signal(report));
     json_put_number(writer, "sequence", report->sequence);
     json_put_number_or_null(writer, "time_ms", report->time_ms, report->time_ms != 0);
-    json_put_number(writer, "uptime_ms", report->uptime_ms);
-    put_milliseconds(writer, "pause_ms", report->pause_us);
+    json_put_number_or_null(writer, "uptime_ms", report->uptime_ms, !is_core || report->uptime_ms != 0);
+    if (is_core)
+        json_put_null(writer, "pause_ms");
+    else
+        put_milliseconds(writer, "pause_ms", report->pause_us);
     put_milliseconds(writer, "mark_ms", report->mark_us);
     json_put_bool(writer, "complete", report->is_complete);
     json_put_bool(writer, "scanned", report->is_scanned);

@@ -20,8 +20,11 @@ static void write_failure(const struct text_printer *printer, const struct repor
     const struct frame *frame = stack_headline_frame(record->stack);
 
     start_case(stream, report);
-    fprintf(stream, "%s in ", leak_kind_labels[record->kind]);
-    describe_frame(&printer->describer, frame);
+    fprintf(stream, "%s%s", leak_kind_labels[record->kind], record->stack->shape != NULL ? ": " : " in ");
+    if (record->stack->shape != NULL)
+        describe_shape(&printer->describer, record->stack->shape);
+    else
+        describe_frame(&printer->describer, frame);
     /* CI systems fold cases of one name together. */
     fprintf(stream, " [%016" PRIx64 ", record %zu]\"", fingerprint_of(record->stack).value, record->number);
     if (frame->file != NULL) {

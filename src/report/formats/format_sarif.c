@@ -107,39 +107,90 @@ static void put_stack(struct json_writer *writer, const char *title, const struc
     json_close(writer);
 }
 
-/* The message holds no names. SARIF gives a meaning to brackets (embedded links, 3.11.6) and to braces (placeholders),
- * and C++ names have both. */
-static void open_result(struct json_writer *writer, size_t rule, const char *level, const char *message,
-                        const struct frame *frame)
+static void open_result(struct json_writer *writer, size_t rule, const char *level)
 {
     json_open_object(writer, NULL, JSON_LINES);
     json_put_string(writer, "ruleId", rules[rule].id);
     json_put_number(writer, "ruleIndex", rule);
     json_put_string(writer, "level", level);
+}
+
+/* The message holds no names, since the location has them. */
+static void put_message_at(struct json_writer *writer, const char *message, const struct frame *frame)
+{
     put_message(writer, "message", message);
     json_open_array(writer, "locations", JSON_LINES);
     put_location(writer, NULL, frame);
     json_close(writer);
 }
 
-static void put_result(struct json_writer *writer, const struct report *report, const struct record *record)
+/* In a message, SARIF gives a meaning to brackets (embedded links, 3.11.6) and to braces (placeholders), and C++ names
+ * have both. A backslash makes a bracket plain, and a brace is doubled. */
+static void escape_for_message(FILE *stream, const char *text)
 {
-    open_result(writer, record->kind, record->is_error ? "error" : "note", describe_loss(report, record).text,
-                stack_headline_frame(record->stack));
+    struct arena scratch = { 0 };
+    char *escaped = arena_allocate(&scratch, 2 * strlen(text) + 1, 1);
+
+    for (char *end = escaped; *text != '\0'; *end++ = *text++) {
+        if (strchr("[]\\", *text) != NULL)
+            *end++ = '\\';
+        else if (strchr("{}", *text) != NULL)
+            *end++ = *text;
+    }
+    escape_write_json(stream, escaped);
+    arena_release(&scratch);
+}
+
+/* Such a result has no location, so the message is all that a viewer can show. */
+static void put_message_of_shape(struct json_writer *writer, const char *loss, const struct record *record,
+                                 const struct options *options)
+{
+    json_open_object(writer, "message", JSON_ONE_LINE);
+
+    const struct describer describer = { json_start_value(writer, "text"), escape_for_message, options };
+
+    fprintf(describer.stream, "\"%s, ", loss);
+    describe_blocks_of_shape(&describer, record->stack->shape, record->direct.blocks);
+    fputc('"', describer.stream);
+    json_close(writer);
+}
+
+static void put_stacks(struct json_writer *writer, const struct record *record)
+{
+    if (record->stack->shape != NULL && record->blames.count == 0)
+        return;
+    json_open_array(writer, "stacks", JSON_LINES);
+    if (record->stack->shape == NULL)
+        put_stack(writer, "Allocated here", record->stack);
+    if (record->blames.count > 0)
+        put_stack(writer, "The last known pointer was in a block freed or shrunk here", record->blames.items[0].freed);
+    json_close(writer);
+}
+
+static void put_result(struct json_writer *writer, const struct report *report, const struct record *record,
+                       const struct options *options)
+{
+    const struct shape *shape = record->stack->shape;
+
+    open_result(writer, record->kind, record->is_error ? "error" : "note");
+    if (shape != NULL)
+        put_message_of_shape(writer, describe_loss(report, record).text, record, options);
+    else
+        put_message_at(writer, describe_loss(report, record).text, stack_headline_frame(record->stack));
     json_open_object(writer, "partialFingerprints", JSON_ONE_LINE);
     fprintf(json_start_value(writer, "leakscan/v1"), "\"%016" PRIx64 "\"", fingerprint_of(record->stack).value);
     json_close(writer);
     if (record->baseline_state == BASELINE_NEW)
         json_put_string(writer, "baselineState", "new");
-    json_open_array(writer, "stacks", JSON_LINES);
-    put_stack(writer, "Allocated here", record->stack);
-    if (record->blames.count > 0)
-        put_stack(writer, "The last known pointer was in a block freed or shrunk here", record->blames.items[0].freed);
-    json_close(writer);
+    put_stacks(writer, record);
     json_open_object(writer, "properties", JSON_ONE_LINE);
     json_put_number(writer, "bytes", record->direct.bytes);
     json_put_number(writer, "blocks", record->direct.blocks);
     json_put_number(writer, "indirectBytes", record->indirect_bytes);
+    if (shape != NULL) {
+        json_put_number(writer, "blockSize", shape->block_size);
+        json_put_string(writer, "type", shape->type);
+    }
     json_close(writer);
     json_close(writer);
 }
@@ -183,7 +234,6 @@ void format_sarif_write(FILE *stream, const struct report *report, const struct 
 {
     struct json_writer writer = { .stream = stream };
 
-    (void)options;
     json_open_object(&writer, NULL, JSON_LINES);
     json_put_string(&writer, "$schema", "https://json.schemastore.org/sarif-2.1.0.json");
     json_put_string(&writer, "version", "2.1.0");
@@ -194,13 +244,14 @@ void format_sarif_write(FILE *stream, const struct report *report, const struct 
     json_open_array(&writer, "results", JSON_LINES);
     /* Most viewers show only results, and would take a run without any for a pass. */
     if (!report->is_complete) {
-        open_result(&writer, RULE_INCOMPLETE, "error", rules[RULE_INCOMPLETE].description,
-                    &(struct frame){ .module = report->command.count > 0 ? report->command.items[0] : "unknown" });
+        open_result(&writer, RULE_INCOMPLETE, "error");
+        put_message_at(&writer, rules[RULE_INCOMPLETE].description,
+                       &(struct frame){ .module = report->command.count > 0 ? report->command.items[0] : "unknown" });
         json_close(&writer);
     }
     LIST_FOR_EACH (entry, report->records) {
         if (record_is_finding(*entry))
-            put_result(&writer, report, *entry);
+            put_result(&writer, report, *entry, options);
     }
     while (writer.depth > 0)
         json_close(&writer);

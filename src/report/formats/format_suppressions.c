@@ -21,7 +21,7 @@ static void write_pattern(FILE *stream, const char *prefix, const char *name)
             cursor += strlen("xNN");
         } else if (*cursor == '@') { /* Whether a symbol shows its version depends on the debug files at hand. */
             fputc('*', stream);
-            if (strcmp(prefix, "obj:") != 0)
+            if (strcmp(prefix, "obj:") != 0 && !starts_with(name, SHAPE_FRAME_PREFIX))
                 break;
         } else {
             bool is_safe = *cursor >= ' ' && *cursor <= '~' && *cursor != '*' && (*cursor != ' ' || cursor[1] != '\0');

@@ -7,7 +7,12 @@
 
 #include <inttypes.h>
 #include <signal.h>
+#include <stdlib.h>
 #include <string.h>
+
+enum {
+    CLASS_LINE_LIMIT = 5 /* For each kind. */
+};
 
 static void blank_line(const struct text_printer *printer)
 {
@@ -19,16 +24,44 @@ static bool shows_totals(const struct report *report, const struct options *opti
     return report->is_scanned && !options->quiet;
 }
 
-static void write_death(const struct text_printer *printer, const struct report *report)
+/* Returns NULL for one that does not usually end a process. */
+static const char *signal_name(uint32_t number)
 {
     static const char *const names[NSIG] = {
-        [SIGHUP] = "HUP", [SIGINT] = "INT", [SIGILL] = "ILL",   [SIGTRAP] = "TRAP", [SIGABRT] = "ABRT",
-        [SIGBUS] = "BUS", [SIGFPE] = "FPE", [SIGSEGV] = "SEGV", [SIGTERM] = "TERM", [SIGSYS] = "SYS",
+        [SIGHUP] = "HUP",   [SIGINT] = "INT",   [SIGILL] = "ILL",   [SIGTRAP] = "TRAP", [SIGABRT] = "ABRT",
+        [SIGBUS] = "BUS",   [SIGFPE] = "FPE",   [SIGSEGV] = "SEGV", [SIGTERM] = "TERM", [SIGSYS] = "SYS",
+        [SIGQUIT] = "QUIT", [SIGXCPU] = "XCPU", [SIGXFSZ] = "XFSZ",
     };
-    const char *name = report->signal < NSIG ? names[report->signal] : NULL;
+
+    return number < NSIG ? names[number] : NULL;
+}
+
+static void write_death(const struct text_printer *printer, const struct report *report)
+{
+    const char *name = signal_name(report->signal);
 
     text_line(printer, STYLE_PLAIN, "Process terminating with default action of signal %" PRIu32 " (SIG%s)",
               report->signal, name != NULL ? name : "?");
+}
+
+static void write_method(const struct text_printer *printer, const struct report *report)
+{
+    FILE *stream = printer->describer.stream;
+    const char *method = describe_method(report);
+    const char *note = describe_method_note(report);
+
+    if (method == NULL)
+        return;
+    fputs("Method: ", text_start_line(printer));
+    escape_write_plain(stream, method);
+    if (report_has_method(report, METHOD_CORE) && report_has_signal(report)) {
+        fprintf(stream, ", written on signal %" PRIu32, report->signal);
+        if (signal_name(report->signal) != NULL)
+            fprintf(stream, " (SIG%s)", signal_name(report->signal));
+    }
+    fputc('\n', stream);
+    if (note != NULL)
+        text_line(printer, STYLE_PLAIN, "%s", note);
 }
 
 static void write_heading(const struct text_printer *printer, const struct report *report)
@@ -43,6 +76,7 @@ static void write_heading(const struct text_printer *printer, const struct repor
         describe_command(&printer->describer, report);
         fputc('\n', printer->describer.stream);
     }
+    write_method(printer, report);
     if (report->trigger == TRIGGER_FATAL_SIGNAL)
         write_death(printer, report);
     blank_line(printer);
@@ -122,6 +156,11 @@ static void write_heuristics(const struct text_printer *printer, const struct re
     }
 }
 
+static bool can_show_growth(const struct report *report)
+{
+    return report_is_on_demand(report) && (report->has_previous || !report_is_from_outside(report));
+}
+
 static void write_rerun_hint(const struct text_printer *printer, const struct report *report)
 {
     const struct options *options = printer->describer.options;
@@ -132,7 +171,7 @@ static void write_rerun_hint(const struct text_printer *printer, const struct re
     } else if (report->totals.kinds[LEAK_REACHABLE].blocks > 0 &&
                !kind_is_in(LEAK_REACHABLE, options->show_leak_kinds)) {
         text_line(printer, STYLE_PLAIN, "Reachable blocks (those to which a pointer was found) are not shown%s.",
-                  report_is_on_demand(report) && !options->shown_kinds_chosen ? ", unless they keep growing" : "");
+                  can_show_growth(report) && !options->shown_kinds_chosen ? ", unless they keep growing" : "");
         text_line(printer, STYLE_PLAIN, "To see them, rerun with: --leak-check=full --show-leak-kinds=all");
     }
 }
@@ -165,16 +204,64 @@ static void write_type_line(const struct text_printer *printer, const char *type
     fprintf(stream, ": %s %s\n", describe_count(count, NULL).text, label);
 }
 
+struct class_line {
+    const struct shape *shape;
+    struct handoff_count count;
+};
+
+static int compare_class_lines(const void *left_line, const void *right_line)
+{
+    const struct class_line *left = left_line, *right = right_line;
+
+    return left->count.bytes != right->count.bytes ? COMPARE(right->count.bytes, left->count.bytes)
+                                                   : strcmp(left->shape->type, right->shape->type);
+}
+
+/* A program declares a few types, but may have thousands of classes. LEAK_KIND_COUNT stands for suppressed blocks. */
+static void write_largest_classes(const struct text_printer *printer, const struct report *report, size_t kind)
+{
+    const char *label = kind < LEAK_KIND_COUNT ? leak_kind_labels[kind] : "suppressed";
+    struct arena scratch = { 0 };
+    ARENA_LIST(struct class_line) lines = { 0 };
+    struct handoff_count rest = { 0 };
+
+    LIST_FOR_EACH (total, report->type_totals) {
+        const struct totals *totals = &(*total)->totals;
+        const struct handoff_count count = kind < LEAK_KIND_COUNT ? totals->kinds[kind] : totals->suppressed;
+
+        if ((*total)->shape != NULL && count.blocks > 0)
+            LIST_APPEND(&scratch, lines, (struct class_line){ (*total)->shape, count });
+    }
+    LIST_SORT(lines, compare_class_lines);
+    for (size_t index = 0; index < lines.count; index++) {
+        const struct class_line *line = &lines.items[index];
+
+        /* A line for one more class would be no shorter than its own. */
+        if (index < CLASS_LINE_LIMIT || lines.count == CLASS_LINE_LIMIT + 1)
+            write_type_line(printer, describe_shape_type(line->shape, printer->describer.options), line->count, label);
+        else
+            count_add(&rest, line->count);
+    }
+    if (rest.blocks > 0)
+        write_type_line(printer, arena_format(&scratch, "%zu more classes", lines.count - CLASS_LINE_LIMIT), rest,
+                        label);
+    arena_release(&scratch);
+}
+
 static void write_types(const struct text_printer *printer, const struct report *report)
 {
     if (report->type_totals.count == 0)
         return;
     text_line(printer, STYLE_HEADING, "BY TYPE:");
     LIST_FOR_EACH (total, report->type_totals) {
+        if ((*total)->shape != NULL)
+            continue;
         for (size_t kind = 0; kind < LEAK_KIND_COUNT; kind++)
             write_type_line(printer, (*total)->type, (*total)->totals.kinds[kind], leak_kind_labels[kind]);
         write_type_line(printer, (*total)->type, (*total)->totals.suppressed, "suppressed");
     }
+    for (size_t kind = 0; kind <= LEAK_KIND_COUNT; kind++)
+        write_largest_classes(printer, report, kind);
     blank_line(printer);
 }
 
@@ -198,8 +285,8 @@ static void write_baseline_line(const struct text_printer *printer, const char *
     fprintf(stream, "%7s: %s", state, describe_count(record->direct, NULL).text);
     if (record->baseline_growth_bytes > 0)
         fprintf(stream, " (+%s bytes)", describe_number(record->baseline_growth_bytes).text);
-    fprintf(stream, ", %s, from ", leak_kind_names[record->kind]);
-    text_end_with_site(printer, record->stack);
+    fprintf(stream, ", %s, ", leak_kind_names[record->kind]);
+    text_end_with_site(printer, record->stack, record->direct.blocks);
 }
 
 static void write_baseline(const struct text_printer *printer, const struct report *report)
@@ -237,6 +324,14 @@ static void write_suppression_uses(const struct text_printer *printer, const str
             fprintf(stream, " suppressed: %s", describe_count(use->count, NULL).text);
         fputc('\n', stream);
     }
+}
+
+static void write_timing(FILE *stream, const struct report *report)
+{
+    fprintf(stream, "--%" PRIu32 "-- ", report->pid);
+    if (!report_has_method(report, METHOD_CORE))
+        fprintf(stream, "threads paused for %.3f ms, ", (double)report->pause_us / 1000);
+    fprintf(stream, "marking took %.3f ms\n", (double)report->mark_us / 1000);
 }
 
 static bool shows_an_error(const struct report *report, const struct options *options)
@@ -312,8 +407,7 @@ static void write_report(FILE *stream, const struct report *report, const struct
         write_suppression_uses(&printer, report, true);
     if (options->verbose) {
         write_suppression_uses(&printer, report, false);
-        fprintf(stream, "--%" PRIu32 "-- threads paused for %.3f ms, marking took %.3f ms\n", report->pid,
-                (double)report->pause_us / 1000, (double)report->mark_us / 1000);
+        write_timing(stream, report);
     }
     write_verdict(&printer, report);
 }

@@ -26,6 +26,16 @@ static void write_element(struct xml_writer *writer, int indent, const char *nam
     fprintf(writer->stream, "</%s>\n", name);
 }
 
+static void write_method(struct xml_writer *writer, const struct report *report)
+{
+    const char *method = describe_method(report);
+
+    if (method != NULL)
+        write_element(writer, 2, "line", arena_format(&writer->scratch, "Method: %s", method));
+    if (!writer->options->quiet)
+        write_element(writer, 2, "line", describe_method_note(report));
+}
+
 static void write_opening(struct xml_writer *writer, const struct report *report)
 {
     FILE *stream = writer->stream;
@@ -36,6 +46,7 @@ static void write_opening(struct xml_writer *writer, const struct report *report
           stream);
     describe_command(&(struct describer){ stream, escape_write_xml, writer->options }, report);
     fputs("</line>\n", stream);
+    write_method(writer, report);
     if (describe_notes_other_checks(writer->options))
         write_element(writer, 2, "line", "leakscan: " ONLY_LEAKS_CHECKED);
     LIST_FOR_EACH (warning, report->warnings)
@@ -82,6 +93,14 @@ static void write_stack(struct xml_writer *writer, const struct stack *stack)
     fputs("  </stack>\n", writer->stream);
 }
 
+/* The protocol wants a stack of at least one frame, and of a frame only its address. Readers show its function. */
+static void write_shape(struct xml_writer *writer, const struct record *record)
+{
+    fputs("  <stack>\n    <frame>\n      <ip>0x0</ip>\n      <fn>" NO_STACK ": ", writer->stream);
+    describe_shape(&(struct describer){ writer->stream, escape_write_xml, writer->options }, record->stack->shape);
+    fputs("</fn>\n    </frame>\n  </stack>\n", writer->stream);
+}
+
 static void write_suppression(struct xml_writer *writer, const struct record *record)
 {
     char *entry = NULL;
@@ -123,7 +142,10 @@ static void write_error(struct xml_writer *writer, const struct report *report, 
             "    <leakedblocks>%" PRIu64 "</leakedblocks>\n  </xwhat>\n",
             record->number - 1, kinds[record->kind], describe_record(report, record).text, record_total_bytes(record),
             record->direct.blocks);
-    write_stack(writer, record->stack);
+    if (record->stack->shape != NULL)
+        write_shape(writer, record);
+    else
+        write_stack(writer, record->stack);
     LIST_FOR_EACH (blame, record->blames) {
         fprintf(writer->stream, "  <auxwhat>A pointer was at offset %" PRIu64 " of a block freed or shrunk</auxwhat>\n",
                 blame->holder.offset);

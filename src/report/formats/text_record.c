@@ -34,9 +34,14 @@ void text_line(const struct text_printer *printer, enum text_style style, const 
     fputs(is_colored ? "\033[0m\n" : "\n", stream);
 }
 
-void text_end_with_site(const struct text_printer *printer, const struct stack *stack)
+void text_end_with_site(const struct text_printer *printer, const struct stack *stack, uint64_t blocks)
 {
-    describe_frame(&printer->describer, stack_headline_frame(stack));
+    if (stack->shape != NULL) {
+        describe_blocks_of_shape(&printer->describer, stack->shape, blocks);
+    } else {
+        fputs("from ", printer->describer.stream);
+        describe_frame(&printer->describer, stack_headline_frame(stack));
+    }
     fputc('\n', printer->describer.stream);
 }
 
@@ -50,23 +55,43 @@ static void write_stack(const struct text_printer *printer, const struct stack *
     }
 }
 
+static void write_site(const struct text_printer *printer, const struct stack *stack, uint64_t blocks)
+{
+    if (stack->shape == NULL) {
+        write_stack(printer, stack);
+        return;
+    }
+    fputs("   " NO_STACK ": ", text_start_line(printer));
+    text_end_with_site(printer, stack, blocks);
+}
+
+/* What comes between "3 blocks" and text_end_with_site(). */
+static const char *separator_before(const struct stack *stack)
+{
+    return stack->shape != NULL ? ", " : " ";
+}
+
 static void write_owned(const struct text_printer *printer, const struct record *record)
 {
     struct handoff_count rest = { 0 };
+    bool rest_has_shapes = false;
 
     for (size_t index = 0; index < record->owned.count; index++) {
         const struct ownership *ownership = &record->owned.items[index];
+        const struct stack *stack = ownership->record->stack;
 
         if (index >= OWNED_LINE_LIMIT) {
             count_add(&rest, ownership->count);
+            rest_has_shapes |= stack->shape != NULL;
             continue;
         }
-        fprintf(text_start_line(printer), " Owns %s from ", describe_count(ownership->count, NULL).text);
-        text_end_with_site(printer, ownership->record->stack);
+        fprintf(text_start_line(printer), " Owns %s%s", describe_count(ownership->count, NULL).text,
+                separator_before(stack));
+        text_end_with_site(printer, stack, ownership->count.blocks);
     }
     if (rest.blocks > 0)
-        text_line(printer, STYLE_PLAIN, " Owns %s from %zu more call sites", describe_count(rest, NULL).text,
-                  record->owned.count - OWNED_LINE_LIMIT);
+        text_line(printer, STYLE_PLAIN, " Owns %s from %zu more %s", describe_count(rest, NULL).text,
+                  record->owned.count - OWNED_LINE_LIMIT, rest_has_shapes ? "records" : "call sites");
 }
 
 static void write_place(const struct text_printer *printer, const struct holder *holder)
@@ -95,8 +120,8 @@ static void write_blame(const struct text_printer *printer, const struct record 
     write_place(printer, &blame->holder);
     fputs(" of a block freed or shrunk\n", stream);
     write_stack(printer, blame->freed);
-    text_line(printer, STYLE_PLAIN, " That block was allocated");
-    write_stack(printer, blame->holder.allocated);
+    text_line(printer, STYLE_PLAIN, " That block %s", blame->holder.allocated->shape != NULL ? "has" : "was allocated");
+    write_site(printer, blame->holder.allocated, 1);
 }
 
 static void write_why(const struct text_printer *printer, const struct why *why)
@@ -107,13 +132,15 @@ static void write_why(const struct text_printer *printer, const struct why *why)
     describe_root(&printer->describer, &why->root);
     fputc('\n', stream);
     LIST_FOR_EACH (step, why->steps) {
+        const struct stack *stack = step->holder.allocated;
+
         fputs("   through ", text_start_line(printer));
         write_place(printer, &step->holder);
         if (step->count > 1)
-            fprintf(stream, " of %s blocks in a row from ", describe_number(step->count).text);
+            fprintf(stream, " of %s blocks in a row%s", describe_number(step->count).text, separator_before(stack));
         else
-            fputs(" of a block from ", stream);
-        text_end_with_site(printer, step->holder.allocated);
+            fputs(stack->shape != NULL ? " of " : " of a block ", stream);
+        text_end_with_site(printer, stack, step->count > 1 ? step->count : 1);
     }
 }
 
@@ -159,7 +186,7 @@ void text_record_write(const struct text_printer *printer, const struct report *
     FILE *stream = printer->describer.stream;
 
     text_line(printer, styles[record->kind], "%s", describe_record(report, record).text);
-    write_stack(printer, record->stack);
+    write_site(printer, record->stack, record->direct.blocks);
     if (record->type != NULL) {
         fputs(" Type: ", text_start_line(printer));
         printer->describer.escape(stream, record->type);

@@ -26,8 +26,8 @@ FILE *text_start_line(const struct text_printer *printer);
 void text_line(const struct text_printer *printer, enum text_style style, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
 
-/* Ends a line with the frame that best names the stack's call site. */
-void text_end_with_site(const struct text_printer *printer, const struct stack *stack);
+/* Ends a line about some blocks with "from" and the frame that best names their call site, or with their shape. */
+void text_end_with_site(const struct text_printer *printer, const struct stack *stack, uint64_t blocks);
 
 void text_record_write(const struct text_printer *printer, const struct report *report, const struct record *record);
 

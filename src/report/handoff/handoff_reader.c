@@ -49,6 +49,21 @@ static bool read_process(struct reader *reader, struct handoff_payload payload)
     return true;
 }
 
+static bool read_method(struct reader *reader, struct handoff_payload payload)
+{
+    const struct handoff_method *sent = payload.head;
+    struct report *report = reader->report;
+
+    if (sent->method >= METHOD_COUNT || report->method != NULL)
+        return false;
+    report->method = method_names[sent->method];
+    if (sent->method != METHOD_TRACKED) {
+        report->has_allocated = false;
+        report->allocated = (struct handoff_count){ 0 };
+    }
+    return true;
+}
+
 static bool read_argument(struct reader *reader, struct handoff_payload payload)
 {
     LIST_APPEND(reader->arena, reader->report->command, handoff_payload_text(reader->arena, payload));
@@ -105,6 +120,8 @@ static bool read_chunk(struct reader *reader, struct handoff_chunk chunk, const 
     switch (chunk.tag) {
     case HANDOFF_PROCESS:
         return take_head(&payload, sizeof(struct handoff_process)) && read_process(reader, payload);
+    case HANDOFF_METHOD:
+        return take_head(&payload, sizeof(struct handoff_method)) && read_method(reader, payload);
     case HANDOFF_ARGUMENT:
         return read_argument(reader, payload);
     case HANDOFF_OPTIONS:
@@ -125,6 +142,8 @@ static bool read_chunk(struct reader *reader, struct handoff_chunk chunk, const 
         return take_head(&payload, sizeof(struct handoff_field)) && handoff_sites_add_field(sites, payload);
     case HANDOFF_SITE:
         return take_head(&payload, sizeof(struct handoff_site)) && handoff_sites_add_site(sites, payload);
+    case HANDOFF_SHAPE:
+        return take_head(&payload, sizeof(struct handoff_shape)) && handoff_sites_add_shape(sites, payload);
     case HANDOFF_RECORD:
         return take_head(&payload, sizeof(struct handoff_record)) && handoff_records_add_record(records, payload);
     case HANDOFF_OWNERSHIP:

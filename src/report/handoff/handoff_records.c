@@ -102,7 +102,7 @@ bool handoff_records_add_blame(struct handoff_records *records, struct handoff_p
     const struct sent_site *allocated = handoff_sites_find(records->sites, sent->allocated_site);
     const struct sent_site *freed = handoff_sites_find(records->sites, sent->freed_site);
 
-    if (record == NULL || allocated == NULL || freed == NULL)
+    if (record == NULL || allocated == NULL || freed == NULL || freed->stack->shape != NULL)
         return false;
     LIST_APPEND(records->arena, record->blames,
                 (struct blame){ .holder = make_holder(records->arena, allocated, sent->offset),

@@ -1,8 +1,10 @@
 #include "report/handoff/handoff_sites.h"
 
+#include "report/symbols/class_name.h"
 #include "report/symbols/symbolizer.h"
 
 #include <string.h>
+#include <sys/param.h>
 
 /* One loading of a module: the same file may have been at several addresses. */
 struct loaded_module {
@@ -151,6 +153,35 @@ bool handoff_sites_add_site(struct handoff_sites *sites, struct handoff_payload 
     }
     LIST_APPEND(sites->scratch, sites->sites,
                 (struct sent_site){ stack, sent->type != HANDOFF_NONE ? sites->types.items[sent->type] : NULL });
+    return true;
+}
+
+/* Returns NULL if there is none. gcc puts a star before the name of a class that is local to its file, to say that two
+ * such names are equal only at one address (type_info::operator== in libstdc++). */
+static const char *read_class_symbol(struct arena *arena, struct handoff_payload payload)
+{
+    const size_t length = strnlen(payload.tail, MIN(payload.tail_size, CLASS_NAME_LIMIT));
+    const size_t start = length > 0 && payload.tail[0] == '*';
+
+    return length > start ? escape_invalid_utf8(arena, payload.tail + start, length - start) : NULL;
+}
+
+bool handoff_sites_add_shape(struct handoff_sites *sites, struct handoff_payload payload)
+{
+    const struct handoff_shape *sent = payload.head;
+    struct shape shape = { .block_size = sent->block_size };
+
+    if (sent->kind >= SHAPE_KIND_COUNT || !is_none_or_below(sent->module, sites->modules.count))
+        return false;
+    if (sent->kind == SHAPE_CLASS)
+        shape.symbol = read_class_symbol(sites->arena, payload);
+    else
+        shape.type = sent->kind == SHAPE_TEXT ? SHAPE_TYPE_TEXT : SHAPE_TYPE_BINARY;
+    if (sent->module != HANDOFF_NONE) {
+        shape.vtable_module = sites->modules.items[sent->module].module;
+        shape.vtable_offset = sent->vtable - sites->modules.items[sent->module].bias;
+    }
+    LIST_APPEND(sites->scratch, sites->sites, (struct sent_site){ shape_new_stack(sites->arena, shape), NULL });
     return true;
 }
 

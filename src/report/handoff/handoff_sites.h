@@ -20,7 +20,7 @@ struct handoff_sites {
     ARENA_LIST(struct loaded_module) modules;
     ARENA_LIST(struct sent_frame) frames;
     ARENA_LIST(struct block_type *) types;
-    ARENA_LIST(struct sent_site) sites;
+    ARENA_LIST(struct sent_site) sites; /* Shapes too. */
     struct table modules_by_file;
     struct table locations_by_address;
     struct location *allocators[FUNCTION_COUNT];
@@ -34,6 +34,7 @@ bool handoff_sites_add_frame(struct handoff_sites *sites, struct handoff_payload
 bool handoff_sites_add_type(struct handoff_sites *sites, struct handoff_payload payload);
 bool handoff_sites_add_field(struct handoff_sites *sites, struct handoff_payload payload);
 bool handoff_sites_add_site(struct handoff_sites *sites, struct handoff_payload payload);
+bool handoff_sites_add_shape(struct handoff_sites *sites, struct handoff_payload payload);
 
 /* Both return NULL for a number that has not been sent. */
 const struct sent_site *handoff_sites_find(const struct handoff_sites *sites, uint32_t number);

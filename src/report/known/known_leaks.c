@@ -93,6 +93,25 @@ static void forget_earlier_baseline(struct report *report)
     }
 }
 
+/* Whether the scan would describe the record's blocks in the same way, if they were still there. */
+static bool could_match(const struct report *report, const struct record *saved)
+{
+    return saved->stack->shape != NULL ? !report_has_method(report, METHOD_TRACKED) : !report_is_from_outside(report);
+}
+
+static void list_gone(struct report *report, struct record_list unmatched, const struct options *options)
+{
+    LIST_FOR_EACH (entry, unmatched) {
+        if (!kind_is_in((*entry)->kind, options->errors_for_leak_kinds | options->show_leak_kinds))
+            continue;
+        if (could_match(report, *entry))
+            LIST_APPEND(report->arena, report->gone, *entry);
+        else
+            report_warn(report, "the baseline was made by another method, and a record with a stack never matches one "
+                                "without. Save a baseline from a scan like this one.");
+    }
+}
+
 void known_leaks_apply(const struct known_leaks *known, struct report *report, struct symbolizer *symbolizer,
                        const struct options *options)
 {
@@ -113,10 +132,6 @@ void known_leaks_apply(const struct known_leaks *known, struct report *report, s
     baseline_compare(report->arena, select_comparable(report->records, symbolizer, options),
                      select_comparable(known->baseline->records, symbolizer, options), &unmatched);
     /* A scope or a partial scan does not show that a leak has gone. */
-    if (!report->is_complete || report->trigger == TRIGGER_SCOPE)
-        return;
-    LIST_FOR_EACH (entry, unmatched) {
-        if (kind_is_in((*entry)->kind, options->errors_for_leak_kinds | options->show_leak_kinds))
-            LIST_APPEND(report->arena, report->gone, *entry);
-    }
+    if (report->is_complete && report->trigger != TRIGGER_SCOPE)
+        list_gone(report, unmatched, options);
 }

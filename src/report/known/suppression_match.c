@@ -1,5 +1,6 @@
 #include "report/known/suppression_match.h"
 
+#include "common/bounded_text.h"
 #include "common/wildcard.h"
 
 #include <string.h>
@@ -44,12 +45,21 @@ static bool symbol_matches(const struct frame_pattern *pattern, const struct fra
     return wildcard_matches(pattern->text, pattern->length, name);
 }
 
+/* A pattern that was written for functions, such as *alloc*, must not hide a class whose name happens to fit. So only
+ * one that spells out the prefix, or that matches anything at all, is tried on the frame of a shape. */
+static bool is_meant_for_shapes(const char *pattern)
+{
+    return starts_with(pattern, SHAPE_FRAME_PREFIX) || (pattern[0] == '*' && pattern[strspn(pattern, "*")] == '\0');
+}
+
 static bool frame_matches(const struct frame_pattern *pattern, const struct view *view, size_t index)
 {
     bool is_allocator = index < view->head_count;
     const struct frame *frame =
         is_allocator ? &view->head[index] : view->stack->frames[index - view->head_count + view->body_start];
 
+    if (view->stack->shape != NULL && !is_meant_for_shapes(pattern->text))
+        return false;
     switch (pattern->kind) {
     case PATTERN_FUNCTION:
         return symbol_matches(pattern, frame);
@@ -170,6 +180,8 @@ bool suppression_lsan_pattern_matches(const char *pattern, const char *text)
 
 static bool lsan_entry_matches(const char *pattern, const struct stack *stack)
 {
+    if (stack->shape != NULL && !is_meant_for_shapes(pattern + (pattern[0] == '^')))
+        return false;
     for (size_t index = 0; index < stack->full_frame_count; index++) {
         const struct frame *frame = stack->frames[index];
 

@@ -2,6 +2,7 @@
 
 #include "common/wildcard.h"
 #include "report/model/function_name.h"
+#include "report/model/shape.h"
 
 #include <string.h>
 
@@ -58,6 +59,8 @@ struct fingerprint fingerprint_with_bare_names(const struct stack *stack, const 
         if (frame_is_main(frame))
             break;
     }
+    if (stack->shape != NULL)
+        fingerprint.names[fingerprint.name_count++] = hash_add_string(HASH_START, shape_frame_name(stack));
     if (fingerprint.name_count == 0)
         add_frame(&fingerprint, stack_headline_frame(stack), names);
     fingerprint.value = hash_add(HASH_START, fingerprint.names, fingerprint.name_count * sizeof fingerprint.names[0]);

@@ -1,4 +1,5 @@
-/* fingerprint: identifies a call site across builds, by the names of the program's own functions on its stack.
+/* fingerprint: identifies a call site across builds, by the names of the program's own functions on its stack,
+ * or a shape by its size and type.
  * Context: ordinary process. Saved reports hold fingerprints, so a plain name must always give the same one. */
 #ifndef LEAKSCAN_REPORT_MODEL_FINGERPRINT_H
 #define LEAKSCAN_REPORT_MODEL_FINGERPRINT_H

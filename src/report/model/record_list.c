@@ -84,12 +84,13 @@ void record_list_merge(struct report *report, size_t resolution)
 
     LIST_FOR_EACH (entry, report->records) {
         struct record *record = *entry;
+        const struct stack *stack = record->stack;
+        const char *type = stack->shape != NULL ? shape_frame_name(stack) : record->type;
         size_t length = 0;
 
-        key[length++] =
-            hash_add_string(hash_add_string(HASH_START + record->kind, record->type), record->suppressed_by);
-        for (size_t index = 0; index < record->stack->location_count && index < resolution; index++)
-            key[length++] = (uintptr_t)record->stack->locations[index];
+        key[length++] = hash_add_string(hash_add_string(HASH_START + record->kind, type), record->suppressed_by);
+        for (size_t index = 0; stack->shape == NULL && index < stack->location_count && index < resolution; index++)
+            key[length++] = (uintptr_t)stack->locations[index];
 
         void **first = table_place(&by_key, key, length * sizeof *key);
 

@@ -5,7 +5,8 @@
 
 #include "report/model/report.h"
 
-/* Merges records that agree in kind, type, suppression and their first `resolution` locations. */
+/* Merges records that agree in kind, type, suppression and their first `resolution` locations. Records without a
+ * stack must agree in shape instead, and their types are set. */
 void record_list_merge(struct report *report, size_t resolution);
 
 /* Drops the records for which `keep` is false. */

@@ -12,6 +12,7 @@ enum {
 
 const char *const leak_kind_names[] = { "definite", "indirect", "possible", "reachable" };
 const char *const heuristic_names[] = { "stdstring", "length64", "newarray", "multipleinheritance" };
+const char *const method_names[] = { "tracked", "attached", "outside", "core" };
 const char *const trigger_names[] = { "exit", "fatal-signal", "signal", "interval", "command", "call", "scope" };
 const char *const root_kind_names[] = { "global", "stack", "register", "tls", "mapping", "declared", "kernel" };
 const char *const baseline_state_names[] = { NULL, "new", "known", "grew" };
@@ -53,6 +54,26 @@ void record_visit_ownerships(struct record *record, void (*visit)(struct ownersh
     }
 }
 
+const char *report_method_name(const struct report *report)
+{
+    return report->method != NULL ? report->method : method_names[METHOD_TRACKED];
+}
+
+bool report_has_method(const struct report *report, enum scan_method method)
+{
+    return strcmp(report_method_name(report), method_names[method]) == 0;
+}
+
+bool report_is_from_outside(const struct report *report)
+{
+    return report_has_method(report, METHOD_OUTSIDE) || report_has_method(report, METHOD_CORE);
+}
+
+bool report_has_signal(const struct report *report)
+{
+    return report->trigger == TRIGGER_FATAL_SIGNAL || (report_has_method(report, METHOD_CORE) && report->signal != 0);
+}
+
 bool report_is_on_demand(const struct report *report)
 {
     return report->trigger != TRIGGER_EXIT && report->trigger != TRIGGER_FATAL_SIGNAL;
@@ -91,16 +112,20 @@ static void sum_by_type(struct report *report)
 
     LIST_FOR_EACH (entry, report->records) {
         const struct record *record = *entry;
+        const struct shape *shape = record->stack->shape;
+        const char *type = shape != NULL && shape_is_class(shape) ? shape->type : record->type;
 
-        if (record->type == NULL || record->direct.blocks == 0)
+        if (type == NULL || record->direct.blocks == 0)
             continue;
 
-        struct type_total *total = table_find_or_create(&by_name, record->type, strlen(record->type), sizeof *total);
+        struct type_total *total = table_find_or_create(&by_name, type, strlen(type), sizeof *total);
 
         if (total->type == NULL) {
-            total->type = record->type;
+            *total = (struct type_total){ type, .shape = shape };
             LIST_APPEND(report->arena, report->type_totals, total);
         }
+        if (shape == NULL)
+            total->shape = NULL;
         add_to_totals(&total->totals, record, record->direct);
     }
     LIST_SORT(report->type_totals, compare_type_totals);

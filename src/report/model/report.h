@@ -7,9 +7,11 @@
 #include "common/handoff.h"
 #include "common/options/options.h"
 #include "report/base/arena.h"
+#include "report/model/shape.h"
 #include "report/model/stack.h"
 
 #define SUPPRESSED_BY_BASELINE "baseline"
+#define MIXED_METHODS "mixed"
 
 /* A place that marking starts from, such as a global or a thread's stack. */
 struct root {
@@ -88,11 +90,11 @@ enum baseline_state {
     BASELINE_STATE_COUNT,
 };
 
-/* The blocks of one kind from one call site: memcheck's "loss record". */
+/* The blocks of one kind from one call site, or of one shape: memcheck's "loss record". */
 struct record {
     enum leak_kind kind;
     struct stack *stack;
-    const char *type;
+    const char *type;            /* As the program declared it. A guessed type is in the stack's shape. */
     struct handoff_count direct; /* No blocks, if they have all gone since the previous scan. */
     uint64_t indirect_bytes;
     struct handoff_count previous;
@@ -141,8 +143,10 @@ struct totals {
     struct handoff_count suppressed;
 };
 
+/* For a type that the program declared, or the class of some shapes. */
 struct type_total {
     const char *type;
+    const struct shape *shape; /* One of those shapes. NULL if the type was declared. */
     struct totals totals;
 };
 
@@ -161,6 +165,7 @@ struct report {
     uint32_t pid;              /* 0 when several processes are merged. */
     uint32_t parent_pid;
     ARENA_LIST(const char *) command;
+    const char *method; /* One of method_names, MIXED_METHODS or a later release's word. NULL is METHOD_TRACKED. */
     enum scan_trigger trigger;
     uint32_t signal;
     uint32_t sequence;
@@ -193,6 +198,7 @@ struct report {
 /* The words that JSON uses for each enum. */
 extern const char *const leak_kind_names[LEAK_KIND_COUNT];
 extern const char *const heuristic_names[HEURISTIC_COUNT];
+extern const char *const method_names[METHOD_COUNT];
 extern const char *const trigger_names[TRIGGER_COUNT];
 extern const char *const root_kind_names[ROOT_KIND_COUNT];
 extern const char *const baseline_state_names[BASELINE_STATE_COUNT];
@@ -208,6 +214,15 @@ bool record_is_finding(const struct record *record);
 /* Calls `visit` with each list that refers to other records. */
 void record_visit_ownerships(struct record *record, void (*visit)(struct ownership_list *list, void *context),
                              void *context);
+
+const char *report_method_name(const struct report *report);
+bool report_has_method(const struct report *report, enum scan_method method);
+
+/* Whether the scan was made with nothing of ours in the process, so that no block has a stack. */
+bool report_is_from_outside(const struct report *report);
+
+/* Whether `signal` is the one that ended the process, or made it dump core. */
+bool report_has_signal(const struct report *report);
 
 /* Whether the process went on after the scan. */
 bool report_is_on_demand(const struct report *report);

@@ -34,6 +34,7 @@ struct stack {
     struct location **locations; /* The allocation function first. There is at least that one. */
     size_t location_count;
     bool is_realloc_of_null;
+    struct shape *shape; /* NULL unless no stack is known. The one location is then made up, and is not to be shown. */
     /* Set by symbolizer_resolve_stack(). */
     const struct frame **frames;
     size_t frame_count;      /* Those to show, which end at main. */

@@ -80,6 +80,24 @@ static struct stack *read_stack(struct json_reader *reader, const json_t *object
     return stack;
 }
 
+/* Where blocks were allocated: a stack, or else the shape that the object's other members give. */
+static struct stack *read_site(struct json_reader *reader, const json_t *object, const char *key)
+{
+    struct json_fields *fields = &reader->fields;
+    const json_t *frames = json_fields_objects(fields, object, key);
+    const json_t *block_size = json_object_get(object, "block_size");
+
+    if (frames == NULL || json_array_size(frames) > 0 || block_size == NULL || json_is_null(block_size))
+        return read_stack(reader, object, key);
+
+    const char *type = json_fields_string(fields, object, "type");
+
+    return shape_new_stack(fields->arena,
+                           (struct shape){ .block_size = json_fields_number(fields, object, "block_size"),
+                                           .type = type != NULL ? type : SHAPE_TYPE_BINARY,
+                                           .symbol = json_fields_string(fields, object, "type_symbol") });
+}
+
 struct root json_record_read_root(struct json_reader *reader, const json_t *object)
 {
     struct json_fields *fields = &reader->fields;
@@ -96,7 +114,7 @@ struct root json_record_read_root(struct json_reader *reader, const json_t *obje
 
 static struct holder read_holder(struct json_reader *reader, const json_t *object)
 {
-    return (struct holder){ read_stack(reader, object, "allocated"),
+    return (struct holder){ read_site(reader, object, "allocated"),
                             json_fields_number(&reader->fields, object, "offset"),
                             json_fields_string(&reader->fields, object, "field") };
 }
@@ -213,8 +231,7 @@ struct record *json_record_read(struct json_reader *reader, const json_t *object
 
     struct record record = {
         .kind = json_fields_choice(fields, object, "kind", leak_kind_names, LEAK_KIND_COUNT),
-        .stack = read_stack(reader, object, "stack"),
-        .type = json_fields_string(fields, object, "type"),
+        .stack = read_site(reader, object, "stack"),
         .direct = json_record_read_count(reader, object),
         .indirect_bytes = json_fields_number(fields, object, "indirect_bytes"),
         .previous = json_record_read_count(reader, previous),
@@ -226,6 +243,8 @@ struct record *json_record_read(struct json_reader *reader, const json_t *object
         .baseline_growth_bytes = json_fields_number(fields, object, "baseline_growth_bytes"),
     };
 
+    if (record.stack->shape == NULL)
+        record.type = json_fields_string(fields, object, "type");
     record.stack->is_realloc_of_null = json_fields_bool(fields, object, "realloc_of_null");
     read_details(reader, &record, object);
     return arena_copy(fields->arena, &record, sizeof record);

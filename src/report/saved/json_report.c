@@ -12,6 +12,7 @@ static void read_process(struct json_reader *reader, const json_t *object, struc
     json_fields_require(fields, object, "complete");
     report->pid = (uint32_t)json_fields_number(fields, object, "pid");
     report->parent_pid = (uint32_t)json_fields_number(fields, object, "parent_pid");
+    report->method = json_fields_string(fields, object, "method");
     report->trigger = json_fields_choice(fields, object, "trigger", trigger_names, TRIGGER_COUNT);
     report->signal = (uint32_t)json_fields_number(fields, object, "signal");
     report->sequence = (uint32_t)json_fields_number(fields, object, "sequence");

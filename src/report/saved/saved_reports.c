@@ -30,13 +30,21 @@ static bool is_same_process(const struct report *earlier, const struct report *l
     return true;
 }
 
+/* The library numbers the scans that it makes. A scan from outside knows of no other, and each attachment starts anew.
+ */
+static bool are_numbered_together(const struct report *one, const struct report *other)
+{
+    return report_has_method(one, METHOD_TRACKED) && report_has_method(other, METHOD_TRACKED);
+}
+
 /* In containers, unrelated runs often have the same pid. So a scan at the end of a process is never superseded by a
  * later one, which must come from another run. The same scan, given twice, counts once. */
 static bool supersedes(const struct report *later, const struct report *earlier)
 {
     if (!is_same_process(earlier, later))
         return false;
-    if (later->sequence == earlier->sequence)
+    if (are_numbered_together(earlier, later) ? later->sequence == earlier->sequence
+                                              : later->time_ms == earlier->time_ms)
         return later->time_ms == earlier->time_ms && later->time_ms != 0 && later->mark_us == earlier->mark_us;
     return report_is_on_demand(earlier) && later->trigger != TRIGGER_SCOPE && later->is_scanned;
 }
@@ -50,6 +58,25 @@ static int compare_scans(const void *left_entry, const void *right_entry)
         return COMPARE(left->pid, right->pid);
     return left->sequence != right->sequence ? COMPARE(left->sequence, right->sequence)
                                              : COMPARE(left->time_ms, right->time_ms);
+}
+
+static int compare_scans_by_time(const void *left_entry, const void *right_entry)
+{
+    const struct report *left = *(struct report *const *)left_entry;
+    const struct report *right = *(struct report *const *)right_entry;
+
+    return left->pid == right->pid && left->time_ms != right->time_ms ? COMPARE(left->time_ms, right->time_ms)
+                                                                      : compare_scans(left_entry, right_entry);
+}
+
+/* By process, and then the earliest first. */
+static void sort_scans(struct report_list reports)
+{
+    bool are_numbered = true;
+
+    LIST_FOR_EACH (entry, reports)
+        are_numbered &= are_numbered_together(reports.items[0], *entry);
+    LIST_SORT(reports, are_numbered ? compare_scans : compare_scans_by_time);
 }
 
 static bool is_superseded(struct report_list sorted, size_t index)
@@ -93,6 +120,9 @@ static void add_suppression_uses(struct report *merged, const struct report *rep
 
 static void add_findings(struct report *merged, const struct report *report)
 {
+    const char *method = report_method_name(report);
+
+    merged->method = merged->method == NULL || strcmp(merged->method, method) == 0 ? method : MIXED_METHODS;
     merged->is_complete &= report->is_complete;
     merged->is_scanned |= report->is_scanned;
     merged->has_allocated &= report->has_allocated;
@@ -121,7 +151,7 @@ static struct report *merge(struct arena *arena, struct report_list reports, con
     struct report_list latest = { 0 };
     struct table uses = { .arena = arena };
 
-    LIST_SORT(reports, compare_scans);
+    sort_scans(reports);
     for (size_t index = 0; index < reports.count; index++) {
         struct report unjudged = *reports.items[index];
         bool superseded = is_superseded(reports, index);

@@ -2,6 +2,7 @@
 
 #include "common/bounded_text.h"
 #include "report/base/escape.h"
+#include "report/symbols/class_name.h"
 #include "report/symbols/debug_info.h"
 #include "report/symbols/symbol_table.h"
 
@@ -186,6 +187,27 @@ static void add_source_details(struct symbolizer *symbolizer, struct location *l
     set_source(symbolizer, &location->frame, &calls[count - 1]);
 }
 
+static void name_shape(struct symbolizer *symbolizer, struct stack *stack)
+{
+    struct arena *arena = symbolizer->search.arena;
+    struct shape *shape = stack->shape;
+    uint64_t start;
+
+    if (shape == NULL || shape->type != NULL)
+        return;
+    if (shape->symbol == NULL && shape->vtable_module != NULL)
+        shape->symbol =
+            class_name_of_vtable(arena, symbol_table_find(&open_module(symbolizer, shape->vtable_module)->table,
+                                                          shape->vtable_offset, &start));
+    shape_set_type(arena, stack, shape->symbol != NULL ? class_name_demangle(arena, shape->symbol) : SHAPE_TYPE_BINARY);
+}
+
+void symbolizer_resolve_shapes(struct symbolizer *symbolizer)
+{
+    LIST_FOR_EACH (entry, symbolizer->report->records)
+        name_shape(symbolizer, (*entry)->stack);
+}
+
 void symbolizer_resolve_stack(struct symbolizer *symbolizer, struct stack *stack)
 {
     bool is_shown = true;
@@ -193,6 +215,7 @@ void symbolizer_resolve_stack(struct symbolizer *symbolizer, struct stack *stack
 
     if (stack->frames != NULL)
         return;
+    name_shape(symbolizer, stack);
     for (size_t index = 0; index < stack->location_count; index++) {
         struct location *location = stack->locations[index];
 

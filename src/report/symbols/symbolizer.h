@@ -30,6 +30,9 @@ void symbolizer_close(struct symbolizer *symbolizer);
 void symbolizer_resolve_stack(struct symbolizer *symbolizer, struct stack *stack);
 void symbolizer_resolve_root(struct symbolizer *symbolizer, struct root *root);
 
+/* Sets the type of each record's shape, which records cannot be merged without. */
+void symbolizer_resolve_shapes(struct symbolizer *symbolizer);
+
 /* Resolves the record's stack, and every stack and root that its details mention. */
 void symbolizer_resolve_record(struct symbolizer *symbolizer, struct record *record);
 

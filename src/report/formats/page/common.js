@@ -36,6 +36,12 @@ function frameName(frame) {
   return frame.module === null ? frame.address : `${baseName(frame.module)}+0x${frame.offset.toString(16)}`;
 }
 
+// `blocks` is a record, a step of a chain or a blame, whose stack is empty.
+function shapeName(blocks) {
+  const isClass = !["text", "binary"].includes(blocks.type);
+  return `${number(blocks.block_size)}-byte ${blocks.type}${isClass ? "" : " block"}`;
+}
+
 function framePlace(frame) {
   return frame.line === null ? baseName(frame.file ?? frame.module ?? "") : `${baseName(frame.file ?? "")}:${frame.line}`;
 }

@@ -15,15 +15,21 @@ function addToFlameNode(node, record) {
   node.bytesByGroup[group] = (node.bytesByGroup[group] ?? 0) + record.bytes;
 }
 
+// The name of the record's node in the row below `depth`, if it has one. Records without a stack go by type, then size.
+function flameName(record, depth) {
+  if (record.stack.length === 0)
+    return ["(no stack)", record.type, `${number(record.block_size)}-byte blocks`][depth];
+  return depth < record.stack.length ? frameName(record.stack.at(-1 - depth)) : undefined;
+}
+
 function flameChildren(node) {
   if (node.children)
     return node.children;
   const children = new Map();
   for (const record of node.records) {
-    const frame = record.stack.at(-1 - node.depth);
-    if (frame === undefined)
+    const name = flameName(record, node.depth);
+    if (name === undefined)
       continue;
-    const name = frameName(frame);
     if (!children.has(name))
       children.set(name, flameNode(name, node));
     addToFlameNode(children.get(name), record);

@@ -11,8 +11,16 @@ function svgElement(tag, attributes, ...children) {
   return node;
 }
 
+// Only tracked scans of a process are numbered together. Each scan from outside is the first.
+function scansInOrder() {
+  if (report.method === "tracked")
+    return [...report.scans].sort((left, right) => left.sequence - right.sequence);
+  return [...report.scans].sort((left, right) => left.time_ms - right.time_ms)
+    .map((scan, index) => ({ ...scan, sequence: index + 1 }));
+}
+
 function showGrowthChart(groups) {
-  const scans = [...report.scans].sort((left, right) => left.sequence - right.sequence);
+  const scans = scansInOrder();
   byId("growth").hidden = scans.length < 2 || scans.some((scan) => scan.pid !== scans[0].pid);
   if (byId("growth").hidden)
     return;

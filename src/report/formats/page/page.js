@@ -14,12 +14,14 @@ function verdict() {
 function showHeading() {
   const facts = [
     report.pid ? `Process ${report.pid}, scan ${report.sequence} (${report.trigger})` : "Several processes",
+    data.method,
     report.time_ms && new Date(report.time_ms).toLocaleString(),
   ];
   const command = report.command.join(" ");
   document.title = `leakscan: ${command}`;
   byId("command").textContent = command;
   byId("verdict").append(element("strong", {}, verdict()), " ", element("small", {}, facts.filter(Boolean).join(", ")));
+  byId("method-note").textContent = data.methodNote ?? "";
   byId("warnings").append(...report.warnings.map((warning) => element("li", {}, warning)));
 }
 
@@ -41,7 +43,8 @@ function showRetainers() {
 
 function searchText(record) {
   const frameText = (frame) => `${frameName(frame)} ${frame.file ?? ""}:${frame.line ?? ""} ${frame.module ?? ""}`;
-  record.searchText ??= [record.type, ...record.stack.map(frameText)].join(" ").toLowerCase();
+  const typeText = record.stack.length === 0 ? shapeName(record) : record.type;
+  record.searchText ??= [typeText, ...record.stack.map(frameText)].join(" ").toLowerCase();
   return record.searchText;
 }
 

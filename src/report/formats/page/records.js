@@ -34,30 +34,43 @@ function stackView(stack) {
   return element("ol", { className: "stack" }, ...items);
 }
 
-const headline = (record) => frameLabel(record.stack[record.headline]);
+function shapeLabel(blocks) {
+  const place = element("span", { className: "faint" }, "no stack");
+  return element("span", {}, element("code", {}, shapeName(blocks)), " ", place);
+}
+
+// The end of a phrase about some blocks: their call site, or else their size and type.
+const origin = (blocks, stack, headlineIndex) =>
+  (stack.length === 0 ? [": ", shapeLabel(blocks)] : [" from ", frameLabel(stack[headlineIndex])]);
+
+const headline = (record) =>
+  (record.stack.length === 0 ? shapeLabel(record) : frameLabel(record.stack[record.headline]));
 const holderPlace = (holder) => holder.field ?? `offset ${holder.offset}`;
 
 function blameView(blame) {
   const holder = blame.several_holders ? "The last of several freed blocks" : "The freed block";
+  const hasStack = blame.allocated.length > 0;
   return [
     element("h3", {}, `Last heap pointer to ${counted(blame.blocks, "block")} dropped at`),
     stackView(blame.freed),
-    element("h3", {}, `${holder} held it at ${holderPlace(blame)}, and was allocated at`),
-    stackView(blame.allocated),
+    element("h3", {}, `${holder} held it at ${holderPlace(blame)}${hasStack ? ", and was allocated at" : ""}`),
+    hasStack ? stackView(blame.allocated) : shapeLabel(blame),
   ];
 }
 
 function whyView(record) {
   const steps = record.why.slice(1).map((step, index) =>
-    element("li", {}, `${holderPlace(step)} of ${counted(step.count, "block")} from `,
-      frameLabel(step.allocated[record.whyHeadlines[index]])));
+    element("li", {}, `${holderPlace(step)} of ${counted(step.count, "block")}`,
+      ...origin(step, step.allocated, record.whyHeadlines[index])));
   return [element("h3", {}, "Kept alive by"), element("ol", {}, element("li", {}, record.whyRoot), ...steps)];
 }
 
 function ownedView(owned) {
   const list = element("ul");
-  for (const part of owned)
-    list.append(element("li", {}, `${amount(part)} from `, headline(report.records[part.record])));
+  for (const part of owned) {
+    const record = report.records[part.record];
+    list.append(element("li", {}, amount(part), ...origin(record, record.stack, record.headline)));
+  }
   return [element("h3", {}, "Owns"), list];
 }
 
@@ -68,10 +81,15 @@ function contentsView(contents) {
   return [element("h3", {}, "First bytes of one block"), view];
 }
 
+function siteView(record) {
+  if (record.stack.length === 0)
+    return [element("h3", {}, "No stack is known"), element("code", {}, shapeName(record))];
+  return [element("h3", {}, "Allocated at"), stackView(record.stack)];
+}
+
 function recordDetails(record) {
   return element("div", {},
-    element("h3", {}, "Allocated at"),
-    stackView(record.stack),
+    ...siteView(record),
     ...(record.blame ? [record.blame, ...(record.other_blames ?? [])].flatMap(blameView) : []),
     ...(record.why ? whyView(record) : []),
     ...(record.owns ? ownedView(record.owns) : []),
@@ -83,7 +101,7 @@ function recordBadges(record) {
     record.indirect_bytes > 0 && `owns ${counted(record.indirect_bytes, "byte")}`,
     record.delta_bytes && `${record.delta_bytes > 0 ? "+" : ""}${number(record.delta_bytes)} since the last scan`,
     record.cycle && "cycle",
-    record.type,
+    record.stack.length > 0 && record.type,
     record.baseline && `baseline: ${record.baseline}`,
     record.suppressed_by !== null && `suppressed by ${record.suppressed_by}`,
   ];
