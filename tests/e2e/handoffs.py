@@ -16,7 +16,9 @@ NONE = 0xFFFFFFFF
 PID = 4242
 TAGS = {name: number for number, name in enumerate(
     "process argument options suppressions warning module frame type field site record ownership contents blame why "
-    "retainer end".split(), 1)}
+    "retainer end cycle memory_taker method shape".split(), 1)}
+METHODS = "tracked attached outside core".split()
+SHAPE_KINDS = "binary text class".split()
 TRIGGERS = "exit fatal-signal signal interval command call scope".split()
 FIELD_KINDS = "pointer signed unsigned float bool text bytes".split()
 ROOT_KINDS = "global stack register tls mapping declared".split()
@@ -37,22 +39,27 @@ def root(kind: str, *, thread: int = 0, module: int = NONE, frame: int = NONE, a
 
 class Handoff:
     def __init__(self, *command: bytes, trigger: str = "exit", sequence: int = 1, flags: int = COMPLETE | SCANNED,
-                 allocations: int = 1000, pid: int = PID) -> None:
+                 allocations: int = 1000, pid: int = PID, method: str | None = None, signal: int = 15,
+                 seconds: int | None = None, has_uptime: bool = True) -> None:
+        """`seconds` is the age of the process, by default ten for each scan."""
         self.chunks: list[bytes] = []
         self.counts = dict.fromkeys(TAGS, 0)
-        uptime_ns = sequence * 10**10
-        self.add("process", struct.pack("8I6Q", MAGIC, 1, pid, 1, TRIGGERS.index(trigger), 15, sequence, flags,
-                                        4_000_000_000 * 10**9 + uptime_ns, uptime_ns, 400_000, 2_000_000,
+        uptime_ns = (10 * sequence if seconds is None else seconds) * 10**9
+        self.add("process", struct.pack("8I6Q", MAGIC, 1, pid, 1, TRIGGERS.index(trigger), signal, sequence, flags,
+                                        4_000_000_000 * 10**9 + uptime_ns, uptime_ns * has_uptime, 400_000, 2_000_000,
                                         allocations * 100, allocations))
+        if method:
+            self.add("method", struct.pack("II", METHODS.index(method), 0))
         for word in command or (b"./prog",):
             self.add("argument", word)
         self.allocator = self.frame(0x1000)
 
     def add(self, tag: str, payload: bytes) -> int:
-        """Returns the chunk's number among those of its tag."""
+        """Returns the chunk's number among those of its tag. Shapes are numbered with the sites."""
         self.chunks.append(struct.pack("II", TAGS[tag], len(payload)) + payload + bytes(-len(payload) % 8))
-        self.counts[tag] += 1
-        return self.counts[tag] - 1
+        series = "site" if tag == "shape" else tag
+        self.counts[series] += 1
+        return self.counts[series] - 1
 
     def module(self, path: bytes, build_id: bytes = b"", bias: int = BIAS) -> int:
         return self.add("module", struct.pack("QQQII64s", bias, bias, 2 * bias, 0, len(build_id), build_id) + path)
@@ -70,6 +77,9 @@ class Handoff:
     def site(self, *frames: int, function: int = MALLOC, type_number: int = NONE) -> int:
         return self.add("site", struct.pack(f"{3 + len(frames)}I", function, type_number, self.allocator, *frames))
 
+    def shape(self, block_size: int, kind: str, name: bytes = b"", *, module: int = NONE, vtable: int = 0) -> int:
+        return self.add("shape", struct.pack("QIIQ", block_size, SHAPE_KINDS.index(kind), module, vtable) + name)
+
     def record(self, site: int, kind: str, size: int, blocks: int = 1, *, indirect: int = 0, cycle: bool = False,
                previous: tuple[int, int, int] = (0, 0, 0), streak: int = 0, newarray: tuple[int, int] = (0, 0)) -> int:
         """`previous` is (bytes, blocks, indirect bytes)."""
@@ -78,6 +88,11 @@ class Handoff:
 
     def ownership(self, leader: int, owned: int, size: int, blocks: int) -> None:
         self.add("ownership", struct.pack("IIQQ", leader, owned, size, blocks))
+
+    def cycle(self, leader: int, size: int, blocks: int, member: tuple[int, int, int]) -> None:
+        """`member` is (record, bytes, blocks): all that the leaders own, and all of it on the cycle."""
+        parts = (struct.pack("IIQQ", member[0], is_member, *member[1:]) for is_member in (False, True))
+        self.add("cycle", struct.pack("IIQQ", leader, 0, size, blocks) + b"".join(parts))
 
     def contents(self, record: int, block_size: int, data: bytes) -> None:
         self.add("contents", struct.pack("IIQQ", record, 0, 0x5000, block_size) + data)
@@ -137,4 +152,26 @@ def rich_handoff(text: bytes = b"", trigger: str = "signal") -> Handoff:
     handoff.retainer(root("mapping", offset=16, name=b"arena" + text), 3000, 30)
     handoff.retainer(root("register", thread=PID, name=b"rbx"), 5, 1)
     handoff.add("warning", b"a note" + text)
+    return handoff
+
+
+def stackless_handoff(text: bytes = b"", method: str = "attached") -> Handoff:
+    """A later scan with a shape wherever a site can be, and one stack. `text` is put into the name of a class."""
+    handoff = Handoff(trigger="command", sequence=3, flags=COMPLETE | SCANNED | HAS_PREVIOUS, method=method)
+    module = handoff.module(b"prog")
+    session = handoff.shape(48, "class", b"%dSession%s" % (len(b"Session" + text), text))
+    site = handoff.site(handoff.frame(BIAS + 0x10, module))
+    peer = handoff.shape(88, "class", b"N3net4PeerE")
+    name, table = handoff.shape(24, "text"), handoff.shape(64, "binary")
+
+    leader = handoff.record(session, "definite", 96, 2, indirect=160, cycle=True, previous=(48, 1, 0))
+    peers = handoff.record(peer, "indirect", 88)
+    handoff.ownership(leader, peers, 88, 1)
+    handoff.ownership(leader, handoff.record(name, "indirect", 72, 3), 72, 3)
+    handoff.cycle(leader, 48, 1, (peers, 88, 1))
+    handoff.blame(handoff.record(site, "definite", 40, previous=(40, 1, 0)), table, handoff.site(function=FREE), 8, 1)
+    growing = handoff.record(table, "reachable", 640, 10, previous=(320, 5, 0), streak=2)
+    handoff.why(growing, root("global", module=module, address=BIAS + 0x900),
+                [(session, 8, 1), (site, 16, 1), (table, 0, 9)])
+    handoff.retainer(root("global", module=module, address=BIAS + 0x900), 640, 10)
     return handoff

@@ -7,6 +7,7 @@ import shutil
 import signal
 
 from browser import Browser
+from handoffs import deliver, stackless_handoff
 from harness import PROGRAMS_DIR, EndToEndTest, build, launched, needs_programs, preloaded
 
 HOSTILE = "</script><!--<img src=x onerror=alert(1)>\"'&amp;\\ ]]> \u2028"
@@ -61,6 +62,25 @@ class PageTest(EndToEndTest):
         self.assertEqual(self.browser.texts(".record > summary > span:first-of-type"),
                          ["3,200 bytes in 10 blocks", "380 bytes in 10 blocks"])
         self.assertEqual(self.browser.texts("#verdict strong"), ["2 errors."])
+
+    def test_records_without_stacks_go_by_size_and_type(self):
+        deliver(stackless_handoff(HOSTILE.encode(), "outside").stream("html-file=page.html"), self.directory)
+        self.browser.open(self.page)
+        session = "Session" + HOSTILE
+        self.assertIn("from outside", self.browser.texts("#verdict small")[0])
+        self.assertIn("usable sizes", self.browser.texts("#method-note")[0])
+        self.assertEqual(self.browser.texts(HEADLINES), ["64-byte binary block", f"48-byte {session}", "prog+0x10"])
+        self.assertIn(f"offset 8 of 1 block: 48-byte {session}", self.details())
+        self.assertEqual(self.browser.texts("#flame button")[:6],
+                         ["all", "(no stack)", "binary", "64-byte blocks", session, "48-byte blocks"])
+        self.browser.click("#flame [title^=Session]")
+        self.assertIn("72 bytes in 3 blocks: 24-byte text block", self.details())
+        self.browser.press("Escape")
+        self.browser.click("#flame [title^=prog]")
+        self.assertIn("held it at offset 864-byte binary block", self.details())
+        self.browser.press("/")
+        self.browser.type("64-byte")
+        self.assertEqual(self.browser.texts(HEADLINES), ["64-byte binary block"])
 
     def test_kinds_and_search_filter_the_records(self):
         self.open_bookshop()

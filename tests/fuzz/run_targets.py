@@ -4,7 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from handoffs import rich_handoff
+from handoffs import rich_handoff, stackless_handoff
 from harness import SOURCE_DIR
 
 SEEDS = {
@@ -12,8 +12,10 @@ SEEDS = {
                 b"log_path='a b':detect_leaks=0:exitcode=1,malloc_context_size=0 origin-pid=1,pointer-mask=0xff"],
     "suppressions": [b"==1== {\nname\nMemcheck:Leak\nmatch-leak-kinds: all\nfun:memalign\n...\nsrc:make.cc:7\n}\n",
                      b"{\na\nMemcheck:Leak\nobj:*valgrind*\nfun:dlopen@*\n}\n", "leak:^make*)$\n".encode("utf-16")],
-    "handoff": [rich_handoff().stream()],
-    "json": [(SOURCE_DIR / "tests/e2e/samples/format-1.json").read_bytes()],
+    "handoff": [rich_handoff().stream(), stackless_handoff().stream()],
+    "json": [(SOURCE_DIR / "tests/e2e/samples/format-1.json").read_bytes(),
+             b'{"format": 1, "method": "core", "complete": true, "records": [{"kind": "definite", "bytes": 48, '
+             b'"blocks": 1, "stack": [], "block_size": 48, "type": "Session", "type_symbol": "7Session"}]}'],
 }
 
 
