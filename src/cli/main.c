@@ -2,6 +2,7 @@
  * Context: ordinary process. */
 #include "cli/arguments/command_line.h"
 #include "cli/arguments/help.h"
+#include "cli/attach_command.h"
 #include "cli/helper_signals.h"
 #include "cli/roomy_stack.h"
 #include "cli/run_command.h"
@@ -61,8 +62,7 @@ static int pick_subcommand(int argc, char **argv)
     if (strcmp(first, "report") == 0)
         return report_command_main(argc - 1, argv + 1);
     if (strcmp(first, "attach") == 0)
-        return failure_report(&(struct failure){ "'attach' is reserved, and does nothing yet. Start the program with "
-                                                 "libleakscan.so in LD_PRELOAD, then use 'leakscan scan PID'." });
+        return attach_command_main(argc - 1, argv + 1);
     return run_command_main(argc, argv, false);
 }
 

@@ -1,5 +1,6 @@
 #include "cli/preload.h"
 
+#include "common/bounded_text.h"
 #include "common/wildcard.h"
 #include "report/base/arena.h"
 
@@ -13,7 +14,7 @@
 #define PRELOAD_SEPARATORS " :"
 
 /* Beside the command in a build tree, and at a fixed relative place in an installed one. */
-static int find_library(struct arena *arena, char directory[PATH_MAX], struct failure *failure)
+static int find_library(struct arena *arena, const char *name, char directory[PATH_MAX], struct failure *failure)
 {
     static const char *const places[] = { ".", LEAKSCAN_LIBDIR_FROM_BINDIR };
     char command[PATH_MAX];
@@ -23,11 +24,25 @@ static int find_library(struct arena *arena, char directory[PATH_MAX], struct fa
     command[path_last_component(command) - command] = '\0';
     for (size_t index = 0; index < LENGTH_OF(places); index++) {
         if (realpath(arena_format(arena, "%s%s", command, places[index]), directory) != NULL &&
-            access(arena_format(arena, "%s/" LIBRARY_NAME, directory), R_OK) == 0)
+            access(arena_format(arena, "%s/%s", directory, name), R_OK) == 0)
             return 0;
     }
-    return FAIL(failure, "cannot find " LIBRARY_NAME " in %s" LEAKSCAN_LIBDIR_FROM_BINDIR "; install leakscan again",
-                command);
+    return FAIL(failure, "cannot find %s in %s" LEAKSCAN_LIBDIR_FROM_BINDIR "; install leakscan again", name, command);
+}
+
+int preload_find_library(const char *name, char path[PATH_MAX], struct failure *failure)
+{
+    struct arena arena = { 0 };
+
+    path[0] = '\0';
+
+    const int result = find_library(&arena, name, path, failure);
+    struct bounded_text text = bounded_text_resume(path, PATH_MAX);
+
+    bounded_text_add(&text, "/");
+    bounded_text_add(&text, name);
+    arena_release(&arena);
+    return result;
 }
 
 /* A second copy of the library would watch the first. */
@@ -75,7 +90,7 @@ int preload_add_library(struct failure *failure)
 {
     struct arena arena = { 0 };
     char directory[PATH_MAX];
-    int result = find_library(&arena, directory, failure);
+    int result = find_library(&arena, LIBRARY_NAME, directory, failure);
 
     if (result == 0)
         result = set_variables(&arena, directory, failure);

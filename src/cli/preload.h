@@ -3,7 +3,12 @@
 #ifndef LEAKSCAN_CLI_PRELOAD_H
 #define LEAKSCAN_CLI_PRELOAD_H
 
+#include <limits.h>
+
 #include "report/base/failure.h"
+
+/* Gives the path of a library that is installed with the command. Returns 0 or -EINVAL. */
+int preload_find_library(const char *name, char path[PATH_MAX], struct failure *failure);
 
 /* Changes this process's environment. Returns 0 or -EINVAL. */
 int preload_add_library(struct failure *failure);

@@ -1,27 +1,23 @@
 #include "cli/scan_command.h"
 
 #include "cli/arguments/command_line.h"
+#include "cli/outside_report.h"
 #include "cli/scan_request.h"
 #include "cli/scan_target.h"
 #include "cli/target_rights.h"
+#include "outside/attach/attach.h"
 #include "report/preflight.h"
 #include "report/reporter.h"
 
-#include <limits.h>
-#include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
-static int read_pid(const struct command_line *line, pid_t *pid, struct failure *failure)
-{
-    const char *word = line->operand_count == 1 ? line->operands[0] : "";
-    const long number = strtol(word, NULL, 10);
+#define USAGE "'leakscan scan' takes the pid of one process, as in: leakscan scan 4242"
 
-    if (word[strspn(word, "0123456789")] != '\0' || number <= 0 || number > INT_MAX)
-        return FAIL(failure, "'leakscan scan' takes the pid of one watched process, as in: leakscan scan 4242");
-    *pid = (pid_t)number;
-    return 0;
-}
+enum scan_flag {
+    FLAG_OUTSIDE,
+    FLAG_CORE,
+    FLAG_COUNT,
+};
 
 static int scan_and_report(pid_t pid, const struct command_line *line)
 {
@@ -41,20 +37,72 @@ static int scan_and_report(pid_t pid, const struct command_line *line)
     return status;
 }
 
+/* A bad file should not cost the process a scan, so the files are checked first. */
+static int scan_watched(pid_t pid, const struct command_line *line)
+{
+    struct failure failure;
+
+    if (scan_target_check(&pid, &failure) < 0)
+        return failure_report(&failure);
+
+    const int status = preflight_check_files(&line->options, 0, NULL);
+
+    return status != 0 ? status : scan_and_report(pid, line);
+}
+
+static int scan_from_outside(pid_t pid, enum scan_method method, const struct options *options)
+{
+    struct outside_report report;
+    struct target target;
+    int status = target_open(&target, pid, &report.failure) < 0 ? failure_report(&report.failure)
+                                                                : preflight_check_files(options, 0, NULL);
+
+    if (status == 0) {
+        outside_report_scan(&report, &target, method, options);
+        status = outside_report_finish(&report, options);
+    }
+    target_close(&target);
+    return status;
+}
+
+static int scan_core(const char *path, const struct command_line *line)
+{
+    if (line->operand_count > 1)
+        return failure_report(
+            &(struct failure){ "'leakscan scan --core=FILE' takes at most the program's file after it" });
+
+    const int status = preflight_check_files(&line->options, 0, NULL);
+
+    return status != 0 ? status : outside_report_core(path, line->operands[0], &line->options);
+}
+
 int scan_command_main(int argc, char **argv)
 {
     static struct command_line line;
+    struct command_flag flags[FLAG_COUNT] = {
+        [FLAG_OUTSIDE] = { .name = "outside" }, [FLAG_CORE] = { .name = "core", .example = "core.4242" }
+    };
     struct failure failure;
     pid_t pid = 0;
     int status;
 
-    if (!command_line_parse_subcommand(&line, argc, argv, GROUPS_FOR_A_NEW_PROCESS, &status))
-        return status;
-    if (read_pid(&line, &pid, &failure) < 0 || scan_target_check(&pid, &failure) < 0)
+    if (command_line_take_flags(&argc, argv, flags, FLAG_COUNT, &failure) < 0)
         return failure_report(&failure);
-    /* A bad file should not cost the process a scan. */
-    status = preflight_check_files(&line.options, 0, NULL);
-    if (status != 0)
+
+    const bool is_outside = flags[FLAG_OUTSIDE].value != NULL, is_core = flags[FLAG_CORE].value != NULL;
+
+    if (!command_line_parse_subcommand(&line, argc, argv,
+                                       is_outside || is_core ? GROUPS_FOR_A_STARTING_PROGRAM : GROUPS_FOR_A_NEW_PROCESS,
+                                       &status))
         return status;
-    return scan_and_report(pid, &line);
+    if (is_outside && is_core)
+        return failure_report(
+            &(struct failure){ "--outside is for a running process and --core for a core file; give one of them" });
+    if (is_core)
+        return scan_core(flags[FLAG_CORE].value, &line);
+    if (command_line_read_pid(&line, USAGE, &pid, &failure) < 0)
+        return failure_report(&failure);
+    if (is_outside || attach_is_in_place(pid))
+        return scan_from_outside(pid, is_outside ? METHOD_OUTSIDE : METHOD_ATTACHED, &line.options);
+    return scan_watched(pid, &line);
 }

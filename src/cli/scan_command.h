@@ -1,4 +1,4 @@
-/* scan_command: `leakscan scan PID` asks a watched process for a scan, and reports it here.
+/* scan_command: `leakscan scan` asks a watched process for a scan, or makes one from outside, and reports it here.
  * Context: ordinary process. */
 #ifndef LEAKSCAN_CLI_SCAN_COMMAND_H
 #define LEAKSCAN_CLI_SCAN_COMMAND_H

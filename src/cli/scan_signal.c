@@ -1,9 +1,9 @@
 #include "cli/scan_signal.h"
 
-#include "cli/process_status.h"
 #include "cli/scan_target.h"
 #include "common/call_hint.h"
 #include "common/scan_protocol.h"
+#include "outside/process/process_status.h"
 #include "platform/platform.h"
 
 #include <signal.h>

@@ -1,8 +1,8 @@
 #include "cli/scan_socket.h"
 
-#include "cli/process_status.h"
 #include "common/scan_protocol.h"
 #include "common/task_path.h"
+#include "outside/process/process_status.h"
 #include "report/base/descriptor_passing.h"
 
 #include <fcntl.h>

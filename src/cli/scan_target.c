@@ -1,8 +1,9 @@
 #include "cli/scan_target.h"
 
-#include "cli/process_status.h"
 #include "common/scan_protocol.h"
 #include "common/task_path.h"
+#include "common/wildcard.h"
+#include "outside/process/process_status.h"
 #include "platform/platform.h"
 #include "report/base/process_mappings.h"
 
@@ -51,7 +52,8 @@ static bool may_be_watched(pid_t thread)
     for (size_t i = 0; i < mappings->count; i++) {
         const struct mapping *mapping = (const struct mapping *)mappings->items + i;
 
-        if (strstr(mapping->name, PRESENCE_MAPPING) != NULL) {
+        if (strstr(mapping->name, PRESENCE_MAPPING) != NULL &&
+            strstr(path_last_component(mapping->name), ATTACHED_PREFIX) == NULL) {
             is_found = true;
             is_switched_off |= (mapping->flags & MAPPING_WRITE_ONLY) != 0;
         }
@@ -60,10 +62,24 @@ static bool may_be_watched(pid_t thread)
     return !is_switched_off && (is_found || is_unknown);
 }
 
+static bool shows_signs(const struct process_status *status, pid_t thread)
+{
+    const uint64_t signs = signal_bit(PRIVATE_SIGNAL) | signal_bit(PRESENCE_SIGNAL);
+
+    return (status->caught & signs) == signs && may_be_watched(thread);
+}
+
+bool scan_target_is_watched(pid_t pid)
+{
+    struct process_status status;
+    bool takes_signal;
+
+    return process_status_read(pid, &status) && shows_signs(&status, scan_target_find_thread(pid, &takes_signal));
+}
+
 /* The first thread's status speaks for the process, even after that thread has ended. Any other may end at any time. */
 int scan_target_check(pid_t *pid, struct failure *failure)
 {
-    const uint64_t signs = signal_bit(PRIVATE_SIGNAL) | signal_bit(PRESENCE_SIGNAL);
     struct process_status status;
     bool takes_signal;
 
@@ -75,11 +91,12 @@ int scan_target_check(pid_t *pid, struct failure *failure)
         return FAIL(failure, "cannot signal process %d (%s). Ask as its user, or as root.", *pid, strerror(errno));
 
     const pid_t thread = scan_target_find_thread(*pid, &takes_signal);
-    if ((status.caught & signs) != signs || !may_be_watched(thread))
+    if (!shows_signs(&status, thread))
         return FAIL(failure,
-                    "process %d is not watched, and was left alone. Start it with LD_PRELOAD=libleakscan.so or with "
-                    "'leakscan run', and see that neither `off` nor `only` leaves it out.",
-                    *pid);
+                    "process %d is not watched, and was left alone. 'leakscan scan --outside %d' finds its leaks now, "
+                    "and 'leakscan attach %d' gives new ones their stacks. If it was started with libleakscan.so, see "
+                    "that neither `off` nor `only` leaves it out.",
+                    *pid, *pid, *pid);
     if (process_status_read(thread, &status) && status.state == 'T')
         return FAIL(failure, "process %d is stopped. Let it continue (kill -CONT %d), and ask again.", *pid, *pid);
     return 0;

@@ -1,10 +1,12 @@
 #include "cli/target_rights.h"
 
-#include "cli/process_status.h"
 #include "cli/scan_target.h"
 #include "common/task_path.h"
+#include "outside/process/process_status.h"
 
 #include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
 #include <sys/socket.h>
 
 /* Capabilities held in another user namespace give no rights in ours. */
@@ -48,4 +50,33 @@ bool target_rights_take_user(struct arena *arena, struct file_rights *rights, in
     if (getsockopt(connection, SOL_SOCKET, SO_PEERGROUPS, groups, &group_bytes) == 0)
         rights->group_count = group_bytes / sizeof *groups;
     return true;
+}
+
+/* Uid and Gid list the real, effective, saved and file system ids. */
+bool target_rights_take_listed_user(struct arena *arena, struct file_rights *rights, pid_t pid)
+{
+    char path[TASK_PATH_BYTES], *line = NULL, *end;
+    FILE *file = fopen(task_path(path, pid, 0, "status").data, "re");
+    ARENA_LIST(gid_t) groups = { 0 };
+    size_t capacity = 0;
+    int found = 0;
+
+    while (file != NULL && getline(&line, &capacity, file) > 0) {
+        if (starts_with(line, "Uid:") && ++found)
+            rights->user = (uid_t)strtoul(strrchr(line, '\t'), NULL, 10);
+        else if (starts_with(line, "Gid:") && ++found)
+            rights->group = (gid_t)strtoul(strrchr(line, '\t'), NULL, 10);
+        for (const char *next = starts_with(line, "Groups:") ? line + strlen("Groups:") : "";
+             next[strspn(next, " \t\n")] != '\0'; next = end) {
+            const gid_t group = (gid_t)strtoul(next, &end, 10);
+
+            LIST_APPEND(arena, groups, group);
+        }
+    }
+    free(line);
+    if (file != NULL)
+        (void)fclose(file);
+    rights->groups = groups.items;
+    rights->group_count = groups.count;
+    return found == 2;
 }

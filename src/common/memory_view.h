@@ -45,6 +45,17 @@ static inline bool memory_copy(const struct memory_view *memory, uintptr_t start
     return found != NULL;
 }
 
+/* Copies as much of a string as is there and fits, and returns `text`. */
+static inline char *memory_copy_string(const struct memory_view *memory, uintptr_t start, char *text, size_t capacity)
+{
+    size_t length = 0;
+
+    while (length + 1 < capacity && memory_copy(memory, start + length, &text[length], 1) && text[length] != '\0')
+        length++;
+    text[length] = '\0';
+    return text;
+}
+
 /* A word that is known to be readable, or 0 if it is missing. */
 static inline uintptr_t memory_word(const struct memory_view *memory, uintptr_t address)
 {

@@ -32,6 +32,9 @@ enum {
 /* glibc too may come to catch both signals, so the client also looks for this in the names in /proc/PID/maps. Where the
  * library is loaded but does not watch, it makes one such mapping write-only, as a sign not to send the signal. */
 #define PRESENCE_MAPPING "libleakscan"
+
+/* The libraries that `leakscan attach` loads have this in their names. They take no signal. */
+#define ATTACHED_PREFIX PRESENCE_MAPPING "-attach"
 /* The value that asks a thread to stand still. */
 #define SCAN_TOKEN_STAND_STILL UINT64_C(0)
 /* Values that the library sends itself: to have its handler resume a system call that a stop by ptrace has cut short,

@@ -22,11 +22,14 @@ static inline unsigned stable_array_chunk_of(uint32_t index)
     return 31 - (unsigned)__builtin_clz(index / STABLE_ARRAY_FIRST_ITEMS + 1);
 }
 
+static inline size_t stable_array_place_in_chunk(uint32_t index)
+{
+    return index - STABLE_ARRAY_FIRST_ITEMS * ((1U << stable_array_chunk_of(index)) - 1);
+}
+
 static inline void *stable_array_at(const struct stable_array *array, uint32_t index)
 {
-    unsigned chunk = stable_array_chunk_of(index);
-
-    return array->chunks[chunk] + (index - STABLE_ARRAY_FIRST_ITEMS * ((1U << chunk) - 1)) * array->item_bytes;
+    return array->chunks[stable_array_chunk_of(index)] + stable_array_place_in_chunk(index) * array->item_bytes;
 }
 
 /* NULL counts as an empty array. */

@@ -41,9 +41,10 @@ enum attach_result {
 /* The part that only libleakscan-attach.so fills in. */
 struct attach_controls {
     /* For the command to call on a thread at a safe point. The first returns an enum attach_result. */
-    uintptr_t start;     /* long start(const struct link_map *libunwind, long num_callers, long scrubs) */
-    uintptr_t stop;      /* void stop(void) */
-    uintptr_t libunwind; /* As given to the first start. */
+    uintptr_t start;      /* long start(const struct link_map *libunwind, long num_callers, long scrubs) */
+    uintptr_t stop;       /* void stop(void) */
+    uintptr_t libunwind;  /* As given to the first start. */
+    uint64_t is_tracking; /* From a start to the next stop. */
     /* The command's to write: whether the hooks are in place, and what it keeps from one scan to the next. */
     uint64_t is_hooked;
     struct address_range history;

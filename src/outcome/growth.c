@@ -6,8 +6,9 @@ void growth_recall(struct findings *findings, const struct past_record *records,
     for (const struct past_record *past = records; past < records + count; past++) {
         struct handoff_record *record = findings_record(findings, past->site, past->kind);
 
-        record->previous = past->direct;
-        record->previous_indirect_bytes = past->indirect_bytes;
+        record->previous.bytes += past->direct.bytes;
+        record->previous.blocks += past->direct.blocks;
+        record->previous_indirect_bytes += past->indirect_bytes;
         record->growth_streak = past->growth_streak;
     }
     for (size_t i = 0; i < findings->records.count; i++) {

@@ -6,6 +6,7 @@
 #include "platform/x86_64/call_decoder.h"
 #include "platform/x86_64/call_numbers.h"
 #include "platform/x86_64/context.h"
+#include "platform/x86_64/detour.h"
 #include "platform/x86_64/machine.h"
 #include "platform/x86_64/routines.h"
 

@@ -1,9 +1,12 @@
 #include "cli/arguments/command_line.h"
 
 #include "cli/arguments/help.h"
+#include "common/bounded_text.h"
 #include "common/options/option_lookup.h"
 #include "common/options/option_text.h"
 
+#include <limits.h>
+#include <stdlib.h>
 #include <string.h>
 
 /* Valgrind lets a flag be addressed to one tool, as --TOOL:FLAG. Returns NULL for another tool's. */
@@ -14,6 +17,13 @@ static const char *skip_tool_prefix(const char *name)
     if (name[length] != ':')
         return name;
     return option_word_equals("memcheck", name, length) ? name + length + 1 : NULL;
+}
+
+static bool is_of_reports(const struct option_definition *definition)
+{
+    return definition->group != OPTION_GROUP_SCANNING && definition->offset != offsetof(struct options, num_callers) &&
+           definition->offset != offsetof(struct options, quiet) &&
+           definition->offset != offsetof(struct options, verbose);
 }
 
 int command_line_apply(struct command_line *line, const char *word, struct failure *failure)
@@ -41,11 +51,59 @@ int command_line_apply(struct command_line *line, const char *word, struct failu
             failure,
             "option '%s' acts only as a program starts; give it to 'leakscan run' or put it in " OPTIONS_VARIABLE,
             definition->name);
+    if (definition != NULL && is_of_reports(definition))
+        line->option_of_reports = definition->name;
     (void)snprintf(name, sizeof name, "%.*s", (int)length, item);
     if (options_apply(&line->options, name, value, failure->message) < 0)
         return -EINVAL;
     if (options_append_item(line->text, sizeof line->text, name, value) < 0)
         return FAIL(failure, "the options are longer than the limit of %d bytes", COMMAND_LINE_TEXT_SIZE);
+    return 0;
+}
+
+int command_line_read_pid(const struct command_line *line, const char *usage, pid_t *pid, struct failure *failure)
+{
+    const char *word = line->operand_count == 1 ? line->operands[0] : "";
+    const long number = strtol(word, NULL, 10);
+
+    if (word[strspn(word, "0123456789")] != '\0' || number <= 0 || number > INT_MAX)
+        return FAIL(failure, "%s", usage);
+    *pid = (pid_t)number;
+    return 0;
+}
+
+/* Returns 1 if the word is that flag, 0 if it is not, or -EINVAL. */
+static int take_flag(const char *word, struct command_flag *flag, struct failure *failure)
+{
+    const size_t length = strcspn(word, "=");
+
+    if (!starts_with(word, "--") || !option_word_equals(flag->name, word + 2, length - 2))
+        return 0;
+    if (flag->example == NULL && word[length] != '\0')
+        return FAIL(failure, "--%s takes no value", flag->name);
+    flag->value = word + length + (word[length] != '\0');
+    if (flag->example != NULL && flag->value[0] == '\0')
+        return FAIL(failure, "--%s needs a value, as in --%s=%s", flag->name, flag->name, flag->example);
+    return 1;
+}
+
+int command_line_take_flags(int *argc, char **argv, struct command_flag *flags, size_t count, struct failure *failure)
+{
+    bool options_have_ended = false;
+    int kept = 1;
+
+    for (int index = 1; index < *argc; index++) {
+        int result = 0;
+
+        options_have_ended |= strcmp(argv[index], "--") == 0;
+        for (size_t i = 0; i < count && result == 0 && !options_have_ended; i++)
+            result = take_flag(argv[index], &flags[i], failure);
+        if (result < 0)
+            return result;
+        if (result == 0)
+            argv[kept++] = argv[index];
+    }
+    argv[ *argc = kept] = NULL;
     return 0;
 }
 

@@ -75,7 +75,12 @@ static void write_option(FILE *stream, const struct option_definition *definitio
 void help_write_usage(FILE *stream)
 {
     fputs("Usage: leakscan [run] [OPTION...] [--] PROGRAM [ARGUMENT...]   run a program and report its leaks at exit\n"
-          "       leakscan scan [OPTION...] PID                           scan a watched process now\n"
+          "       leakscan scan [OPTION...] PID                           scan a watched or attached process now\n"
+          "       leakscan scan --outside [OPTION...] PID                 scan any process, with no stacks\n"
+          "       leakscan scan --core=FILE [OPTION...] [PROGRAM]         scan a core file, likewise\n"
+          "       leakscan attach [OPTION...] PID                         record stacks in any process from now on\n"
+          "       leakscan attach --for=TIME [OPTION...] PID              do so for a time, report, and detach\n"
+          "       leakscan attach --detach PID                            stop recording\n"
           "       leakscan report [OPTION...] FILE.json...                merge, filter or convert saved reports\n"
           "\n"
           "Options also go in the LEAKSCAN variable, with commas between them. Defaults are in brackets.\n"

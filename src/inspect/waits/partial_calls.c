@@ -13,10 +13,6 @@
 /* The kernel's MAX_RW_COUNT: no call moves more. */
 #define MOST_BYTES_AT_ONCE ((size_t)INT32_MAX & ~(platform_page_bytes() - 1))
 
-enum {
-    KERNEL_ERESTARTSYS = 512
-};
-
 struct transfer {
     long number; /* Of the call that moves one piece: write, sendto, recvfrom or getrandom. */
     int flags;
@@ -213,7 +209,7 @@ static long repeat_for_the_rest(const struct platform_call *call, wait_step *ste
             rest.arguments[1] = call->arguments[1] + (long)(done * sizeof(struct mmsghdr));
 
         const bool was_broken = step(call->number, rest.arguments, &rest.result);
-        if (rest.result == -EINTR || rest.result == -KERNEL_ERESTARTSYS)
+        if (rest.result == -EINTR || rest.result == -RESTART_IF_ASKED)
             goes_on = was_broken || has_kept_error;
         else
             goes_on = was_broken && rest.result > 0;

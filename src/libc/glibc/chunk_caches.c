@@ -41,6 +41,16 @@ static uintptr_t follow_link(const struct memory_view *memory, const struct bloc
     return LINK_BROKEN;
 }
 
+uintptr_t libc_block_in_hand(const struct block_tree *blocks, uintptr_t word)
+{
+    struct block_record block;
+
+    return block_tree_find_start(blocks, word + GLIBC_CHUNK_HEADER_BYTES, &block) ||
+                   block_tree_find(blocks, word, &block)
+               ? block.start
+               : 0;
+}
+
 uintptr_t libc_next_cached_block(const struct memory_view *memory, const struct block_tree *blocks,
                                  const struct block_record *block)
 {

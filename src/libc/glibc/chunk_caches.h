@@ -8,6 +8,9 @@
 
 void chunk_caches_remove(struct libc_walk *walk);
 
+/* The block that a word stands for if a thread inside the allocator holds it, or 0. */
+uintptr_t libc_block_in_hand(const struct block_tree *blocks, uintptr_t word);
+
 /* The block that a cached block links to, or 0. For a list that a thread inside the allocator has taken in hand. */
 uintptr_t libc_next_cached_block(const struct memory_view *memory, const struct block_tree *blocks,
                                  const struct block_record *block);

@@ -33,3 +33,12 @@ uintptr_t libc_find_end_of_finished_context(struct address_range stack, const uc
             return (uintptr_t)(word - 1);
     return 0;
 }
+
+bool libc_is_context_start(const struct memory_view *memory, uintptr_t address)
+{
+    const size_t size_bytes = strlen(PLATFORM_START_CONTEXT_CODE) + sizeof(uint32_t);
+    const char *code = memory_bytes(memory, address, size_bytes);
+
+    return code != NULL &&
+           memmem(code, size_bytes, PLATFORM_START_CONTEXT_CODE, strlen(PLATFORM_START_CONTEXT_CODE)) != NULL;
+}

@@ -5,12 +5,15 @@
 
 #include <ucontext.h>
 
-#include "platform/base/addresses.h"
+#include "common/memory_view.h"
 
 enum {
     /* makecontext puts uc_link at most this far below the top, and the outermost frame ends as near above it. */
     LIBC_CONTEXT_TOP_WORDS = 8
 };
+
+/* Whether `address`, in libc's code, is what a coroutine's function returns to. For any process. */
+bool libc_is_context_start(const struct memory_view *memory, uintptr_t address);
 
 /* If the coroutine on `stack` has returned from its function and gone on to `link`, gives the address below which its
  * frames lay. Otherwise 0. */

@@ -5,6 +5,7 @@
 
 #include <gnu/libc-version.h>
 #include <link.h>
+#include <pthread.h>
 
 #include "common/bounded_text.h"
 #include "platform/platform.h"
@@ -31,6 +32,30 @@ struct found_object {
 /* libc_malloc_debug.so defines its functions only in these versions, and not as the default ones that dlsym finds. */
 #define LIBC_MALLOC_VERSION PLATFORM_FIRST_GLIBC_VERSION
 #define LIBC_ALIGNED_ALLOC_VERSION "GLIBC_2.16"
+
+/* Before glibc 2.34, threads came from a library with this at the start of its name, and dlopen from another. libc had
+ * a dlopen for its own use. */
+#define LIBC_THREAD_LIBRARY "libpthread"
+#define LIBC_OWN_DLOPEN "__libc_dlopen_mode"
+
+/* Whether a thread holds one of the loader's locks, given the bytes of LIBC_LOADER_SYMBOL. No symbol says where they
+ * lie in it, but they are its only recursive mutexes. */
+static inline bool libc_is_loader_locked(const uintptr_t *state, size_t size_bytes)
+{
+    enum {
+        DEEPEST_RECURSION = 256
+    };
+    struct __pthread_mutex_s mutex;
+
+    for (size_t i = 0; i * WORD_BYTES + sizeof mutex <= size_bytes; i++) {
+        memcpy(&mutex, &state[i], sizeof mutex);
+        if (mutex.__kind == PTHREAD_MUTEX_RECURSIVE && mutex.__count - 1 < DEEPEST_RECURSION &&
+            (unsigned)mutex.__lock <= 2 && mutex.__nusers <= 1 && mutex.__list.__prev == NULL &&
+            mutex.__list.__next == NULL)
+            return true;
+    }
+    return false;
+}
 
 /* Before glibc 2.34, libc.so.6 was a link to a file such as libc-2.31.so. */
 static inline bool libc_is_its_file_name(const char *name)

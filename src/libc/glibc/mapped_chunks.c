@@ -4,12 +4,15 @@ enum {
     HUGE_PAGE_FLAG = 0x1 /* From glibc 2.43 on, in the word that gives a chunk's distance from its mapping's start. */
 };
 
-/* A part of struct malloc_par. */
+/* Two parts of struct malloc_par. The second follows the first, at the next word. */
 struct mapped_counts {
     int32_t count;
     int32_t limit;
     int32_t highest_count;
     int32_t has_fixed_threshold;
+};
+
+struct mapped_sizes {
     size_t bytes;
     size_t highest_bytes;
 };
@@ -74,20 +77,26 @@ uintptr_t mapped_chunk_try(struct libc_walk *walk, uintptr_t page, struct mapped
     return chunk.end;
 }
 
-/* The struct is static, so any place in libc's data that fits will do. The bytes are compared loosely, since glibc 2.43
- * miscounts them by 16 in realloc. */
+/* The bytes are compared loosely, since glibc 2.43 miscounts them by 16 in realloc. */
+static bool is_count_at(const struct memory_view *memory, uintptr_t place, struct mapped_total total)
+{
+    struct mapped_counts counts;
+    struct mapped_sizes sizes;
+
+    return memory_copy(memory, place, &counts, sizeof counts) && (size_t)counts.count == total.count &&
+           counts.highest_count >= counts.count && (uint32_t)counts.has_fixed_threshold <= 1 &&
+           memory_copy(memory, align_up(place + sizeof counts, WORD_BYTES), &sizes, sizeof sizes) &&
+           sizes.highest_bytes >= sizes.bytes && sizes.bytes >= total.bytes - total.count * GLIBC_CHUNK_HEADER_BYTES;
+}
+
+/* The struct is static, so any place in libc's data that fits will do. */
 bool mapped_chunks_agree(const struct libc_walk *walk, struct mapped_total total)
 {
     const struct address_range *data = walk->libc_data->items;
-    struct mapped_counts counts;
 
     for (size_t i = 0; i < walk->libc_data->count && total.count > 0; i++)
-        for (uintptr_t place = align_up(data[i].start, WORD_BYTES);
-             place + sizeof counts <= data[i].end && memory_copy(walk->memory, place, &counts, sizeof counts);
-             place += WORD_BYTES)
-            if ((size_t)counts.count == total.count && counts.highest_count >= counts.count &&
-                (uint32_t)counts.has_fixed_threshold <= 1 && counts.highest_bytes >= counts.bytes &&
-                counts.bytes >= total.bytes - total.count * GLIBC_CHUNK_HEADER_BYTES)
+        for (uintptr_t place = align_up(data[i].start, sizeof(int32_t)); place < data[i].end; place += sizeof(int32_t))
+            if (is_count_at(walk->memory, place, total))
                 return true;
     return total.count == 0;
 }

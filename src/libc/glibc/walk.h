@@ -15,6 +15,15 @@ bool libc_walk_heap(struct libc_walk *walk);
 #define LIBC_ALLOCATOR_SYMBOL "malloc_trim"
 bool libc_is_allocator_function(const char *name);
 
+/* The first malloc moves the break, which sets this variable. Tells a heap that is unused from one that we do not know.
+ */
+#define LIBC_BREAK_SYMBOL "__curbrk"
+
+static inline bool libc_is_break_untouched(const struct memory_view *memory, uintptr_t symbol)
+{
+    return symbol != 0 && memory_word(memory, symbol) == 0;
+}
+
 /* Whether a block reads as a thread's TLS vector (glibc's dtv), which the loader holds by a pointer past its start. */
 bool libc_is_tls_vector(const struct memory_view *memory, const struct block_record *block);
 

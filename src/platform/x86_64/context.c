@@ -12,10 +12,6 @@
 
 #include "platform/base/compiler.h"
 
-enum {
-    RESTART_UNLESS_HANDLED = 514, /* The kernel's ERESTARTNOHAND. */
-};
-
 /* The XSAVE area, in which the CPU saves its vector registers. Signal frames and ptrace both present it. */
 enum {
     XSAVE_LEAF = 0xd,
@@ -35,6 +31,7 @@ enum {
 enum {
     KERNEL_UCONTEXT_BYTES = 304,
     MOST_PADDING_BYTES = 80,
+    USER_CODE_SELECTOR = 0x33,
 };
 
 struct xsave_component {
@@ -188,6 +185,20 @@ size_t platform_signal_frame_gaps(const void *ucontext, bool keeps_scratch,
     return count + 1;
 }
 
+void platform_context_from_saved(struct platform_thread_context *context, const struct user_regs_struct *saved,
+                                 const char *vectors, size_t vector_bytes)
+{
+    context->registers =
+        (struct platform_registers){ { saved->rax, saved->rdx, saved->rcx, saved->rbx, saved->rsi, saved->rdi,
+                                       saved->rbp, saved->rsp, saved->r8, saved->r9, saved->r10, saved->r11, saved->r12,
+                                       saved->r13, saved->r14, saved->r15, saved->rip } };
+    context->thread_pointer = saved->fs_base;
+    context->in_system_call = (long)saved->orig_rax >= 0;
+    context->vector_count = 0;
+    if (vector_bytes == XSAVE_LEGACY_BYTES || vector_bytes >= XSAVE_LEGACY_BYTES + sizeof(uint64_t))
+        take_vectors(context, vectors, vector_bytes);
+}
+
 int platform_context_from_tracee(struct platform_thread_context *context, struct tracee thread)
 {
     struct user_regs_struct saved = { 0 };
@@ -197,18 +208,29 @@ int platform_context_from_tracee(struct platform_thread_context *context, struct
 
     if (result < 0)
         return (int)result;
-    context->registers =
-        (struct platform_registers){ { saved.rax, saved.rdx, saved.rcx, saved.rbx, saved.rsi, saved.rdi, saved.rbp,
-                                       saved.rsp, saved.r8, saved.r9, saved.r10, saved.r11, saved.r12, saved.r13,
-                                       saved.r14, saved.r15, saved.rip } };
-    context->thread_pointer = saved.fs_base;
-    context->in_system_call = (long)saved.orig_rax >= 0;
     if (thread.ptrace(PTRACE_GETREGSET, thread.id, NT_X86_XSTATE, (uintptr_t)&buffer) < 0) {
         buffer.iov_len = XSAVE_LEGACY_BYTES;
         result = thread.ptrace(PTRACE_GETFPREGS, thread.id, 0, (uintptr_t)area);
     }
-    take_vectors(context, area, buffer.iov_len);
+    platform_context_from_saved(context, &saved, area, buffer.iov_len);
     return (int)result;
+}
+
+/* Goes by the code segment's selector, and by the pointer to the XSAVE area, which closely follows the frame. A frame
+ * that has been returned from may show through a later one's uninitialised variables. But a handler runs with its
+ * signal blocked, so the thread's mask would then be no larger than the one in the frame. */
+bool platform_is_signal_frame(const uintptr_t *words, uintptr_t address, uint64_t blocked,
+                              struct platform_registers *interrupted)
+{
+    const ucontext_t *frame = (const ucontext_t *)words;
+
+    if ((uint16_t)frame->uc_mcontext.gregs[REG_CSGSFS] != USER_CODE_SELECTOR ||
+        (uintptr_t)frame->uc_mcontext.fpregs - (address + KERNEL_UCONTEXT_BYTES + sizeof(siginfo_t)) >
+            MOST_PADDING_BYTES ||
+        (blocked & ~words[offsetof(ucontext_t, uc_sigmask) / WORD_BYTES]) == 0)
+        return false;
+    platform_registers_from_signal(interrupted, frame);
+    return true;
 }
 
 bool platform_call_from_signal(const void *ucontext, struct platform_call *call)
@@ -243,20 +265,25 @@ uint64_t *platform_signal_saved_mask(void *ucontext)
     return (uint64_t *)&((ucontext_t *)ucontext)->uc_sigmask;
 }
 
+struct platform_call platform_call_from_saved(const struct user_regs_struct *saved)
+{
+    return (struct platform_call){
+        .number = (long)saved->orig_rax,
+        .arguments = { (long)saved->rdi, (long)saved->rsi, (long)saved->rdx, (long)saved->r10, (long)saved->r8,
+                       (long)saved->r9 },
+        .result = (long)saved->rax,
+        .stack_pointer = saved->rsp,
+        .return_address = saved->rip,
+    };
+}
+
 bool platform_call_from_tracee(struct tracee thread, struct platform_call *call)
 {
     struct user_regs_struct saved = { 0 };
 
     if (thread.ptrace(PTRACE_GETREGS, thread.id, 0, (uintptr_t)&saved) < 0)
         return false;
-    *call = (struct platform_call){
-        .number = (long)saved.orig_rax,
-        .arguments = { (long)saved.rdi, (long)saved.rsi, (long)saved.rdx, (long)saved.r10, (long)saved.r8,
-                       (long)saved.r9 },
-        .result = (long)saved.rax,
-        .stack_pointer = saved.rsp,
-        .return_address = saved.rip,
-    };
+    *call = platform_call_from_saved(&saved);
     return call->number >= 0;
 }
 

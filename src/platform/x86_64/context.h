@@ -4,6 +4,7 @@
 #define LEAKSCAN_PLATFORM_X86_64_CONTEXT_H
 
 #include <sys/types.h>
+#include <sys/user.h>
 
 #include "platform/x86_64/machine.h"
 
@@ -30,6 +31,20 @@ void platform_context_from_signal(struct platform_thread_context *context, const
  * registers and the red zone count as gaps too. Returns how many there are. */
 size_t platform_signal_frame_gaps(const void *ucontext, bool keeps_scratch,
                                   struct address_range gaps[PLATFORM_MOST_FRAME_GAPS]);
+/* Whether PLATFORM_SIGNAL_FRAME_WORDS words, which lie at `address` in a thread's stack, are the ucontext of a handler
+ * that is still running. `blocked` is the thread's signal mask. */
+bool platform_is_signal_frame(const uintptr_t *words, uintptr_t address, uint64_t blocked,
+                              struct platform_registers *interrupted);
+
+/* What the kernel leaves as the result of a call that it will make again, once the thread goes on. The program never
+ * sees these. They are its ERESTARTSYS, ERESTARTNOINTR, ERESTARTNOHAND and ERESTART_RESTARTBLOCK. */
+enum {
+    RESTART_IF_ASKED = 512,
+    RESTART_ALWAYS = 513,
+    RESTART_UNLESS_HANDLED = 514,
+    RESTART_FOR_TIME_LEFT = 516,
+};
+
 /* A system call that had just returned when a signal or tracing stopped its thread. */
 struct platform_call {
     long number; /* Or -1 if it is not known. */
@@ -44,6 +59,17 @@ bool platform_call_from_signal(const void *ucontext, struct platform_call *call)
 void platform_signal_repeat_call(void *ucontext, long number);
 void platform_signal_set_result(void *ucontext, long result);
 uint64_t *platform_signal_saved_mask(void *ucontext);
+
+static inline bool platform_will_restart(const struct platform_call *call)
+{
+    return call->number >= 0 && call->result <= -RESTART_IF_ASKED && call->result >= -RESTART_FOR_TIME_LEFT;
+}
+
+/* From the registers as ptrace and core files give them. `vectors` is the register set PLATFORM_VECTOR_NOTE, or
+ * NT_FPREGSET. The call's number is negative if the thread was in none. */
+void platform_context_from_saved(struct platform_thread_context *context, const struct user_regs_struct *saved,
+                                 const char *vectors, size_t vector_bytes);
+struct platform_call platform_call_from_saved(const struct user_regs_struct *saved);
 
 /* A thread that ptrace has stopped. platform_tracee() makes one. */
 struct tracee {

@@ -11,6 +11,9 @@
 #define PLATFORM_FIRST_GLIBC_VERSION "GLIBC_2.2.5"
 #define PLATFORM_LIBUNWIND "libunwind-x86_64.so.8"
 #define PLATFORM_ELF_MACHINE EM_X86_64
+#define PLATFORM_VECTOR_NOTE NT_X86_XSTATE
+/* The first instructions of glibc's __start_context, which may follow an endbr64. */
+#define PLATFORM_START_CONTEXT_CODE "\x48\x89\xdc\x48\x8b\x3c\x24"
 #define PLATFORM_AUDIT_ARCHITECTURE AUDIT_ARCH_X86_64
 
 enum {
@@ -28,6 +31,7 @@ enum {
     USUAL_SIGNAL_FRAME_BYTES = 3584, /* With AVX-512, for kernels that do not give AT_MINSIGSTKSZ. */
     PLATFORM_VECTOR_WORDS = 32 * 8,
     PLATFORM_MOST_FRAME_GAPS = 6,
+    PLATFORM_SIGNAL_FRAME_WORDS = 38,
 };
 
 /* DWARF's numbers, which libunwind uses too. */

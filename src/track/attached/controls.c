@@ -163,6 +163,7 @@ static long start(const struct link_map *libunwind, long num_callers, long scrub
     settings.options.num_callers = (int)lower_of(higher_of((uintptr_t)num_callers, 1), MOST_FRAMES);
     own_directory.num_callers = (uint64_t)settings.options.num_callers;
     dl_iterate_phdr(start_under_lock, &request);
+    controls->is_tracking = tracker.state == TRACKER_ON;
     return request.result;
 }
 
@@ -175,6 +176,7 @@ static void stop(void)
     atomic_compare_exchange_strong(&tracker.state, &state, TRACKER_OFF);
     tracker_forget_paths();
     forget_blocks();
+    controls->is_tracking = false;
 }
 
 static __attribute__((constructor)) void publish(void)

@@ -2,6 +2,7 @@
 
 #include <dlfcn.h>
 
+#include "libc/other_allocators.h"
 #include "track/entry/interpose.h"
 #include "track/program/dynamic_symbols.h"
 #include "track/program/linkage.h"
@@ -18,13 +19,10 @@ static bool is_allocator_prefixed(void)
            (dynamic_find_function(allocator.map, "mi_free") || dynamic_find_function(allocator.map, "tc_free"));
 }
 
-/* Whether the module imports mimalloc's or tcmalloc's own names. We only warn of those: they are too many to intercept,
- * and intercepting some would show us blocks without their frees. */
+/* Whether the module imports mimalloc's or tcmalloc's own names. */
 static bool calls_allocator_directly(const struct link_map *map)
 {
-    static const char *const prefixes[] = { "mi_malloc", "mi_zalloc",  "mi_calloc",   "mi_realloc", "mi_strdup",
-                                            "mi_new",    "mi_free",    "mi_heap_",    "tc_malloc",  "tc_calloc",
-                                            "tc_new",    "tc_realloc", "tc_memalign", "tc_free" };
+    static const char *const prefixes[] = { ALLOCATORS_OWN_PREFIXES };
     struct loaded_object object;
 
     if (!loaded_object_of_map(map, &object))

@@ -2,18 +2,7 @@
 
 #include <string.h>
 
-enum {
-    GNU_HASH_SEED = 5381,
-    GNU_HASH_FACTOR = 33
-};
-
-struct gnu_hash_table {
-    uint32_t bucket_count;
-    uint32_t first_symbol;
-    uint32_t filter_words;
-    uint32_t filter_shift;
-    uint64_t filter[];
-};
+#include "common/gnu_hash.h"
 
 struct old_hash_table {
     uint32_t bucket_count;
@@ -48,19 +37,15 @@ void *dynamic_address(const struct link_map *map, Elf64_Sxword tag)
 static struct index_range candidates(const struct link_map *map, const char *name)
 {
     const struct gnu_hash_table *table = dynamic_address(map, DT_GNU_HASH);
-    uint32_t hash = GNU_HASH_SEED;
 
     if (table == NULL || table->bucket_count == 0) {
         const struct old_hash_table *old_table = dynamic_address(map, DT_HASH);
 
         return (struct index_range){ 0, old_table != NULL ? old_table->symbol_count : 0 };
     }
-    for (const char *letter = name; *letter != '\0'; letter++)
-        hash = hash * GNU_HASH_FACTOR + (unsigned char)*letter;
-
-    const uint32_t *buckets = (const uint32_t *)(table->filter + table->filter_words);
+    const uint32_t *buckets = (const uint32_t *)((const uint64_t *)(table + 1) + table->filter_words);
     const uint32_t *chains = buckets + table->bucket_count;
-    const uint32_t first = buckets[hash % table->bucket_count];
+    const uint32_t first = buckets[gnu_hash_of(name) % table->bucket_count];
     uint32_t last = first;
 
     if (first == 0 || first < table->first_symbol)

@@ -1,7 +1,7 @@
 /* process_status: what /proc says of another process or thread: its status file, and its namespaces.
  * Context: ordinary process. */
-#ifndef LEAKSCAN_CLI_PROCESS_STATUS_H
-#define LEAKSCAN_CLI_PROCESS_STATUS_H
+#ifndef LEAKSCAN_OUTSIDE_PROCESS_PROCESS_STATUS_H
+#define LEAKSCAN_OUTSIDE_PROCESS_PROCESS_STATUS_H
 
 #include <stdbool.h>
 #include <stdint.h>
@@ -18,6 +18,9 @@ struct process_status {
     uint64_t caught;       /* SigCgt */
     uint64_t pending;      /* SigPnd, for the thread, and ShdPnd, for its process. */
     uint64_t capabilities; /* CapEff */
+    pid_t tracer;          /* TracerPid */
+    uint64_t private_kib;  /* RssAnon plus VmSwap */
+    bool has_shadow_stack; /* x86_Thread_features */
 };
 
 /* `id` is that of a process or of a thread. Returns false if the file cannot be read. */

@@ -1,4 +1,4 @@
-#include "cli/process_status.h"
+#include "outside/process/process_status.h"
 
 #include "common/bounded_text.h"
 #include "common/task_path.h"
@@ -30,6 +30,12 @@ bool process_status_read(pid_t id, struct process_status *status)
             status->process = (pid_t)strtol(value, NULL, 10);
         else if ((value = value_after(line, "PPid:")) != NULL)
             status->parent = (pid_t)strtol(value, NULL, 10);
+        else if ((value = value_after(line, "TracerPid:")) != NULL)
+            status->tracer = (pid_t)strtol(value, NULL, 10);
+        else if ((value = value_after(line, "RssAnon:")) != NULL || (value = value_after(line, "VmSwap:")) != NULL)
+            status->private_kib += strtoull(value, NULL, 10);
+        else if ((value = value_after(line, "x86_Thread_features:")) != NULL)
+            status->has_shadow_stack = strstr(value, "shstk") != NULL;
         else if ((value = value_after(line, "Threads:")) != NULL)
             status->thread_count = strtol(value, NULL, 10);
         else if ((value = value_after(line, "Seccomp:")) != NULL ||

@@ -1,0 +1,211 @@
+#include "listing/listing.h"
+
+#include "common/bounded_text.h"
+#include "listing/tracked_sites.h"
+
+enum {
+    /* A block of libc's is at most this much larger than was asked for, unless it has pages of its own. */
+    MOST_ROUNDING_BYTES = 48,
+};
+
+_Static_assert((int)LIBC_WALKED_SITE == (int)SITE_WITHOUT_STACK, "both mean that a block still needs a shape");
+
+static void warn_of_damage(struct listing *listing, const char *what, uintptr_t address, const char *consequence)
+{
+    char sentence[WARNING_BYTES];
+    struct bounded_text text = bounded_text_start(sentence, sizeof sentence);
+
+    bounded_text_add(&text, what);
+    bounded_text_add_address(&text, address);
+    bounded_text_add(&text, listing->words_in_hand->count > 0
+                                ? ", perhaps because a thread was inside malloc or free"
+                                : ", so it is corrupt or of a release that we do not know");
+    warnings_fail(listing->warnings, sentence, 0, consequence);
+}
+
+static void warn_of_problems(struct listing *listing, const struct libc_walk *walk)
+{
+    listing->is_heap_unsound = walk->problems != 0;
+    if (walk->problems & WALK_BROKEN_CHUNKS)
+        warn_of_damage(listing, "glibc's heap makes no sense near ", walk->broken_at,
+                       "the blocks from there on were not checked.");
+    else if (walk->problems & WALK_BROKEN_CACHE)
+        warn_of_damage(listing, "a list of freed blocks in glibc's heap breaks off at ", walk->broken_at,
+                       "some freed blocks may be reported as lost.");
+    if (walk->problems & WALK_UNKNOWN_CACHE)
+        warnings_fail(listing->warnings, "this glibc caches freed blocks as no release that leakscan knows", 0,
+                      "some of them may be reported as lost. Check for a newer leakscan.");
+    if (walk->problems & WALK_MAPPED_DIFFER)
+        warnings_fail(listing->warnings, "glibc's count of the blocks that have pages of their own differs from ours",
+                      0, "the largest blocks may be missed, or be no blocks at all.");
+}
+
+static enum listing_result walk_heap(struct listing *listing)
+{
+    const struct image *image = listing->image;
+    struct list thread_pointers = LIST_OF(uintptr_t, listing->allocate);
+    struct libc_walk walk = { .memory = &image->memory,
+                              .libc_data = &image->libc_data,
+                              .anonymous = listing->anonymous,
+                              .thread_pointers = &thread_pointers,
+                              .blocks = listing->tree,
+                              .heaps = LIST_OF(struct address_range, listing->allocate) };
+
+    for (const struct image_thread *thread = image->threads.items; thread < image_threads_end(image); thread++)
+        libc_walk_append(&walk, &thread_pointers, &thread->context->thread_pointer);
+    if (!libc_walk_heap(&walk))
+        return LISTING_NO_ARENA;
+    for (size_t i = 0; i < walk.heaps.count; i++)
+        site_table_append(&listing->table, &listing->table.heaps, (const struct address_range *)walk.heaps.items + i);
+    listing->walked_count = walk.block_count;
+    warn_of_problems(listing, &walk);
+    return walk.problems & WALK_OUT_OF_MEMORY ? LISTING_OUT_OF_MEMORY : LISTING_DONE;
+}
+
+/* Until the analysis begins, a block's mark holds the flags that its site is to have.
+ *
+ * The allocator knows a block by the address of its header, and may have taken a whole list of freed ones in hand. */
+static void mark_blocks_in_hand(struct listing *listing)
+{
+    struct block_record block;
+
+    for (size_t i = 0; i < listing->words_in_hand->count; i++) {
+        const uintptr_t word = ((const uintptr_t *)listing->words_in_hand->items)[i];
+
+        for (uintptr_t start = libc_block_in_hand(listing->tree, word);
+             start != 0 && block_tree_find_start(listing->tree, start, &block) && *block.mark == 0;
+             start = libc_next_cached_block(&listing->image->memory, listing->tree, &block))
+            *block.mark = SITE_IGNORED;
+    }
+}
+
+/* The loader aligns some blocks itself, and keeps only the aligned address, as for the tables of _dl_find_object. The
+ * first word there links to the next such block. */
+static void mark_blocks_of_loader(struct listing *listing)
+{
+    const struct memory_view *memory = &listing->image->memory;
+    struct block_record block;
+
+    for (uintptr_t place = align_up(listing->loader_data.start, WORD_BYTES); place < listing->loader_data.end;
+         place += WORD_BYTES)
+        for (uintptr_t word = memory_word(memory, place);
+             block_tree_find(listing->tree, word, &block) && word != block.start && *block.mark == 0;
+             word = memory_word(memory, word))
+            *block.mark = SITE_OF_LOADER;
+}
+
+static bool is_usable(const struct listing *listing, const struct block_record *record)
+{
+    const uint32_t site = record->site & ~SITE_WATCHED;
+
+    return site > SITE_WITHOUT_STACK && site < listing->tracked_site_count && record->size <= record->extent &&
+           (record->start | record->extent) >> ADDRESS_BITS == 0;
+}
+
+static void insert(struct listing *listing, struct block_record block, size_t footprint)
+{
+    block.site &= ~SITE_WATCHED;
+    listing->table.is_out_of_memory |= block_tree_insert(listing->tree, &block, footprint) < 0;
+}
+
+/* A record is stale if the allocator has no such block: the program has freed it through a pointer to `free` that it
+ * had saved before we came. */
+static void take_if_walked(void *context, const struct block_record *record)
+{
+    struct listing *listing = context;
+    struct block_record walked;
+
+    if (is_usable(listing, record) && block_tree_find_start(listing->tree, record->start, &walked) &&
+        *walked.mark == 0 && record->extent <= walked.extent &&
+        (record->extent == walked.extent ||
+         (record->extent == record->size && walked.extent - record->size < MOST_ROUNDING_BYTES)))
+        insert(listing, (struct block_record){ walked.start, record->size, walked.extent, record->site, NULL },
+               walked.extent + LIBC_BLOCK_GAP_BYTES);
+}
+
+/* new T[0] gives a pointer to the end of such a block, where these allocators start the next one. */
+static bool may_be_empty_array(const struct listing *listing, const struct block_record *record)
+{
+    const enum allocation_function function = block_source_site(&listing->source, record->site)->function;
+
+    return function >= FUNCTION_NEW && function <= FUNCTION_NEW_ARRAY_ALIGNED_NOTHROW && record->size == WORD_BYTES &&
+           memory_word(&listing->image->memory, record->start) == 0;
+}
+
+static void take_if_mapped(void *context, const struct block_record *record)
+{
+    struct listing *listing = context;
+    const struct address_range range = { record->start, record->start + higher_of(record->extent, 1) };
+
+    if (is_usable(listing, record) && memory_map_find(&listing->image->map, range.start) != NULL &&
+        memory_map_find(&listing->image->map, range.end - 1) != NULL && !may_be_empty_array(listing, record) &&
+        !block_tree_overlaps(listing->tree, range))
+        insert(listing, *record, record->extent);
+}
+
+static void give_shapes(struct listing *listing)
+{
+    struct block_cursor cursor;
+    struct block_record block;
+
+    block_cursor_start(&cursor, listing->tree, (struct address_range){ 0, UINTPTR_MAX }, false);
+    while (!listing->table.is_out_of_memory && block_cursor_next(&cursor, &block)) {
+        if (block.site != LIBC_WALKED_SITE)
+            continue;
+
+        struct block_shape shape = shape_of_block(listing->image, &block);
+
+        shape.flags |= *block.mark;
+        *block.mark = 0;
+        block_tree_set_site(&block, shapes_site_of(&listing->shapes, shape));
+    }
+}
+
+static void start_without_tracker(struct site_table *table)
+{
+    site_table_append(table, &table->frames, &(struct code_frame){ .return_address = 1, .module = NO_MODULE });
+    for (int number = SITE_NONE; number <= SITE_WITHOUT_STACK; number++)
+        site_table_add(table, (struct site){ 0 });
+}
+
+enum listing_result listing_make(struct listing *listing)
+{
+    struct site_table *table = &listing->table;
+    enum listing_result result = LISTING_DONE;
+
+    *table = site_table_start(listing->allocate);
+    listing->shapes = (struct shapes){ .image = listing->image, .table = table };
+    listing->tree = listing->allocate(NULL, 0, sizeof *listing->tree);
+    listing->source = (struct block_source){ .heap_blocks = listing->tree,
+                                             .has_ignored_blocks = listing->words_in_hand->count > 0,
+                                             .knows_allocators_memory = true,
+                                             .sites = &table->sites,
+                                             .frames = &table->frames,
+                                             .modules = &table->modules,
+                                             .entry_code = listing->tracked != NULL ? listing->tracked->entry_code : 0,
+                                             .shapes = &table->shapes,
+                                             .allocator_mappings = &table->heaps };
+    if (listing->tracked == NULL)
+        start_without_tracker(table);
+    else if (!tracked_sites_copy(&listing->image->memory, listing->tracked, table) && !table->is_out_of_memory)
+        return LISTING_DAMAGED_TABLES;
+    listing->tracked_site_count = table->sites.count;
+    if (listing->tree == NULL || table->is_out_of_memory)
+        return LISTING_OUT_OF_MEMORY;
+    if (listing->anonymous != NULL)
+        result = walk_heap(listing);
+    mark_blocks_in_hand(listing);
+    mark_blocks_of_loader(listing);
+    if (listing->tracked != NULL)
+        block_tree_visit_foreign(&listing->image->memory, listing->tracked->blocks,
+                                 listing->anonymous != NULL ? take_if_walked : take_if_mapped, listing);
+    give_shapes(listing);
+    return table->is_out_of_memory ? LISTING_OUT_OF_MEMORY : result;
+}
+
+void listing_end(struct listing *listing)
+{
+    if (listing->tree != NULL)
+        block_tree_destroy(listing->tree);
+    listing->tree = NULL;
+}

@@ -1,0 +1,226 @@
+#include "outside/dump/dump_image.h"
+
+#include <errno.h>
+
+#include "outside/dump/whereabouts.h"
+
+enum {
+    MOST_LIBC_DATA_BYTES = 16 << 20
+};
+
+static void append(struct dump_image *image, struct list *list, const void *items, size_t count)
+{
+    image->is_out_of_memory |= count > 0 && list_append(list, items, count) < 0;
+}
+
+static bool can_read(void *context, uintptr_t address)
+{
+    const struct memory_view *memory = &((const struct dump_image *)context)->runtime->memory;
+
+    return memory_can_read(memory, address);
+}
+
+static const void *bytes_of(void *context, struct address_range range)
+{
+    const struct memory_view *memory = &((const struct dump_image *)context)->runtime->memory;
+
+    return memory->bytes_of(memory->context, range);
+}
+
+static const void *first_readable(void *context, struct address_range wanted, struct address_range *part)
+{
+    const struct memory_view *memory = &((const struct dump_image *)context)->runtime->memory;
+
+    return memory->first_readable(memory->context, wanted, part);
+}
+
+static bool find_module(void *context, uintptr_t address, struct code_module *found)
+{
+    const struct dump_module *module =
+        dump_modules_at(&((const struct dump_image *)context)->runtime->modules, address);
+
+    if (module != NULL)
+        *found = module->facts;
+    return module != NULL;
+}
+
+static int fetch_stored(void *context, struct list *fetched)
+{
+    struct dump_image *image = context;
+    const int result = image->dump->fetch_stored(image->dump->source, image->dump, fetched);
+
+    image->image.map.stored.count = 0;
+    image->image.map.has_unread_pages = image->dump->map.has_unread_pages;
+    return result;
+}
+
+/* In a static program, libc's data is among the program's. */
+static void add_libc_data(struct dump_image *image)
+{
+    const struct dump_module *libc = image->runtime->libc != NULL ? image->runtime->libc : image->runtime->program;
+
+    for (size_t i = 0; libc != NULL && i < libc->segment_count; i++) {
+        const Elf64_Phdr *segment = &libc->segments[i];
+        const uintptr_t start = dump_module_range(libc, segment).start;
+        const struct address_range data =
+            range_overlap(libc->facts.span, (struct address_range){ start, start + segment->p_filesz });
+
+        if (segment->p_type == PT_LOAD && (segment->p_flags & PF_W) && data.end - data.start <= MOST_LIBC_DATA_BYTES)
+            append(image, &image->image.libc_data, &data, 1);
+        if (segment->p_type == PT_GNU_RELRO && image->runtime->libc == NULL)
+            image->image.layout.sealed_data = data;
+    }
+}
+
+static void add_our_memory(struct dump_image *image)
+{
+    const struct runtime *runtime = image->runtime;
+    struct address_range rest = runtime->directory.own_mappings, part;
+
+    if (runtime->directory_address == 0 || runtime->directory.version != DIRECTORY_VERSION ||
+        rest.start % WORD_BYTES != 0)
+        return;
+    for (const uint64_t *entries; rest.start < rest.end && (entries = first_readable(image, rest, &part)) != NULL;
+         rest.start = part.end) {
+        for (size_t i = 0; i < (part.end - part.start) / sizeof *entries; i++) {
+            const struct address_range mapping = platform_own_mapping_of(entries[i]);
+
+            append(image, &image->image.foreign_ranges, &mapping, entries[i] != 0);
+        }
+    }
+}
+
+/* A coroutine's or a handler's stack may be a local array, and the frames below it are then live. */
+static bool may_be_on_inner_stack(const struct runtime *runtime, const struct dump_thread *thread,
+                                  struct stack_top stack)
+{
+    struct platform_registers interrupted;
+
+    for (size_t position = 0; whereabouts_next_handler(thread, stack, &position, &interrupted);)
+        if (interrupted.value[REGISTER_SP] < stack.address)
+            return true;
+    for (size_t i = 0; i < stack.count; i++)
+        if (module_holds(runtime->libc != NULL ? runtime->libc : runtime->program, stack.words[i]) &&
+            libc_is_context_start(&runtime->memory, stack.words[i]))
+            return true;
+    return false;
+}
+
+static void add_thread(struct dump_image *image, const struct dump_thread *thread)
+{
+    const struct runtime *runtime = image->runtime;
+    const struct platform_thread_context *context = &thread->context;
+    const uintptr_t sp = align_down(context->registers.value[REGISTER_SP], WORD_BYTES);
+    struct image_thread described = { .id = thread->id, .context = context };
+    struct stack_top stack = { .address = sp };
+
+    if (libc_has_descriptor(&runtime->memory, context->thread_pointer)) {
+        described.stack = libc_thread_stack(&runtime->threads, &runtime->memory, context->thread_pointer);
+        described.storage = libc_thread_storage(&runtime->threads, context->thread_pointer);
+    }
+
+    const struct mapping *mapping = memory_map_find(&image->image.map, sp);
+    const uintptr_t end = mapping == NULL ? sp
+                          : range_contains(described.stack, sp)
+                              ? lower_of(described.stack.end, mapping->range.end)
+                              : lower_of(sp + STACK_TOP_WORDS * WORD_BYTES, mapping->range.end);
+
+    stack.words = memory_bytes(&runtime->memory, sp, end - sp);
+    stack.count = stack.words != NULL ? (end - sp) / WORD_BYTES : 0;
+    described.may_run_coroutine = stack.words == NULL || may_be_on_inner_stack(runtime, thread, stack);
+    append(image, &image->image.threads, &described, 1);
+    if (runtime->allocator == NULL && whereabouts_is_in_allocator(runtime, thread, stack)) {
+        append(image, &image->words_in_hand, context->registers.value, REGISTER_COUNT);
+        append(image, &image->words_in_hand, stack.words,
+               lower_of(stack.count, LIBC_ALLOCATOR_FRAMES_BYTES / WORD_BYTES));
+    }
+}
+
+static void add_ended_thread(void *context, const struct ended_thread *thread)
+{
+    struct dump_image *image = context;
+
+    append(image, &image->image.ended_threads, &(struct image_ended_thread){ .facts = *thread }, 1);
+}
+
+static bool is_anonymous(const struct mapping *mapping)
+{
+    return !(mapping->flags & MAPPING_SHARED) &&
+           (!(mapping->flags & MAPPING_OF_FILE) || starts_with(mapping->name, "/anon_hugepage"));
+}
+
+static void add_ended_threads(struct dump_image *image)
+{
+    const struct runtime *runtime = image->runtime;
+    const struct memory_map *map = &image->image.map;
+
+    if (libc_visit_ended_threads(&runtime->threads, &runtime->memory, add_ended_thread, image))
+        return;
+    for (const struct mapping *mapping = map->mappings.items; mapping < memory_map_end(map); mapping++)
+        if (is_anonymous(mapping) && (mapping->flags & MAPPING_WRITABLE))
+            libc_visit_ended_thread_below(&runtime->threads, &runtime->memory, mapping->range.end, add_ended_thread,
+                                          image);
+}
+
+/* No heap lies in a module, in the first thread's stack, or in our own memory. */
+static void add_anonymous(struct dump_image *image)
+{
+    const struct memory_map *map = &image->image.map;
+    struct list taken = LIST_OF(struct address_range, image->dump->allocate);
+
+    append(image, &taken, image->image.foreign_ranges.items, image->image.foreign_ranges.count);
+    append(image, &taken, &image->runtime->threads.first_stack, 1);
+    for (const struct dump_module *module = image->runtime->modules.items;
+         module < dump_modules_end(&image->runtime->modules); module++)
+        append(image, &taken, &module->facts.span, 1);
+    list_merge_ranges(&taken);
+
+    const struct address_range *holes = taken.items;
+
+    for (const struct mapping *mapping = map->mappings.items; mapping < memory_map_end(map); mapping++) {
+        struct address_range rest = mapping->range;
+        size_t next = list_count_up_to(&taken, rest.start);
+
+        if (next > 0)
+            rest.start = higher_of(rest.start, holes[next - 1].end);
+        for (; is_anonymous(mapping) && rest.start < rest.end; next++) {
+            const struct address_range hole =
+                next < taken.count ? holes[next] : (struct address_range){ rest.end, rest.end };
+
+            append(image, &image->anonymous, &(struct address_range){ rest.start, lower_of(hole.start, rest.end) }, 1);
+            rest.start = hole.end;
+        }
+    }
+    list_merge_ranges(&image->anonymous);
+}
+
+int dump_image_make(struct dump *dump, const struct runtime *runtime, struct dump_image *image)
+{
+    list_allocator *allocate = dump->allocate;
+
+    *image = (struct dump_image){ .image = { .memory = { image, runtime->memory.page_bytes, can_read, bytes_of,
+                                                         first_readable },
+                                             .map = dump->map,
+                                             .libc_data = LIST_OF(struct address_range, allocate),
+                                             .threads = LIST_OF(struct image_thread, allocate),
+                                             .ended_threads = LIST_OF(struct image_ended_thread, allocate),
+                                             .kernel_words = dump->kernel_words,
+                                             .foreign_ranges = LIST_OF(struct address_range, allocate),
+                                             .fetch_stored = fetch_stored,
+                                             .find_module = find_module },
+                                  .dump = dump,
+                                  .runtime = runtime,
+                                  .anonymous = LIST_OF(struct address_range, allocate),
+                                  .words_in_hand = LIST_OF(uintptr_t, allocate) };
+    if (runtime->libc != NULL)
+        image->image.layout.libc = runtime->libc->facts.span;
+    if (runtime->ours != NULL)
+        image->image.layout.library = runtime->ours->facts.span;
+    add_libc_data(image);
+    add_our_memory(image);
+    for (const struct dump_thread *thread = dump->threads.items; thread < dump_threads_end(dump); thread++)
+        add_thread(image, thread);
+    add_ended_threads(image);
+    add_anonymous(image);
+    return image->is_out_of_memory ? -ENOMEM : 0;
+}

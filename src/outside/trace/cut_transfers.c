@@ -1,0 +1,133 @@
+#include "outside/trace/cut_transfers.h"
+
+#include <fcntl.h>
+#include <stdlib.h>
+#include <sys/ptrace.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+
+#include "common/call_hint.h"
+#include "common/task_path.h"
+#include "outside/trace/detour_place.h"
+
+enum {
+    MOST_PIECES = 64, /* They go on the thread's stack, where no more room is certain than a signal would take. */
+    INFO_BYTES = 256,
+    LARGEST_TRANSFER_BYTES = 0x7ffff000, /* The kernel's MAX_RW_COUNT. */
+};
+
+/* What is put below the red zone. */
+struct rest {
+    struct rest_frame frame;
+    struct msghdr message;
+    struct iovec pieces[MOST_PIECES];
+};
+
+/* Whether a short count can only mean that the call was interrupted. To a file it means a full disk. */
+static bool would_have_waited(const struct target *target, const struct held_thread *thread, int descriptor)
+{
+    char path[TASK_PATH_BYTES], info[INFO_BYTES] = "";
+    struct bounded_text text = task_path(path, target->id, thread->id, "fdinfo/");
+    struct stat status;
+
+    bounded_text_add_number(&text, (uint64_t)descriptor);
+    platform_read_file(path, info, sizeof info);
+    text = task_path(path, target->id, thread->id, "fd/");
+    bounded_text_add_number(&text, (uint64_t)descriptor);
+
+    const char *flags = strstr(info, "flags:");
+
+    return flags != NULL && !(strtol(flags + strlen("flags:"), NULL, 8) & O_NONBLOCK) && stat(path, &status) == 0 &&
+           (S_ISSOCK(status.st_mode) || S_ISFIFO(status.st_mode) || S_ISCHR(status.st_mode));
+}
+
+/* Returns how many pieces are left, or 0 if they cannot be finished. */
+static size_t take_pieces(struct target *target, uintptr_t address, size_t count, size_t done_bytes, struct rest *rest)
+{
+    size_t kept = 0;
+
+    for (size_t i = 0; i < count; i++) {
+        struct iovec piece;
+
+        if (kept == MOST_PIECES ||
+            target_read(target, address + i * sizeof piece, &piece, sizeof piece) != sizeof piece)
+            return 0;
+
+        const size_t skipped = lower_of(done_bytes, piece.iov_len);
+
+        done_bytes -= skipped;
+        if (skipped < piece.iov_len)
+            rest->pieces[kept++] = (struct iovec){ (char *)piece.iov_base + skipped, piece.iov_len - skipped };
+    }
+    return kept;
+}
+
+static bool is_plain_send(long flags)
+{
+    return ((int)flags & ~(MSG_NOSIGNAL | MSG_MORE)) == 0;
+}
+
+/* A datagram is whole however short. So a receive counts only if the thread was seen asleep in it. */
+static bool was_waiting_for_all(const struct held_thread *thread, const struct platform_call *call)
+{
+    return (int)call->arguments[3] == MSG_WAITALL &&
+           call_hint_number(thread->call_hint, call->arguments, call->return_address) >= 0;
+}
+
+/* Changes the call's arguments to those for the rest, which will lie at `address`. Returns false if there is none. */
+static bool plan_rest(struct target *target, const struct held_thread *thread, struct platform_call *call,
+                      uintptr_t address, struct rest *rest)
+{
+    long *arguments = call->arguments;
+    struct msghdr *message = &rest->message;
+    const size_t done = (size_t)call->result;
+
+    if (call->number == SYS_write || (call->number == SYS_sendto && is_plain_send(arguments[3])) ||
+        (call->number == SYS_recvfrom && was_waiting_for_all(thread, call))) {
+        const size_t wanted = lower_of((size_t)arguments[2], LARGEST_TRANSFER_BYTES);
+
+        arguments[1] += (long)done;
+        arguments[2] = (long)(wanted - done);
+        return done < wanted;
+    }
+    if (call->number == SYS_writev) {
+        arguments[2] = (long)take_pieces(target, (uintptr_t)arguments[1], (size_t)arguments[2], done, rest);
+        arguments[1] = (long)(address + offsetof(struct rest, pieces));
+        return arguments[2] > 0;
+    }
+    if (call->number != SYS_sendmsg || !is_plain_send(arguments[2]) ||
+        target_read(target, (uintptr_t)arguments[1], message, sizeof *message) != sizeof *message)
+        return false;
+    *message = (struct msghdr){ .msg_iovlen =
+                                    take_pieces(target, (uintptr_t)message->msg_iov, message->msg_iovlen, done, rest),
+                                .msg_iov = (struct iovec *)(address + offsetof(struct rest, pieces)) };
+    arguments[1] = (long)(address + offsetof(struct rest, message));
+    return message->msg_iovlen > 0;
+}
+
+/* Code other than libc's may run on a stack with no room to spare, as Go's does. */
+void cut_transfers_finish(struct target *target, const struct runtime *runtime, struct held_thread *thread)
+{
+    struct platform_call call = platform_call_from_saved(&thread->registers);
+    const uintptr_t address = align_down(call.stack_pointer - RED_ZONE_BYTES - sizeof(struct rest), WORD_BYTES);
+    struct rest rest = { 0 };
+
+    if (thread->state != HOLD_STOPPED || thread->signal != 0 || thread->is_job_stopped || call.number < 0 ||
+        call.result <= 0 || !plan_rest(target, thread, &call, address, &rest) ||
+        !would_have_waited(target, thread, (int)call.arguments[0]))
+        return;
+
+    const uintptr_t code = detour_place_code(target, runtime, thread);
+    const bool is_in_libc =
+        module_holds(runtime->libc, call.return_address) || module_holds(runtime->thread_library, call.return_address);
+
+    if (code == 0 ||
+        !(is_in_libc || call.return_address - code < (uintptr_t)(platform_detour_code_end - platform_detour_code)))
+        return;
+
+    const struct user_regs_struct registers =
+        platform_begin_rest(&thread->registers, code, address, call.arguments, &rest.frame);
+
+    if (target_write(target, address, &rest, sizeof rest))
+        SYSCALL(ptrace, PTRACE_SETREGS, thread->id, 0, &registers);
+}

@@ -1,0 +1,122 @@
+#include "outside/trace/held_thread.h"
+
+#include <signal.h>
+#include <sys/ptrace.h>
+#include <sys/wait.h>
+
+#include "common/call_hint.h"
+
+#define LONGEST_NAP_NS (5 * NS_PER_MS)
+
+enum {
+    EVENT_SHIFT = 8,
+    CALL_STOP = SIGTRAP | 0x80, /* With PTRACE_O_TRACESYSGOOD. That is no signal, so none is sent if we die there. */
+    FEW_WORDS = 64,
+};
+
+void held_thread_interrupt(const struct held_thread *thread)
+{
+    SYSCALL(ptrace, PTRACE_INTERRUPT, thread->id);
+}
+
+int held_thread_seize(struct held_thread *thread, pid_t process, pid_t id)
+{
+    *thread = (struct held_thread){ .id = id, .call_hint = call_hint_for_thread(process, id) };
+
+    const long result = SYSCALL(ptrace, PTRACE_SEIZE, id, 0, PTRACE_O_TRACESYSGOOD);
+
+    if (result < 0)
+        thread->state = HOLD_GONE;
+    else
+        held_thread_interrupt(thread);
+    return (int)result;
+}
+
+/* Collecting a stop would make the kernel forget the signal that caused it. With WNOWAIT that signal is still delivered
+ * if we die. */
+static void look(struct held_thread *thread)
+{
+    siginfo_t news = { 0 };
+    const int result = waitid(P_PID, (id_t)thread->id, &news, WSTOPPED | WEXITED | WNOHANG | WNOWAIT | __WALL);
+
+    if (result == 0 && news.si_pid == 0)
+        return;
+    if (result < 0 || news.si_code != CLD_TRAPPED) {
+        thread->state = HOLD_GONE;
+        (void)waitpid(thread->id, NULL, WNOHANG | __WALL);
+        return;
+    }
+
+    const bool is_event = news.si_status >> EVENT_SHIFT != 0;
+
+    thread->state = HOLD_STOPPED;
+    thread->is_at_call = news.si_status == CALL_STOP;
+    thread->is_job_stopped = is_event && (uint8_t)news.si_status != SIGTRAP;
+    thread->signal = is_event || thread->is_at_call ? 0 : news.si_status;
+}
+
+bool held_thread_await(struct held_thread *thread, uint64_t deadline_ns)
+{
+    const signal_set wanted = signal_bit(SIGCHLD);
+
+    while (thread->state == HOLD_RUNNING) {
+        look(thread);
+        if (thread->state != HOLD_RUNNING)
+            break;
+
+        const uint64_t left_ns = platform_ns_until(deadline_ns, platform_monotonic_ns());
+        const struct timespec nap = platform_timespec(lower_of(left_ns, LONGEST_NAP_NS));
+
+        if (left_ns == 0)
+            return false;
+        SYSCALL(rt_sigtimedwait, &wanted, NULL, &nap, sizeof wanted);
+    }
+    return true;
+}
+
+/* The kernel restarts most calls after a stop, but a few, such as epoll_wait, fail with EINTR (signal(7)). close has
+ * let its descriptor go by then. */
+void held_thread_settle(struct held_thread *thread)
+{
+    struct platform_call call;
+
+    if (thread->state != HOLD_STOPPED)
+        return;
+    if (!thread->is_job_stopped && platform_call_from_tracee(platform_tracee(thread->id), &call) &&
+        call.result == -EINTR && call.number != SYS_close)
+        platform_tracing_repeat_call(platform_tracee(thread->id), -1);
+    if (SYSCALL(ptrace, PTRACE_GETREGS, thread->id, 0, &thread->registers) < 0)
+        thread->state = HOLD_GONE;
+}
+
+void held_thread_resume(struct held_thread *thread, int request)
+{
+    SYSCALL(ptrace, request, thread->id, 0, thread->signal);
+    thread->signal = 0;
+    thread->state = HOLD_RUNNING;
+}
+
+void held_thread_describe(const struct held_thread *thread, struct dump_thread *described)
+{
+    *described =
+        (struct dump_thread){ .id = (uint32_t)thread->id, .call = platform_call_from_saved(&thread->registers) };
+    platform_context_from_tracee(&described->context, platform_tracee(thread->id));
+    SYSCALL(ptrace, PTRACE_GETSIGMASK, thread->id, sizeof described->blocked_signals, &described->blocked_signals);
+}
+
+/* A thread that blocks no signal is in no handler, so little of its stack matters. */
+struct stack_top held_thread_read_stack(struct target *target, const struct dump_thread *described, uintptr_t *words)
+{
+    const uintptr_t sp = align_down(described->context.registers.value[REGISTER_SP], WORD_BYTES);
+    const size_t count = described->blocked_signals != 0 ? STACK_TOP_WORDS : FEW_WORDS;
+
+    return (struct stack_top){ sp, words, target_read(target, sp, words, count * WORD_BYTES) / WORD_BYTES };
+}
+
+/* A thread that has not stopped is let go by the kernel, as the tracer ends. */
+void held_thread_release(struct held_thread *thread)
+{
+    if (thread->state == HOLD_STOPPED)
+        SYSCALL(ptrace, PTRACE_DETACH, thread->id, 0, thread->signal);
+    thread->state = HOLD_GONE;
+}
