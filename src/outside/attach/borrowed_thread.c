@@ -51,7 +51,7 @@ static int try_thread(struct borrowed_thread *thread, const struct survey *surve
     if (!held_thread_await(&thread->held, platform_monotonic_ns() + STOP_PATIENCE_NS))
         return FAIL(failure, "thread %d of %s did not stop within 2 seconds. It may be stuck in the kernel; try again.",
                     id, target->subject);
-    held_thread_settle(&thread->held);
+    held_thread_settle(&thread->held, thread->runtime);
     if (target_is_there(target) && safe_point_holds(target, survey, &thread->held))
         return 1;
 

@@ -12,6 +12,7 @@ enum {
     /* Of a module's zero-initialised data. It may be huge, and reading a page that was never touched takes a page
      * fault. */
     MOST_BLANK_BYTES = 4 << 20,
+    MOST_STACK_BYTES = 256 << 10,
     PATIENCE_SECONDS = 30,
 };
 
@@ -114,6 +115,31 @@ static void rewrite_modules(struct rewrite *rewrite)
     }
 }
 
+/* A thread inside our library keeps the real addresses, as the library does. */
+static void rewrite_thread(struct rewrite *rewrite, struct held_thread *thread)
+{
+    const struct runtime *runtime = &rewrite->survey.runtime;
+    struct platform_thread_context context;
+    uintptr_t *words[REGISTER_COUNT], replacement;
+
+    platform_context_from_saved(&context, &thread->registers, NULL, 0);
+
+    const uintptr_t sp = context.registers.value[REGISTER_SP];
+    const struct address_range stack = runtime_stack_of(runtime, &context);
+
+    if (thread->state != HOLD_STOPPED || module_holds(runtime->ours, context.registers.value[REGISTER_IP]))
+        return;
+    if (range_contains(stack, sp))
+        rewrite_words(rewrite,
+                      (struct address_range){ sp - RED_ZONE_BYTES, lower_of(stack.end, sp + MOST_STACK_BYTES) });
+    for (size_t i = platform_general_registers(&thread->registers, words); i-- > 0;) {
+        if ((replacement = replacement_of(rewrite, *words[i])) != 0) {
+            *words[i] = replacement;
+            SYSCALL(ptrace, PTRACE_SETREGS, thread->id, 0, &thread->registers);
+        }
+    }
+}
+
 static int rewrite_while_still(struct rewrite *rewrite, const struct standstill *standstill, struct failure *failure)
 {
     struct target *target = rewrite->target;
@@ -133,6 +159,8 @@ static int rewrite_while_still(struct rewrite *rewrite, const struct standstill 
 
     store(rewrite, flag, false);
     rewrite_modules(rewrite);
+    for (struct held_thread *thread = standstill->threads.items; thread < standstill_threads_end(standstill); thread++)
+        rewrite_thread(rewrite, thread);
     if (rewrite->has_failed)
         return target_is_there(target) ? FAIL(failure, "cannot rewrite the import tables of %s.", target->subject)
                                        : target_fail_as_gone(target, failure);

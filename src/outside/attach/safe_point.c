@@ -54,10 +54,7 @@ static bool runs_own_code(const struct survey *survey, const struct dump_thread 
 {
     const struct runtime *runtime = &survey->runtime;
     const struct dump_module *module = dump_modules_at(&runtime->modules, thread->context.registers.value[REGISTER_IP]);
-    const struct address_range own =
-        range_contains(runtime->threads.first_stack, stack.address)
-            ? runtime->threads.first_stack
-            : libc_thread_stack(&runtime->threads, &runtime->memory, thread->context.thread_pointer);
+    const struct address_range own = runtime_stack_of(runtime, &thread->context);
 
     return module != NULL && module != runtime->loader && module != runtime->first_malloc &&
            module != runtime->allocator && strstr(module->facts.path, PRESENCE_MAPPING) == NULL &&
@@ -83,7 +80,7 @@ bool safe_point_holds(struct target *target, const struct survey *survey, const 
     if (self == 0 || self != thread.context.thread_pointer ||
         whereabouts_next_handler(&thread, stack, &position, &interrupted))
         return false;
-    if (module_holds(runtime->libc, instruction) || module_holds(runtime->thread_library, instruction))
+    if (runtime_is_libc(runtime, instruction))
         return sleeps_safely(runtime, &thread, stack) && !is_loader_busy(target, runtime);
     return runs_own_code(survey, &thread, stack) && !may_be_in_sequence(target, held) &&
            !is_loader_busy(target, runtime);

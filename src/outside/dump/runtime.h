@@ -38,6 +38,20 @@ static inline bool module_holds(const struct dump_module *module, uintptr_t addr
     return module != NULL && range_contains(module->facts.span, address);
 }
 
+static inline bool runtime_is_libc(const struct runtime *runtime, uintptr_t address)
+{
+    return module_holds(runtime->libc, address) || module_holds(runtime->thread_library, address);
+}
+
+/* The stack that a thread was given, or an empty range. For a runtime whose dump has no threads. */
+static inline struct address_range runtime_stack_of(const struct runtime *runtime,
+                                                    const struct platform_thread_context *context)
+{
+    return range_contains(runtime->threads.first_stack, context->registers.value[REGISTER_SP])
+               ? runtime->threads.first_stack
+               : libc_thread_stack(&runtime->threads, &runtime->memory, context->thread_pointer);
+}
+
 /* Whether `leakscan attach` has loaded its library, and whether it is in use. */
 static inline bool runtime_has_controls(const struct runtime *runtime)
 {

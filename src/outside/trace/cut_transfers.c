@@ -67,11 +67,10 @@ static bool is_plain_send(long flags)
     return ((int)flags & ~(MSG_NOSIGNAL | MSG_MORE)) == 0;
 }
 
-/* A datagram is whole however short. So a receive counts only if the thread was seen asleep in it. */
-static bool was_waiting_for_all(const struct held_thread *thread, const struct platform_call *call)
+/* A short count may also mean a datagram, or the end of a file. Then the thread would not have been asleep. */
+static bool was_asleep_in(const struct held_thread *thread, const struct platform_call *call)
 {
-    return (int)call->arguments[3] == MSG_WAITALL &&
-           call_hint_number(thread->call_hint, call->arguments, call->return_address) >= 0;
+    return call_hint_number(thread->call_hint, call->arguments, call->return_address) >= 0;
 }
 
 /* Changes the call's arguments to those for the rest, which will lie at `address`. Returns false if there is none. */
@@ -83,12 +82,16 @@ static bool plan_rest(struct target *target, const struct held_thread *thread, s
     const size_t done = (size_t)call->result;
 
     if (call->number == SYS_write || (call->number == SYS_sendto && is_plain_send(arguments[3])) ||
-        (call->number == SYS_recvfrom && was_waiting_for_all(thread, call))) {
+        (call->number == SYS_recvfrom && (int)arguments[3] == MSG_WAITALL && was_asleep_in(thread, call))) {
         const size_t wanted = lower_of((size_t)arguments[2], LARGEST_TRANSFER_BYTES);
 
         arguments[1] += (long)done;
         arguments[2] = (long)(wanted - done);
         return done < wanted;
+    }
+    if (call->number == SYS_sendfile && was_asleep_in(thread, call)) {
+        arguments[3] = (long)(lower_of((size_t)arguments[3], LARGEST_TRANSFER_BYTES) - done);
+        return arguments[3] > 0;
     }
     if (call->number == SYS_writev) {
         arguments[2] = (long)take_pieces(target, (uintptr_t)arguments[1], (size_t)arguments[2], done, rest);
@@ -118,11 +121,9 @@ void cut_transfers_finish(struct target *target, const struct runtime *runtime, 
         return;
 
     const uintptr_t code = detour_place_code(target, runtime, thread);
-    const bool is_in_libc =
-        module_holds(runtime->libc, call.return_address) || module_holds(runtime->thread_library, call.return_address);
 
-    if (code == 0 ||
-        !(is_in_libc || call.return_address - code < (uintptr_t)(platform_detour_code_end - platform_detour_code)))
+    if (code == 0 || !(runtime_is_libc(runtime, call.return_address) ||
+                       call.return_address - code < (uintptr_t)(platform_detour_code_end - platform_detour_code)))
         return;
 
     const struct user_regs_struct registers =

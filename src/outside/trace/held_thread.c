@@ -5,6 +5,7 @@
 #include <sys/wait.h>
 
 #include "common/call_hint.h"
+#include "outside/trace/timeouts.h"
 
 #define LONGEST_NAP_NS (5 * NS_PER_MS)
 
@@ -76,15 +77,18 @@ bool held_thread_await(struct held_thread *thread, uint64_t deadline_ns)
 
 /* The kernel restarts most calls after a stop, but a few, such as epoll_wait, fail with EINTR (signal(7)). close has
  * let its descriptor go by then. */
-void held_thread_settle(struct held_thread *thread)
+void held_thread_settle(struct held_thread *thread, const struct runtime *runtime)
 {
     struct platform_call call;
 
     if (thread->state != HOLD_STOPPED)
         return;
     if (!thread->is_job_stopped && platform_call_from_tracee(platform_tracee(thread->id), &call) &&
-        call.result == -EINTR && call.number != SYS_close)
+        call.result == -EINTR && call.number != SYS_close) {
         platform_tracing_repeat_call(platform_tracee(thread->id), -1);
+        if (runtime_is_libc(runtime, call.return_address))
+            timeouts_keep(thread->id, &call);
+    }
     if (SYSCALL(ptrace, PTRACE_GETREGS, thread->id, 0, &thread->registers) < 0)
         thread->state = HOLD_GONE;
 }

@@ -31,7 +31,7 @@ int held_thread_seize(struct held_thread *thread, pid_t process, pid_t id);
 bool held_thread_await(struct held_thread *thread, uint64_t deadline_ns);
 
 /* After the stop that we have asked for: reads the registers, and mends a wait that the stop has ended with EINTR. */
-void held_thread_settle(struct held_thread *thread);
+void held_thread_settle(struct held_thread *thread, const struct runtime *runtime);
 
 /* `request` is PTRACE_CONT or PTRACE_SYSCALL. */
 void held_thread_resume(struct held_thread *thread, int request);

@@ -61,7 +61,7 @@ static int await_all(struct standstill *standstill, struct failure *failure)
                 break;
             }
         }
-        held_thread_settle(thread);
+        held_thread_settle(thread, standstill->runtime);
     }
     return result;
 }

@@ -292,5 +292,14 @@ void platform_tracing_repeat_call(struct tracee thread, long timeout_ms)
     thread.ptrace(PTRACE_POKEUSER, thread.id, offsetof(struct user_regs_struct, rax),
                   (uintptr_t)-RESTART_UNLESS_HANDLED);
     if (timeout_ms >= 0)
-        thread.ptrace(PTRACE_POKEUSER, thread.id, offsetof(struct user_regs_struct, r10), (uintptr_t)timeout_ms);
+        platform_tracing_set_argument(thread, 3, (uintptr_t)timeout_ms);
+}
+
+void platform_tracing_set_argument(struct tracee thread, size_t index, uintptr_t value)
+{
+    static const size_t offsets[] = { offsetof(struct user_regs_struct, rdi), offsetof(struct user_regs_struct, rsi),
+                                      offsetof(struct user_regs_struct, rdx), offsetof(struct user_regs_struct, r10),
+                                      offsetof(struct user_regs_struct, r8),  offsetof(struct user_regs_struct, r9) };
+
+    thread.ptrace(PTRACE_POKEUSER, thread.id, offsets[index], value);
 }

@@ -85,4 +85,7 @@ bool platform_call_from_tracee(struct tracee thread, struct platform_call *call)
  * EINTR if a handler runs first. A `timeout_ms` of 0 or more replaces the fourth argument. */
 void platform_tracing_repeat_call(struct tracee thread, long timeout_ms);
 
+/* Changes an argument of the call that the thread is in. They count from 0. */
+void platform_tracing_set_argument(struct tracee thread, size_t index, uintptr_t value);
+
 #endif

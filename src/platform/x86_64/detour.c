@@ -60,6 +60,15 @@ bool platform_is_call_over(const struct user_regs_struct *now, uintptr_t code)
     return now->rip - code == (uintptr_t)(platform_detour_call_over - platform_detour_code);
 }
 
+size_t platform_general_registers(struct user_regs_struct *saved, uintptr_t *words[REGISTER_COUNT])
+{
+    const size_t count = offsetof(struct user_regs_struct, orig_rax) / WORD_BYTES;
+
+    for (size_t i = 0; i < count; i++)
+        words[i] = (uintptr_t *)saved + i;
+    return count;
+}
+
 struct user_regs_struct platform_begin_rest(const struct user_regs_struct *saved, uintptr_t code, uintptr_t address,
                                             const long arguments[6], struct rest_frame *frame)
 {

@@ -38,6 +38,9 @@ struct user_regs_struct platform_begin_call(const struct user_regs_struct *saved
  * registers back itself, and the kernel deals with an interrupted call exactly as it would have. */
 bool platform_is_call_over(const struct user_regs_struct *now, uintptr_t code);
 
+/* Points to those of the saved registers that hold data, and returns how many there are. */
+size_t platform_general_registers(struct user_regs_struct *saved, uintptr_t *words[REGISTER_COUNT]);
+
 /* For the rest of a system call that has done a part of its work: makes it again with other arguments, and adds what
  * that gives to the result. */
 struct rest_frame {

@@ -9,6 +9,7 @@ PROGRAMS_DIR = SOURCE_DIR / "tests/programs"
 BUILD_DIR = Path(os.environ.get("LEAKSCAN_BUILD_DIR", SOURCE_DIR / ".build")).resolve()
 COMMAND = BUILD_DIR / "src/leakscan"
 LIBRARY = BUILD_DIR / "src/libleakscan.so"
+ATTACHED_LIBRARY = BUILD_DIR / "src/libleakscan-attach.so"
 
 # The system's directories come first, since version managers put shell scripts in front of packaged programs.
 SEARCH_PATH = "/usr/bin:/usr/sbin:/bin:/sbin:" + os.environ.get("PATH", "/usr/local/bin")

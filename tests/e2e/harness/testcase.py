@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .compiler import OTHER_LIBC
-from .paths import COMMAND, LIBRARY, find_library, find_program
+from .paths import ATTACHED_LIBRARY, COMMAND, LIBRARY, find_library, find_program
 from .processes import Argument, Outcome, Process, execute, launched, preloaded, wait_until
 from .reports import Report, parse_json, parse_text
 
@@ -83,6 +83,7 @@ class EndToEndTest(unittest.TestCase):
         Returns the library's new path."""
         self.directory.chmod(0o777)
         shutil.copy(COMMAND, self.directory)
+        shutil.copy(ATTACHED_LIBRARY, self.directory)
         return Path(shutil.copy(LIBRARY, self.directory))
 
     def watch(self, command: Sequence[Argument], options: str = "", *, status: int = 0,
