@@ -1,7 +1,8 @@
-/* hooks: points a process's calls of the allocator at the attached library, and back. Two kinds of word change: the
- * allocator's dynamic symbols, by which later lookups go, and each word in a module's data that holds the address of
- * one of those functions. The second covers the import tables, and also the pointers that libraries keep to malloc and
- * free. Context: ordinary process, and the tracer. */
+/* hooks: points a process's calls of the allocator at the attached library, and back. It changes the allocator's
+ * dynamic symbols, by which later lookups go, and each word that holds the address of one of those functions in a
+ * module's data, on a stack or in a register. That covers the import tables, and also the pointers that libraries keep
+ * to malloc and free, so that those still compare equal to the functions. The heap is too large to search. Context:
+ * ordinary process, and the tracer. */
 #ifndef LEAKSCAN_OUTSIDE_ATTACH_HOOKS_H
 #define LEAKSCAN_OUTSIDE_ATTACH_HOOKS_H
 

@@ -6,6 +6,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#define TIME_TO_END_NS (50 * NS_PER_MS)
+
 enum {
     STACK_BYTES = 1 << 20,
     FIRST_PATIENCE_SECONDS = 5
@@ -68,9 +70,13 @@ int tracer_run(struct target *target, int (*work)(void *argument, struct failure
     if (tracer < 0)
         return FAIL(failure, "cannot start a process to trace %s (%s). Check the process limit.", target->subject,
                     strerror(error));
-    if (job.is_done)
-        return job.result;
-    return target_is_there(target)
-               ? FAIL(failure, "tracing %s took too long or was killed, and it was let go. Try again.", target->subject)
-               : target_fail_as_gone(target, failure);
+    if (job.is_done && job.result == 0)
+        return 0;
+    /* Any step fails if the process is being killed, and that shows a moment later. */
+    platform_sleep(TIME_TO_END_NS);
+    if (!target_is_there(target))
+        return target_fail_as_gone(target, failure);
+    return job.is_done ? job.result
+                       : FAIL(failure, "tracing %s took too long or was killed, and it was let go. Try again.",
+                              target->subject);
 }
