@@ -7,10 +7,11 @@ import subprocess
 from pathlib import Path
 
 from harness import (COMMAND, FOUND_LEAKS, NOBODY, build, find_library, launched, needs_libraries, needs_programs,
-                     needs_root, preloaded, scaled, wait_until)
+                     needs_root, parse_json, preloaded, scaled, wait_until)
 from test_live_scans import SOCKET_WAITS, WAITS
 from unwatched import ALLOCATORS, EARLY_BYTES, LOST_BYTES, UnwatchedTest, status_of
 
+SYS_IOCTL, SYS_PROCESS_VM_READV = 16, 310
 # Those whose timeout a stop starts again in full are in SOCKET_WAITS.
 KEPT_WAITS = (*WAITS, "semtimedop", "raw_futex", "raw_nanosleep", "own_nanosleep", "own_poll", "own_futex",
               "partial_write", "partial_writev", "partial_recv", "partial_sendfile")
@@ -39,6 +40,14 @@ class OutsideTest(UnwatchedTest):
     def test_pointers_in_the_kernel_in_shared_memory_and_in_files_count(self):
         service = self.start_service("held_by_the_kernel_and_by_mappings")
         self.assert_totals(self.scan(service.pid, "--outside"), definite=(EARLY_BYTES, 1))
+
+    def test_without_the_quick_ways_to_find_and_copy_pages(self):
+        service = self.start_service("idle")
+        for number in (SYS_IOCTL, SYS_PROCESS_VM_READV):
+            with self.subTest(number):
+                command = launched("scan", "--outside", "--format=json", service.pid)
+                outcome = self.succeed([build("unwatched.cc"), "without_a_call", number, *command])
+                self.assert_totals(parse_json(outcome.stdout), definite=(EARLY_BYTES, 1))
 
     def test_tables_of_a_preloaded_library_are_no_roots(self):
         service = self.start_service("idle", environment=preloaded(""))

@@ -372,3 +372,11 @@ SCENARIO(starts_and_ends_threads)
     serve();
     join_thread(starter);
 }
+
+/* Runs a command on what seems a kernel without one system call. */
+SCENARIO(without_a_call)
+{
+    filter_call((unsigned)strtol(scenario_arguments[0], nullptr, 10), SECCOMP_RET_ERRNO | ENOSYS, 0);
+    execv(scenario_arguments[1], scenario_arguments + 1);
+    REQUIRE(false);
+}

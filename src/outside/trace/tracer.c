@@ -59,13 +59,15 @@ int tracer_run(struct target *target, int (*work)(void *argument, struct failure
         return FAIL(failure, "out of memory.");
     command_id = getpid();
 
+    /* The tracer uses our thread-local storage. So until it ends we make only raw calls, as the handler for progress
+     * does. */
     const signal_set mask = platform_set_signal_mask(ALL_SIGNALS);
-    const pid_t tracer = clone(work_in_tracer, stack + STACK_BYTES, CLONE_VM | CLONE_VFORK | CLONE_FILES, &job);
-    const int error = errno;
+    const pid_t tracer = clone(work_in_tracer, stack + STACK_BYTES, CLONE_VM | CLONE_FILES, &job);
+    const int error = tracer < 0 ? errno : 0;
 
-    if (tracer > 0)
-        (void)waitpid(tracer, NULL, __WALL);
     platform_set_signal_mask(mask);
+    while (tracer > 0 && SYSCALL(wait4, tracer, NULL, __WALL) == -EINTR)
+        continue;
     (void)munmap(stack, STACK_BYTES);
     if (tracer < 0)
         return FAIL(failure, "cannot start a process to trace %s (%s). Check the process limit.", target->subject,
