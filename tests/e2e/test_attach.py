@@ -193,7 +193,8 @@ class OtherAllocatorsTest(UnwatchedTest):
     def test_operators_throw_and_their_blocks_outlive_the_attach(self):
         for name in ("", *ALLOCATORS[:2]):
             with self.subTest(name):
-                environment = {"LD_PRELOAD": name and find_library(name), "TCMALLOC_LARGE_ALLOC_REPORT_THRESHOLD": 1 << 62}
+                environment = {"LD_PRELOAD": name and find_library(name),
+                               "TCMALLOC_LARGE_ALLOC_REPORT_THRESHOLD": 1 << 62}
                 service = self.start_service("uses_operators", environment=environment)
                 self.request(service)
                 self.attach(service.pid)
@@ -258,7 +259,8 @@ class StressTest(UnwatchedTest):
         commands = [self.start(launched(*arguments, service.pid))
                     for arguments in (["attach"], ["scan", "--outside"], ["attach"], ["attach"])]
         self.assertEqual([command.finish().status for command in commands], [0] * 4)
-        self.assertEqual(len(re.findall(r"r-xp.*libleakscan-attach\.so", Path(f"/proc/{service.pid}/maps").read_text())), 1)
+        maps = Path(f"/proc/{service.pid}/maps").read_text()
+        self.assertEqual(len(re.findall(r"r-xp.*libleakscan-attach\.so", maps)), 1)
         self.assert_finishes(service)
 
 
@@ -286,7 +288,8 @@ class SandboxTest(UnwatchedTest):
         root = self.directory / "root"
         (root / "proc").mkdir(parents=True)
         script = 'mount -o bind,ro "$1" "$1" && mount -t proc proc "$1/proc" && exec "$0" in_another_root "$1"'
-        service = self.start(["unshare", "--mount", "--pid", "--net", "--fork", "sh", "-c", script, build("unwatched.cc"), root])
+        service = self.start(["unshare", "--mount", "--pid", "--net", "--fork", "sh", "-c", script,
+                              build("unwatched.cc"), root])
         self.assertEqual(service.read_line(), "ready")
         self.assert_attaches(service, int(Path(f"/proc/{service.pid}/task/{service.pid}/children").read_text()))
 
