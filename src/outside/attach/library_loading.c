@@ -104,8 +104,10 @@ static int load_through_memfd(struct load *load, struct failure *failure)
         return -EINVAL;
     if (call.result < 0)
         return 0;
-    for (size_t bit = 0; bit < SPELLING_BITS; bit++)
-        memcpy(spelling + 2 * bit, load->serial >> bit & 1 ? "./" : "//", 2);
+    for (size_t bit = 0; bit < SPELLING_BITS; bit++) {
+        spelling[2 * bit] = load->serial >> bit & 1 ? '.' : '/';
+        spelling[2 * bit + 1] = '/';
+    }
     (void)snprintf(path, sizeof path, DESCRIPTOR_PATH, spelling, call.result);
     if (fill_memfd(load, call.result) && call_dlopen(load, path, failure) < 0)
         return -EINVAL;

@@ -141,6 +141,8 @@ int later_pages_fetch(void *target, struct dump *dump, struct list *fetched)
         const struct address_range range = ((const struct address_range *)dump->map.stored.items)[i];
         const struct mapping *mapping = memory_map_find(&dump->map, range.start);
 
+        if (mapping == NULL)
+            continue;
         if (mapping != opened && file >= 0)
             (void)close(file);
         if (mapping != opened)
