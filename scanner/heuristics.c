@@ -9,7 +9,6 @@ enum {
     VTABLE_WORDS_READ = 21,
     VTABLE_FUNCTIONS_NEEDED = 2,
     MOST_ROUNDING_BYTES = 32,
-    SMALLEST_MAPPED_BYTES = 64 << 10,
 };
 
 /* A word that cannot be read is given as 0, which satisfies no heuristic. */
@@ -53,12 +52,18 @@ bool heuristics_is_empty_array(const struct scan_heap *heap, const struct scan_b
 }
 
 /* How many bytes fewer than its size the program may have asked for. An allocator rounds a size up, may throw in a rest
- * that is too small for a block, and gives a large block whole pages. */
+ * that is too small for a block, and gives a large block whole pages. What counts as large is a setting, so this
+ * goes by whether the block ends with a page, give or take a word. */
 static size_t slack_of(const struct scan_heap *heap, const struct scan_block *block)
 {
     if (!(heap->traits(heap->context, block->site) & TRAIT_SIZE_IS_ROUNDED))
         return 0;
-    return block->size < SMALLEST_MAPPED_BYTES ? MOST_ROUNDING_BYTES : heap->memory.page_bytes + MOST_ROUNDING_BYTES;
+
+    const size_t page_bytes = heap->memory.page_bytes;
+    const bool has_whole_pages =
+        block->size + MOST_ROUNDING_BYTES >= page_bytes && (block->start + block->size + WORD) % page_bytes <= WORD;
+
+    return has_whole_pages ? page_bytes + MOST_ROUNDING_BYTES : MOST_ROUNDING_BYTES;
 }
 
 /* Whether what follows a header can have been asked for as `size_bytes`. */
