@@ -1,6 +1,7 @@
 #include "libc/glibc/mapped_chunks.h"
 
 enum {
+    USUAL_MAPPED_LIMIT = 65536, /* DEFAULT_MMAP_MAX */
     HUGE_PAGE_FLAG = 0x1 /* From glibc 2.43 on, in the word that gives a chunk's distance from its mapping's start. */
 };
 
@@ -40,7 +41,7 @@ static struct mapped_chunk read_chunk(const struct memory_view *memory, uintptr_
 }
 
 /* Returns the end of `wanted` if there is none. */
-static uintptr_t first_word_in_use(const struct memory_view *memory, struct address_range wanted)
+static uintptr_t first_word_in_use(const struct memory_view *memory, struct address_range wanted, uintptr_t fill)
 {
     struct address_range part;
 
@@ -48,12 +49,13 @@ static uintptr_t first_word_in_use(const struct memory_view *memory, struct addr
          wanted.start < wanted.end && (words = memory->first_readable(memory->context, wanted, &part)) != NULL;
          wanted.start = part.end)
         for (size_t i = 0; i < (part.end - part.start) / WORD_BYTES; i++)
-            if (words[i] != 0)
+            if (words[i] != 0 && words[i] != fill)
                 return part.start + i * WORD_BYTES;
     return wanted.end;
 }
 
-/* memalign writes a second header further in, with only zeros before it, and leaves the first to go stale. */
+/* memalign writes a second header further in, and leaves the first to go stale. Between the two lie only zeros, or the
+ * byte with which malloc fills new blocks (M_PERTURB). */
 uintptr_t mapped_chunk_try(struct libc_walk *walk, uintptr_t page, struct mapped_total *total)
 {
     const struct memory_view *memory = walk->memory;
@@ -63,8 +65,10 @@ uintptr_t mapped_chunk_try(struct libc_walk *walk, uintptr_t page, struct mapped
         return page;
 
     const uintptr_t limit = libc_walk_anonymous_at(walk, page).end;
+    const uintptr_t fill =
+        (memory_word(memory, page + GLIBC_CHUNK_HEADER_BYTES) & UINT8_MAX) * (UINTPTR_MAX / UINT8_MAX);
     const uintptr_t used = first_word_in_use(
-        memory, (struct address_range){ page + GLIBC_CHUNK_HEADER_BYTES, lower_of(chunk.end, limit) });
+        memory, (struct address_range){ page + GLIBC_CHUNK_HEADER_BYTES, lower_of(chunk.end, limit) }, fill);
     const struct mapped_chunk aligned = read_chunk(memory, page, align_down(used, GLIBC_CHUNK_HEADER_BYTES) - page);
 
     if (aligned.start != 0)
@@ -77,26 +81,37 @@ uintptr_t mapped_chunk_try(struct libc_walk *walk, uintptr_t page, struct mapped
     return chunk.end;
 }
 
-/* The bytes are compared loosely, since glibc 2.43 miscounts them by 16 in realloc. */
-static bool is_count_at(const struct memory_view *memory, uintptr_t place, struct mapped_total total)
+/* Returns whether the words at `place` can be those parts of struct malloc_par. */
+static bool read_counts(const struct memory_view *memory, uintptr_t place, struct mapped_counts *counts,
+                        struct mapped_sizes *sizes)
 {
-    struct mapped_counts counts;
-    struct mapped_sizes sizes;
-
-    return memory_copy(memory, place, &counts, sizeof counts) && (size_t)counts.count == total.count &&
-           counts.highest_count >= counts.count && (uint32_t)counts.has_fixed_threshold <= 1 &&
-           memory_copy(memory, align_up(place + sizeof counts, WORD_BYTES), &sizes, sizeof sizes) &&
-           sizes.highest_bytes >= sizes.bytes && sizes.bytes >= total.bytes - total.count * GLIBC_CHUNK_HEADER_BYTES;
+    return memory_copy(memory, place, counts, sizeof *counts) && counts->count > 0 &&
+           counts->highest_count >= counts->count && (uint32_t)counts->has_fixed_threshold <= 1 &&
+           memory_copy(memory, align_up(place + sizeof *counts, WORD_BYTES), sizes, sizeof *sizes) &&
+           sizes->highest_bytes >= sizes->bytes;
 }
 
-/* The struct is static, so any place in libc's data that fits will do. */
+/* The struct is static, so any place in libc's data that fits will do. Counts of zero would fit in many places, so if
+ * we have found no chunk, the search is for a place that contradicts us. The bytes are compared loosely, since glibc
+ * 2.43 miscounts them by 16 in realloc. */
 bool mapped_chunks_agree(const struct libc_walk *walk, struct mapped_total total)
 {
     const struct address_range *data = walk->libc_data->items;
+    struct mapped_counts counts;
+    struct mapped_sizes sizes;
 
-    for (size_t i = 0; i < walk->libc_data->count && total.count > 0; i++)
-        for (uintptr_t place = align_up(data[i].start, sizeof(int32_t)); place < data[i].end; place += sizeof(int32_t))
-            if (is_count_at(walk->memory, place, total))
+    for (size_t i = 0; i < walk->libc_data->count; i++) {
+        for (uintptr_t place = align_up(data[i].start, sizeof(int32_t)); place < data[i].end;
+             place += sizeof(int32_t)) {
+            if (!read_counts(walk->memory, place, &counts, &sizes))
+                continue;
+            if ((size_t)counts.count == total.count &&
+                sizes.bytes >= total.bytes - total.count * GLIBC_CHUNK_HEADER_BYTES)
                 return true;
+            if (total.count == 0 && counts.limit == USUAL_MAPPED_LIMIT && sizes.highest_bytes >> ADDRESS_BITS == 0 &&
+                sizes.bytes / counts.count >= walk->memory->page_bytes / 2)
+                return false;
+        }
+    }
     return total.count == 0;
 }
