@@ -51,12 +51,15 @@ static enum listing_result walk_heap(struct listing *listing)
                               .blocks = listing->tree,
                               .heaps = LIST_OF(struct address_range, listing->allocate) };
 
-    for (const struct image_thread *thread = image->threads.items; thread < image_threads_end(image); thread++)
+    /* In a static program the walk would take the program's own numbers for libc's offsets into TLS. */
+    for (const struct image_thread *thread = image->threads.items;
+         image->layout.libc.end != 0 && thread < image_threads_end(image); thread++)
         libc_walk_append(&walk, &thread_pointers, &thread->context->thread_pointer);
     if (!libc_walk_heap(&walk))
         return LISTING_NO_ARENA;
     for (size_t i = 0; i < walk.heaps.count; i++)
         site_table_append(&listing->table, &listing->table.heaps, (const struct address_range *)walk.heaps.items + i);
+    listing->source.has_ignored_blocks |= walk.has_ignored_blocks;
     listing->walked_count = walk.block_count;
     warn_of_problems(listing, &walk);
     return walk.problems & WALK_OUT_OF_MEMORY ? LISTING_OUT_OF_MEMORY : LISTING_DONE;
@@ -67,15 +70,17 @@ static enum listing_result walk_heap(struct listing *listing)
  * The allocator knows a block by the address of its header, and may have taken a whole list of freed ones in hand. */
 static void mark_blocks_in_hand(struct listing *listing)
 {
+    const struct memory_view *memory = &listing->image->memory;
+    uintptr_t starts[LIBC_BLOCKS_IN_HAND];
     struct block_record block;
 
     for (size_t i = 0; i < listing->words_in_hand->count; i++) {
-        const uintptr_t word = ((const uintptr_t *)listing->words_in_hand->items)[i];
-
-        for (uintptr_t start = libc_block_in_hand(listing->tree, word);
-             start != 0 && block_tree_find_start(listing->tree, start, &block) && *block.mark == 0;
-             start = libc_next_cached_block(&listing->image->memory, listing->tree, &block))
-            *block.mark = SITE_IGNORED;
+        libc_blocks_in_hand(memory, listing->tree, ((const uintptr_t *)listing->words_in_hand->items)[i], starts);
+        for (size_t j = 0; j < COUNT_OF(starts); j++)
+            for (uintptr_t start = starts[j];
+                 start != 0 && block_tree_find_start(listing->tree, start, &block) && *block.mark == 0;
+                 start = libc_next_cached_block(memory, listing->tree, &block))
+                *block.mark = SITE_IGNORED;
     }
 }
 
@@ -143,29 +148,52 @@ static void take_if_mapped(void *context, const struct block_record *record)
         insert(listing, *record, record->extent);
 }
 
+/* Returns the flags that the block's contents alone call for. */
+static unsigned give_shape(struct listing *listing, const struct block_record *block, unsigned flags)
+{
+    struct block_shape shape = shape_of_block(listing->image, block);
+    const unsigned own_flags = shape.flags;
+
+    shape.flags |= *block->mark | flags;
+    *block->mark = 0;
+    block_tree_set_site(block, shapes_site_of(&listing->shapes, shape));
+    return own_flags;
+}
+
+/* A thread that has ended keeps its TLS vector, and so its TLS for each plugin, until its stack is used again. No root
+ * leads to those. */
+static void give_shapes_to_tls(struct listing *listing, const struct block_record *vector)
+{
+    struct block_record block;
+
+    for (size_t slot = 0; !listing->table.is_out_of_memory &&
+                          libc_next_tls_block(&listing->image->memory, listing->tree, vector, &slot, &block);) {
+        const unsigned flags = block_source_site(&listing->source, block.site)->flags;
+
+        if (flags & SITE_IS_SHAPE)
+            give_shape(listing, &block, (flags & SITE_IGNORED) | SITE_OF_LOADER);
+    }
+}
+
 static void give_shapes(struct listing *listing)
 {
+    struct list vectors = LIST_OF(struct block_record, listing->allocate);
     struct block_cursor cursor;
     struct block_record block;
 
     block_cursor_start(&cursor, listing->tree, (struct address_range){ 0, UINTPTR_MAX }, false);
-    while (!listing->table.is_out_of_memory && block_cursor_next(&cursor, &block)) {
-        if (block.site != LIBC_WALKED_SITE)
-            continue;
-
-        struct block_shape shape = shape_of_block(listing->image, &block);
-
-        shape.flags |= *block.mark;
-        *block.mark = 0;
-        block_tree_set_site(&block, shapes_site_of(&listing->shapes, shape));
-    }
+    while (!listing->table.is_out_of_memory && block_cursor_next(&cursor, &block))
+        if (block.site == LIBC_WALKED_SITE && (give_shape(listing, &block, 0) & SITE_OF_LOADER))
+            listing->table.is_out_of_memory |= list_append(&vectors, &block, 1) < 0;
+    for (size_t i = 0; i < vectors.count; i++)
+        give_shapes_to_tls(listing, (const struct block_record *)vectors.items + i);
 }
 
 static void start_without_tracker(struct site_table *table)
 {
     site_table_append(table, &table->frames, &(struct code_frame){ .return_address = 1, .module = NO_MODULE });
     for (int number = SITE_NONE; number <= SITE_WITHOUT_STACK; number++)
-        site_table_add(table, (struct site){ 0 });
+        site_table_add(table, &(struct site){ 0 });
 }
 
 enum listing_result listing_make(struct listing *listing)

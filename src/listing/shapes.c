@@ -161,7 +161,7 @@ uint32_t shapes_site_of(struct shapes *shapes, struct block_shape shape)
 
     const uint32_t number = site_table_append(table, &table->shapes, &shape);
     const struct site *site =
-        site_table_add(table, (struct site){ .type = number, .flags = (uint8_t)(shape.flags | SITE_IS_SHAPE) });
+        site_table_add(table, &(struct site){ .type = number, .flags = (uint8_t)(shape.flags | SITE_IS_SHAPE) });
 
     return *place = site != NULL ? site->number : SITE_NONE;
 }

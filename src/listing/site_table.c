@@ -24,14 +24,14 @@ uint32_t site_table_append(struct site_table *table, struct stable_array *array,
     return 0;
 }
 
-struct site *site_table_add(struct site_table *table, struct site head)
+struct site *site_table_add(struct site_table *table, const struct site *head)
 {
-    struct site *site = table->allocate(NULL, 0, sizeof head + head.frame_count * sizeof *head.frames);
+    struct site *site = table->allocate(NULL, 0, sizeof *head + head->frame_count * sizeof *head->frames);
 
     table->is_out_of_memory |= site == NULL;
     if (site == NULL)
         return NULL;
-    *site = head;
+    *site = *head;
     site->number = site_table_append(table, &table->sites, &site);
     return table->is_out_of_memory ? NULL : site;
 }

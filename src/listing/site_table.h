@@ -21,6 +21,6 @@ struct site_table site_table_start(list_allocator *allocate);
 uint32_t site_table_append(struct site_table *table, struct stable_array *array, const void *item);
 
 /* Adds a site with room for its frames. Returns NULL if memory runs out. */
-struct site *site_table_add(struct site_table *table, struct site head);
+struct site *site_table_add(struct site_table *table, const struct site *head);
 
 #endif

@@ -66,7 +66,7 @@ static bool take_site(const struct copy *copy, uintptr_t item)
     head.type = 0;
     head.flags &= SITE_OF_LOADER | SITE_OF_ALLOCATOR;
 
-    struct site *site = site_table_add(copy->table, head);
+    struct site *site = site_table_add(copy->table, &head);
 
     if (site == NULL || (head.frame_count > 0 && !memory_copy(copy->memory, address + sizeof head, site->frames,
                                                               head.frame_count * sizeof *site->frames)))

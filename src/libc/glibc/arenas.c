@@ -103,6 +103,8 @@ static bool list_heaps(struct libc_walk *walk, uintptr_t arena, uintptr_t bins)
                                  .top = top };
 
         libc_walk_add_heap(walk, heap, run.first);
+        if (heap == first_heap)
+            libc_walk_append(walk, &walk->first_blocks, &(uintptr_t){ run.first + GLIBC_CHUNK_HEADER_BYTES });
         chunk_run_measure(walk->memory, &run);
         chunk_run_list(walk, &run);
     } while (heap != first_heap && !(walk->problems & WALK_OUT_OF_MEMORY));
@@ -138,20 +140,56 @@ static struct chunk_run first_arenas_run(const struct libc_walk *walk, uintptr_t
     return run;
 }
 
-uintptr_t arenas_try_run(struct libc_walk *walk, struct first_arena_rest *rest, uintptr_t address)
+/* The arena's size counts what the program has taken with sbrk between two runs. The break area lies below any memory
+ * that glibc maps, so that is the range with the lowest run. */
+static void count_run(const struct libc_walk *walk, struct first_arena_rest *rest, const struct chunk_run *run)
 {
-    if (memory_word(walk->memory, address) != 0 ||
-        (memory_word(walk->memory, address + WORD_BYTES) & GLIBC_CHUNK_FLAGS) != GLIBC_CHUNK_PREVIOUS_IN_USE)
-        return address;
+    if (rest->break_area.end == 0)
+        rest->break_area = (struct address_range){ run->first, libc_walk_anonymous_at(walk, run->first).end };
+    if (range_contains(rest->break_area, run->first)) {
+        rest->foreign_bytes += run->first - rest->break_area.start;
+        rest->break_area.start = run->end;
+    }
+    rest->missing_bytes -= lower_of(rest->missing_bytes, run->end - run->first);
+}
 
+/* Returns where the search may go on, which is `address` itself if nothing like a run starts there. */
+static uintptr_t try_run(struct libc_walk *walk, struct first_arena_rest *rest, uintptr_t address)
+{
     const struct chunk_run run = first_arenas_run(walk, address, rest->top);
 
     if (run.is_whole && (run.chunk_count > 0 || address == rest->top)) {
         chunk_run_list(walk, &run);
-        rest->missing_bytes -= lower_of(rest->missing_bytes, run.end - run.first);
+        count_run(walk, rest, &run);
         return run.end;
     }
-    return run.chunk_count >= CONVINCING_CHUNK_COUNT ? run.end : address;
+    if (run.chunk_count < CONVINCING_CHUNK_COUNT)
+        return address;
+    if (rest->broken_at == 0)
+        rest->broken_at = run.end;
+    return run.end;
+}
+
+/* A run in the break area starts wherever the break happened to be, so each place for a chunk is tried. */
+uintptr_t arenas_search(struct libc_walk *walk, struct first_arena_rest *rest, struct address_range part)
+{
+    const uintptr_t first = align_up(part.start, GLIBC_CHUNK_HEADER_BYTES);
+    const uintptr_t *words = first < part.end ? memory_bytes(walk->memory, first, part.end - first) : NULL;
+    uintptr_t place = first;
+
+    while (words != NULL && place + GLIBC_CHUNK_HEADER_BYTES <= part.end) {
+        const uintptr_t *header = words + (place - first) / WORD_BYTES;
+        const bool may_start = header[0] == 0 && (header[1] & GLIBC_CHUNK_FLAGS) == GLIBC_CHUNK_PREVIOUS_IN_USE;
+
+        place = higher_of(may_start ? try_run(walk, rest, place) : 0, place + GLIBC_CHUNK_HEADER_BYTES);
+    }
+    return higher_of(place, part.end);
+}
+
+void arenas_check_rest(struct libc_walk *walk, const struct first_arena_rest *rest)
+{
+    if (rest->missing_bytes >= walk->memory->page_bytes + (rest->broken_at == 0 ? rest->foreign_bytes : 0))
+        libc_walk_note(walk, WALK_BROKEN_CHUNKS, rest->broken_at != 0 ? rest->broken_at : rest->top);
 }
 
 /* The arena's size counts all of the break area from where it began. Whatever the program has taken there with sbrk
@@ -160,15 +198,15 @@ static void list_break_area(struct libc_walk *walk, uintptr_t top, size_t system
 {
     const uintptr_t end = top + (memory_word(walk->memory, top + WORD_BYTES) & ~(size_t)GLIBC_CHUNK_FLAGS);
     const struct chunk_run run = first_arenas_run(walk, align_up(end - system_bytes, GLIBC_CHUNK_HEADER_BYTES), top);
-    struct first_arena_rest rest = { top, SIZE_MAX };
+    struct first_arena_rest rest = { .top = top };
     const struct memory_view *memory = walk->memory;
     struct address_range wanted = { run.end, lower_of(end, run.limit) }, part;
 
     chunk_run_list(walk, &run);
     while (run.is_whole && wanted.start < wanted.end && memory->first_readable(memory->context, wanted, &part) != NULL)
-        for (wanted.start = align_up(part.start, GLIBC_CHUNK_HEADER_BYTES); wanted.start < part.end;)
-            wanted.start =
-                higher_of(arenas_try_run(walk, &rest, wanted.start), wanted.start + GLIBC_CHUNK_HEADER_BYTES);
+        wanted.start = arenas_search(walk, &rest, part);
+    if (rest.broken_at != 0)
+        libc_walk_note(walk, WALK_BROKEN_CHUNKS, rest.broken_at);
     if (run.is_whole && walk->heaps.count > 0 &&
         ((const struct address_range *)walk->heaps.items)[walk->heaps.count - 1].end != end)
         libc_walk_note(walk, WALK_BROKEN_CHUNKS, run.end);
@@ -186,7 +224,7 @@ struct first_arena_rest arenas_list(struct libc_walk *walk, uintptr_t first_aren
         libc_walk_add_heap(walk, start, tail_address(first_arena));
     }
     if (system_bytes == 0 || (head.flags & ARENA_IS_SCATTERED))
-        return (struct first_arena_rest){ top, system_bytes };
+        return (struct first_arena_rest){ .top = top, .missing_bytes = system_bytes };
     list_break_area(walk, top, system_bytes);
-    return (struct first_arena_rest){ top, 0 };
+    return (struct first_arena_rest){ .top = top };
 }

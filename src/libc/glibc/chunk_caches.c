@@ -1,5 +1,7 @@
 #include "libc/glibc/chunk_caches.h"
 
+#include "index/records.h"
+
 /* A thread's cache (tcache_perthread_struct) is a 16-bit count for each of its lists, and then a pointer for each.
  * From glibc 2.42 on it has more lists, for larger blocks, and counts the free places in each. */
 enum {
@@ -41,14 +43,21 @@ static uintptr_t follow_link(const struct memory_view *memory, const struct bloc
     return LINK_BROKEN;
 }
 
-uintptr_t libc_block_in_hand(const struct block_tree *blocks, uintptr_t word)
+/* While free merges a chunk with its neighbours, that still looks used, and the thread may hold only their headers. The
+ * next one's lies in the block's last word. The previous one's leads to the block by its size. */
+void libc_blocks_in_hand(const struct memory_view *memory, const struct block_tree *blocks, uintptr_t word,
+                         uintptr_t starts[LIBC_BLOCKS_IN_HAND])
 {
+    const uintptr_t own_block = word + GLIBC_CHUNK_HEADER_BYTES;
+    const size_t size_bytes =
+        word % GLIBC_CHUNK_HEADER_BYTES == 0 ? memory_word(memory, word + WORD_BYTES) & ~(size_t)GLIBC_CHUNK_FLAGS : 0;
     struct block_record block;
 
-    return block_tree_find_start(blocks, word + GLIBC_CHUNK_HEADER_BYTES, &block) ||
-                   block_tree_find(blocks, word, &block)
-               ? block.start
-               : 0;
+    starts[0] = block_tree_find(blocks, word, &block) ? block.start : 0;
+    starts[1] = block_tree_find_start(blocks, own_block, &block) ||
+                        block_tree_find_start(blocks, own_block + size_bytes, &block)
+                    ? block.start
+                    : 0;
 }
 
 uintptr_t libc_next_cached_block(const struct memory_view *memory, const struct block_tree *blocks,
@@ -74,12 +83,14 @@ static void remove_list(struct libc_walk *walk, uintptr_t block, enum link_targe
     }
 }
 
+/* Like any block, a cache may have been given the rest of a free chunk that was too small to split off. */
 static bool read_cache(const struct libc_walk *walk, const struct block_record *block, struct thread_cache *cache)
 {
-    const size_t count = block->size / BYTES_FOR_EACH_LIST, count_bytes = count * sizeof *cache->counts;
+    const size_t count = block->size < LATER_LIST_COUNT * BYTES_FOR_EACH_LIST ? SMALL_LIST_COUNT : LATER_LIST_COUNT;
+    const size_t count_bytes = count * sizeof *cache->counts;
 
     cache->list_count = count;
-    return (count == SMALL_LIST_COUNT || count == LATER_LIST_COUNT) &&
+    return block->size - count * BYTES_FOR_EACH_LIST < GLIBC_SMALLEST_CHUNK_BYTES &&
            memory_copy(walk->memory, block->start, cache->counts, count_bytes) &&
            memory_copy(walk->memory, block->start + count_bytes, cache->firsts, count * WORD_BYTES);
 }
@@ -133,21 +144,45 @@ static bool is_list_sound(const struct libc_walk *walk, const struct thread_cach
     return start == 0;
 }
 
-/* Whether it holds some blocks, and each list is as long as its count says. */
+/* Whether it holds some blocks, and each list is as long as its count says. One list may differ, since its thread may
+ * have been stopped, or left behind by a fork, between changing the list and the count. */
 static bool is_cache_in_use(const struct libc_walk *walk, const struct thread_cache *cache)
 {
-    size_t places = 0, total = 0;
+    size_t places = 0, total = 0, differing = 0;
 
     for (size_t i = 0; i < cache->list_count; i++)
         places = higher_of(places, cache->counts[i]);
-    for (size_t i = 0; i < cache->list_count; i++) {
+    for (size_t i = 0; i < cache->list_count && differing <= 1; i++) {
         const size_t length = cache->list_count == SMALL_LIST_COUNT ? cache->counts[i] : places - cache->counts[i];
 
-        if (!is_list_sound(walk, cache, i, length))
-            return false;
-        total += length;
+        if (is_list_sound(walk, cache, i, length))
+            total += length;
+        else
+            differing++;
     }
-    return total > 0;
+    return total > 0 && differing <= 1;
+}
+
+static bool is_cache_empty(const struct thread_cache *cache)
+{
+    for (size_t i = 0; i < cache->list_count; i++)
+        if (cache->firsts[i] != 0 || cache->counts[i] != cache->counts[0])
+            return false;
+    return (cache->counts[0] == 0) == (cache->list_count == SMALL_LIST_COUNT);
+}
+
+/* An empty cache has too little in it to be sure of, so it stays a block, but one that is never lost. The older kind is
+ * all zeros, and is known only by its place: a thread's first call makes its arena, and then its cache. */
+static void excuse_if_empty_cache(struct libc_walk *walk, const struct block_record *block,
+                                  const struct thread_cache *cache)
+{
+    const size_t before = list_count_up_to(&walk->first_blocks, block->start);
+    const bool is_first = before > 0 && ((const uintptr_t *)walk->first_blocks.items)[before - 1] == block->start;
+
+    if (is_cache_empty(cache) && (is_first || cache->list_count == LATER_LIST_COUNT)) {
+        *block->mark = SITE_IGNORED;
+        walk->has_ignored_blocks = true;
+    }
 }
 
 /* A key is a random number, and a link is scrambled, in any release that we could fail to know. */
@@ -169,7 +204,11 @@ static void remove_other_caches(struct libc_walk *walk, bool knows_any)
 
     block_cursor_start(&cursor, walk->blocks, (struct address_range){ 0, UINTPTR_MAX }, false);
     while (block_cursor_next(&cursor, &block)) {
-        if (read_cache(walk, &block, &cache) && is_cache_in_use(walk, &cache)) {
+        const bool fits = read_cache(walk, &block, &cache);
+
+        if (fits)
+            excuse_if_empty_cache(walk, &block, &cache);
+        if (fits && is_cache_in_use(walk, &cache)) {
             remove_cache(walk, block.start, &cache);
             knows_any = true;
         } else if (!knows_any && looks_cached(walk, block.start)) {
@@ -189,5 +228,6 @@ void chunk_caches_remove(struct libc_walk *walk)
         remove_list(walk, ((const uintptr_t *)walk->fast_bins.items)[i] + GLIBC_CHUNK_HEADER_BYTES, LINKS_TO_CHUNKS);
     for (size_t i = 0; i < walk->libc_data->count; i++)
         knows_any |= remove_caches_of_threads(walk, ((const struct address_range *)walk->libc_data->items)[i]);
+    list_sort(&walk->first_blocks, list_key_is_before);
     remove_other_caches(walk, knows_any);
 }

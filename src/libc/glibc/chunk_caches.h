@@ -8,8 +8,13 @@
 
 void chunk_caches_remove(struct libc_walk *walk);
 
-/* The block that a word stands for if a thread inside the allocator holds it, or 0. */
-uintptr_t libc_block_in_hand(const struct block_tree *blocks, uintptr_t word);
+enum {
+    LIBC_BLOCKS_IN_HAND = 2
+};
+
+/* Gives the blocks that a word may stand for if a thread inside the allocator holds it. Each may be 0. */
+void libc_blocks_in_hand(const struct memory_view *memory, const struct block_tree *blocks, uintptr_t word,
+                         uintptr_t starts[LIBC_BLOCKS_IN_HAND]);
 
 /* The block that a cached block links to, or 0. For a list that a thread inside the allocator has taken in hand. */
 uintptr_t libc_next_cached_block(const struct memory_view *memory, const struct block_tree *blocks,

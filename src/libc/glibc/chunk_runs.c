@@ -10,12 +10,13 @@ static size_t size_of(size_t header)
     return header & ~(size_t)GLIBC_CHUNK_FLAGS;
 }
 
-/* The first arena's fenceposts are two chunks that are only a header, or three if 16 bytes were left before them.
- * Another arena ends a heap with one of 16 or 32 bytes, and a header of size 0. Returns where they end, or 0. */
+/* The first arena's fenceposts are two chunks that are only a header, or three if 16 bytes were left before them,
+ * at the end of a page. Another arena ends a heap with one of 16 or 32 bytes, and a header of size 0. Returns where
+ * they end, or 0. */
 static uintptr_t end_of_fenceposts(const struct memory_view *memory, const struct chunk_run *run, uintptr_t chunk,
                                    size_t size_bytes)
 {
-    uintptr_t end = chunk;
+    const uintptr_t page_end = align_up(chunk, memory->page_bytes);
 
     if (!run->is_first_arenas)
         return size_bytes <= GLIBC_SMALLEST_CHUNK_BYTES &&
@@ -23,10 +24,12 @@ static uintptr_t end_of_fenceposts(const struct memory_view *memory, const struc
                        header_of(memory, chunk + size_bytes) == GLIBC_CHUNK_PREVIOUS_IN_USE
                    ? run->limit
                    : 0;
-    while (end - chunk < 3 * GLIBC_CHUNK_HEADER_BYTES && end < run->limit &&
-           size_of(header_of(memory, end)) == GLIBC_CHUNK_HEADER_BYTES)
-        end += GLIBC_CHUNK_HEADER_BYTES;
-    return end - chunk >= 2 * GLIBC_CHUNK_HEADER_BYTES ? end : 0;
+    if (page_end - chunk < 2 * GLIBC_CHUNK_HEADER_BYTES || page_end - chunk > 3 * GLIBC_CHUNK_HEADER_BYTES)
+        return 0;
+    for (; chunk < page_end; chunk += GLIBC_CHUNK_HEADER_BYTES)
+        if (size_of(header_of(memory, chunk)) != GLIBC_CHUNK_HEADER_BYTES)
+            return 0;
+    return page_end;
 }
 
 static bool is_size_sound(const struct chunk_run *run, uintptr_t chunk, size_t header)

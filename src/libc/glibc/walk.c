@@ -31,7 +31,7 @@ static void search_pages(struct libc_walk *walk, struct address_range wanted, si
             if (end <= page)
                 end = mapped_chunk_try(walk, page, mapped);
             if (end <= page && rest->missing_bytes > 0)
-                end = arenas_try_run(walk, rest, page);
+                end = arenas_search(walk, rest, (struct address_range){ page, page + memory->page_bytes });
             wanted.start = align_up(higher_of(end, page + 1), memory->page_bytes);
         }
     }
@@ -46,7 +46,7 @@ bool libc_walk_heap(struct libc_walk *walk)
         arena = libc_find_first_arena(walk->memory, ((const struct address_range *)walk->libc_data->items)[i]);
     if (arena == 0)
         return false;
-    walk->fast_bins = LIST_OF(uintptr_t, walk->heaps.allocate);
+    walk->fast_bins = walk->first_blocks = LIST_OF(uintptr_t, walk->heaps.allocate);
 
     struct first_arena_rest rest = arenas_list(walk, arena);
     const size_t known_count = walk->heaps.count;
@@ -54,8 +54,7 @@ bool libc_walk_heap(struct libc_walk *walk)
     list_sort(&walk->heaps, list_key_is_before);
     for (size_t i = 0; i < walk->anonymous->count; i++)
         search_pages(walk, ((const struct address_range *)walk->anonymous->items)[i], known_count, &rest, &mapped);
-    if (rest.missing_bytes >= walk->memory->page_bytes)
-        libc_walk_note(walk, WALK_BROKEN_CHUNKS, rest.top);
+    arenas_check_rest(walk, &rest);
     if (!mapped_chunks_agree(walk, mapped))
         walk->problems |= WALK_MAPPED_DIFFER;
     chunk_caches_remove(walk);
@@ -79,4 +78,18 @@ bool libc_is_tls_vector(const struct memory_view *memory, const struct block_rec
 
     return count >= FEWEST_TLS_SLOTS && count < slots && slots - count - EXTRA_TLS_SLOTS <= 1 &&
            memory_word(memory, block->start + WORD_BYTES) == 0;
+}
+
+/* A module's slot has the aligned address of its TLS, and then the address that malloc gave. */
+bool libc_next_tls_block(const struct memory_view *memory, const struct block_tree *blocks,
+                         const struct block_record *vector, size_t *slot, struct block_record *block)
+{
+    while (*slot + EXTRA_TLS_SLOTS < vector->size / TLS_SLOT_BYTES) {
+        const uintptr_t place = vector->start + (EXTRA_TLS_SLOTS + (*slot)++) * TLS_SLOT_BYTES;
+
+        if (block_tree_find_start(blocks, memory_word(memory, place + WORD_BYTES), block) &&
+            memory_word(memory, place) - block->start < block->size)
+            return true;
+    }
+    return false;
 }

@@ -27,4 +27,8 @@ static inline bool libc_is_break_untouched(const struct memory_view *memory, uin
 /* Whether a block reads as a thread's TLS vector (glibc's dtv), which the loader holds by a pointer past its start. */
 bool libc_is_tls_vector(const struct memory_view *memory, const struct block_record *block);
 
+/* Finds the next block in which such a vector has a module's TLS. *slot starts at 0. Returns false after the last. */
+bool libc_next_tls_block(const struct memory_view *memory, const struct block_tree *blocks,
+                         const struct block_record *vector, size_t *slot, struct block_record *block);
+
 #endif

@@ -29,7 +29,7 @@ struct libc_walk {
     const struct memory_view *memory;   /* A page that holds no data must read as zeros. */
     const struct list *libc_data;       /* Of struct address_range. */
     const struct list *anonymous;       /* Likewise, by rising address: all private memory that a heap could be in. */
-    const struct list *thread_pointers; /* Of uintptr_t. */
+    const struct list *thread_pointers; /* Of uintptr_t. Empty in a static program. */
     struct block_tree *blocks;          /* Empty. */
     struct list heaps;                  /* An empty list of struct address_range. */
 
@@ -37,8 +37,10 @@ struct libc_walk {
     unsigned problems;
     uintptr_t broken_at; /* The first place that made no sense. */
     size_t block_count;
+    bool has_ignored_blocks; /* Some block's mark is SITE_IGNORED, since it may be the allocator's own. */
 
-    struct list fast_bins; /* Of uintptr_t: the first chunk of each. */
+    struct list fast_bins;    /* Of uintptr_t: the first chunk of each. */
+    struct list first_blocks; /* Of uintptr_t: where the first block of each arena but the first would start. */
 };
 
 static inline void libc_walk_note(struct libc_walk *walk, enum libc_walk_problem problem, uintptr_t address)
