@@ -2,6 +2,9 @@
 
 Each thread builds a few structures, and each structure meets one fate. A structure is a graph without cycles in which
 every block hangs from the first, or a ring of equal blocks: in both, the totals do not depend on addresses.
+
+With `stands_still`, a program does not exit, but prints each block's fate and waits to be scanned (block_notes.h). When
+it is sent a line, its busy threads come to rest too, and it prints the same again.
 """
 
 import random
@@ -28,14 +31,14 @@ LOSSES = (
     "void **holder = allocate(256); holder[30] = head; USE(holder); globals[{index}] = realloc(holder, 16);",
 )
 
-PROLOGUE = """#include "support.h"
+PROLOGUE = """#include "block_notes.h"
 #include <alloca.h>
-#include <malloc.h>
 
 enum { SLOT_COUNT = 128 };
 __attribute__((used)) static void *volatile globals[SLOT_COUNT];
 __attribute__((used)) static __thread void *volatile thread_locals[SLOT_COUNT];
 static pthread_barrier_t barrier;
+static volatile bool is_churn_over;
 
 static OWN_FRAME void **cleared(void *block, size_t size_bytes)
 {
@@ -65,8 +68,9 @@ static OWN_FRAME void free_list(void *volatile *root)
 static OWN_FRAME void churn_for_ever(void)
 {
     SETTLE();
-    for (size_t round = 0;; round++)
+    for (size_t round = 0; !is_churn_over; round++)
         free(allocate(round % 900 + 1));
+    rest();
 }
 """
 
@@ -93,7 +97,8 @@ class HeapProgram:
 
 
 class Generator:
-    def __init__(self, seed: int) -> None:
+    def __init__(self, seed: int, stands_still: bool = False) -> None:
+        self.stands_still = stands_still
         self.random = random.Random(seed)
         self.program = HeapProgram(flags=[self.random.choice(("-O0", "-O1", "-O2", "-Os"))])
         self.structure_count = 0
@@ -118,43 +123,47 @@ class Generator:
         return Structure([self.size() for _ in range(count)],
                          [Edge(block - 1, block, False) for block in range(1, count)])
 
-    def expect_lost(self, structure: Structure) -> None:
+    def expect_lost(self, structure: Structure) -> list[str]:
         self.program.sizes["definite"] += structure.sizes[:1]
         self.program.sizes["indirect"] += structure.sizes[1:]
+        return ["lost"] * len(structure.sizes)
 
-    def expect_held(self, structure: Structure, by_interior_pointer: bool) -> None:
+    def expect_held(self, structure: Structure, by_interior_pointer: bool) -> list[str]:
         reachable = set() if by_interior_pointer else {0}
         for edge in structure.edges:
             if edge.parent in reachable and not edge.is_interior:
                 reachable.add(edge.child)
         self.program.sizes["possible"] += [size for block, size in enumerate(structure.sizes) if block not in reachable]
+        return ["reachable" if block in reachable else "possible" for block in range(len(structure.sizes))]
 
-    def choose_fate(self, thread_survives: bool) -> tuple[Structure, str]:
-        """Returns a structure and what to do with its head, having added what follows from that to the answer."""
+    def choose_fate(self, thread_survives: bool) -> tuple[Structure, str, list[str]]:
+        """Returns a structure, what to do with its head, and each block's fate, having added those to the answer."""
         fate = self.random.choice(("lost", "held", "held", "freed"))
         if fate == "freed":
             self.handed_over.append(self.structure_count)
-            return self.linked_list(), PROCESS_ROOTS[0]
+            structure = self.linked_list()
+            return structure, PROCESS_ROOTS[0], ["freed"] * len(structure.sizes)
         structure = self.ring() if self.random.random() < 0.2 else self.graph()
         statement = self.random.choice(LOSSES if fate == "lost" else PROCESS_ROOTS + THREAD_ROOTS)
         if fate == "lost" or (statement in THREAD_ROOTS and not thread_survives):
-            self.expect_lost(structure)
-            return structure, statement
+            return structure, statement, self.expect_lost(structure)
         by_interior_pointer = self.random.random() < 0.25
-        self.expect_held(structure, by_interior_pointer)
-        return structure, f"head += {INTERIOR_OFFSET}; " * by_interior_pointer + statement
+        fates = self.expect_held(structure, by_interior_pointer)
+        return structure, f"head += {INTERIOR_OFFSET}; " * by_interior_pointer + statement, fates
 
     def write_function(self, heading: str, lines: list[str]) -> None:
         self.program.source += f"\n{heading}\n{{\n" + "".join(f"    {line}\n" for line in lines) + "}\n"
 
     def write_structure(self, thread_survives: bool) -> str:
         """Returns the statement that builds it."""
-        structure, statement = self.choose_fate(thread_survives)
+        structure, statement, fates = self.choose_fate(thread_survives)
         index = self.structure_count
         self.structure_count += 1
         lines = [f"void **blocks[{len(structure.sizes)}];"]
         for block, size in self.random.sample(list(enumerate(structure.sizes)), len(structure.sizes)):
             call = self.random.choice(ALLOCATIONS).format(size=size, other_size=self.size())
+            if self.stands_still:
+                call = f'noted("{fates[block]}", {call})'
             lines.append(f"blocks[{block}] = cleared({call}, {size});")
         for number, edge in enumerate(structure.edges):
             slot = sum(earlier.parent == edge.parent for earlier in structure.edges[:number])
@@ -179,6 +188,11 @@ class Generator:
         for thread, (body, ending) in enumerate(zip(bodies, endings)):
             self.write_function(f"static void *thread_{thread}(void *unused)",
                                 [*body, "wipe_traces();", ending, "USE(frame);", "return unused;"])
+        last_steps = [self.random.choice(("exit(0);", "_exit(0);", "quick_exit(0);"))]
+        if self.stands_still:
+            settled_count = len(endings) - len(joined) + endings.count("churn_for_ever();")
+            last_steps[:0] = ["stand_still();", "is_churn_over = true;", f"await_settled({settled_count});",
+                              "stand_still();"]
         self.write_function("int main(void)", [
             f"pthread_barrier_init(&barrier, NULL, {len(endings) + 1});",
             *(f"pthread_t started_{thread} = start_thread(thread_{thread}, NULL); USE(started_{thread});"
@@ -187,7 +201,7 @@ class Generator:
             *(f"join_thread(started_{thread});" for thread in joined),
             f"await_settled({len(endings) - len(joined)});",
             "wipe_traces();",
-            self.random.choice(("exit(0);", "_exit(0);", "quick_exit(0);")),
+            *last_steps,
         ])
         return self.program
 
