@@ -106,9 +106,8 @@ const char *handoff_module_path(const struct memory_map *map, const struct code_
 
 static void put_modules(struct writer *writer, const struct findings *findings)
 {
-    const struct code_module *modules = findings->modules.items;
-
-    for (const struct code_module *module = modules; module < modules + findings->modules.count; module++) {
+    for (size_t i = 0; i < findings->modules.count; i++) {
+        const struct code_module *module = (const struct code_module *)findings->modules.items + i;
         struct handoff_module head = { .bias = module->bias,
                                        .start = module->span.start,
                                        .end = module->span.end,
