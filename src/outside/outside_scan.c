@@ -11,6 +11,7 @@
 #include "outcome/growth.h"
 #include "outside/attach/attach_notes.h"
 #include "outside/copy/process_copy.h"
+#include "outside/core/core_doubts.h"
 #include "outside/core/core_reader.h"
 #include "outside/progress.h"
 
@@ -116,7 +117,10 @@ static int scan_core(struct core *core, struct dump_scan *scan, struct failure *
     if (core_read(core, failure) < 0 || dump_scan_list(scan, failure) < 0)
         return -EINVAL;
     progress_set("marking the blocks in", core->path, 0);
-    return dump_scan_judge(scan, failure) < 0 ? -EINVAL : write_result(scan, failure);
+    if (dump_scan_judge(scan, failure) < 0)
+        return -EINVAL;
+    core_doubts_add(scan);
+    return write_result(scan, failure);
 }
 
 static int scan_open_core(int descriptor, const char *path, const char *program, const struct options *options,

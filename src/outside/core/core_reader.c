@@ -112,24 +112,11 @@ static bool is_thread_before(const void *left, const void *right)
     return ((const struct dump_thread *)left)->id < ((const struct dump_thread *)right)->id;
 }
 
-static void warn_of_gaps(const struct core *core)
+/* The first stack is in use from the start, so a core without it has no private memory at all. */
+static bool lacks_private_memory(struct dump *dump)
 {
-    struct dump *dump = core->dump;
-
-    for (const struct dump_thread *thread = dump->threads.items; thread < dump_threads_end(dump); thread++) {
-        const uintptr_t sp = thread->context.registers.value[REGISTER_SP];
-        const struct mapping *stack = memory_map_find(&dump->map, sp);
-        const long number = thread->call.number;
-
-        if (number == SYS_epoll_wait || number == SYS_epoll_pwait || number == SYS_epoll_pwait2)
-            warnings_add(core->warnings,
-                         "the process used epoll, and a core lacks the pointers that it had left with the kernel", 0,
-                         "blocks that only an epoll set held are reported as lost.");
-        if (stack != NULL && (stack->flags & MAPPING_WRITABLE) &&
-            dump_held_bytes(dump, (struct address_range){ sp, sp + 1 }) == NULL)
-            warnings_fail(core->warnings, "the core lacks a thread's stack", 0,
-                          "blocks that only it held may be reported as lost. Check /proc/PID/coredump_filter.");
-    }
+    return dump->first_stack != 0 &&
+           dump_held_bytes(dump, (struct address_range){ dump->first_stack, dump->first_stack + 1 }) == NULL;
 }
 
 int core_read(struct core *core, struct failure *failure)
@@ -159,9 +146,13 @@ int core_read(struct core *core, struct failure *failure)
                     result == -ENOMEM ? "ran out of memory while reading %s."
                                       : "%s is damaged, or is no core of a Linux process.",
                     core->path);
+    if (lacks_private_memory(dump))
+        return FAIL(failure,
+                    "%s lacks the process's heap and stacks, so nothing was checked. The lowest bit of "
+                    "/proc/PID/coredump_filter must be set.",
+                    core->path);
     if (core->program != NULL && !core_modules_use_program(&core->modules, core->program))
         return FAIL(failure, "%s is not the program that %s is a core of.", core->program, core->path);
     list_sort(&dump->threads, is_thread_before);
-    warn_of_gaps(core);
     return 0;
 }
