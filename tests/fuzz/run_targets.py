@@ -6,8 +6,10 @@ from pathlib import Path
 
 from handoffs import rich_handoff, stackless_handoff
 from harness import SOURCE_DIR
+from small_core import small_core
 
 SEEDS = {
+    "core": [small_core(), small_core(is_attached=True, is_in_malloc=True), small_core(hole_bytes=1 << 32)],
     "options": [b"exit,show-leak-kinds=definite,indirect log-file='a''%p%q{A}' signal=RTMIN+1,interval=5m,only=a*,*/b",
                 b"log_path='a b':detect_leaks=0:exitcode=1,malloc_context_size=0 origin-pid=1,pointer-mask=0xff"],
     "suppressions": [b"==1== {\nname\nMemcheck:Leak\nmatch-leak-kinds: all\nfun:memalign\n...\nsrc:make.cc:7\n}\n",
