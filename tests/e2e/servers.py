@@ -1,13 +1,19 @@
-"""How to start Debian's memcached, redis and nginx on loopback, and to put one checked request to each."""
+"""How to start Debian's memcached, redis, nginx and PostgreSQL on loopback, and to put one checked request to each."""
 
+import os
 import socket
+import struct
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from harness import Argument, wait_until
+from harness import NOBODY, Argument, execute, wait_until
 
 LOOPBACK = "127.0.0.1"
+POSTGRES_PROGRAM = max(Path("/usr/lib/postgresql").glob("*/bin/postgres"), default=None)
+# For Process. PostgreSQL refuses to run as root.
+POSTGRES_USER: dict[str, Any] = {"user": NOBODY, "group": NOBODY, "extra_groups": []} if os.geteuid() == 0 else {}
+POSTGRES_READY = "Z\0\0\0\5I"
 
 
 class Server(NamedTuple):
@@ -73,6 +79,50 @@ def nginx_exchange(connection: socket.socket, key: int) -> None:
     converse(connection, f"GET /{key} HTTP/1.1\r\nHost: localhost\r\n\r\n", f"\r\n\r\nserved /{key}.")
 
 
+def postgres_command(directory: Path, port: int) -> list[Argument]:
+    assert POSTGRES_PROGRAM
+    directory.chmod(0o777)
+    outcome = execute([POSTGRES_PROGRAM.with_name("initdb"), "--no-sync", "--auth=trust", "--username=tester",
+                       "--wal-segsize=1", "data"], directory, **POSTGRES_USER)
+    if outcome.status != 0:
+        raise RuntimeError(f"cannot make a database: {outcome}")
+    return [POSTGRES_PROGRAM, "-D", "data", "-h", LOOPBACK, "-p", port, "--unix-socket-directories=", "--fsync=off",
+            "--shared-buffers=8MB", "--dynamic-shared-memory-type=mmap", "--autovacuum=off"]
+
+
+def postgres_log_in(port: int) -> tuple[socket.socket, int]:
+    """Gives a session that has the table `pairs`, and the pid of its backend."""
+    def attempt() -> tuple[socket.socket, int] | None:
+        connection, answer = connect(port), b""
+        greeting = b"\0\3\0\0user\0tester\0database\0postgres\0\0"
+        connection.sendall(struct.pack("!I", 4 + len(greeting)) + greeting)
+        while not answer.endswith(POSTGRES_READY.encode()):
+            if not (part := connection.recv(4096)):  # It is still starting.
+                connection.close()
+                return None
+            answer += part
+        return connection, int.from_bytes(answer.partition(b"K\0\0\0\x0c")[2][:4], "big")
+
+    connection, backend = wait_until(attempt, "PostgreSQL to accept a session")
+    postgres_query(connection, "CREATE TABLE IF NOT EXISTS pairs (k int PRIMARY KEY, v text)", "CREATE TABLE")
+    return connection, backend
+
+
+def postgres_query(connection: socket.socket, query: str, last_tag: str) -> None:
+    connection.sendall(b"Q" + struct.pack("!I", 5 + len(query)) + query.encode() + b"\0")
+    answer = b""
+    while not answer.endswith(POSTGRES_READY.encode()) and (part := connection.recv(4096)):
+        answer += part
+    if not answer.endswith(f"{last_tag}\0{POSTGRES_READY}".encode()):
+        raise ConnectionError(f"the answer to {query!r} was {answer!r}")
+
+
+def postgres_exchange(connection: socket.socket, key: int) -> None:
+    postgres_query(connection, f"INSERT INTO pairs VALUES ({key}, 'v{key}') ON CONFLICT (k) DO UPDATE SET v = 'v{key}';"
+                               f"SELECT k FROM pairs WHERE v = 'v{key}'", "SELECT 1")
+
+
 MEMCACHED = Server(memcached_command, memcached_exchange)
 REDIS = Server(redis_command, redis_exchange)
 NGINX = Server(nginx_command, nginx_exchange)
+POSTGRES = Server(postgres_command, postgres_exchange)

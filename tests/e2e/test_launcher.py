@@ -51,7 +51,7 @@ class Options(LauncherTest):
         self.assert_refused(launched("echo"), 125, "LEAKSCAN: unknown option", {"LEAKSCAN": "exot"})
         self.assert_refused(launched("report", "--interval=1s", "x"), 125, "only as a program starts")
         self.assert_refused(launched(), 125, "no program")
-        self.assert_refused(launched("attach", "1"), 125, "reserved")
+        self.assert_refused(launched("attach"), 125, "takes the pid")
 
     def test_help_manual_and_completion_list_the_same_options(self):
         names = re.findall(r"^  (?:-., )?(--[a-z-]+)", self.succeed(launched("--help")).stdout, re.M)
