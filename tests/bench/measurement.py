@@ -9,6 +9,7 @@ from harness import LIBRARY, Argument, build, build_plugin, execute, find_librar
 
 WORKLOADS_DIR = Path(__file__).resolve().parent / "workloads"
 TIMEOUT_SECONDS = 1800
+LARGE_HEAP_BLOCKS = 5_000_000
 LSAN_LIBRARY = "liblsan.so.0"
 
 
@@ -75,6 +76,14 @@ class Bench(NamedTuple):
                     raise RuntimeError(f"{name} changed the output of {command}")
                 samples[name].append(figures)
         return {name: Figures._make(map(min, zip(*figures))) for name, figures in samples.items()}
+
+
+def absolute(figures: Figures) -> str:
+    return f"{figures.seconds:.2f} s, {figures.peak_kib / 1024:.0f} MiB"
+
+
+def relative(figures: Figures, base: Figures) -> str:
+    return f"{figures.seconds / base.seconds:.2f}x, {figures.peak_kib / base.peak_kib:.2f}x"
 
 
 def print_row(*cells: object) -> None:

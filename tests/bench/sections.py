@@ -5,11 +5,12 @@ from statistics import geometric_mean, median
 
 from harness import Argument, Process, execute, find_program, parse_json, preloaded, wait_until
 from known_sites import known_sites
-from measurement import WORKLOADS_DIR, Bench, Figures, leakscan, print_heading, print_row, synthetic
+from measurement import (LARGE_HEAP_BLOCKS, WORKLOADS_DIR, Bench, absolute, leakscan, print_heading, print_row,
+                         relative, synthetic)
+from outside import outside_pause, outside_scaling
 from scopes import scopes
 
 ALLOCATIONS = 10_000_000
-LARGE_HEAP_BLOCKS = 5_000_000
 IDLE_THREADS = 1000
 
 
@@ -28,14 +29,6 @@ def all_workloads() -> dict[str, list[Argument]]:
     return {"churn, 1 thread": synthetic("churn", ALLOCATIONS, 1),
             "churn, 2 threads": synthetic("churn", ALLOCATIONS, 2),
             "large heap": synthetic("blocks", LARGE_HEAP_BLOCKS), **packaged_workloads()}
-
-
-def absolute(figures: Figures) -> str:
-    return f"{figures.seconds:.2f} s, {figures.peak_kib / 1024:.0f} MiB"
-
-
-def relative(figures: Figures, base: Figures) -> str:
-    return f"{figures.seconds / base.seconds:.2f}x, {figures.peak_kib / base.peak_kib:.2f}x"
 
 
 def overhead(bench: Bench) -> None:
@@ -124,4 +117,5 @@ def explaining(bench: Bench) -> None:
 
 
 SECTIONS = {section.__name__: section
-            for section in (overhead, idle, threads, scaling, startup, pause, explaining, known_sites, scopes)}
+            for section in (overhead, idle, threads, scaling, startup, pause, outside_pause, outside_scaling,
+                            explaining, known_sites, scopes)}

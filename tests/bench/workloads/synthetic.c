@@ -115,6 +115,13 @@ SCENARIO(blocks)
     }
 }
 
+SCENARIO(blocks_at_rest)
+{
+    blocks();
+    say("ready");
+    await_line();
+}
+
 SCENARIO(leaking_sites)
 {
     for (size_t path = argument(0); path > 0; path--)
