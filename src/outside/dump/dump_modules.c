@@ -145,6 +145,8 @@ int dump_modules_find(struct dump *dump, struct list *modules)
     struct dump_module module;
     uintptr_t covered_end = 0;
 
+    if (!list_reserve(modules, 1)) /* So that even an empty list has an end. */
+        return -ENOMEM;
     for (const struct mapping *mapping = dump->map.mappings.items; mapping < memory_map_end(&dump->map); mapping++) {
         if (mapping->range.start < covered_end || !may_start_module(&dump->map, mapping) ||
             !describe(dump, mapping, &module))

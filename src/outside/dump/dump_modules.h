@@ -25,7 +25,7 @@ int dump_modules_find(struct dump *dump, struct list *modules);
 
 static inline struct dump_module *dump_modules_end(const struct list *modules)
 {
-    return modules->count > 0 ? (struct dump_module *)modules->items + modules->count : modules->items;
+    return (struct dump_module *)modules->items + modules->count;
 }
 
 /* Returns NULL if no module holds the address. */
