@@ -60,9 +60,14 @@ static void find_roles(struct runtime *runtime)
 {
     const struct dump_module *first = runtime->modules.items, *end = dump_modules_end(&runtime->modules);
 
-    for (const struct dump_module *module = first; module < end && runtime->loader == NULL; module++)
-        if (defines(runtime, module, NAME_OF(LIBC_LOADER_SYMBOL)))
+    if (first == NULL)
+        return;
+    for (const struct dump_module *module = first; module < end; module++) {
+        if (defines(runtime, module, NAME_OF(LIBC_LOADER_SYMBOL))) {
             runtime->loader = module;
+            break;
+        }
+    }
     rank_modules(runtime);
     for (const struct dump_module *module = first; module < end; module++) {
         if (starts_with(path_last_component(module->facts.path), LIBC_THREAD_LIBRARY))
