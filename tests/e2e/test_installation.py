@@ -1,14 +1,14 @@
 """An installed tree finds leaks after its sources are deleted and it is moved."""
 
+import os
 import shutil
 import unittest
 
 from harness import SOURCE_DIR, EndToEndTest, build, parse_text
 
 INSTALLED_FILES = ("bin/leakscan", "lib/libleakscan.so", "lib/libleakscan-attach.so", "lib/libleakscan.a",
-                   "include/leakscan.h",
-                   "lib/pkgconfig/leakscan.pc", "libexec/leakscan/valgrind", "share/man/man1/leakscan.1",
-                   "share/bash-completion/completions/leakscan")
+                   "include/leakscan.h", "lib/pkgconfig/leakscan.pc", "libexec/leakscan/valgrind",
+                   "share/man/man1/leakscan.1", "share/bash-completion/completions/leakscan")
 
 
 @unittest.skipUnless((SOURCE_DIR / ".git").exists(), "needs a git checkout")
@@ -31,6 +31,12 @@ class InstallationTest(EndToEndTest):
             report = parse_text(outcome.stderr)
             self.assert_totals(report, definite=(40, 1), indirect=(96, 2))
             self.assert_lost_in(report, "allocate_parent", "lost_chain", "main")
+        process = self.start(["cat"])
+        process.write_line("ready")
+        self.assertEqual(process.read_line(), "ready")
+        if os.geteuid() == 0:
+            attached = self.succeed([tree / "bin/leakscan", "attach", "--for=1ms", process.pid])
+            self.assertIn("Method: attached", attached.stdout)
 
     def test_from_a_clone(self):
         self.clone()
