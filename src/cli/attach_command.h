@@ -1,5 +1,6 @@
 /* attach_command: `leakscan attach` begins or ends the tracking of a running process, or does both with a report
- * between. Context: ordinary process. */
+ * between.
+ * Context: ordinary process. */
 #ifndef LEAKSCAN_CLI_ATTACH_COMMAND_H
 #define LEAKSCAN_CLI_ATTACH_COMMAND_H
 

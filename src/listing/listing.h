@@ -1,6 +1,7 @@
 /* listing: makes a block source for a process that was not tracked from its start. The blocks come from a walk of
  * libc's heap, and those that an attached library has recorded get their stacks from it. With another allocator only
- * the recorded blocks are known, and all the rest of its memory is a root. Context: any, threads stopped included. */
+ * the recorded blocks are known, and all the rest of its memory is a root.
+ * Context: any, threads stopped included. */
 #ifndef LEAKSCAN_LISTING_LISTING_H
 #define LEAKSCAN_LISTING_LISTING_H
 

@@ -179,7 +179,7 @@ class OtherAllocatorsTest(UnwatchedTest):
     def test_new_blocks_are_judged(self):
         for name in ALLOCATORS:
             with self.subTest(name):
-                service = self.start_service("churning_through_data", environment={"LD_PRELOAD": find_library(name)})
+                service = self.start_service("churning", environment={"LD_PRELOAD": find_library(name)})
                 for _ in range(scaled(2, 50)):
                     self.attach(service.pid)
                     self.request(service, 60)

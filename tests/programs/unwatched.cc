@@ -85,7 +85,7 @@ static OWN_FRAME void churn(const allocator volatile *saved, bool (*goes_on)())
         free(block);
 }
 
-/* No hook reaches a pointer that is kept on the heap. */
+/* Under glibc, no hook reaches a pointer that is kept on the heap. */
 static void *churn_through_heap_pointers(void *)
 {
     allocator *saved = new allocator{ malloc, free };
@@ -151,11 +151,6 @@ SCENARIO(churning)
 
     run_threads(churn_through_heap_pointers, churn_through_global_pointers, serve);
     join_thread(waiter);
-}
-
-SCENARIO(churning_through_data)
-{
-    run_threads(churn_through_global_pointers, churn_through_global_pointers, serve);
 }
 
 SCENARIO(never_sleeping)

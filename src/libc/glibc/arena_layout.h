@@ -1,6 +1,6 @@
 /* arena_layout: where things lie in an arena (struct malloc_state in malloc.c) and in a heap's header. An arena is
- * known by the address of its first bin, since what comes before the bins differs between releases. Context: any.
- * Declarations only. */
+ * known by the address of its first bin, since what comes before the bins differs between releases.
+ * Context: any. Declarations only. */
 #ifndef LEAKSCAN_LIBC_GLIBC_ARENA_LAYOUT_H
 #define LEAKSCAN_LIBC_GLIBC_ARENA_LAYOUT_H
 

@@ -2,8 +2,8 @@
 
 #include "index/records.h"
 
-/* A thread's cache (tcache_perthread_struct) is a 16-bit count for each of its lists, and then a pointer for each.
- * From glibc 2.42 on it has more lists, for larger blocks, and counts the free places in each. */
+/* A thread's cache (tcache_perthread_struct) is a 16-bit count for each of its lists, and then a pointer for each. From
+ * glibc 2.42 on it has more lists, for larger blocks, and counts the free places in each. */
 enum {
     SMALL_LIST_COUNT = 64,
     LATER_LIST_COUNT = 76,

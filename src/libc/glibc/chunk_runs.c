@@ -10,9 +10,9 @@ static size_t size_of(size_t header)
     return header & ~(size_t)GLIBC_CHUNK_FLAGS;
 }
 
-/* The first arena's fenceposts are two chunks that are only a header, or three if 16 bytes were left before them,
- * at the end of a page. Another arena ends a heap with one of 16 or 32 bytes, and a header of size 0. Returns where
- * they end, or 0. */
+/* The first arena's fenceposts are two chunks that are only a header, or three if 16 bytes were left before them, at
+ * the end of a page. Another arena ends a heap with one of 16 or 32 bytes, and a header of size 0. Returns where they
+ * end, or 0. */
 static uintptr_t end_of_fenceposts(const struct memory_view *memory, const struct chunk_run *run, uintptr_t chunk,
                                    size_t size_bytes)
 {

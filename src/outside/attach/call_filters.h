@@ -1,5 +1,6 @@
 /* call_filters: checks that a thread's seccomp filters allow the system calls that attaching brings with it. A filter
- * may answer any other by killing the process. Context: the tracer. */
+ * may answer any other by killing the process.
+ * Context: the tracer. */
 #ifndef LEAKSCAN_OUTSIDE_ATTACH_CALL_FILTERS_H
 #define LEAKSCAN_OUTSIDE_ATTACH_CALL_FILTERS_H
 

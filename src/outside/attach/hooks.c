@@ -1,9 +1,13 @@
 #include "outside/attach/hooks.h"
 
+#include <fcntl.h>
 #include <sys/ptrace.h>
 
 #include "common/scan_protocol.h"
+#include "common/task_path.h"
+#include "image/own/scan_memory.h"
 #include "outside/attach/call_filters.h"
+#include "outside/copy/page_runs.h"
 #include "outside/trace/standstill.h"
 #include "outside/trace/tracer.h"
 
@@ -25,6 +29,7 @@ struct rewrite {
     uintptr_t from[MOST_HOOKS];
     uintptr_t to[MOST_HOOKS];
     struct address_range span; /* Of `from`. */
+    struct list heap_places;   /* Of uintptr_t. */
     bool has_failed;
 };
 
@@ -43,7 +48,15 @@ static void store(struct rewrite *rewrite, uintptr_t place, uintptr_t word)
     rewrite->has_failed |= SYSCALL(ptrace, PTRACE_POKEDATA, rewrite->target->thread, place, word) < 0;
 }
 
-static void rewrite_words(struct rewrite *rewrite, struct address_range range)
+static void note_place(struct rewrite *rewrite, uintptr_t place, uintptr_t replacement)
+{
+    (void)replacement;
+    if (!module_holds(rewrite->earlier->runtime.ours, place))
+        list_append(&rewrite->heap_places, &place, 1);
+}
+
+static void visit_matches(struct rewrite *rewrite, struct address_range range,
+                          void (*visit)(struct rewrite *rewrite, uintptr_t place, uintptr_t replacement))
 {
     uintptr_t words[WORDS_AT_ONCE], replacement;
 
@@ -53,9 +66,14 @@ static void rewrite_words(struct rewrite *rewrite, struct address_range range)
 
         for (size_t i = 0; i < count; i++)
             if ((replacement = replacement_of(rewrite, words[i])) != 0)
-                store(rewrite, place + i * WORD_BYTES, replacement);
+                visit(rewrite, place + i * WORD_BYTES, replacement);
         place = count > 0 ? place + count * WORD_BYTES : page_up(place + 1);
     }
+}
+
+static void rewrite_words(struct rewrite *rewrite, struct address_range range)
+{
+    visit_matches(rewrite, range, store);
 }
 
 static void rewrite_data(struct rewrite *rewrite, const struct dump_module *module)
@@ -91,12 +109,8 @@ static bool defines_any(const struct attach_controls *controls, size_t count, co
     return false;
 }
 
-/* Our own libraries keep the real addresses. */
-static void rewrite_modules(struct rewrite *rewrite)
+static void take_hooks(struct rewrite *rewrite, const struct attach_controls *controls)
 {
-    const struct runtime *runtime = &rewrite->survey.runtime;
-    const struct attach_controls *controls = &runtime->directory.attach;
-
     rewrite->count = lower_of(controls->hook_count, MOST_HOOKS);
     rewrite->span = (struct address_range){ UINTPTR_MAX, 0 };
     for (size_t i = 0; i < rewrite->count; i++) {
@@ -105,6 +119,33 @@ static void rewrite_modules(struct rewrite *rewrite)
         rewrite->span = (struct address_range){ lower_of(rewrite->span.start, rewrite->from[i]),
                                                 higher_of(rewrite->span.end, rewrite->from[i] + 1) };
     }
+}
+
+/* The heap is searched while the process runs, and each place that is found is looked at again once it stands still. */
+static void search_heap(struct rewrite *rewrite)
+{
+    const struct survey *survey = rewrite->earlier;
+    struct list runs = SCAN_LIST(struct address_range);
+    char path[TASK_PATH_BYTES];
+    const int pagemap =
+        platform_open(task_path(path, rewrite->target->id, rewrite->target->thread, "pagemap").data, O_RDONLY);
+
+    for (const struct mapping *mapping = survey->dump.map.mappings.items;
+         pagemap >= 0 && mapping < memory_map_end(&survey->dump.map); mapping++)
+        if ((mapping->flags & (MAPPING_WRITABLE | MAPPING_EXECUTABLE | MAPPING_SHARED | MAPPING_OF_FILE)) ==
+            MAPPING_WRITABLE)
+            page_runs_find(pagemap, mapping->range, true, &runs);
+    SYSCALL(close, pagemap);
+    for (size_t i = 0; i < runs.count; i++)
+        visit_matches(rewrite, ((const struct address_range *)runs.items)[i], note_place);
+}
+
+/* Our own libraries keep the real addresses. */
+static void rewrite_modules(struct rewrite *rewrite)
+{
+    const struct runtime *runtime = &rewrite->survey.runtime;
+    const struct attach_controls *controls = &runtime->directory.attach;
+
     for (const struct dump_module *module = runtime->modules.items; module < dump_modules_end(&runtime->modules);
          module++) {
         if (strstr(module->facts.path, PRESENCE_MAPPING) != NULL)
@@ -159,6 +200,11 @@ static int rewrite_while_still(struct rewrite *rewrite, const struct standstill 
 
     store(rewrite, flag, false);
     rewrite_modules(rewrite);
+    for (size_t i = 0; i < rewrite->heap_places.count; i++) {
+        const uintptr_t place = ((const uintptr_t *)rewrite->heap_places.items)[i];
+
+        rewrite_words(rewrite, (struct address_range){ place, place + WORD_BYTES });
+    }
     for (struct held_thread *thread = standstill->threads.items; thread < standstill_threads_end(standstill); thread++)
         rewrite_thread(rewrite, thread);
     if (rewrite->has_failed)
@@ -182,7 +228,12 @@ static int stop_and_rewrite(void *argument, struct failure *failure)
 
 int hooks_set(struct target *target, const struct survey *survey, bool are_wanted, struct failure *failure)
 {
-    struct rewrite rewrite = { .target = target, .earlier = survey, .are_wanted = are_wanted };
+    struct rewrite rewrite = {
+        .target = target, .earlier = survey, .are_wanted = are_wanted, .heap_places = SCAN_LIST(uintptr_t)
+    };
 
+    take_hooks(&rewrite, &survey->runtime.directory.attach);
+    if (survey->runtime.allocator != NULL)
+        search_heap(&rewrite);
     return tracer_run(target, stop_and_rewrite, &rewrite, failure);
 }

@@ -1,5 +1,6 @@
 /* library_loading: has a borrowed thread load a library from our memory. It goes through a memfd, or where the process
- * has no /proc to name that by, through a file in its root directory that is removed at once. Context: the tracer. */
+ * has no /proc to name that by, through a file in its root directory that is removed at once.
+ * Context: the tracer. */
 #ifndef LEAKSCAN_OUTSIDE_ATTACH_LIBRARY_LOADING_H
 #define LEAKSCAN_OUTSIDE_ATTACH_LIBRARY_LOADING_H
 

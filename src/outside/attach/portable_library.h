@@ -1,6 +1,7 @@
 /* portable_library: reads a library of ours, or libunwind, and edits the copy so that it loads into a process with
  * another glibc, or in a container that has none of our files. The copy asks for no version of a symbol, and for no
- * library but libc. It has no name either, so the program's own dlopen never finds it. Context: ordinary process. */
+ * library but libc. It has no name either, so the program's own dlopen never finds it.
+ * Context: ordinary process. */
 #ifndef LEAKSCAN_OUTSIDE_ATTACH_PORTABLE_LIBRARY_H
 #define LEAKSCAN_OUTSIDE_ATTACH_PORTABLE_LIBRARY_H
 

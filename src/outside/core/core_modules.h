@@ -1,5 +1,6 @@
 /* core_modules: supplies the code and constants that a core file leaves out, from the modules' files. A file counts
- * only if its notes, which hold its build ID, are the same as in the core. Context: ordinary process. */
+ * only if its notes, which hold its build ID, are the same as in the core.
+ * Context: ordinary process. */
 #ifndef LEAKSCAN_OUTSIDE_CORE_CORE_MODULES_H
 #define LEAKSCAN_OUTSIDE_CORE_CORE_MODULES_H
 

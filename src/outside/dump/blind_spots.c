@@ -50,7 +50,7 @@ static bool calls_allocator_directly(const struct runtime *runtime)
     return false;
 }
 
-/* The hooks have replaced those in the modules' data. */
+/* One that the program copied while the hooks were being set. */
 static bool keeps_pointer_to_free(const struct runtime *runtime, const struct roots *roots)
 {
     const uintptr_t entry = dump_module_find(&runtime->memory, runtime->allocator, "free").address;
@@ -92,6 +92,10 @@ void blind_spots_check(const struct runtime *runtime, enum scan_method method, s
     if (runtime->has_second_libc)
         warnings_fail(analysis->warnings, "the program has loaded a second copy of libc, as dlmopen and LD_AUDIT do", 0,
                       "the blocks of its malloc were not checked.");
+    if (runtime->has_preloaded_library && runtime->directory_address == 0)
+        warnings_add(analysis->warnings,
+                     "the process has an earlier release of libleakscan.so, whose tables count as roots", 0,
+                     "they may hide leaks. Use 'leakscan scan' without --outside.");
     if (analysis->rules.options->blame)
         warnings_add(analysis->warnings, "blame works only if it was on when the process started", 0,
                      "add it to LEAKSCAN and restart.");

@@ -1,5 +1,6 @@
 /* cut_transfers: finishes a blocking write, send or receive that our stop has cut short. The kernel does not restart
- * such a call once it has moved some bytes, and many programs take a short count for an error. Context: the tracer. */
+ * such a call once it has moved some bytes, and many programs take a short count for an error.
+ * Context: the tracer. */
 #ifndef LEAKSCAN_OUTSIDE_TRACE_CUT_TRANSFERS_H
 #define LEAKSCAN_OUTSIDE_TRACE_CUT_TRANSFERS_H
 

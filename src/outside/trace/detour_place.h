@@ -1,6 +1,7 @@
 /* detour_place: finds room in a process for the code of platform/cpu.h's detours, and copies it there. It goes into the
  * unused end of a module's last page of code, so no call in the process is needed to map it. It is never taken out,
- * since a thread may be in it. Context: the tracer. */
+ * since a thread may be in it.
+ * Context: the tracer. */
 #ifndef LEAKSCAN_OUTSIDE_TRACE_DETOUR_PLACE_H
 #define LEAKSCAN_OUTSIDE_TRACE_DETOUR_PLACE_H
 
