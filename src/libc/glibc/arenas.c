@@ -196,7 +196,7 @@ void arenas_check_rest(struct libc_walk *walk, const struct first_arena_rest *re
  * lies between two runs, and only a search finds the start of the second. */
 static void list_break_area(struct libc_walk *walk, uintptr_t top, size_t system_bytes)
 {
-    const uintptr_t end = top + (memory_word(walk->memory, top + WORD_BYTES) & ~(size_t)GLIBC_CHUNK_FLAGS);
+    const uintptr_t end = top + chunk_size(chunk_header(walk->memory, top));
     const struct chunk_run run = first_arenas_run(walk, align_up(end - system_bytes, GLIBC_CHUNK_HEADER_BYTES), top);
     struct first_arena_rest rest = { .top = top };
     const struct memory_view *memory = walk->memory;

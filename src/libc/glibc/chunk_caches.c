@@ -49,8 +49,7 @@ void libc_blocks_in_hand(const struct memory_view *memory, const struct block_tr
                          uintptr_t starts[LIBC_BLOCKS_IN_HAND])
 {
     const uintptr_t own_block = word + GLIBC_CHUNK_HEADER_BYTES;
-    const size_t size_bytes =
-        word % GLIBC_CHUNK_HEADER_BYTES == 0 ? memory_word(memory, word + WORD_BYTES) & ~(size_t)GLIBC_CHUNK_FLAGS : 0;
+    const size_t size_bytes = word % GLIBC_CHUNK_HEADER_BYTES == 0 ? chunk_size(chunk_header(memory, word)) : 0;
     struct block_record block;
 
     starts[0] = block_tree_find(blocks, word, &block) ? block.start : 0;

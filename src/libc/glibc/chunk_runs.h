@@ -20,8 +20,7 @@ struct chunk_run {
     bool is_whole;
 };
 
-/* Returns run->is_whole. */
-bool chunk_run_measure(const struct memory_view *memory, struct chunk_run *run);
+void chunk_run_measure(const struct memory_view *memory, struct chunk_run *run);
 
 /* Adds the blocks and the memory of a measured run, as far as it is sound. Chunks in a cache are taken for blocks. */
 void chunk_run_list(struct libc_walk *walk, const struct chunk_run *run);

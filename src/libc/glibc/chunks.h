@@ -5,6 +5,7 @@
 #ifndef LEAKSCAN_LIBC_GLIBC_CHUNKS_H
 #define LEAKSCAN_LIBC_GLIBC_CHUNKS_H
 
+#include "common/memory_view.h"
 #include "platform/platform.h"
 
 enum {
@@ -30,11 +31,22 @@ struct libc_chunk {
     bool is_mapped; /* It has pages of its own. */
 };
 
+/* The word that holds a chunk's size and flags. */
+ALWAYS_INLINE size_t chunk_header(const struct memory_view *memory, uintptr_t chunk)
+{
+    return memory_word(memory, chunk + WORD_BYTES);
+}
+
+ALWAYS_INLINE size_t chunk_size(size_t header)
+{
+    return header & ~(size_t)GLIBC_CHUNK_FLAGS;
+}
+
 /* For a block of this process. Another thread may be changing the flags. */
 ALWAYS_INLINE struct libc_chunk libc_chunk_of(const void *block)
 {
     const size_t header = __atomic_load_n((const size_t *)block - 1, __ATOMIC_RELAXED);
-    const size_t total_bytes = header & ~(size_t)GLIBC_CHUNK_FLAGS;
+    const size_t total_bytes = chunk_size(header);
 
     return (struct libc_chunk){ total_bytes - LIBC_BLOCK_GAP_BYTES, total_bytes, header & GLIBC_CHUNK_IS_MAPPED };
 }

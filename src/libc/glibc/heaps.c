@@ -113,16 +113,6 @@ uintptr_t libc_find_mapped_top(const struct libc_heaps *heaps, uintptr_t arena, 
     return top == arena - GLIBC_CHUNK_HEADER_BYTES || range_contains(break_area, top) ? 0 : top;
 }
 
-static size_t size_and_flags(const struct libc_heaps *heaps, uintptr_t chunk)
-{
-    return memory_word(heaps->memory, chunk + WORD_BYTES);
-}
-
-static size_t without_flags(size_t header)
-{
-    return header & ~(size_t)GLIBC_CHUNK_FLAGS;
-}
-
 /* Returns where the run of chunks that starts at `first` ends, or 0 if it is none of the first arena's. The newest run
  * ends in the top chunk. glibc closes an older one with two "fenceposts" (sysmalloc in malloc.c): chunks that are only
  * a header, which no block can be. */
@@ -131,12 +121,12 @@ static uintptr_t end_of_run(const struct libc_heaps *heaps, uintptr_t first, uin
     const uintptr_t page_bytes = heaps->memory->page_bytes;
 
     if (first == 0 || memory_word(heaps->memory, first) != 0 ||
-        (size_and_flags(heaps, first) & GLIBC_CHUNK_FLAGS) != GLIBC_CHUNK_PREVIOUS_IN_USE)
+        (chunk_header(heaps->memory, first) & GLIBC_CHUNK_FLAGS) != GLIBC_CHUNK_PREVIOUS_IN_USE)
         return 0;
     for (uintptr_t chunk = first, next;; chunk = next) {
-        const size_t header = size_and_flags(heaps, chunk);
+        const size_t header = chunk_header(heaps->memory, chunk);
 
-        next = chunk + without_flags(header);
+        next = chunk + chunk_size(header);
         if (next <= chunk || next % GLIBC_CHUNK_HEADER_BYTES != 0 ||
             (header & (GLIBC_CHUNK_IS_MAPPED | GLIBC_CHUNK_IN_OTHER_ARENA)))
             return 0;
@@ -179,7 +169,7 @@ void libc_visit_first_arenas_memory(const struct libc_heaps *heaps, struct addre
 bool libc_is_in_other_arena(const struct libc_heaps *heaps, const struct block_record *block)
 {
     return heaps->has_known_headers && memory_can_read(heaps->memory, block->start - WORD_BYTES) &&
-           (size_and_flags(heaps, block->start - GLIBC_CHUNK_HEADER_BYTES) & GLIBC_CHUNK_IN_OTHER_ARENA);
+           (chunk_header(heaps->memory, block->start - GLIBC_CHUNK_HEADER_BYTES) & GLIBC_CHUNK_IN_OTHER_ARENA);
 }
 
 /* Walks from the block's chunk to the end of its run: a fencepost (see end_of_run()), or else the top chunk, which ends
@@ -192,14 +182,14 @@ struct address_range libc_chunks_around(const struct libc_heaps *heaps, const st
     struct address_range chunks = { first, first };
 
     if (!heaps->has_known_headers || !range_contains(within, first) ||
-        (size_and_flags(heaps, first) & GLIBC_CHUNK_IS_MAPPED))
+        (chunk_header(heaps->memory, first) & GLIBC_CHUNK_IS_MAPPED))
         return (struct address_range){ block->start, block->start + block->extent };
 
     const size_t previous_bytes = memory_word(heaps->memory, first);
-    if (!(size_and_flags(heaps, first) & GLIBC_CHUNK_PREVIOUS_IN_USE) && previous_bytes <= first - within.start)
+    if (!(chunk_header(heaps->memory, first) & GLIBC_CHUNK_PREVIOUS_IN_USE) && previous_bytes <= first - within.start)
         chunks.start -= previous_bytes;
     do {
-        const size_t chunk_bytes = without_flags(size_and_flags(heaps, chunks.end));
+        const size_t chunk_bytes = chunk_size(chunk_header(heaps->memory, chunks.end));
 
         if (chunk_bytes <= GLIBC_CHUNK_HEADER_BYTES || chunk_bytes > within.end - chunks.end)
             break;

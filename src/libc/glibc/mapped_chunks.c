@@ -29,7 +29,7 @@ struct mapped_chunk {
 static struct mapped_chunk read_chunk(const struct memory_view *memory, uintptr_t page, size_t offset)
 {
     const uintptr_t chunk = page + offset;
-    const size_t header = memory_word(memory, chunk + WORD_BYTES), size_bytes = header & ~(size_t)GLIBC_CHUNK_FLAGS;
+    const size_t header = chunk_header(memory, chunk), size_bytes = chunk_size(header);
     const uintptr_t end = align_up(chunk + size_bytes, memory->page_bytes), spare_bytes = end - (chunk + size_bytes);
 
     if ((header & GLIBC_CHUNK_FLAGS) != GLIBC_CHUNK_IS_MAPPED || size_bytes < GLIBC_SMALLEST_CHUNK_BYTES ||

@@ -15,8 +15,8 @@ bool libc_walk_heap(struct libc_walk *walk);
 #define LIBC_ALLOCATOR_SYMBOL "malloc_trim"
 bool libc_is_allocator_function(const char *name);
 
-/* The first malloc moves the break, which sets this variable. Tells a heap that is unused from one that we do not know.
- *  */
+/* The first malloc moves the break, which sets this variable. It tells a heap that is unused from one that we do not
+ * know. */
 #define LIBC_BREAK_SYMBOL "__curbrk"
 
 static inline bool libc_is_break_untouched(const struct memory_view *memory, uintptr_t symbol)
