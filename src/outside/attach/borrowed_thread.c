@@ -148,18 +148,14 @@ int borrowed_thread_call(struct borrowed_thread *thread, struct remote_call *cal
     if (held->state != HOLD_STOPPED || frame.function == 0 || frame.errno_location == 0 ||
         !target_write(target, address, &frame, sizeof frame) ||
         SYSCALL(ptrace, PTRACE_SETREGS, held->id, 0, &registers) < 0)
-        return target_is_there(target)
-                   ? FAIL(failure, "cannot make a call in %s. Use 'leakscan scan --outside'.", target->subject)
-                   : target_fail_as_gone(target, failure);
+        return FAIL(failure, "cannot make a call in %s. Use 'leakscan scan --outside'.", target->subject);
     SYSCALL(ptrace, PTRACE_SETSIGMASK, held->id, sizeof mask, &mask);
     if (!follow_call(thread)) {
         held->state = HOLD_GONE;
-        return target_is_there(target)
-                   ? FAIL(failure,
-                          "a call in %s has not returned within 10 seconds. Its thread %d goes back to its "
-                          "own work when it does.",
-                          target->subject, held->id)
-                   : target_fail_as_gone(target, failure);
+        return FAIL(failure,
+                    "a call in %s has not returned within 10 seconds. Its thread %d goes back to its "
+                    "own work when it does.",
+                    target->subject, held->id);
     }
     target_read(target, address, &frame, sizeof frame);
     SYSCALL(ptrace, PTRACE_SETREGS, held->id, 0, &held->registers);

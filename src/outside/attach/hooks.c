@@ -208,8 +208,7 @@ static int rewrite_while_still(struct rewrite *rewrite, const struct standstill 
     for (struct held_thread *thread = standstill->threads.items; thread < standstill_threads_end(standstill); thread++)
         rewrite_thread(rewrite, thread);
     if (rewrite->has_failed)
-        return target_is_there(target) ? FAIL(failure, "cannot rewrite the import tables of %s.", target->subject)
-                                       : target_fail_as_gone(target, failure);
+        return FAIL(failure, "cannot rewrite the import tables of %s.", target->subject);
     store(rewrite, flag, rewrite->are_wanted);
     return 0;
 }
