@@ -120,3 +120,11 @@ enum leak_heuristic heuristics_explain(const struct scan_heap *heap, const struc
             return heuristic;
     return HEURISTIC_COUNT;
 }
+
+size_t heuristics_reach(const struct scan_heap *heap, const struct scan_block *block)
+{
+    const bool may_have_bases =
+        (heap->heuristics >> HEURISTIC_MULTIPLEINHERITANCE & 1) && is_vtable(heap, read_word(heap, block->start));
+
+    return may_have_bases ? block->size : STRING_HEADER_BYTES + 1;
+}

@@ -15,6 +15,9 @@ enum {
 /* Returns the first enabled heuristic that explains the interior `pointer`, or HEURISTIC_COUNT. */
 enum leak_heuristic heuristics_explain(const struct scan_heap *heap, const struct scan_block *block, uintptr_t pointer);
 
+/* The offset from which on no enabled heuristic can explain a pointer into the block. */
+size_t heuristics_reach(const struct scan_heap *heap, const struct scan_block *block);
+
 /* If T has a destructor, new T[n] stores n before the elements, in the "array cookie": a word, or more for a type with
  * a wide alignment. So the block of new T[0] is only a cookie, and the program's pointer is just past its end. Returns
  * whether a block of this size can be such a one. */

@@ -104,6 +104,7 @@ int marker_mark(const struct scan_heap *heap, const struct scan_roots *roots)
     int result = 0;
 
     pointer_reader_init(&marker.reader, heap, is_reachable);
+    marker.reader.settles_possible = true;
     for (size_t i = 0; i < roots->anchor_count && result == 0; i++) {
         heap->find(heap->context, &roots->anchors[i], 1, &block);
         if (block.mark != NULL)

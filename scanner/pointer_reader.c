@@ -4,11 +4,13 @@
 #include <string.h>
 
 #include "platform/base/compiler.h"
+#include "scanner/heuristics.h"
 
 enum {
     WORD = sizeof(uintptr_t),
     SMALLEST_SETTLED_BYTES = 4 * SETTLED_GRANULE_BYTES,
-    BATCHES_BEFORE_SETTLING = 64, /* A small heap is done before the map's pages would pay for themselves. */
+    FEWEST_WORDS_FOR_VECTORS = 24,
+    BATCHES_BEFORE_SETTLING = 32, /* A small heap is done before the map's pages would pay for themselves. */
 };
 
 void pointer_reader_init(struct pointer_reader *reader, const struct scan_heap *heap, bool (*is_settled)(uint8_t mark))
@@ -16,6 +18,7 @@ void pointer_reader_init(struct pointer_reader *reader, const struct scan_heap *
     reader->heap = heap;
     reader->pending = LIST_OF(struct scan_region, heap->allocate);
     reader->is_settled = is_settled;
+    reader->settles_possible = false;
     reader->settled = (struct settled_map){ .allocate = heap->allocate };
     reader->count = reader->batch_count = 0;
 }
@@ -147,6 +150,18 @@ static void gather(struct pointer_reader *reader, struct scan_region *region)
     region->bytes = bytes;
 }
 
+/* As gather(), for many words. */
+static void gather_in_bulk(struct pointer_reader *reader, struct scan_region *region)
+{
+    const struct word_filter filter = { reader->heap->pointer_mask, reader->heap->span };
+    const size_t count = lower_of((region->end - region->start) / WORD, POINTER_BATCH_SIZE - reader->count);
+
+    reader->count += platform_select_words(&filter, region->bytes, count, region->start, reader->values + reader->count,
+                                           reader->places + reader->count);
+    region->start += count * WORD;
+    region->bytes += count * WORD;
+}
+
 static void drop_settled(struct pointer_reader *reader, size_t first)
 {
     const struct settled_map settled = reader->settled;
@@ -162,16 +177,28 @@ static void drop_settled(struct pointer_reader *reader, size_t first)
     reader->count = kept;
 }
 
-/* Adds large settled blocks, and ranges without blocks, to the map. A block's first byte is left out, because a pointer
- * to its start still matters: it clears the note that only a heuristic had reached the block. */
+/* Where the settled part of a block, or of a range without blocks, starts. A block's first byte is left out, because a
+ * pointer to its start still matters: it clears the note that only a heuristic had reached the block. */
+static size_t first_settled_byte(const struct pointer_reader *reader, const struct scan_block *block)
+{
+    if (block->mark == NULL)
+        return 0;
+    if (reader->is_settled(*block->mark))
+        return 1;
+    return reader->settles_possible && *block->mark == BLOCK_POSSIBLE ? heuristics_reach(reader->heap, block)
+                                                                      : block->size;
+}
+
 static void note_settled(struct pointer_reader *reader)
 {
     for (size_t i = 0; i < reader->count; i++) {
         const struct scan_block *block = &reader->targets[i];
+        const uintptr_t granule = align_down(reader->values[i], SETTLED_GRANULE_BYTES),
+                        end = block->start + block->size;
 
-        if (block->size >= SMALLEST_SETTLED_BYTES && (block->mark == NULL || reader->is_settled(*block->mark)))
+        if (block->size >= SMALLEST_SETTLED_BYTES && granule > block->start && granule + SETTLED_GRANULE_BYTES <= end)
             settled_map_add(&reader->settled,
-                            (struct address_range){ block->start + (block->mark != NULL), block->start + block->size },
+                            (struct address_range){ block->start + first_settled_byte(reader, block), end },
                             reader->values[i]);
     }
 }
@@ -184,10 +211,13 @@ bool pointer_reader_next(struct pointer_reader *reader)
     while (reader->pending.count > 0 && reader->count < POINTER_BATCH_SIZE / 2) {
         const size_t first = reader->count;
 
-        while (reader->pending.count > 0 && reader->count < POINTER_BATCH_SIZE) {
+        while (reader->pending.count > 0 && reader->count < POINTER_BATCH_SIZE * 3 / 4) {
             struct scan_region *last = &pending[reader->pending.count - 1];
 
-            gather(reader, last);
+            if (last->end - last->start >= FEWEST_WORDS_FOR_VECTORS * WORD && !reader->heap->unaligned)
+                gather_in_bulk(reader, last);
+            else
+                gather(reader, last);
             if (last->start + WORD > last->end)
                 reader->pending.count--;
         }

@@ -3,11 +3,12 @@
 #ifndef LEAKSCAN_SCANNER_POINTER_READER_H
 #define LEAKSCAN_SCANNER_POINTER_READER_H
 
+#include "platform/cpu.h"
 #include "scanner/settled_map.h"
 
 /* Looking many pointers up together lets the index overlap their cache misses. */
 enum {
-    POINTER_BATCH_SIZE = 64
+    POINTER_BATCH_SIZE = 128
 };
 
 struct pointer_reader {
@@ -16,11 +17,13 @@ struct pointer_reader {
     /* Whether a block with this mark is "settled": no interior pointer to it can change the outcome of this pass any
      * more. The reader may then drop such pointers without looking them up. */
     bool (*is_settled)(uint8_t mark);
+    /* A possibly lost block is settled too, but for the places at which a heuristic could explain a pointer. */
+    bool settles_possible;
     struct settled_map settled;
     size_t batch_count;
     size_t count;
-    uintptr_t values[POINTER_BATCH_SIZE];
-    uintptr_t places[POINTER_BATCH_SIZE]; /* Where each value was read. */
+    uintptr_t values[POINTER_BATCH_SIZE + PLATFORM_SPARE_WORDS];
+    uintptr_t places[POINTER_BATCH_SIZE + PLATFORM_SPARE_WORDS]; /* Where each value was read. */
     struct scan_block targets[POINTER_BATCH_SIZE];
 };
 

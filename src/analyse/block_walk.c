@@ -36,7 +36,7 @@ bool block_walk_next_range(struct block_walk *walk)
         }
         if (block_walk_enters(walk->image, walk->blocks, walk->next_mapping)) {
             walk->rest = walk->next_mapping->range;
-            block_cursor_start_wide(&walk->wide_blocks, tree, walk->rest);
+            block_cursor_start_among(&walk->wide_blocks, tree, WIDE_TIERS, walk->rest);
         }
         walk->next_mapping++;
     }

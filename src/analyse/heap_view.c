@@ -2,16 +2,9 @@
 
 #include "analyse/block_walk.h"
 #include "analyse/gobject_sites.h"
+#include "analyse/large_blocks.h"
 #include "scanner/heuristics.h"
 #include "scanner/pointer_reader.h"
-
-/* A pointer that the tree's common tier does not answer takes a search of every tier, which is slow. Most of those lead
- * to the same large blocks and libraries, so the answers are kept, one for each granule of addresses. */
-enum {
-    ANSWER_GRANULE_BYTES = 1024,
-    FEWEST_ANSWERS = 1 << 8,
-    MOST_ANSWERS = 1 << 12,
-};
 
 struct heap_view {
     struct scan_heap heap;
@@ -21,43 +14,9 @@ struct heap_view {
     struct block_walk unreached;
     struct gobject_modules gobject_modules;
     bool has_arrays; /* Some call site is of new[]. */
-    size_t answer_mask;
-    size_t searches;
-    struct scan_block *answers; /* A large block, or with no mark a range that holds none. */
+    bool is_mostly_compact;
+    struct large_blocks large;
 };
-
-static struct scan_block block_of(const struct block_record *record)
-{
-    return (struct scan_block){ record->start, record->size, record->extent, record->mark, record->site };
-}
-
-static void grow_answers(struct heap_view *view)
-{
-    size_t count = (view->answer_mask + 1) * 16;
-    struct scan_block *answers = count <= MOST_ANSWERS ? view->heap.allocate(NULL, 0, count * sizeof *answers) : NULL;
-
-    view->searches = 0;
-    if (answers != NULL) {
-        view->answers = answers;
-        view->answer_mask = count - 1;
-    }
-}
-
-/* Finds a range without blocks around an address that lies in none. */
-static bool find_vacancy(const struct heap_view *view, uintptr_t address, struct address_range *vacancy)
-{
-    const struct mapping *mapping = memory_map_find(&view->image->map, address);
-    const uintptr_t granule = align_down(address, ANSWER_GRANULE_BYTES);
-
-    if (mapping == NULL)
-        return false;
-    *vacancy = mapping->range;
-    if (!block_walk_enters(view->image, view->source, mapping))
-        return true;
-    *vacancy = (struct address_range){ granule, granule + ANSWER_GRANULE_BYTES };
-    /* An empty array that ends here is pointed to from here. */
-    return !block_tree_overlaps(view->source->heap_blocks, (struct address_range){ granule - 1, vacancy->end });
-}
 
 /* new T[0] returns the address after the array's count (the C++ ABI's "array cookie"). With no elements, that is the
  * end of the block, so the program's only pointer lies just outside it. */
@@ -65,58 +24,60 @@ static struct scan_block find_empty_array(const struct heap_view *view, uintptr_
 {
     struct block_record record;
 
-    if (!view->has_arrays || end % WORD_BYTES != 0 || !block_tree_find(view->source->heap_blocks, end - 1, &record) ||
+    if (!view->has_arrays || end % WORD_BYTES != 0 ||
+        !block_tree_find_among(view->source->heap_blocks, SMALL_TIERS, end - 1, &record) ||
         record.start + record.size != end || !allocates_array(block_source_site(view->source, record.site)->function))
         return (struct scan_block){ 0 };
 
-    const struct scan_block block = block_of(&record);
+    const struct scan_block block = scan_block_of(&record);
     return heuristics_is_empty_array(&view->heap, &block) ? block : (struct scan_block){ 0 };
 }
 
 static NOINLINE struct scan_block search(struct heap_view *view, uintptr_t address)
 {
-    struct scan_block *answer = &view->answers[address / ANSWER_GRANULE_BYTES & view->answer_mask];
-    struct address_range vacancy;
+    const struct scan_block large = large_blocks_find(&view->large, address);
     struct block_record record;
 
-    if (address - answer->start < answer->size)
-        return *answer;
-    if (block_tree_find(view->source->heap_blocks, address, &record)) {
-        if (record.size < ANSWER_GRANULE_BYTES)
-            return block_of(&record);
-        *answer = block_of(&record);
-    } else if (find_vacancy(view, address, &vacancy)) {
-        *answer = (struct scan_block){ .start = vacancy.start, .size = vacancy.end - vacancy.start };
-    } else {
-        return find_empty_array(view, address);
-    }
-
-    const struct scan_block found = *answer;
-    if (++view->searches > 2 * view->answer_mask)
-        grow_answers(view);
-    return found;
+    if (large.start != 0)
+        return large;
+    if (block_tree_find_among(view->source->heap_blocks, SMALL_TIERS, address, &record))
+        return scan_block_of(&record);
+    return find_empty_array(view, address);
 }
 
-static void find(void *context, const uintptr_t *addresses, size_t count, struct scan_block *blocks)
+/* Most pointers lead to the start of a small block, and so straight to its slot. */
+ALWAYS_INLINE void find_by_tier(struct heap_view *view, unsigned tier, const uintptr_t *addresses, size_t count,
+                                struct scan_block *blocks)
 {
-    struct heap_view *view = context;
     const struct block_tree *tree = view->source->heap_blocks;
-    uint64_t *slots[POINTER_BATCH_SIZE];
+    void *slots[POINTER_BATCH_SIZE];
 
     for (size_t i = 0; i < count; i++) {
-        slots[i] = block_tree_common_slot(tree, addresses[i]);
+        slots[i] = tree_slot(tree, tier, addresses[i]);
         __builtin_prefetch(slots[i]);
+        if (tier == TIER_COMPACT && slots[i] != NULL)
+            __builtin_prefetch(compact_slot_mark(slots[i], addresses[i]));
     }
     for (size_t i = 0; i < count; i++) {
-        if (LIKELY(slots[i] != NULL && *slots[i] != 0)) {
-            const struct block_record record = block_head_record(slots[i], addresses[i]);
+        if (LIKELY(slots[i] != NULL && slot_is_used(tier, slots[i]))) {
+            const struct block_record record = slot_record(tier, slots[i], addresses[i]);
 
-            blocks[i] = block_of(&record);
+            blocks[i] = scan_block_of(&record);
             if (LIKELY(addresses[i] - record.start < record.size))
                 continue;
         }
         blocks[i] = search(view, addresses[i]);
     }
+}
+
+static void find(void *context, const uintptr_t *addresses, size_t count, struct scan_block *blocks)
+{
+    struct heap_view *view = context;
+
+    if (view->is_mostly_compact)
+        find_by_tier(view, TIER_COMPACT, addresses, count, blocks);
+    else
+        find_by_tier(view, TIER_COMMON, addresses, count, blocks);
 }
 
 /* Of a block that carries a pool, only the header before the first pool block is read. */
@@ -134,7 +95,7 @@ static void find_with_pools(void *context, const uintptr_t *addresses, size_t co
     find(context, addresses, count, blocks);
     for (size_t i = 0; i < count; i++) {
         if (block_tree_find(view->source->pool_blocks, addresses[i], &record))
-            blocks[i] = block_of(&record);
+            blocks[i] = scan_block_of(&record);
         narrow_carrier(view, &blocks[i]);
     }
 }
@@ -146,7 +107,7 @@ static bool next_unreached(void *context, struct scan_block *block)
 
     if (!block_walk_next(&view->unreached, &record))
         return false;
-    *block = block_of(&record);
+    *block = scan_block_of(&record);
     narrow_carrier(view, block);
     return true;
 }
@@ -209,16 +170,16 @@ const struct scan_heap *heap_view_create(const struct image *image, const struct
                                          const struct analysis_rules *rules, list_allocator *allocate)
 {
     struct heap_view *view = allocate(NULL, 0, sizeof *view);
-    struct scan_block *answers = allocate(NULL, 0, FEWEST_ANSWERS * sizeof *answers);
 
-    if (view == NULL || answers == NULL)
+    if (view == NULL)
         return NULL;
     *view = (struct heap_view){ .image = image,
                                 .source = blocks,
                                 .first_epoch = rules->first_epoch,
                                 .gobject_modules = gobject_sites_find_modules(blocks),
-                                .answer_mask = FEWEST_ANSWERS - 1,
-                                .answers = answers };
+                                .is_mostly_compact = (blocks->heap_blocks->used_tiers >> TIER_COMPACT & 1) &&
+                                                     image->layout.allocator.end == 0,
+                                .large = large_blocks_start(blocks->heap_blocks, allocate) };
     for (uint32_t site = 0; site < blocks->sites->count && !view->has_arrays; site++)
         view->has_arrays = allocates_array(block_source_site(blocks, site)->function);
     view->heap = (struct scan_heap){ .memory = image->memory,

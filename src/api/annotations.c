@@ -4,15 +4,19 @@
 #include "api/interface.h"
 #include "track/blocks/declarations.h"
 #include "track/blocks/operation.h"
+#include "track/state/sampler.h"
 
 static NOINLINE bool ignore(uintptr_t address)
 {
     struct block_record block;
 
-    if (!declarations_find_block(address, &block))
+    if (declarations_find_block(address, &block))
+        declarations_restate_site(&block, SITE_IGNORED, site_store_get(block.site)->type);
+    else if (sampler_is_on())
+        declarations_note_ignored(address);
+    else
         return false;
     declarations.has_ignored_blocks = true;
-    declarations_restate_site(&block, SITE_IGNORED, site_store_get(block.site)->type);
     return true;
 }
 
@@ -38,6 +42,7 @@ static void set_disabled_depth(unsigned depth)
     if ((depth == 0) != (this_thread.disabled_depth == 0) && this_thread.paths != NULL)
         this_thread.paths->generation = 0;
     this_thread.disabled_depth = depth;
+    this_thread.bytes_to_sample = 0;
 }
 
 void leakscan_disable(void)
@@ -82,14 +87,15 @@ void leakscan_remove_root(const void *start, size_t size)
         interface_note_misuse(__func__, "no root with this start and size was added");
 }
 
+/* With `sample` the memory of a pool is judged as a whole, since the block that it lies in has no record. */
 static NOINLINE void add_pool_block(const void *start, size_t size, const struct caller *caller)
 {
     struct address_range block;
 
-    if (start == NULL || !make_range("leakscan_pool_alloc", start, size, &block))
+    if (start == NULL || !make_range("leakscan_pool_alloc", start, size, &block) || sampler_is_on())
         return;
 
-    const struct operation operation = operation_begin(&program_allocator, FUNCTION_POOL_ALLOC, caller);
+    const struct operation operation = operation_begin(&program_allocator, FUNCTION_POOL_ALLOC, size, caller);
     operation_leave(&operation);
     if (operation.site == SITE_NONE)
         return;
@@ -110,7 +116,7 @@ void leakscan_pool_alloc(const void *block, size_t size)
 
 void leakscan_pool_free(const void *block)
 {
-    if (block != NULL && leakscan_active() && !declarations_remove_pool_block((uintptr_t)block))
+    if (block != NULL && leakscan_active() && !sampler_is_on() && !declarations_remove_pool_block((uintptr_t)block))
         interface_note_misuse(__func__, "no pool block starts at this address");
     platform_wipe_traces(NULL);
 }

@@ -5,6 +5,7 @@
 #include "inspect/scan/requests.h"
 #include "track/stacks/stack_search.h"
 #include "track/state/range_set.h"
+#include "track/state/sampler.h"
 #include "track/state/tracker.h"
 
 /* Each site notes the "epoch" in which it allocated. A scope begins a new one, and is known by its number, so its
@@ -46,6 +47,8 @@ leakscan_scope leakscan_scope_begin(void)
     if (!leakscan_active())
         return 0;
 
+    sampler.holds += HOLD_FOR_EACH_SCOPE;
+
     const uint32_t epoch = tracker_advance_epoch();
     range_set_add(&open_scopes, (struct address_range){ epoch, epoch + (uintptr_t)1 });
     return epoch;
@@ -58,5 +61,7 @@ int leakscan_scope_end(leakscan_scope scope, struct leakscan_totals *totals)
         interface_note_misuse("leakscan_scope_end", "the scope has ended already, or is not from leakscan_scope_begin");
         return -EINVAL;
     }
+    if (leakscan_active())
+        sampler.holds -= HOLD_FOR_EACH_SCOPE;
     return INTERFACE_SCAN(TRIGGER_SCOPE, (uint32_t)scope, totals);
 }

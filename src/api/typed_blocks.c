@@ -6,6 +6,7 @@
 #include "common/bounded_text.h"
 #include "track/blocks/declarations.h"
 #include "track/stacks/site_store.h"
+#include "track/state/sampler.h"
 #include "track/state/track_lock.h"
 #include "track/state/tracker.h"
 
@@ -150,7 +151,9 @@ static NOINLINE void set_type(uintptr_t start, const struct leakscan_type *type)
     struct bounded_text problem = bounded_text_start(text, sizeof text);
     struct block_record block;
 
-    if (!is_sound(type, &problem) || !find_fitting_block(start, type, &block, &problem)) {
+    if (is_sound(type, &problem) && sampler_is_on() && !declarations_find_block(start, &block))
+        return;
+    if (problem.length > 0 || !find_fitting_block(start, type, &block, &problem)) {
         interface_note_misuse("leakscan_set_type", text);
         return;
     }

@@ -4,7 +4,7 @@
 #ifndef LEAKSCAN_INDEX_BLOCK_SOURCE_H
 #define LEAKSCAN_INDEX_BLOCK_SOURCE_H
 
-#include "index/block_tree.h"
+#include "index/block_cursor.h"
 #include "index/records.h"
 #include "index/stable_array.h"
 

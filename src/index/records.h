@@ -19,6 +19,9 @@ enum site_flag {
     SITE_IGNORED = 1 << 2,      /* By leakscan_ignore() or leakscan_disable(). */
     SITE_CARRIES_POOL = 1 << 3, /* The block is a carrier: see pool_blocks in block_source.h. */
     SITE_IS_SHAPE = 1 << 4,     /* It has no frames, and stands for a struct block_shape. */
+    SITE_IS_DRAWN = 1 << 5,     /* `sample` has chosen the block by chance, so it stands for others. */
+    /* With `sample`, no block: it notes an address that was given to leakscan_ignore(). */
+    SITE_IS_NOTE = 1 << 6,
 };
 
 /* A call stack that has allocated, with what else its blocks have in common. Every field but `number` is part of the

@@ -4,7 +4,8 @@
  *
  * A service may stay attached while leakscan is upgraded. So the version covers all that the command reads through the
  * directory: the block tree, stable arrays, sites, frames, modules and the list of our mappings. Whoever changes one of
- * those must raise it, and keep a reader for the versions before. */
+ * those must raise it, and keep a reader for the versions before. Version 1 has no compact tier, and ends with
+ * `attach`. */
 #ifndef LEAKSCAN_INDEX_TABLE_DIRECTORY_H
 #define LEAKSCAN_INDEX_TABLE_DIRECTORY_H
 
@@ -16,11 +17,11 @@
     }
 
 enum {
-    DIRECTORY_VERSION = 1,
+    DIRECTORY_VERSION = 2,
     MOST_HOOKS = 64,
 };
 
-_Static_assert(sizeof(struct block_tree) == 262160 && sizeof(struct stable_array) == 192 && sizeof(struct site) == 16 &&
+_Static_assert(sizeof(struct block_tree) == 294928 && sizeof(struct stable_array) == 192 && sizeof(struct site) == 16 &&
                    sizeof(struct code_frame) == 16 && sizeof(struct code_module) == 112,
                "these are a part of DIRECTORY_VERSION");
 
@@ -41,7 +42,7 @@ enum attach_result {
 /* The part that only libleakscan-attach.so fills in. */
 struct attach_controls {
     /* For the command to call on a thread at a safe point. The first returns an enum attach_result. */
-    uintptr_t start;      /* long start(const struct link_map *libunwind, long num_callers, long scrubs) */
+    uintptr_t start;      /* long start(const struct link_map *libunwind, long num_callers, long scrubs, long sample) */
     uintptr_t stop;       /* void stop(void) */
     uintptr_t libunwind;  /* As given to the first start. */
     uint64_t is_tracking; /* From a start to the next stop. */
@@ -65,6 +66,23 @@ struct table_directory {
     uintptr_t problem; /* A pointer, which is NULL unless tracking has had to stop. */
     uint64_t num_callers;
     struct attach_controls attach;
+    uint64_t sample_bytes; /* The `sample` option. */
+    uintptr_t samples;     /* A struct sample_table, which has the blocks in place of the tree if that is on. */
 };
+
+static inline bool directory_is_readable(const struct table_directory *directory)
+{
+    return directory->version >= 1 && directory->version <= DIRECTORY_VERSION;
+}
+
+static inline unsigned directory_tier_count(const struct table_directory *directory)
+{
+    return directory->version == 1 ? TIER_COMPACT : TIER_COUNT;
+}
+
+static inline uint64_t directory_sample_bytes(const struct table_directory *directory)
+{
+    return directory->version == 1 ? 0 : directory->sample_bytes;
+}
 
 #endif

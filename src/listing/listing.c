@@ -1,6 +1,7 @@
 #include "listing/listing.h"
 
 #include "common/bounded_text.h"
+#include "listing/foreign_tree.h"
 #include "listing/tracked_sites.h"
 
 enum {
@@ -156,7 +157,10 @@ static unsigned give_shape(struct listing *listing, const struct block_record *b
 
     shape.flags |= *block->mark | flags;
     *block->mark = 0;
-    block_tree_set_site(block, shapes_site_of(&listing->shapes, shape));
+
+    const uint32_t site = shapes_site_of(&listing->shapes, shape);
+
+    listing->table.is_out_of_memory |= site == SITE_NONE || block_tree_set_site(listing->tree, block, site) < 0;
     return own_flags;
 }
 
@@ -225,8 +229,8 @@ enum listing_result listing_make(struct listing *listing)
     mark_blocks_in_hand(listing);
     mark_blocks_of_loader(listing);
     if (listing->tracked != NULL)
-        block_tree_visit_foreign(&listing->image->memory, listing->tracked->blocks,
-                                 listing->anonymous != NULL ? take_if_walked : take_if_mapped, listing);
+        foreign_tree_visit(&listing->image->memory, listing->tracked->blocks, directory_tier_count(listing->tracked),
+                           listing->anonymous != NULL ? take_if_walked : take_if_mapped, listing);
     give_shapes(listing);
     return table->is_out_of_memory ? LISTING_OUT_OF_MEMORY : result;
 }

@@ -9,5 +9,6 @@
 #include "platform/x86_64/detour.h"
 #include "platform/x86_64/machine.h"
 #include "platform/x86_64/routines.h"
+#include "platform/x86_64/word_search.h"
 
 #endif

@@ -9,7 +9,9 @@
 #include "platform/system_calls.h"
 
 enum {
-    PAGES_AT_ONCE = 256 /* The answers lie on the stack, which inside malloc may be a small one. */
+    PAGES_AT_ONCE = 256, /* The answers lie on the stack, which inside malloc may be a small one. */
+    PAGES_IN_SHARED_ANSWERS = 1 << 16,
+    SHARED_ANSWER_COUNT = 8,
 };
 
 _Atomic unsigned platform_known_page_shift;
@@ -42,26 +44,53 @@ bool platform_ask_residency(uintptr_t first_page, size_t page_count, unsigned ch
            SYSCALL(mincore, first_page, page_count * platform_page_bytes(), is_resident) == 0;
 }
 
-uintptr_t platform_visit_residency(struct address_range range,
-                                   void (*visit)(void *context, struct address_range run, bool is_resident),
-                                   void *context)
+/* Returns the index of the first page after `first` that differs from it, or `count`. */
+static size_t end_of_run(const unsigned char *is_resident, size_t first, size_t count)
+{
+    const uintptr_t start = (uintptr_t)(is_resident + first);
+    const struct address_range strides = { start, start + align_down(count - first, PLATFORM_STRIDE_BYTES) };
+    size_t next = first + (is_resident[first] == 0 ? platform_find_nonzero(strides) - start : 0);
+
+    while (next < count && !((is_resident[next] ^ is_resident[first]) & 1))
+        next++;
+    return next;
+}
+
+static uintptr_t visit_in_batches(struct address_range range, unsigned char *is_resident, size_t capacity,
+                                  residency_visitor *visit, void *context)
 {
     const uintptr_t page_bytes = platform_page_bytes();
-    unsigned char is_resident[PAGES_AT_ONCE] = { 0 };
 
-    for (uintptr_t batch = range.start; batch < range.end; batch += PAGES_AT_ONCE * page_bytes) {
-        const size_t count = lower_of(pages_in(range.end - batch), PAGES_AT_ONCE);
+    for (uintptr_t batch = range.start; batch < range.end; batch += capacity * page_bytes) {
+        const size_t count = lower_of(pages_in(range.end - batch), capacity);
 
         if (!platform_ask_residency(batch, count, is_resident))
             return batch;
-        for (size_t first = 0, next = 0; first < count; first = next) {
-            while (next < count && !((is_resident[next] ^ is_resident[first]) & 1))
-                next++;
+        for (size_t first = 0, next; first < count; first = next) {
+            next = end_of_run(is_resident, first, count);
             visit(context, (struct address_range){ batch + first * page_bytes, batch + next * page_bytes },
                   is_resident[first] & 1);
         }
     }
     return range.end;
+}
+
+/* A large range takes one of a few shared buffers, if one is free, and so far fewer calls. */
+uintptr_t platform_visit_residency(struct address_range range, residency_visitor *visit, void *context)
+{
+    static unsigned char shared_answers[SHARED_ANSWER_COUNT][PAGES_IN_SHARED_ANSWERS];
+    static atomic_bool is_taken[SHARED_ANSWER_COUNT];
+    unsigned char is_resident[PAGES_AT_ONCE] = { 0 };
+
+    for (size_t i = 0; i < SHARED_ANSWER_COUNT && pages_in(range.end - range.start) > PAGES_AT_ONCE; i++) {
+        if (!atomic_exchange(&is_taken[i], true)) {
+            const uintptr_t end = visit_in_batches(range, shared_answers[i], PAGES_IN_SHARED_ANSWERS, visit, context);
+
+            is_taken[i] = false;
+            return end;
+        }
+    }
+    return visit_in_batches(range, is_resident, PAGES_AT_ONCE, visit, context);
 }
 
 bool platform_may_swap(void)

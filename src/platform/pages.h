@@ -47,11 +47,11 @@ bool platform_ask_residency(uintptr_t first_page, size_t page_count, unsigned ch
  * until this is called, once a throwaway child has survived the call. */
 void platform_note_residency_allowed(void);
 
+typedef void residency_visitor(void *context, struct address_range run, bool is_resident);
+
 /* Calls `visit` for each run of pages in `range` that are all in memory, or all not. `range` is of whole pages. Returns
  * the end of what was visited, which falls short of the range's if the kernel cannot be asked. */
-uintptr_t platform_visit_residency(struct address_range range,
-                                   void (*visit)(void *context, struct address_range run, bool is_resident),
-                                   void *context);
+uintptr_t platform_visit_residency(struct address_range range, residency_visitor *visit, void *context);
 
 /* False if the machine had no swap when this was first asked. */
 bool platform_may_swap(void);

@@ -139,6 +139,9 @@ const struct option_definition option_definitions[] = {
     { OPTION("inherited", FLAG, inherited, PROCESSES), .default_value = "yes",
       .help = "With no, a forked child reports only what it allocated itself." },
 
+    { OPTION("sample", SIZE, sample_bytes, SCANNING), .default_value = "no", .bare_value = "512K",
+      .help = "Keep a stack for only one block in about this many bytes allocated; 512K if no size is given. That "
+              "costs next to nothing, and scans still count every block." },
     { OPTION("leak-check-heuristics", SET, heuristics, SCANNING), .default_value = "all", .choices = heuristic_choices,
       .help = "The interior pointers that count as pointers to a block's start." },
     { OPTION("scrub", FLAG, scrub, SCANNING), .default_value = "yes",

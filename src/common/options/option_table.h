@@ -12,6 +12,7 @@ enum option_type {
     OPTION_TYPE_SET,         /* unsigned: choices or-ed together */
     OPTION_TYPE_SIGNAL,      /* int */
     OPTION_TYPE_DURATION,    /* uint64_t milliseconds */
+    OPTION_TYPE_SIZE,        /* uint64_t bytes, or 0 for no. A bare name or yes gives `bare_value`. */
     OPTION_TYPE_MASK,        /* uint64_t */
     OPTION_TYPE_TEXT,        /* const char * */
     OPTION_TYPE_GLOBS,       /* const char * */
@@ -47,6 +48,7 @@ struct option_definition {
     enum option_group group;
     size_t offset;             /* Of the field in struct options. */
     const char *default_value; /* As a user would write it. NULL for zero, no or unset. */
+    const char *bare_value;
     const struct option_choice *choices;
     int minimum;
     int maximum;

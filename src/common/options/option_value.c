@@ -27,6 +27,10 @@ static const struct option_choice usable_signals[] = {
 static const struct option_choice milliseconds_by_unit[] = {
     { "ms", 1 }, { "s", 1000 }, { "m", 60 * 1000 }, { "h", 60 * 60 * 1000 }, { "d", 24 * 60 * 60 * 1000 }, { NULL, 0 },
 };
+static const struct option_choice bytes_by_unit[] = {
+    { "", 1 }, { "K", 1 << 10 }, { "k", 1 << 10 }, { "KiB", 1 << 10 }, { "M", 1 << 20 }, { "m", 1 << 20 },
+    { "MiB", 1 << 20 }, { "G", 1 << 30 }, { "g", 1 << 30 }, { "GiB", 1 << 30 }, { NULL, 0 },
+};
 /* clang-format on */
 
 static unsigned digit_value(char digit)
@@ -153,6 +157,24 @@ static int parse_duration(const char *text, uint64_t *milliseconds)
     return 0;
 }
 
+/* 1 is one byte, and not a way to say yes. */
+static int parse_size(const char *text, const char *bare_value, uint64_t *size_bytes)
+{
+    const uint64_t largest = UINT64_C(1) << 40;
+    uint64_t count = 0;
+    int unit = 0, is_on = 0;
+
+    if (digit_value(text[0]) >= 10 && parse_choice(text, flag_choices, &is_on) == 0)
+        text = is_on ? bare_value : "0";
+
+    const char *rest = read_digits(text, 10, &count);
+
+    if (rest == NULL || parse_choice(rest, bytes_by_unit, &unit) < 0 || count > largest / (uint64_t)unit)
+        return -EINVAL;
+    *size_bytes = count * (uint64_t)unit;
+    return 0;
+}
+
 static int parse_mask(const char *text, uint64_t *result)
 {
     uint64_t mask;
@@ -228,6 +250,8 @@ int option_value_store(struct options *options, const struct option_definition *
         return parse_signal(word, field);
     case OPTION_TYPE_DURATION:
         return parse_duration(word, field);
+    case OPTION_TYPE_SIZE:
+        return parse_size(word, definition->bare_value, field);
     case OPTION_TYPE_MASK:
         return parse_mask(word, field);
     case OPTION_TYPE_TEXT:
@@ -267,6 +291,7 @@ void option_value_describe(const struct option_definition *definition, struct bo
         [OPTION_TYPE_SET] = "one or more, joined by + or commas, of ",
         [OPTION_TYPE_SIGNAL] = "none, or a signal that the program can spare, such as USR1, USR2 or RTMIN+1",
         [OPTION_TYPE_DURATION] = "none, or a whole number with a unit (ms, s, m, h or d), such as 30s",
+        [OPTION_TYPE_SIZE] = "yes, no, or a whole number of bytes up to 1024G, such as 4096, 512K or 2M",
         [OPTION_TYPE_MASK] = "a 64-bit mask other than 0, such as 0x0000ffffffffffff",
         [OPTION_TYPE_TEXT] = "some text",
         [OPTION_TYPE_TEXT_LIST] = "text after an = sign",

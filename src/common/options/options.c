@@ -7,6 +7,15 @@ enum report_format options_main_format(const struct options *options)
     return options->xml && options->format_files[FORMAT_XML] == NULL ? FORMAT_XML : options->format;
 }
 
+const char *options_find_conflict(const struct options *options)
+{
+    if (options->sample_bytes != 0 && options->blame)
+        return "option 'blame' needs every block tracked, so it cannot be used with 'sample'";
+    if (options->sample_bytes != 0 && !options->inherited)
+        return "option 'inherited=no' needs every block tracked, so it cannot be used with 'sample'";
+    return NULL;
+}
+
 bool options_need_check(const struct options *options)
 {
     for (size_t format = 0; format < FORMAT_COUNT; format++) {

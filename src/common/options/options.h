@@ -66,8 +66,9 @@ struct options {
     bool unaligned;
     bool why;
     bool blame;
-    int signal;           /* 0 for none. */
-    uint64_t interval_ms; /* 0 for none. */
+    int signal;            /* 0 for none. */
+    uint64_t interval_ms;  /* 0 for none. */
+    uint64_t sample_bytes; /* 0 if every block is tracked. */
     uint64_t pointer_mask;
     int stop_threads;               /* enum stop_method */
     int leak_check;                 /* enum leak_check */
@@ -125,6 +126,9 @@ static inline bool options_expect_other_checks(const struct options *options)
 }
 
 enum report_format options_main_format(const struct options *options);
+
+/* Returns a message if two options cannot be used together, and otherwise NULL. */
+const char *options_find_conflict(const struct options *options);
 
 /* Whether descendants must be told the origin: a file is named, or only the first process is watched. */
 bool options_need_origin(const struct options *options);

@@ -8,7 +8,7 @@
 #include "inspect/stop/stop_by_signal.h"
 #include "inspect/stop/stop_by_tracing.h"
 #include "inspect/stop/stop_round.h"
-#include "track/state/tracker.h"
+#include "track/state/gate.h"
 
 /* While one thread is waited for, the others stand still, which a program that goes on serving feels. */
 #define LIVE_PATIENCE_NS (2 * NS_PER_SECOND)
@@ -88,7 +88,7 @@ static int stop_outside_realloc(struct thread_list *threads, bool is_last)
 {
     const uint64_t deadline_ns = platform_monotonic_ns() + (is_last ? EXIT_PATIENCE_NS : LIVE_PATIENCE_NS);
 
-    tracker.gate = (uint32_t)threads->process_id;
+    gate_close(threads->process_id);
     for (uint64_t wait_ns = FIRST_RESIZE_WAIT_NS;; wait_ns = lower_of(2 * wait_ns, LONGEST_RESIZE_WAIT_NS)) {
         const int result = stop_round_run(threads, deadline_ns);
 
@@ -96,12 +96,6 @@ static int stop_outside_realloc(struct thread_list *threads, bool is_last)
             return result;
         let_run(threads, wait_ns);
     }
-}
-
-static void open_gate(void)
-{
-    if (atomic_exchange(&tracker.gate, 0) != 0)
-        platform_wake_all(&tracker.gate);
 }
 
 int threads_stop(struct thread_list *threads, bool is_last, uint64_t *respite_ns, struct warnings *warnings)
@@ -115,7 +109,7 @@ int threads_stop(struct thread_list *threads, bool is_last, uint64_t *respite_ns
     if (result == 0)
         result = stop_outside_realloc(threads, is_last);
     if (result == 0 && !is_last && ended_threads_note_unjoined()) {
-        open_gate();
+        gate_open();
         let_run(threads, TIME_TO_JOIN_NS);
         *respite_ns = TIME_TO_JOIN_NS;
         result = stop_outside_realloc(threads, is_last);
@@ -136,7 +130,7 @@ int threads_stop(struct thread_list *threads, bool is_last, uint64_t *respite_ns
 void threads_release_all(void)
 {
     stop_signal_close_round();
-    open_gate();
+    gate_open();
 }
 
 void threads_resume(struct thread_list *threads)
@@ -156,5 +150,5 @@ void threads_park(struct thread_list *threads)
 void threads_release_soon(void)
 {
     stop_signal_close_round_at(platform_monotonic_ns() + PARKING_NS);
-    open_gate();
+    gate_open();
 }

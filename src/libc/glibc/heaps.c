@@ -7,7 +7,7 @@
  * address with no block near it is passed over unread, so that no untouched page is read. */
 static size_t heap_size_at(const struct libc_heaps *heaps, uintptr_t address)
 {
-    if (!heaps->is_private(heaps->map, address) || !block_tree_has_leaf(heaps->blocks, address) ||
+    if (!heaps->is_private(heaps->map, address) || !block_tree_has_leaf(heaps->blocks, ALL_TIERS, address) ||
         !memory_can_read(heaps->memory, address))
         return 0;
 
@@ -45,7 +45,7 @@ void libc_visit_heaps(const struct libc_heaps *heaps, struct address_range mappi
     for (uintptr_t address = align_up(mapping.start, SMALLEST_HEAP_ALIGNMENT); address < mapping.end;
          address += SMALLEST_HEAP_ALIGNMENT) {
         if (address == heap.end || address % USUAL_HEAP_ALIGNMENT == 0 ||
-            block_tree_common_slot(heaps->blocks, address) != NULL) {
+            block_tree_has_leaf(heaps->blocks, SMALL_TIERS, address)) {
             heap = (struct address_range){ address, address + heap_size_at(heaps, address) };
             visit(context, heap);
         }

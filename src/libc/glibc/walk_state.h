@@ -6,7 +6,7 @@
 #include <errno.h>
 
 #include "common/memory_view.h"
-#include "index/block_tree.h"
+#include "index/block_cursor.h"
 #include "libc/glibc/chunks.h"
 #include "scanner/list.h"
 

@@ -118,7 +118,7 @@ static int check_runtime(const struct target *target, const struct runtime *runt
         return fail_for_result(target, ATTACH_OWN_MALLOC, failure);
     if (dump_module_find(&runtime->memory, runtime->allocator, "__sanitizer_get_allocated_size").address != 0)
         return fail_for_result(target, ATTACH_SANITIZER, failure);
-    if (runtime_has_controls(runtime) && runtime->directory.version != DIRECTORY_VERSION)
+    if (runtime_has_controls(runtime) && !directory_is_readable(&runtime->directory))
         return FAIL(failure, "%s was attached by a later release of leakscan. Use that one.", target->subject);
     if (!runtime_has_controls(runtime) && runtime->has_preloaded_library)
         return FAIL(failure,

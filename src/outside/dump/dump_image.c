@@ -77,8 +77,7 @@ static void add_our_memory(struct dump_image *image)
     const struct runtime *runtime = image->runtime;
     struct address_range rest = runtime->directory.own_mappings, part;
 
-    if (runtime->directory_address == 0 || runtime->directory.version != DIRECTORY_VERSION ||
-        rest.start % WORD_BYTES != 0)
+    if (runtime->directory_address == 0 || !directory_is_readable(&runtime->directory) || rest.start % WORD_BYTES != 0)
         return;
     for (const uint64_t *entries; rest.start < rest.end && (entries = first_readable(image, rest, &part)) != NULL;
          rest.start = part.end) {

@@ -28,7 +28,7 @@ int dump_scan_check_allocator(const struct runtime *runtime, enum scan_method me
 {
     if (method == METHOD_ATTACHED && !runtime_is_attached(runtime))
         return FAIL(failure, "%s is no longer attached; nothing was checked.", subject);
-    if (method == METHOD_ATTACHED && runtime->directory.version != DIRECTORY_VERSION)
+    if (method == METHOD_ATTACHED && !directory_is_readable(&runtime->directory))
         return FAIL(failure, "%s was attached by a later release of leakscan. Scan it with that one.", subject);
     return method != METHOD_ATTACHED && runtime->allocator != NULL
                ? fail_for_allocator(runtime, runtime->allocator, method, subject, failure)

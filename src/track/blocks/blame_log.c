@@ -5,10 +5,10 @@
 #include "track/blocks/blame_log.h"
 
 #include "track/blocks/operation.h"
+#include "track/blocks/touched_pages.h"
 
 enum {
     LOWEST_BLOCK_ADDRESS = 64 << 10, /* The kernel's usual mmap_min_addr. */
-    LARGEST_READ_WHOLE_BYTES = 1 << 20,
     /* Base classes, array cookies and object headers put a pointer a little way into its block. */
     FARTHEST_INTERIOR_BYTES = 64,
     LARGEST_OFFSET_WORDS = (1 << 2 * LARGE_GRANULE_SHIFT) - 1,
@@ -33,7 +33,7 @@ static struct block_tree blames;
 static uint32_t pair_of(struct release *release, bool has_earlier_holder)
 {
     if (release->freed_site == SITE_NONE) {
-        const struct operation operation = operation_begin(&program_allocator, FUNCTION_FREE, release->caller);
+        const struct operation operation = operation_begin(&program_allocator, FUNCTION_FREE, 0, release->caller);
 
         operation_leave(&operation);
         release->freed_site = operation.site;
@@ -54,20 +54,24 @@ static uint32_t pair_of(struct release *release, bool has_earlier_holder)
     return release->pairs[has_earlier_holder];
 }
 
+ALWAYS_INLINE bool find_small_target(unsigned tier, uintptr_t pointer, struct block_record *target)
+{
+    for (uintptr_t back = 0; back <= FARTHEST_INTERIOR_BYTES; back += tier_granule_bytes(tier)) {
+        void *slot = tree_slot(&tracker.blocks, tier, pointer - back);
+
+        if (slot == NULL || !slot_is_used(tier, slot))
+            continue;
+        *target = slot_record(tier, slot, pointer - back);
+        if (target->start <= pointer)
+            return pointer - target->start < target->size || pointer == target->start;
+    }
+    return false;
+}
+
 static bool find_target(uintptr_t pointer, struct block_record *target)
 {
-    for (uintptr_t back = 0; back <= FARTHEST_INTERIOR_BYTES; back += 1 << COMMON_GRANULE_SHIFT) {
-        uint64_t *slot = block_tree_common_slot(&tracker.blocks, pointer - back);
-
-        if (slot == NULL || *slot == 0)
-            continue;
-        *target = block_head_record(slot, pointer - back);
-        if (target->start > pointer)
-            continue;
-        if (pointer - target->start < target->size || pointer == target->start)
-            return true;
-        break;
-    }
+    if (find_small_target(TIER_COMPACT, pointer, target) || find_small_target(TIER_COMMON, pointer, target))
+        return true;
     return block_tree_find_start(&tracker.blocks, pointer, target) ||
            (block_tree_find_start(&tracker.blocks, pointer - WORD_BYTES, target) && target->size > WORD_BYTES);
 }
@@ -91,7 +95,7 @@ static void note_pointer(struct release *release, const struct block_record *tar
         tracker_stop("cannot grow the log of freed pointers");
 }
 
-static void read_words(struct release *release, uintptr_t start, uintptr_t end)
+static void read_each_word(struct release *release, uintptr_t start, uintptr_t end)
 {
     const uintptr_t highest = tracker.blocks.highest_end;
     struct block_record target;
@@ -105,24 +109,52 @@ static void read_words(struct release *release, uintptr_t start, uintptr_t end)
     }
 }
 
+static void read_words(struct release *release, uintptr_t start, uintptr_t end)
+{
+    const uintptr_t strides_end = start + align_down(end - start, PLATFORM_STRIDE_BYTES);
+
+    while (start < strides_end &&
+           (start = platform_find_address((struct address_range){ start, strides_end })) < strides_end) {
+        read_each_word(release, start, start + PLATFORM_STRIDE_BYTES);
+        start += PLATFORM_STRIDE_BYTES;
+    }
+    read_each_word(release, strides_end, end);
+}
+
 static void read_run(void *release, struct address_range run, bool is_resident)
+{
+    if (is_resident)
+        read_words(release, run.start, run.end);
+}
+
+static void probe_and_read_run(void *release, struct address_range run, bool is_resident)
 {
     for (uintptr_t page = run.start; is_resident && page < run.end; page += platform_page_bytes())
         if (platform_can_read(page))
             read_words(release, page, page + platform_page_bytes());
 }
 
-/* The program may have protected a whole page inside a block, so each is probed. Pages that were never touched are
- * skipped by asking mincore. That reports a page in swap as absent too, so on a machine with swap it is asked only
- * about large blocks. */
-static NOINLINE void read_whole_pages(struct release *release, uintptr_t start, uintptr_t end)
+/* The program may have protected a whole page inside a block, and then each must be probed. A block with pages of its
+ * own may be freed like that without harm, so it is probed whether or not we have seen such a call. */
+static bool needs_probes(const struct block_record *block)
 {
-    const bool reads_all =
-        (end - start <= LARGEST_READ_WHOLE_BYTES && platform_may_swap()) || end - start == platform_page_bytes();
-    const uintptr_t asked_end =
-        reads_all ? start : platform_visit_residency((struct address_range){ start, end }, read_run, release);
+    return tracker.may_have_guard_pages || block->size > LARGEST_UNASKED_BYTES ||
+           !program_allocator.has_known_headers || libc_chunk_of((const void *)block->start).is_mapped;
+}
 
-    read_run(release, (struct address_range){ asked_end, end }, true);
+/* Pages that were never touched are skipped by asking mincore. That reports a page in swap as absent too, so on a
+ * machine with swap it is asked only about large blocks. */
+static NOINLINE void read_whole_pages(struct release *release, struct address_range pages)
+{
+    const size_t size_bytes = pages.end - pages.start;
+    const bool probes = needs_probes(release->holder);
+
+    if (size_bytes > LARGEST_UNASKED_BYTES || !platform_may_swap())
+        pages.start = probes ? platform_visit_residency(pages, probe_and_read_run, release)
+                             : touched_pages_visit(pages, read_run, release);
+    (probes ? probe_and_read_run : read_run)(release, pages, true);
+    if (probes)
+        platform_wipe_deep_traces();
 }
 
 void blame_log_release(const struct block_record *block, size_t kept_bytes, uint32_t site, const struct caller *caller)
@@ -136,7 +168,7 @@ void blame_log_release(const struct block_record *block, size_t kept_bytes, uint
     block_tree_remove(&blames, block->start, &entry);
     if (first_whole < last_whole) {
         read_words(&release, start, first_whole);
-        read_whole_pages(&release, first_whole, last_whole);
+        read_whole_pages(&release, (struct address_range){ first_whole, last_whole });
         read_words(&release, last_whole, end);
     } else {
         read_words(&release, start, end);

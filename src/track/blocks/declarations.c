@@ -2,8 +2,11 @@
 
 #include <string.h>
 
+#include "index/block_cursor.h"
 #include "track/program/loaded_object.h"
 #include "track/stacks/site_store.h"
+#include "track/state/gate.h"
+#include "track/state/sampler.h"
 #include "track/state/tracker.h"
 
 /* Pool blocks this close are taken to share a pool, so that what lies between them is no root. Next to a pool in a
@@ -22,7 +25,38 @@ struct block_tree pool_blocks;
 
 bool declarations_find_block(uintptr_t address, struct block_record *block)
 {
+    if (sampler_is_on())
+        return sample_table_find(&sampler.blocks, address, block) &&
+               !(site_store_get(block->site)->flags & SITE_IS_NOTE);
     return block_tree_find(&pool_blocks, address, block) || block_tree_find(&tracker.blocks, address, block);
+}
+
+/* A block that changes its tier is in the tree twice for a moment. */
+static bool set_site(const struct block_record *block, uint32_t site)
+{
+    struct block_record pool_block;
+
+    if (sampler_is_on()) {
+        sample_table_set_site(&sampler.blocks, block->start, site);
+        return true;
+    }
+
+    const bool is_in_pool =
+        block_tree_find_start(&pool_blocks, block->start, &pool_block) && pool_block.mark == block->mark;
+    const bool was_resizing = gate_begin_resize();
+    const int result = block_tree_set_site(is_in_pool ? &pool_blocks : &tracker.blocks, block, site);
+
+    gate_end_resize(was_resizing);
+    return result == 0;
+}
+
+void declarations_note_ignored(uintptr_t address)
+{
+    union site_buffer note = { .site = { .flags = SITE_IS_NOTE } };
+    const uint32_t site = site_store_intern(&note.site);
+
+    if (site == SITE_NONE || sampler_add(&(struct block_record){ .start = address, .site = site }) < 0)
+        tracker_stop("cannot note an ignored block");
 }
 
 void declarations_restate_site(const struct block_record *block, unsigned added_flags, uint32_t type)
@@ -37,9 +71,8 @@ void declarations_restate_site(const struct block_record *block, unsigned added_
     uint32_t number = site_store_intern(&wanted.site);
     if (number == SITE_NONE)
         tracker_stop("cannot grow the store of stacks");
-    else
-        block_tree_set_site(block,
-                            number | (added_flags & SITE_CARRIES_POOL ? SITE_WATCHED : block->site & SITE_WATCHED));
+    else if (!set_site(block, number | (added_flags & SITE_CARRIES_POOL ? SITE_WATCHED : block->site & SITE_WATCHED)))
+        tracker_stop("cannot grow the block tree");
 }
 
 static void note_carving(struct address_range block)

@@ -21,6 +21,9 @@ extern INTERNAL struct block_tree pool_blocks;
 
 /* Finds the pool block that `address` points to, or else the heap block. */
 bool declarations_find_block(uintptr_t address, struct block_record *block);
+/* With `sample`, that finds only a chosen block, and only by its start. For any other, this has scans ignore the block
+ * around the address, until that address is freed. */
+void declarations_note_ignored(uintptr_t address);
 /* Gives a block another site: one with the same stack, but with these flags added and this type. A block has no room of
  * its own for either. */
 void declarations_restate_site(const struct block_record *block, unsigned added_flags, uint32_t type);

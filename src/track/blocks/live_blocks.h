@@ -5,37 +5,44 @@
 
 #include <string.h>
 
+#include "track/blocks/fresh_memory.h"
 #include "track/blocks/operation.h"
 #include "track/blocks/scrub.h"
 
 /* Adds a block, and scrubs it from `scrub_from` on. */
-void live_blocks_add_slowly(const struct operation *operation, void *block, size_t size, size_t scrub_from);
+void live_blocks_add_slowly(const struct allocator *allocator, uint32_t site, void *block, size_t size,
+                            size_t scrub_from);
+/* These two look in the tree, or among the sampled blocks. They return false if no block starts there. */
+bool live_blocks_find(uintptr_t start, struct block_record *found);
+bool live_blocks_take_out(uintptr_t start, struct block_record *removed);
 /* Removes a block if it is known. Returns false for a block of the start-up pool, which must not be passed on
  * to the allocator. */
 bool live_blocks_remove_slowly(void *block, const struct caller *caller);
-/* These bracket a time in which a block is out of the tree, as inside realloc. A scan that stops the thread there lets
- * it run on, and tries again. The first returns what to pass to the second. */
-bool live_blocks_begin_resize(void);
-void live_blocks_end_resize(bool was_resizing);
 void *live_blocks_resize(const struct operation *operation, void *block, size_t size, const struct caller *caller);
+
+_Static_assert((int)LIBC_BLOCK_GAP_BYTES == (int)COMPACT_GAP_BYTES, "the compact tier is made for libc's blocks");
 
 /* Bytes before `scrub_from` are kept. */
 ALWAYS_INLINE void live_blocks_add(const struct operation *operation, void *block, size_t size, size_t scrub_from)
 {
-    const struct block_measure measure = allocator_measure_quickly(operation->allocator, block, size);
-    uint64_t *slot = block_tree_common_slot(&tracker.blocks, (uintptr_t)block);
+    const uintptr_t start = (uintptr_t)block;
 
     this_thread.allocated.bytes += size;
     this_thread.allocated.blocks++;
-    if (UNLIKELY(!block_tree_is_common(measure.footprint) || slot == NULL)) {
-        const struct operation copy = *operation; /* So that the usual path can keep its own in registers. */
+    if (LIKELY(operation->allocator->has_known_headers)) {
+        /* A chunk with pages of its own is too large to fit. */
+        const struct libc_chunk chunk = libc_chunk_of(block);
+        uint32_t *slot = tree_slot(&tracker.blocks, TIER_COMPACT, start);
 
-        live_blocks_add_slowly(&copy, block, size, scrub_from);
-        return;
+        if (LIKELY(slot != NULL && compact_slot_fits(size, chunk.total_bytes, operation->site) &&
+                   fresh_memory_is_past(start + chunk.usable_bytes))) {
+            *slot = compact_slot_make(start, size, chunk.total_bytes, operation->site);
+            if (scrub_from < chunk.usable_bytes && LIKELY(scrub_byte != SCRUB_OFF))
+                memset((char *)block + scrub_from, scrub_byte, chunk.usable_bytes - scrub_from);
+            return;
+        }
     }
-    *slot = block_head_make((uintptr_t)block, size, measure.extent, operation->site);
-    if (scrub_from < measure.extent && LIKELY(scrub_byte != SCRUB_OFF))
-        memset((char *)block + scrub_from, scrub_byte, measure.extent - scrub_from);
+    live_blocks_add_slowly(operation->allocator, operation->site, block, size, scrub_from);
 }
 
 /* Adds `block`, unless it is NULL or the call is not tracked, and returns it. */
@@ -52,12 +59,11 @@ ALWAYS_INLINE void *live_blocks_end_operation(const struct operation *operation,
  * must not be passed on to the allocator. */
 ALWAYS_INLINE bool live_blocks_remove(void *block, const struct caller *caller)
 {
-    uint64_t *slot = block_tree_common_slot(&tracker.blocks, (uintptr_t)block);
+    uint32_t *slot = tree_slot(&tracker.blocks, TIER_COMPACT, (uintptr_t)block);
 
     /* free is about to read the block's header. Fetching that now overlaps its cache miss with ours on the slot. */
     __builtin_prefetch((const uintptr_t *)block - 1, 1);
-    if (LIKELY(slot != NULL && block_head_starts_at(*slot, (uintptr_t)block) &&
-               !(block_head_site(*slot) & SITE_WATCHED))) {
+    if (LIKELY(slot != NULL && compact_slot_starts_at(*slot, (uintptr_t)block) && !tracker.blames)) {
         *slot = 0;
         return true;
     }

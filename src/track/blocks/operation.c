@@ -9,7 +9,9 @@
 #include "track/stacks/stack_walk.h"
 #include "track/stacks/thread_lifetime.h"
 #include "track/stacks/unwinder.h"
+#include "track/state/gate.h"
 #include "track/state/own_threads.h"
+#include "track/state/sampler.h"
 #include "track/state/startup_pool.h"
 #include "track/state/track_lock.h"
 
@@ -30,9 +32,25 @@ static bool is_loaders_through_wrapper(const struct site *site)
     return false;
 }
 
+static bool is_always_chosen(const struct caller *caller)
+{
+    return is_loaders(caller) || this_thread.disabled_depth > 0 || sampler_is_in_scope();
+}
+
+/* A call from a signal handler does not wait at the gate, since the call that it has interrupted must finish first. */
+static bool is_chosen(size_t size, const struct caller *caller, bool is_nested)
+{
+    if (!sampler_is_on())
+        return true;
+    if (!is_nested)
+        gate_wait();
+    return is_always_chosen(caller) || sampler_draws(size);
+}
+
 static uint8_t flags_of_call(const struct site *site, const struct caller *caller)
 {
-    return (is_loaders(caller) || is_loaders_through_wrapper(site) ? SITE_OF_LOADER : 0) |
+    return (sampler_is_on() && !is_always_chosen(caller) ? SITE_IS_DRAWN : 0) |
+           (is_loaders(caller) || is_loaders_through_wrapper(site) ? SITE_OF_LOADER : 0) |
            (range_contains(runtime_layout.allocator, caller->return_address) ? SITE_OF_ALLOCATOR : 0) |
            (this_thread.disabled_depth > 0 ? SITE_IGNORED : 0);
 }
@@ -58,8 +76,9 @@ static uint32_t intern(struct walk_notes *notes, enum allocation_function functi
         tracker_stop("cannot grow the store of stacks");
         return SITE_NONE;
     }
-    /* The loader frees a module's link map as it unloads the module, so watching its blocks is how we see that. */
-    return (site->flags & SITE_OF_LOADER) || settings.options.blame ? number | SITE_WATCHED : number;
+    /* The loader frees a module's link map as it unloads the module, so watching its blocks is how we see that.
+     * The flag also keeps a sampled block off the path that adds it to the tree. */
+    return (site->flags & SITE_OF_LOADER) || sampler_is_on() ? number | SITE_WATCHED : number;
 }
 
 static void note_loader_activity(void)
@@ -82,7 +101,7 @@ static void attend_to_loader(const struct caller *caller)
         tracker_run_as_library(unwinder_load);
 }
 
-uint32_t operation_find_site(enum allocation_function function, const struct caller *caller)
+static uint32_t walk_and_remember(enum allocation_function function, const struct caller *caller)
 {
     struct path_cache *paths = this_thread.paths, *successor = path_cache_make_room(paths);
     const uint32_t generation = tracker.generation;
@@ -104,9 +123,15 @@ uint32_t operation_find_site(enum allocation_function function, const struct cal
     uint32_t site = intern(&paths->notes, function, caller);
     if (UNLIKELY(is_loaders_through_wrapper(&paths->notes.stack.site)))
         note_loader_activity();
-    if (LIKELY(is_repeatable && site != SITE_NONE))
+    /* A remembered path would answer before the sampler is asked. */
+    if (LIKELY(is_repeatable && site != SITE_NONE && !sampler_is_on()))
         path_cache_remember(paths, caller, function, site);
     return site;
+}
+
+uint32_t operation_find_site(enum allocation_function function, size_t size, const struct caller *caller)
+{
+    return is_chosen(size, caller, false) ? walk_and_remember(function, caller) : SITE_NONE;
 }
 
 struct uncached_call {
@@ -148,7 +173,7 @@ static bool has_jumped_out(const struct caller *caller)
 }
 
 struct operation operation_begin_slowly(const struct allocator *allocator, enum allocation_function function,
-                                        const struct caller *caller)
+                                        size_t size, const struct caller *caller)
 {
     if (this_thread.is_starting_library)
         return (struct operation){ &startup_allocator, this_thread.busy_frame, SITE_NONE };
@@ -161,7 +186,7 @@ struct operation operation_begin_slowly(const struct allocator *allocator, enum 
     if (this_thread.busy_frame == 0 || has_jumped_out(caller)) {
         this_thread.busy_frame = (uintptr_t)caller;
         this_thread.is_resizing = false;
-        return (struct operation){ allocator, 0, operation_find_site(function, caller) };
+        return (struct operation){ allocator, 0, operation_find_site(function, size, caller) };
     }
 
     /* Two kinds of nested call are not tracked. A malloc wrapper that we forwarded to may call __libc_malloc,
@@ -169,6 +194,8 @@ struct operation operation_begin_slowly(const struct allocator *allocator, enum 
      * us, as tcmalloc does. */
     bool is_forwarded = (allocator == &libc_allocator && this_thread.busy_frame != NOT_READY) ||
                         range_contains(runtime_layout.allocator, caller->return_address);
+    const bool is_tracked = !is_forwarded && is_chosen(size, caller, this_thread.busy_frame != NOT_READY);
+
     return (struct operation){ allocator, this_thread.busy_frame,
-                               is_forwarded ? SITE_NONE : find_site_without_cache(function, caller) };
+                               is_tracked ? find_site_without_cache(function, caller) : SITE_NONE };
 }

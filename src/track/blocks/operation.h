@@ -19,15 +19,16 @@ struct operation {
     uint32_t site;         /* A site reference, or SITE_NONE if the call is not tracked. */
 };
 
-/* Walks the stack and remembers the path. For a thread that has a path cache, and is not in another entry point. */
-uint32_t operation_find_site(enum allocation_function function, const struct caller *caller);
+/* Walks the stack and remembers the path. For a thread that has a path cache, and is not in another entry point.
+ * With `sample`, gives SITE_NONE unless the allocation is chosen. */
+uint32_t operation_find_site(enum allocation_function function, size_t size, const struct caller *caller);
 struct operation operation_begin_slowly(const struct allocator *allocator, enum allocation_function function,
-                                        const struct caller *caller);
+                                        size_t size, const struct caller *caller);
 ALWAYS_INLINE struct operation operation_begin(const struct allocator *allocator, enum allocation_function function,
-                                               const struct caller *caller)
+                                               size_t size, const struct caller *caller)
 {
     if (UNLIKELY(this_thread.busy_frame != 0))
-        return operation_begin_slowly(allocator, function, caller);
+        return operation_begin_slowly(allocator, function, size, caller);
     this_thread.busy_frame = (uintptr_t)caller;
     atomic_signal_fence(memory_order_seq_cst);
 
@@ -36,7 +37,7 @@ ALWAYS_INLINE struct operation operation_begin(const struct allocator *allocator
     if (LIKELY(paths->generation == atomic_load_explicit(&tracker.generation, memory_order_relaxed)))
         site = path_cache_find(paths, caller, function);
     if (UNLIKELY(site == SITE_NONE))
-        site = operation_find_site(function, caller);
+        site = operation_find_site(function, size, caller);
     return (struct operation){ allocator, 0, site };
 }
 

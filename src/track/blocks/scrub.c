@@ -3,8 +3,8 @@
 #include <string.h>
 #include <sys/mman.h>
 
+#include "track/blocks/touched_pages.h"
 #include "track/program/settings.h"
-#include "track/state/thread_state.h"
 
 enum {
     /* Without mincore every page is read. Allocators map blocks above this size afresh, or soon give them back. */
@@ -24,58 +24,46 @@ static void clear(uintptr_t start, uintptr_t end)
     memset((void *)start, scrub_byte, end - start);
 }
 
-/* Clears only the pages that are not all zeros. Reading one that was never touched takes no memory, since the kernel
- * maps its shared zero page there. */
+/* Writes to no page that is all zeros, which may be the kernel's shared one. */
 static void clear_dirty_pages(uintptr_t start, uintptr_t end)
 {
-    const uintptr_t page_bytes = platform_page_bytes();
+    while ((start = platform_find_nonzero((struct address_range){ start, end })) < end) {
+        uintptr_t dirty_end = page_up(start + 1);
 
-    for (uintptr_t page = start; page < end; page += page_bytes) {
-        uintptr_t bits = 0;
-
-        for (size_t i = 0; i < page_bytes / WORD_BYTES; i++)
-            bits |= ((const uintptr_t *)page)[i];
-        if (bits != 0)
-            clear(page, page + page_bytes);
+        while (dirty_end < end && *(const uintptr_t *)dirty_end != 0)
+            dirty_end += platform_page_bytes();
+        clear(scrub_byte == 0 ? start : page_down(start), dirty_end);
+        start = dirty_end;
     }
 }
 
 /* A page that is not resident was never touched, or else is in swap with its stale pointers. After MADV_DONTNEED either
  * reads as zeros, and neither has been brought into memory. */
-static void clear_run(void *all_resident, struct address_range run, bool is_resident)
+static void clear_run(void *unused, struct address_range run, bool is_resident)
 {
-    *(bool *)all_resident &= is_resident;
+    (void)unused;
     if (is_resident)
-        clear(run.start, run.end);
+        clear_dirty_pages(run.start, run.end);
     else if (scrub_byte == 0 && platform_may_swap())
         SYSCALL(madvise, run.start, run.end - run.start, MADV_DONTNEED);
 }
 
-static void clear_resident_pages(uintptr_t start, uintptr_t end)
-{
-    bool all_resident = true;
-    const uintptr_t asked_end =
-        platform_visit_residency((struct address_range){ start, end }, clear_run, &all_resident);
-
-    if (asked_end < end && end - start <= LARGEST_READ_BYTES)
-        clear_dirty_pages(asked_end, end);
-    if (asked_end == end && all_resident)
-        this_thread.resident_pages = (struct address_range){ pages_in(start), pages_in(end) };
-}
-
 void scrub_range(uintptr_t start, uintptr_t end)
 {
-    const uintptr_t first_whole = page_up(start), last_whole = page_down(end);
+    const struct address_range whole = { page_up(start), page_down(end) };
 
     if (scrub_byte == SCRUB_OFF || start >= end)
         return;
-    if (first_whole >= last_whole || (pages_in(first_whole) >= this_thread.resident_pages.start &&
-                                      pages_in(last_whole) <= this_thread.resident_pages.end)) {
+    if (whole.start >= whole.end) {
         clear(start, end);
         return;
     }
-    clear(start, first_whole);
-    clear_resident_pages(first_whole, last_whole);
-    clear(last_whole, end);
-    platform_wipe_deep_traces();
+    clear(start, whole.start);
+
+    const uintptr_t asked_end = touched_pages_visit(whole, clear_run, NULL);
+
+    if (asked_end < whole.end && whole.end - whole.start <= LARGEST_READ_BYTES)
+        clear_dirty_pages(asked_end, whole.end);
+    clear(whole.end, end);
+    platform_wipe_traces(NULL);
 }

@@ -10,6 +10,7 @@
 #include "track/stacks/site_store.h"
 #include "track/stacks/thread_lifetime.h"
 #include "track/state/own_threads.h"
+#include "track/state/sampler.h"
 
 void tracker_run_as_library(void (*function)(void))
 {
@@ -19,6 +20,7 @@ void tracker_run_as_library(void (*function)(void))
 
     this_thread.busy_frame = NOT_READY;
     this_thread.is_starting_library = true;
+    this_thread.bytes_to_sample = 0;
     function();
     this_thread.is_starting_library = was_starting;
     this_thread.busy_frame = outer_frame;
@@ -43,6 +45,10 @@ static void set_up(void)
     /* Finding the fill byte takes a trial malloc. An allocator other than glibc's may be our caller now, and hold its
      * lock, so tracker_learn_fill() asks it later, from our constructor. */
     scrub_fill_with(program_allocator.is_glibc ? allocator_find_fill(&program_allocator) : 0);
+    tracker.blames = settings.options.blame;
+    /* Behind a malloc of the program's, only a stack tells the loader's calls from the rest. */
+    if (runtime_layout.allocator_ahead.start == 0 && !runtime_layout.is_allocator_a_sanitizers)
+        sampler_set_up(settings.options.sample_bytes, runtime_layout.loader);
     if (frame_table_set_up() < 0 || site_store_set_up() < 0)
         tracker_stop("cannot map the first tables");
     else if (runtime_layout.is_allocator_a_sanitizers)

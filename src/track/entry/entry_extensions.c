@@ -8,6 +8,7 @@
 #include "track/program/linkage.h"
 #include "track/program/settings.h"
 #include "track/program/symbol_redirect.h"
+#include "track/state/gate.h"
 
 enum {
     MALLOCX_ZERO = 0x40
@@ -26,7 +27,7 @@ static struct {
 
 static NOINLINE void *allocate(size_t size, int flags, const struct caller *caller)
 {
-    const struct operation operation = operation_begin(&program_allocator, FUNCTION_MALLOCX, caller);
+    const struct operation operation = operation_begin(&program_allocator, FUNCTION_MALLOCX, size, caller);
 
     return live_blocks_end_operation(&operation, real.mallocx(size, flags), size, flags & MALLOCX_ZERO ? SIZE_MAX : 0);
 }
@@ -51,7 +52,7 @@ static NOINLINE void *resize(void *block, size_t size, int flags, const struct c
     allocator.realloc = resize_with_flags;
     resize_flags = flags;
 
-    const struct operation operation = operation_begin(&allocator, FUNCTION_RALLOCX, caller);
+    const struct operation operation = operation_begin(&allocator, FUNCTION_RALLOCX, size, caller);
     block = live_blocks_resize(&operation, block, size, caller);
     operation_leave(&operation);
     return block;
@@ -68,12 +69,12 @@ static size_t entry_xallocx(void *block, size_t size, size_t extra, int flags)
     const size_t usable = real.xallocx(block, size, extra, flags);
     struct block_record old;
 
-    if (block_tree_find_start(&tracker.blocks, (uintptr_t)block, &old) && usable != old.extent) {
-        const bool was_resizing = live_blocks_begin_resize();
+    if (live_blocks_find((uintptr_t)block, &old) && usable != old.extent) {
+        const bool was_resizing = gate_begin_resize();
 
-        block_tree_remove(&tracker.blocks, old.start, &old);
-        live_blocks_add_slowly(&(struct operation){ &program_allocator, 0, old.site }, block, usable, SIZE_MAX);
-        live_blocks_end_resize(was_resizing);
+        live_blocks_take_out(old.start, &old);
+        live_blocks_add_slowly(&program_allocator, old.site, block, usable, SIZE_MAX);
+        gate_end_resize(was_resizing);
     }
     return usable;
 }

@@ -6,11 +6,12 @@
 
 #include "track/blocks/live_blocks.h"
 #include "track/entry/interpose.h"
+#include "track/state/sampler.h"
 
 ALWAYS_INLINE void *allocate_with(const struct allocator *allocator, size_t size, enum allocation_function function,
                                   const struct caller *caller)
 {
-    const struct operation operation = operation_begin(allocator, function, caller);
+    const struct operation operation = operation_begin(allocator, function, size, caller);
 
     return live_blocks_end_operation(&operation, operation.allocator->malloc(size), size, 0);
 }
@@ -28,7 +29,7 @@ static NOINLINE void *allocate_from_libc(size_t size, const struct caller *calle
 static NOINLINE void *allocate_cleared(const struct allocator *allocator, size_t count, size_t size,
                                        const struct caller *caller)
 {
-    const struct operation operation = operation_begin(allocator, FUNCTION_CALLOC, caller);
+    const struct operation operation = operation_begin(allocator, FUNCTION_CALLOC, count * size, caller);
 
     return live_blocks_end_operation(&operation, operation.allocator->calloc(count, size), count * size,
                                      operation.allocator->is_glibc ? SIZE_MAX : count * size);
@@ -38,12 +39,12 @@ static NOINLINE void *resize(const struct allocator *allocator, void *block, siz
                              enum allocation_function function, const struct caller *caller)
 {
     if (block == NULL) {
-        const struct operation operation = operation_begin(allocator, FUNCTION_REALLOC_OF_NULL, caller);
+        const struct operation operation = operation_begin(allocator, FUNCTION_REALLOC_OF_NULL, size, caller);
 
         return live_blocks_end_operation(&operation, operation.allocator->realloc(NULL, size), size, 0);
     }
 
-    const struct operation operation = operation_begin(allocator, function, caller);
+    const struct operation operation = operation_begin(allocator, function, size, caller);
     block = live_blocks_resize(&operation, block, size, caller);
     operation_leave(&operation);
     return block;
@@ -68,7 +69,7 @@ NOINLINE void *entry_allocate_aligned(const struct allocator *allocator, size_t 
     if (function == FUNCTION_PVALLOC && allocator->pvalloc == libc_allocator.pvalloc && tracker.state >= TRACKER_ON)
         allocator = &libc_allocator;
 
-    const struct operation operation = operation_begin(allocator, function, caller);
+    const struct operation operation = operation_begin(allocator, function, size, caller);
     void *block;
 
     if (function == FUNCTION_ALIGNED_ALLOC) {
@@ -87,7 +88,7 @@ NOINLINE void *entry_allocate_aligned(const struct allocator *allocator, size_t 
 static NOINLINE int allocate_posix(const struct allocator *allocator, void **block, size_t alignment, size_t size,
                                    const struct caller *caller)
 {
-    const struct operation operation = operation_begin(allocator, FUNCTION_POSIX_MEMALIGN, caller);
+    const struct operation operation = operation_begin(allocator, FUNCTION_POSIX_MEMALIGN, size, caller);
     int error = operation.allocator->posix_memalign(block, alignment, size);
 
     live_blocks_end_operation(&operation, error == 0 ? *block : NULL, size, 0);
@@ -95,22 +96,29 @@ static NOINLINE int allocate_posix(const struct allocator *allocator, void **blo
 }
 
 #define WIPED(call) platform_wipe_traces((void *)(intptr_t)(call))
+#define PASSES(size) sampler_passes_allocation(size, THIS_CALLER())
 
 DEFINES(malloc);
 void *INTERPOSED(malloc)(size_t size)
 {
+    if (PASSES(size))
+        return program_allocator.malloc(size);
     return WIPED(entry_allocate(size, FUNCTION_MALLOC, THIS_CALLER()));
 }
 
 DEFINES(calloc);
 void *INTERPOSED(calloc)(size_t count, size_t size)
 {
+    if (PASSES(count * size))
+        return program_allocator.calloc(count, size);
     return WIPED(allocate_cleared(&program_allocator, count, size, THIS_CALLER()));
 }
 
 DEFINES(realloc);
 void *INTERPOSED(realloc)(void *block, size_t size)
 {
+    if (sampler_passes_free(block) && PASSES(size))
+        return program_allocator.realloc(block, size);
     return WIPED(resize(&program_allocator, block, size, FUNCTION_REALLOC, THIS_CALLER()));
 }
 
@@ -129,21 +137,27 @@ void *INTERPOSED(reallocarray)(void *block, size_t count, size_t size)
 DEFINES(free);
 void INTERPOSED(free)(void *block)
 {
-    if (block == NULL)
-        return;
-    entry_release(block, THIS_CALLER());
-    platform_wipe_traces(NULL);
+    if (sampler_passes_free(block)) {
+        program_allocator.free(block);
+    } else if (block != NULL) {
+        entry_release(block, THIS_CALLER());
+        platform_wipe_traces(NULL);
+    }
 }
 
 DEFINES(memalign);
 void *INTERPOSED(memalign)(size_t alignment, size_t size)
 {
+    if (PASSES(size))
+        return program_allocator.memalign(alignment, size);
     return WIPED(entry_allocate_aligned(&program_allocator, alignment, size, FUNCTION_MEMALIGN, THIS_CALLER()));
 }
 
 DEFINES(aligned_alloc);
 void *INTERPOSED(aligned_alloc)(size_t alignment, size_t size)
 {
+    if (PASSES(size))
+        return program_allocator.aligned_alloc(alignment, size);
     return WIPED(entry_allocate_aligned(&program_allocator, alignment, size, FUNCTION_ALIGNED_ALLOC, THIS_CALLER()));
 }
 
@@ -164,6 +178,8 @@ void *INTERPOSED(pvalloc)(size_t size)
 DEFINES(posix_memalign);
 int INTERPOSED(posix_memalign)(void **block, size_t alignment, size_t size)
 {
+    if (PASSES(size))
+        return program_allocator.posix_memalign(block, alignment, size);
     return (int)(intptr_t)WIPED(allocate_posix(&program_allocator, block, alignment, size, THIS_CALLER()));
 }
 

@@ -3,7 +3,8 @@
  *
  * Each entry point is a thin shell, which passes its own frame record (THIS_CALLER) to the function that does the work,
  * as the start of the stack walk. That function is never inlined, so every copy of the block's address that it makes
- * lies in dead stack or a scratch register, where platform_wipe_traces() then erases it. */
+ * lies in dead stack or a scratch register, where platform_wipe_traces() then erases it. With `sample`,
+ * the usual shells first try to pass the call straight on. */
 #ifndef LEAKSCAN_TRACK_ENTRY_ENTRY_MALLOC_H
 #define LEAKSCAN_TRACK_ENTRY_ENTRY_MALLOC_H
 

@@ -10,6 +10,7 @@
 #include "track/entry/interpose.h"
 #include "track/program/linkage.h"
 #include "track/program/loaded_object.h"
+#include "track/state/sampler.h"
 
 enum operator_form {
 #define X(symbol, function, is_aligned) FORM##symbol,
@@ -75,7 +76,7 @@ static NOINLINE void *retry(enum operator_form form, enum allocation_function fu
         return NULL;
     live_blocks_remove(block, caller);
 
-    const struct operation operation = operation_begin(&program_allocator, function, caller);
+    const struct operation operation = operation_begin(&program_allocator, function, size, caller);
     return live_blocks_end_operation(&operation, block, size, 0);
 }
 
@@ -92,27 +93,29 @@ ALWAYS_INLINE bool may_be_empty_array(enum allocation_function function, size_t 
 static NOINLINE void *allocate_with_gap(size_t alignment, size_t size, enum allocation_function function,
                                         const struct caller *caller)
 {
-    const struct operation operation = operation_begin(&program_allocator, function, caller);
+    const struct operation operation = operation_begin(&program_allocator, function, size, caller);
     void *block =
         alignment != 0 ? operation.allocator->memalign(alignment, size + 1) : operation.allocator->malloc(size + 1);
 
     return live_blocks_end_operation(&operation, block, size, 0);
 }
 
-#define X(symbol, function, is_aligned)                                                                              \
-    void *INTERPOSED(symbol)(uintptr_t size, uintptr_t second, uintptr_t third)                                      \
-    {                                                                                                                \
-        if (UNLIKELY(!is_direct[FORM##symbol]) && must_forward(FORM##symbol))                                        \
-            return forward_to[FORM##symbol](size, second, third);                                                    \
-                                                                                                                     \
-        void *block = may_be_empty_array(FUNCTION_##function, size)                                                  \
-                          ? allocate_with_gap((is_aligned) ? second : 0, size, FUNCTION_##function, THIS_CALLER())   \
-                      : (is_aligned) ? entry_allocate_aligned(&program_allocator, second, size, FUNCTION_##function, \
-                                                              THIS_CALLER())                                         \
-                                     : entry_allocate(size, FUNCTION_##function, THIS_CALLER());                     \
-        if (UNLIKELY(block == NULL))                                                                                 \
-            block = retry(FORM##symbol, FUNCTION_##function, size, second, third, THIS_CALLER());                    \
-        return platform_wipe_traces(block);                                                                          \
+#define X(symbol, function, is_aligned)                                                                        \
+    void *INTERPOSED(symbol)(uintptr_t size, uintptr_t second, uintptr_t third)                                \
+    {                                                                                                          \
+        if (UNLIKELY(!is_direct[FORM##symbol]) && must_forward(FORM##symbol))                                  \
+            return forward_to[FORM##symbol](size, second, third);                                              \
+                                                                                                               \
+        void *block =                                                                                          \
+            may_be_empty_array(FUNCTION_##function, size)                                                      \
+                ? allocate_with_gap((is_aligned) ? second : 0, size, FUNCTION_##function, THIS_CALLER())       \
+            : !(is_aligned) && sampler_passes_allocation(size, THIS_CALLER()) ? program_allocator.malloc(size) \
+            : (is_aligned)                                                                                     \
+                ? entry_allocate_aligned(&program_allocator, second, size, FUNCTION_##function, THIS_CALLER()) \
+                : entry_allocate(size, FUNCTION_##function, THIS_CALLER());                                    \
+        if (UNLIKELY(block == NULL))                                                                           \
+            block = retry(FORM##symbol, FUNCTION_##function, size, second, third, THIS_CALLER());              \
+        return sampler_is_on() ? block : platform_wipe_traces(block);                                          \
     }
 NEW_OPERATORS(X)
 #undef X
@@ -122,6 +125,10 @@ NEW_OPERATORS(X)
     {                                                                            \
         if (UNLIKELY(!is_direct[FORM##symbol]))                                  \
             return delete_slowly(FORM##symbol, block, second, third);            \
+        if (sampler_passes_free((void *)block)) {                                \
+            program_allocator.free((void *)block);                               \
+            return NULL;                                                         \
+        }                                                                        \
         if (block != 0)                                                          \
             entry_release((void *)block, THIS_CALLER());                         \
         return platform_wipe_traces(NULL);                                       \

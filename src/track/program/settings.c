@@ -167,6 +167,8 @@ void settings_load(void)
     settings_add_source(program_hooks.options != NULL ? program_hooks.options() : NULL);
     add_lsan_source(settings_variable("LSAN_OPTIONS"));
     settings_add_source(ours);
+    if (options_find_conflict(&settings.options) != NULL)
+        settings_refuse(options_find_conflict(&settings.options));
     settings.lsan_exitcode =
         settings.options.error_exitcode != NOT_GIVEN ? settings.options.error_exitcode : LSAN_EXITCODE;
     if (settings.options.error_exitcode == NOT_GIVEN)

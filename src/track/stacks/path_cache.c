@@ -11,6 +11,7 @@ enum {
     GROWTH_FACTOR = 4,
     LARGEST_SET_COUNT = 16384,
     WORDS_PER_SET = 16,
+    TABLE_COUNT = 3, /* The sets, the siblings and the guesses, which are of one size and lie in a row. */
     HEAD_WORDS = sizeof(struct path) / WORD_BYTES,
 };
 
@@ -24,7 +25,7 @@ static size_t set_count_of(const struct path_cache *cache)
 
 static size_t cache_bytes(size_t set_count)
 {
-    return sizeof(struct path_cache) + set_count * (2 * sizeof(struct path_set) + WORDS_PER_SET * WORD_BYTES);
+    return sizeof(struct path_cache) + set_count * (TABLE_COUNT * sizeof(struct path_set) + WORDS_PER_SET * WORD_BYTES);
 }
 
 static struct path_cache *create(size_t set_count, struct address_range stack)
@@ -36,7 +37,9 @@ static struct path_cache *create(size_t set_count, struct address_range stack)
     cache->set_mask = (uint32_t)set_count - 1;
     cache->sets = (struct path_set *)(cache + 1);
     cache->siblings = (uint32_t *)(cache->sets + set_count);
-    cache->words = (uint64_t *)(cache->siblings + set_count * PATH_WAYS);
+    cache->guess_mask = (uint32_t)set_count * PATH_WAYS - 1;
+    cache->guesses = cache->siblings + set_count * PATH_WAYS;
+    cache->words = (uint64_t *)(cache->guesses + set_count * PATH_WAYS);
     cache->stack = stack;
     cache->used_words = HEAD_WORDS;
     return cache;
@@ -56,7 +59,7 @@ void path_cache_destroy(struct path_cache *cache)
 void path_cache_clear(struct path_cache *cache)
 {
     if (cache->used_words > HEAD_WORDS)
-        memset(cache->sets, 0, 2 * set_count_of(cache) * sizeof *cache->sets);
+        memset(cache->sets, 0, TABLE_COUNT * set_count_of(cache) * sizeof *cache->sets);
     cache->used_words = HEAD_WORDS;
 }
 
@@ -94,23 +97,30 @@ static void promote(uint32_t *ways, int index, uint32_t hash, uint32_t place)
     ways[0] = hash >> WAY_TAG_SHIFT << WAY_TAG_SHIFT | place % (1 << WAY_TAG_SHIFT);
 }
 
+/* The guess was wrong, and the path at `place` is right. */
+static void correct_guess(struct path_cache *cache, uint32_t *guess, uint32_t place)
+{
+    *guess = *guess & 1 ? *guess - 1 : 2 * place;
+    cache->last_place = place;
+}
+
 uint32_t path_cache_search(struct path_cache *cache, const struct caller *caller, unsigned function)
 {
     const uint32_t hash = path_hash(caller);
-    uint32_t *ways = cache->sets[hash & cache->set_mask].ways;
+    uint32_t *ways = cache->sets[hash & cache->set_mask].ways, *guess = path_cache_guess(cache, caller);
 
     for (int i = 0; i < PATH_WAYS; i++) {
         const struct path *path = path_of_way(cache, ways[i]);
-        uint32_t place = ways[i];
 
-        if (!has_tag(place, hash) || path->key != path_key(caller, function))
+        if (!has_tag(ways[i], hash) || path->key != path_key(caller, function))
             continue;
-        if (path->has_siblings)
-            place = *sibling_entry(cache, path, caller);
-        else if (i == 0)
-            continue;
+
+        const uint32_t place =
+            (path->has_siblings ? *sibling_entry(cache, path, caller) : ways[i]) % (1 << WAY_TAG_SHIFT);
+
         if (path_holds(path_of_way(cache, place), caller, function)) {
             promote(ways, i, hash, place);
+            correct_guess(cache, guess, place);
             return path_of_way(cache, place)->site;
         }
     }
@@ -151,4 +161,5 @@ void path_cache_remember(struct path_cache *cache, const struct caller *caller, 
     if (path->has_siblings)
         *sibling_entry(cache, path, caller) = place;
     promote(ways, dropped, hash, place);
+    correct_guess(cache, path_cache_guess(cache, caller), place);
 }

@@ -8,7 +8,10 @@
  * As in a CPU's cache, a hash chooses a "set" of four entries, its "ways", each of which names a path. The hash is of
  * the caller's return address and stack pointer. Recursion can give one such caller hundreds of paths that check the
  * same places for different values. Those "siblings" share one way, and the right one is found in a second table, by a
- * hash of the values that are in those places now. */
+ * hash of the values that are in those places now.
+ *
+ * A program tends to repeat its allocations in the same order. So before any of that comes a "guess": the path that
+ * this caller had the last time that it followed the same path as now. */
 #ifndef LEAKSCAN_TRACK_STACKS_PATH_CACHE_H
 #define LEAKSCAN_TRACK_STACKS_PATH_CACHE_H
 
@@ -48,6 +51,10 @@ struct walk_notes {
 struct path_cache {
     uint32_t generation; /* The paths are valid only while this equals tracker.generation. */
     uint32_t set_mask;
+    uint32_t guess_mask;
+    uint32_t last_place; /* The index in `words` of the path that held last. */
+    /* Each is such an index, times two. Its low bit gives a guess that has been right a second chance. */
+    uint32_t *guesses;
     struct path_set *sets;
     uint64_t *words;
     uint32_t *siblings;         /* Indexes in `words`, by the hash of a path's values. As many as ways. */
@@ -64,7 +71,7 @@ void path_cache_clear(struct path_cache *cache);
 struct path_cache *path_cache_make_room(struct path_cache *cache);
 /* Keeps the checks in cache->notes. */
 void path_cache_remember(struct path_cache *cache, const struct caller *caller, unsigned function, uint32_t site);
-/* Looks beyond the most recent path, which does not hold. Returns a site reference, or SITE_NONE. */
+/* For when the guess does not hold. Returns a site reference, or SITE_NONE. */
 uint32_t path_cache_search(struct path_cache *cache, const struct caller *caller, unsigned function);
 
 ALWAYS_INLINE uintptr_t path_key(const struct caller *caller, unsigned function)
@@ -109,12 +116,23 @@ ALWAYS_INLINE bool path_holds(const struct path *path, const struct caller *call
     return true;
 }
 
+ALWAYS_INLINE uint32_t *path_cache_guess(const struct path_cache *cache, const struct caller *caller)
+{
+    return &cache->guesses[(path_hash(caller) + cache->last_place) & cache->guess_mask];
+}
+
 /* Returns a site reference, or SITE_NONE. */
 ALWAYS_INLINE uint32_t path_cache_find(struct path_cache *cache, const struct caller *caller, unsigned function)
 {
-    const struct path *path = path_of_way(cache, cache->sets[path_hash(caller) & cache->set_mask].ways[0]);
+    uint32_t *guess = path_cache_guess(cache, caller);
+    const uint32_t place = *guess / 2;
+    const struct path *path = (const struct path *)(cache->words + place);
 
-    return LIKELY(path_holds(path, caller, function)) ? path->site : path_cache_search(cache, caller, function);
+    if (UNLIKELY(!path_holds(path, caller, function)))
+        return path_cache_search(cache, caller, function);
+    *guess |= 1;
+    cache->last_place = place;
+    return path->site;
 }
 
 #endif

@@ -38,19 +38,6 @@ struct block_measure {
 /* Goes by what the allocator itself says, and checks glibc's header against that. */
 struct block_measure allocator_measure(const struct allocator *allocator, void *block, size_t size);
 
-/* Reads libc's chunk header instead of calling usable_size, once the two have been seen to agree. A chunk with pages of
- * its own gets a footprint of 0, which sends the caller to allocator_measure(). */
-ALWAYS_INLINE struct block_measure allocator_measure_quickly(const struct allocator *allocator, void *block,
-                                                             size_t size)
-{
-    if (LIKELY(allocator->has_known_headers)) {
-        const struct libc_chunk chunk = libc_chunk_of(block);
-
-        return (struct block_measure){ chunk.usable_bytes, chunk.is_mapped ? 0 : chunk.total_bytes, false };
-    }
-    return allocator_measure(allocator, block, size);
-}
-
 /* The byte that the allocator has been told to fill new blocks with, or 0. Takes one block, and frees it. */
 int allocator_find_fill(const struct allocator *allocator);
 

@@ -1,5 +1,7 @@
 #include "track/state/startup_pool.h"
 
+#include "track/state/sampler.h"
+
 enum {
     POOL_BYTES = 256 << 10,
     POOL_ALIGNMENT = 16,
@@ -32,6 +34,7 @@ static void *pool_memalign(size_t alignment, size_t size)
 
     size_t *block = (size_t *)align_up((uintptr_t)pool + offset + WORD_BYTES, alignment);
     block[-1] = size;
+    sampler_stop_free_of((uintptr_t)block);
     return block;
 }
 

@@ -33,9 +33,17 @@ struct signal_stack {
     size_t size_bytes;
 };
 
+/* What asking the kernel about the pages of blocks has shown. See track/blocks/touched_pages.h. */
+struct page_habits {
+    uint16_t trusted_pages; /* So many more may be read without asking. */
+    uint16_t last_trust;
+    int32_t fault_balance;
+};
+
 struct thread_state {
     uintptr_t busy_frame; /* 0, NOT_READY, or the frame of the entry point that the thread is in. */
     struct path_cache *paths;
+    size_t bytes_to_sample; /* See sampler.h. With 0, no call passes until a count has been drawn. */
     struct handoff_count allocated;
     volatile bool is_resizing; /* A block is inside realloc, and so out of the tree. */
     bool is_starting_library;  /* Its allocations are ours, and come from the start-up pool. */
@@ -51,8 +59,7 @@ struct thread_state {
     struct address_range inner_stacks; /* Spans the parts of the thread's stack that coroutines have been given. */
     /* The last ucontext switched to, with its bits inverted so that it is no pointer. */
     uintptr_t entered_context;
-    /* The pages that scrubbing last found in memory: as numbers, which are no pointers. */
-    struct address_range resident_pages;
+    struct page_habits page_habits;
     struct thread_wait wait;
     uint64_t call_hint;                    /* For the last call that the thread made through syscall(). */
     uint64_t call_started_ns;              /* Or 0 if it had no timeout. */

@@ -13,22 +13,29 @@ enum tracker_state {
     TRACKER_STOPPED, /* By a failure, which `problem` names. */
 };
 
+enum {
+    REACHED_PLACES = 512
+};
+
 struct tracker {
     _Atomic uint32_t generation; /* Changes whenever remembered paths may no longer give the right site. Never 0. */
-    /* While this is the process's id, no realloc begins: see live_blocks_begin_resize(). */
-    _Atomic uint32_t gate;
+    _Atomic uint32_t gate;       /* See gate.h. */
     _Atomic int state;
     _Atomic uint32_t epoch; /* Part of each new site: see struct site. */
     const char *problem;
     /* `leakscan attach` has loaded us. Earlier blocks have no record, and a call through a pointer that the program has
      * saved goes round us, so a record may be stale. */
     bool is_attached;
+    bool blames; /* The option is on, so every free takes the slow path. */
+    /* The program may have made a page of some block unreadable: it has been seen to, or we would not see it. */
+    _Atomic bool may_have_guard_pages;
     bool has_closed_namespace;         /* dlclose has closed a library that had the malloc of a dlmopen namespace. */
     void *(*own_operator_new)(size_t); /* The program's, if it has replaced the standard one. */
     uintptr_t first_break; /* Memory from here to the current break is the allocator's, unless the program took it. */
     /* Each is NULL, or is called when the loader allocates from a new place: for a library, or for a thread. */
     void (*catch_direct_lookups)(void);
     void (*on_loader_activity)(void);
+    _Atomic uintptr_t reached[REACHED_PLACES]; /* See track/blocks/fresh_memory.h. */
     struct block_tree blocks;
 };
 

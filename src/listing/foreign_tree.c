@@ -1,0 +1,48 @@
+#include "listing/foreign_tree.h"
+
+struct foreign_visit {
+    const struct memory_view *memory;
+    void (*visit)(void *context, const struct block_record *block);
+    void *context;
+};
+
+/* `base` is the first address that the leaf stands for. */
+static void visit_leaf(const struct foreign_visit *visit, unsigned tier, uintptr_t leaf, uintptr_t base)
+{
+    const struct memory_view *memory = visit->memory;
+    const size_t slot_bytes = tree_tiers[tier].slot_bytes;
+    struct address_range rest = { leaf, leaf + tier_slots_bytes(tier) }, part;
+
+    for (const char *bytes;
+         rest.start < rest.end && (bytes = memory->first_readable(memory->context, rest, &part)) != NULL;
+         rest.start = part.end) {
+        for (uintptr_t place = align_up(part.start, slot_bytes); place + slot_bytes <= part.end; place += slot_bytes) {
+            void *slot = (void *)(bytes + (place - part.start));
+
+            if (slot_is_used(tier, slot)) {
+                const struct block_record block =
+                    slot_record(tier, slot, base + (place - leaf) / slot_bytes * tier_granule_bytes(tier));
+
+                visit->visit(visit->context, &block);
+            }
+        }
+    }
+}
+
+void foreign_tree_visit(const struct memory_view *memory, uintptr_t tree, unsigned tier_count,
+                        void (*visit)(void *context, const struct block_record *block), void *context)
+{
+    const struct foreign_visit foreign = { memory, visit, context };
+
+    for (size_t place = 0; place < (size_t)tier_count * BRANCH_WIDTH; place++) {
+        const unsigned tier = (unsigned)(place / BRANCH_WIDTH);
+        const uintptr_t branch = memory_word(memory, tree + offsetof(struct block_tree, branches) + place * WORD_BYTES);
+
+        for (size_t i = 0; branch != 0 && i < BRANCH_WIDTH; i++) {
+            const uintptr_t leaf = memory_word(memory, branch + i * WORD_BYTES);
+
+            if (leaf != 0)
+                visit_leaf(&foreign, tier, leaf, (place % BRANCH_WIDTH * BRANCH_WIDTH + i) * tier_leaf_span(tier));
+        }
+    }
+}
