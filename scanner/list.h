@@ -6,7 +6,8 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-/* Returns `new_bytes` of memory that starts with the `old_bytes` at `old`, or NULL. Lists never free: the owner of
+/* Returns `new_bytes` of memory that starts with the `old_bytes` at `old`, or NULL. With no old memory it is zeroed.
+ * Lists never free: the owner of
  * the allocator releases everything at once. */
 typedef void *list_allocator(void *old, size_t old_bytes, size_t new_bytes);
 

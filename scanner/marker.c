@@ -39,6 +39,8 @@ static int follow_from_reachable(struct marker *marker, const struct scan_block 
         return 0;
     }
     *block->mark = marker_judge_pointer(marker->reader.heap, block, pointer);
+    if (*block->mark == BLOCK_REACHABLE)
+        pointer_reader_settle_start(&marker->reader, block);
     if (mark_state(*block->mark) == BLOCK_REACHABLE)
         return block->extent < LARGE_BLOCK_BYTES ? pointer_reader_add_block(&marker->reader, block)
                                                  : list_append(&marker->large, block, 1);
@@ -89,6 +91,7 @@ static int mark_possible_below(struct pointer_reader *reader, const struct scan_
 
             if (block->mark != NULL && *block->mark == BLOCK_UNREACHED) {
                 *block->mark = BLOCK_POSSIBLE;
+                pointer_reader_settle_start(reader, block);
                 result = pointer_reader_add_block(reader, block);
             }
         }

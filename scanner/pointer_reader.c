@@ -8,7 +8,7 @@
 
 enum {
     WORD = sizeof(uintptr_t),
-    SMALLEST_SETTLED_BYTES = 4 * SETTLED_GRANULE_BYTES,
+    SMALLEST_SETTLED_BYTES = 32 * SETTLED_GRANULE_BYTES,
     FEWEST_WORDS_FOR_VECTORS = 24,
     BATCHES_BEFORE_SETTLING = 32, /* A small heap is done before the map's pages would pay for themselves. */
 };
@@ -18,7 +18,7 @@ void pointer_reader_init(struct pointer_reader *reader, const struct scan_heap *
     reader->heap = heap;
     reader->pending = LIST_OF(struct scan_region, heap->allocate);
     reader->is_settled = is_settled;
-    reader->settles_possible = false;
+    reader->settles_possible = reader->is_settling = false;
     reader->settled = (struct settled_map){ .allocate = heap->allocate };
     reader->count = reader->batch_count = 0;
 }
@@ -189,6 +189,12 @@ static size_t first_settled_byte(const struct pointer_reader *reader, const stru
                                                                       : block->size;
 }
 
+static bool is_settled_already(const struct pointer_reader *reader, uintptr_t address)
+{
+    return reader->settled.regions != NULL && settled_map_holds(&reader->settled, address);
+}
+
+/* For the batch before, whose blocks have their marks by now. */
 static void note_settled(struct pointer_reader *reader)
 {
     for (size_t i = 0; i < reader->count; i++) {
@@ -196,7 +202,8 @@ static void note_settled(struct pointer_reader *reader)
         const uintptr_t granule = align_down(reader->values[i], SETTLED_GRANULE_BYTES),
                         end = block->start + block->size;
 
-        if (block->size >= SMALLEST_SETTLED_BYTES && granule > block->start && granule + SETTLED_GRANULE_BYTES <= end)
+        if (block->size >= SMALLEST_SETTLED_BYTES && granule > block->start && granule + SETTLED_GRANULE_BYTES <= end &&
+            !is_settled_already(reader, reader->values[i]))
             settled_map_add(&reader->settled,
                             (struct address_range){ block->start + first_settled_byte(reader, block), end },
                             reader->values[i]);
@@ -207,6 +214,8 @@ bool pointer_reader_next(struct pointer_reader *reader)
 {
     struct scan_region *pending = reader->pending.items;
 
+    if (reader->is_settling)
+        note_settled(reader);
     reader->count = 0;
     while (reader->pending.count > 0 && reader->count < POINTER_BATCH_SIZE / 2) {
         const size_t first = reader->count;
@@ -227,7 +236,6 @@ bool pointer_reader_next(struct pointer_reader *reader)
     if (reader->count == 0)
         return false;
     reader->heap->find(reader->heap->context, reader->values, reader->count, reader->targets);
-    if (++reader->batch_count > BATCHES_BEFORE_SETTLING && !reader->heap->has_nested_blocks)
-        note_settled(reader);
+    reader->is_settling = ++reader->batch_count > BATCHES_BEFORE_SETTLING && !reader->heap->has_nested_blocks;
     return true;
 }

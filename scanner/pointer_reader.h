@@ -19,6 +19,7 @@ struct pointer_reader {
     bool (*is_settled)(uint8_t mark);
     /* A possibly lost block is settled too, but for the places at which a heuristic could explain a pointer. */
     bool settles_possible;
+    bool is_settling;
     struct settled_map settled;
     size_t batch_count;
     size_t count;
@@ -32,6 +33,13 @@ void pointer_reader_init(struct pointer_reader *reader, const struct scan_heap *
 /* These queue memory for reading, and return 0 or -ENOMEM. Only the readable parts of a block are queued. */
 int pointer_reader_add_region(struct pointer_reader *reader, struct scan_region region);
 int pointer_reader_add_block(struct pointer_reader *reader, const struct scan_block *block);
+
+/* Says that no pointer to the block's start matters any more. */
+static inline void pointer_reader_settle_start(struct pointer_reader *reader, const struct scan_block *block)
+{
+    if (reader->is_settling && block->start % SETTLED_GRANULE_BYTES == 0 && block->extent >= SETTLED_GRANULE_BYTES)
+        settled_map_add_granule(&reader->settled, block->start);
+}
 
 /* Fills in `count` values, places and targets. A target's mark is NULL if the value points to no block. Returns false
  * when nothing is pending. */

@@ -1,30 +1,22 @@
 #include "scanner/settled_map.h"
 
 #include <limits.h>
-#include <string.h>
 
 enum {
     REGION_BITS = SETTLED_REGION_BYTES / SETTLED_GRANULE_BYTES
 };
 
-static void *allocate_zeros(const struct settled_map *map, size_t size_bytes)
-{
-    void *bytes = map->allocate(NULL, 0, size_bytes);
-
-    return bytes != NULL ? memset(bytes, 0, size_bytes) : NULL;
-}
-
 /* Returns NULL if another region has the place, or memory runs out. */
 static uint64_t *bits_of(struct settled_map *map, uintptr_t number)
 {
     if (map->regions == NULL)
-        map->regions = allocate_zeros(map, SETTLED_REGION_COUNT * sizeof *map->regions);
+        map->regions = map->allocate(NULL, 0, SETTLED_REGION_COUNT * sizeof *map->regions);
     if (map->regions == NULL)
         return NULL;
 
     struct settled_region *region = &map->regions[number % SETTLED_REGION_COUNT];
     if (region->bits == NULL)
-        *region = (struct settled_region){ number, allocate_zeros(map, REGION_BITS / CHAR_BIT) };
+        *region = (struct settled_region){ number, map->allocate(NULL, 0, REGION_BITS / CHAR_BIT) };
     return region->number == number ? region->bits : NULL;
 }
 

@@ -27,7 +27,6 @@ void analysis_clear_marks(const struct image *image, const struct block_source *
 
     for (block_walk_start(&walk, image, blocks, false); block_walk_next(&walk, &block);)
         *block.mark = 0;
-    block_tree_clear_compact_marks(blocks->heap_blocks);
 }
 
 static bool carries_live_blocks(const struct block_source *blocks, const struct block_record *carrier)

@@ -17,7 +17,7 @@ struct analysis {
     const struct image *image;
     const struct block_source *blocks;
     struct analysis_rules rules;
-    list_allocator *allocate; /* What it returns for no old memory must be zeroed. */
+    list_allocator *allocate;
     struct warnings *warnings;
 
     struct non_roots non_roots;

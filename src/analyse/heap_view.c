@@ -6,6 +6,13 @@
 #include "scanner/heuristics.h"
 #include "scanner/pointer_reader.h"
 
+/* A pointer to no block is answered with the gap that it lies in, so that the scanner can drop others like it. Among
+ * small blocks, a gap is followed only so far. */
+enum {
+    LONGEST_GAP_BYTES = 4096,
+    NEARBY_BYTES = 512,
+};
+
 struct heap_view {
     struct scan_heap heap;
     const struct image *image;
@@ -16,6 +23,7 @@ struct heap_view {
     bool has_arrays; /* Some call site is of new[]. */
     bool is_mostly_compact;
     struct large_blocks large;
+    struct scan_block recent; /* The last large block or gap that was found. Pointers to one come in runs. */
 };
 
 /* new T[0] returns the address after the array's count (the C++ ABI's "array cookie"). With no elements, that is the
@@ -35,14 +43,21 @@ static struct scan_block find_empty_array(const struct heap_view *view, uintptr_
 
 static NOINLINE struct scan_block search(struct heap_view *view, uintptr_t address)
 {
-    const struct scan_block large = large_blocks_find(&view->large, address);
+    bool may_have_small_blocks;
+    const struct scan_block large = large_blocks_find(&view->large, address, &may_have_small_blocks);
+
+    if (large.mark != NULL || !may_have_small_blocks)
+        return large;
+
+    const uintptr_t stretch = align_down(address, LONGEST_GAP_BYTES);
+    struct address_range gap = range_overlap((struct address_range){ large.start, large.start + large.size },
+                                             (struct address_range){ stretch, stretch + LONGEST_GAP_BYTES });
     struct block_record record;
 
-    if (large.start != 0)
-        return large;
-    if (block_tree_find_among(view->source->heap_blocks, SMALL_TIERS, address, &record))
+    if (block_tree_find_small(view->source->heap_blocks, address, &gap, &record))
         return scan_block_of(&record);
-    return find_empty_array(view, address);
+    return address < gap.start ? find_empty_array(view, address)
+                               : (struct scan_block){ .start = gap.start, .size = gap.end - gap.start };
 }
 
 /* Most pointers lead to the start of a small block, and so straight to its slot. */
@@ -54,11 +69,14 @@ ALWAYS_INLINE void find_by_tier(struct heap_view *view, unsigned tier, const uin
 
     for (size_t i = 0; i < count; i++) {
         slots[i] = tree_slot(tree, tier, addresses[i]);
-        __builtin_prefetch(slots[i]);
-        if (tier == TIER_COMPACT && slots[i] != NULL)
-            __builtin_prefetch(compact_slot_mark(slots[i], addresses[i]));
+        if (i == 0 || (addresses[i] ^ addresses[i - 1]) >= NEARBY_BYTES)
+            __builtin_prefetch(slots[i]);
     }
     for (size_t i = 0; i < count; i++) {
+        if (addresses[i] - view->recent.start < view->recent.size) {
+            blocks[i] = view->recent;
+            continue;
+        }
         if (LIKELY(slots[i] != NULL && slot_is_used(tier, slots[i]))) {
             const struct block_record record = slot_record(tier, slots[i], addresses[i]);
 
@@ -67,6 +85,8 @@ ALWAYS_INLINE void find_by_tier(struct heap_view *view, unsigned tier, const uin
                 continue;
         }
         blocks[i] = search(view, addresses[i]);
+        if (blocks[i].size >= NEARBY_BYTES)
+            view->recent = blocks[i];
     }
 }
 

@@ -102,8 +102,9 @@ static NOINLINE struct scan_block search_tree(const struct block_tree *tree, uin
 {
     struct block_record record;
 
-    return block_tree_find_among(tree, LARGE_TIERS, address, &record) ? scan_block_of(&record)
-                                                                      : (struct scan_block){ 0 };
+    return block_tree_find_among(tree, LARGE_TIERS, address, &record)
+               ? scan_block_of(&record)
+               : (struct scan_block){ .start = address, .size = 1 };
 }
 
 /* Any word may be taken for an address. So where no block has ever been near, no region is made. */
@@ -115,8 +116,9 @@ static bool is_far_from_blocks(const struct block_tree *tree, uintptr_t start)
            !block_tree_find_among(tree, LARGE_TIERS, start, &record);
 }
 
-struct scan_block large_blocks_find(struct large_blocks *index, uintptr_t address)
+struct scan_block large_blocks_find(struct large_blocks *index, uintptr_t address, bool *may_have_small_blocks)
 {
+    *may_have_small_blocks = address < TREE_ADDRESS_LIMIT;
     if (address >= TREE_ADDRESS_LIMIT)
         return (struct scan_block){ 0 };
 
@@ -137,8 +139,7 @@ struct scan_block large_blocks_find(struct large_blocks *index, uintptr_t addres
     if (address >= block->start)
         return *block;
 
-    if (region->may_have_small_blocks)
-        return (struct scan_block){ 0 };
+    *may_have_small_blocks = region->may_have_small_blocks;
 
     const uintptr_t vacant = block > region->blocks ? end_of(block - 1) : start;
 

@@ -17,9 +17,9 @@ struct large_blocks {
 
 struct large_blocks large_blocks_start(const struct block_tree *tree, list_allocator *allocate);
 
-/* Returns the large block that `address` points to. Otherwise the result has no mark, and is either empty or a range
- * around the address in which no block of any size has a byte. It still answers if memory runs out. */
-struct scan_block large_blocks_find(struct large_blocks *index, uintptr_t address);
+/* Returns the large block that `address` points to. Otherwise the result has no mark, and is a range around the address
+ * in which no large block has a byte. It still answers if memory runs out. */
+struct scan_block large_blocks_find(struct large_blocks *index, uintptr_t address, bool *may_have_small_blocks);
 
 static inline struct scan_block scan_block_of(const struct block_record *record)
 {

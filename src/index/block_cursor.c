@@ -6,8 +6,8 @@ enum {
     RUN_SLOTS = 16, /* Small slots that are tested together. */
 };
 
-/* Whether a run of slots has nothing to visit. The loops have no exit, so that the compiler can use vectors. */
-ALWAYS_INLINE bool can_skip_run(unsigned tier, void *first, uintptr_t granule, bool unmarked_only)
+/* A run starts at a whole word. A removed compact block may leave its mark, and the run is then searched in vain. */
+ALWAYS_INLINE bool is_run_empty(unsigned tier, const void *first)
 {
     const uint64_t *words = first;
     uint64_t bits = 0;
@@ -15,15 +15,7 @@ ALWAYS_INLINE bool can_skip_run(unsigned tier, void *first, uintptr_t granule, b
 #pragma GCC unroll 16
     for (size_t i = 0; i < RUN_SLOTS * tree_tiers[tier].slot_bytes / sizeof *words; i++)
         bits |= words[i];
-    if (bits == 0 || tier != TIER_COMPACT || !unmarked_only)
-        return bits == 0;
-
-    const uint8_t *marks = compact_slot_mark(first, granule);
-    uint32_t unmarked = 0;
-
-    for (size_t i = 0; i < RUN_SLOTS; i++)
-        unmarked |= ((const uint32_t *)first)[i] & -(uint32_t)(marks[i] == 0);
-    return unmarked == 0;
+    return bits == 0;
 }
 
 /* Finds the tier's first block that starts at or after `from`. */
@@ -31,26 +23,27 @@ ALWAYS_INLINE void look_ahead_in(struct block_cursor *cursor, unsigned tier, uin
 {
     const uintptr_t step = tier_granule_bytes(tier), end = cursor->end;
     const size_t slot_bytes = tree_tiers[tier].slot_bytes;
-    const bool has_runs = tier == TIER_COMPACT || tier == TIER_COMMON, unmarked_only = cursor->unmarked_only;
+    const bool has_runs = tier == TIER_COMPACT || tier == TIER_COMMON;
+    const uint8_t hiding_bits = cursor->unmarked_only ? UINT8_MAX : 0;
 
     for (uintptr_t granule = align_down(from, step); granule < end;) {
-        char *slot = tree_slot(cursor->tree, tier, granule);
+        uint8_t *slot = tree_slot(cursor->tree, tier, granule);
         const uintptr_t span = tier_leaf_span(tier)
                                << (slot == NULL && !tree_branch(cursor->tree, tier, granule) ? BRANCH_SHIFT : 0);
         const uintptr_t stop = lower_of(align_down(granule, span) + span, end);
 
         for (; slot != NULL && granule < stop; granule += step, slot += slot_bytes) {
             while (has_runs && granule % (RUN_SLOTS * step) == 0 && granule + RUN_SLOTS * step < stop &&
-                   can_skip_run(tier, slot, granule, unmarked_only)) {
+                   is_run_empty(tier, slot)) {
                 granule += RUN_SLOTS * step;
                 slot += RUN_SLOTS * slot_bytes;
             }
-            if (!slot_is_used(tier, slot))
+            if ((*slot & hiding_bits) != 0 || !slot_is_used(tier, slot))
                 continue;
 
             const struct block_record block = slot_record(tier, slot, granule);
 
-            if (block.start >= from && block.start < end && !(unmarked_only && *block.mark != 0)) {
+            if (block.start >= from && block.start < end) {
                 cursor->ahead[tier] = block;
                 return;
             }

@@ -9,11 +9,6 @@ enum {
     WORDS_IN_SAMPLE = 16,
 };
 
-static size_t leaf_bytes(unsigned tier)
-{
-    return tier_slots_bytes(tier) + (tier == TIER_COMPACT ? COMPACT_LEAF_SLOTS : 0);
-}
-
 /* Of two threads that race to install a node, the loser gives its own back. */
 static bool install(void *_Atomic *place, void *node, size_t size_bytes)
 {
@@ -25,12 +20,11 @@ static bool install(void *_Atomic *place, void *node, size_t size_bytes)
 }
 
 /* Samples the leaf before the one for `address`. A heap that has filled that with small blocks will fill the next too.
- * In the common and the compact tier a leaf's slots are exactly one huge page, which then saves 512 page faults and
- * wastes nothing. */
+ * In the common and the compact tier one huge page is all or most of a leaf, and then saves 512 page faults. */
 static bool follows_dense_leaf(const struct block_tree *tree, unsigned tier, uintptr_t address)
 {
     const uint64_t *leaf = tree_slot(tree, tier, align_down(address, tier_leaf_span(tier)) - tier_leaf_span(tier));
-    const size_t word_count = tier_slots_bytes(tier) / sizeof *leaf;
+    const size_t word_count = tier_leaf_bytes(tier) / sizeof *leaf;
     unsigned used_samples = 0;
 
     for (size_t sample = 0; leaf != NULL && sample < DENSITY_SAMPLES; sample++) {
@@ -63,8 +57,8 @@ static NOINLINE void add_leaf(struct block_tree *tree, unsigned tier, uintptr_t 
         return;
 
     bool is_dense = (tier == TIER_COMMON || tier == TIER_COMPACT) && follows_dense_leaf(tree, tier, address);
-    void *leaf = is_dense ? platform_map_huge_pages(leaf_bytes(tier)) : platform_map_pages(leaf_bytes(tier));
-    install(&tree_branch(tree, tier, address)[leaf_number % BRANCH_WIDTH], leaf, leaf_bytes(tier));
+    void *leaf = is_dense ? platform_map_huge_pages(tier_leaf_bytes(tier)) : platform_map_pages(tier_leaf_bytes(tier));
+    install(&tree_branch(tree, tier, address)[leaf_number % BRANCH_WIDTH], leaf, tier_leaf_bytes(tier));
 }
 
 /* Returns NULL if memory runs out. */
@@ -108,11 +102,11 @@ static bool is_compact(const struct block_record *block, size_t footprint)
 
 static int insert_compact(struct block_tree *tree, const struct block_record *block, size_t footprint)
 {
-    uint32_t *slot = make_slot(tree, TIER_COMPACT, block->start);
+    struct compact_slot *slot = make_slot(tree, TIER_COMPACT, block->start);
 
     if (slot == NULL)
         return -ENOMEM;
-    *slot = compact_slot_make(block->start, block->size, footprint, block->site);
+    *slot = (struct compact_slot){ 0, compact_bits_make(block->start, block->size, footprint, block->site) };
     empty_if_start(tree, TIER_COMMON, block->start);
     return 0;
 }
@@ -181,32 +175,34 @@ bool block_tree_has_leaf(const struct block_tree *tree, unsigned tiers, uintptr_
 
 int block_tree_set_site(struct block_tree *tree, const struct block_record *block, uint32_t site)
 {
-    uint32_t *compact = tree_slot(tree, TIER_COMPACT, block->start);
-    uint64_t *head = (uint64_t *)block->mark;
+    struct compact_slot *compact = tree_slot(tree, TIER_COMPACT, block->start);
 
-    if (compact == NULL || compact_slot_mark(compact, block->start) != block->mark) {
+    if ((uint8_t *)compact != block->mark) {
+        uint64_t *head = (uint64_t *)block->mark;
+
         *head = *head % (UINT64_C(1) << HEAD_SITE_SHIFT) | (uint64_t)site << HEAD_SITE_SHIFT;
     } else if (site >> COMPACT_SITE_BITS == 0) {
-        *compact = compact_slot_make(block->start, block->size, block->extent + COMPACT_GAP_BYTES, site);
+        compact->bits = compact_bits_make(block->start, block->size, block->extent + COMPACT_GAP_BYTES, site);
         empty_if_start(tree, TIER_COMMON, block->start);
     } else {
-        head = make_slot(tree, TIER_COMMON, block->start);
+        uint64_t *head = make_slot(tree, TIER_COMMON, block->start);
+
         if (head == NULL)
             return -ENOMEM;
         *head = block_head_make(block->start, block->size, block->extent, site) | *block->mark;
-        *compact = 0;
+        compact->bits = 0;
     }
     return 0;
 }
 
-/* Blocks do not overlap, so only the tier's last block that starts at or before the address can contain it. */
-ALWAYS_INLINE bool find_in_tier(const struct block_tree *tree, unsigned tier, uintptr_t address,
-                                struct block_record *found)
+/* Finds the tier's last block that starts at or before the address, if that is near enough to reach `from`. */
+ALWAYS_INLINE bool find_last_before(const struct block_tree *tree, unsigned tier, uintptr_t address, uintptr_t from,
+                                    struct block_record *found)
 {
     const unsigned next_tier = tier == TIER_COMPACT ? TIER_FIRST_LARGE : tier + 1;
     const uintptr_t step = tier_granule_bytes(tier);
     const uintptr_t reach = next_tier < TIER_COMPACT ? tier_granule_bytes(next_tier) : TREE_ADDRESS_LIMIT;
-    const uintptr_t lowest = address > reach ? align_down(address - reach, step) : 0;
+    const uintptr_t lowest = lower_of(from, address) > reach ? align_down(lower_of(from, address) - reach, step) : 0;
 
     for (uintptr_t granule = align_down(address, step);; granule -= step) {
         const uintptr_t lowest_in_leaf = higher_of(lowest, align_down(granule, tier_leaf_span(tier)));
@@ -216,7 +212,7 @@ ALWAYS_INLINE bool find_in_tier(const struct block_tree *tree, unsigned tier, ui
             if (slot_is_used(tier, slot)) {
                 *found = slot_record(tier, slot, granule);
                 if (found->start <= address)
-                    return address - found->start < found->size || address == found->start;
+                    return true;
             }
             if (granule == lowest_in_leaf)
                 break;
@@ -225,6 +221,18 @@ ALWAYS_INLINE bool find_in_tier(const struct block_tree *tree, unsigned tier, ui
         if (granule == lowest)
             return false;
     }
+}
+
+static bool record_contains(const struct block_record *block, uintptr_t address)
+{
+    return address - block->start < block->size || address == block->start;
+}
+
+/* Blocks do not overlap, so only the last one before the address can contain it. */
+ALWAYS_INLINE bool find_in_tier(const struct block_tree *tree, unsigned tier, uintptr_t address,
+                                struct block_record *found)
+{
+    return find_last_before(tree, tier, address, address, found) && record_contains(found, address);
 }
 
 bool block_tree_find_among(const struct block_tree *tree, unsigned tiers, uintptr_t address, struct block_record *found)
@@ -240,41 +248,68 @@ bool block_tree_find_among(const struct block_tree *tree, unsigned tiers, uintpt
     return false;
 }
 
-/* Each node is visited after those that it points to. `visit_branch` may be NULL. */
-static void visit_nodes(const struct block_tree *tree, unsigned tiers, void (*visit_leaf)(void *, size_t size_bytes),
-                        void (*visit_branch)(void *, size_t size_bytes))
+/* Narrows `gap` to what the tier's blocks leave of it around the address. Returns true if one contains that. */
+ALWAYS_INLINE bool narrow_gap(const struct block_tree *tree, unsigned tier, uintptr_t address,
+                              struct address_range *gap, struct block_record *found)
 {
-    for (unsigned rest = tiers & tree->used_tiers; rest != 0; rest &= rest - 1) {
-        const unsigned tier = (unsigned)__builtin_ctz(rest);
+    const uintptr_t step = tier_granule_bytes(tier);
 
-        for (size_t number = 0; number < BRANCH_WIDTH; number++) {
+    if (find_last_before(tree, tier, address, gap->start, found)) {
+        if (record_contains(found, address))
+            return true;
+        gap->start = higher_of(gap->start, found->start + found->size + 1);
+    }
+    for (uintptr_t granule = align_down(address, step); granule < gap->end;) {
+        const uintptr_t stop = lower_of(align_down(granule, tier_leaf_span(tier)) + tier_leaf_span(tier), gap->end);
+
+        for (char *slot = tree_slot(tree, tier, granule); slot != NULL && granule < stop;
+             slot += tree_tiers[tier].slot_bytes, granule += step) {
+            if (slot_is_used(tier, slot) && slot_record(tier, slot, granule).start > address) {
+                gap->end = lower_of(gap->end, slot_record(tier, slot, granule).start);
+                return false;
+            }
+        }
+        granule = stop;
+    }
+    return false;
+}
+
+bool block_tree_find_small(const struct block_tree *tree, uintptr_t address, struct address_range *gap,
+                           struct block_record *found)
+{
+    const unsigned tiers = tree->used_tiers;
+
+    if ((tiers >> TIER_COMPACT & 1) && narrow_gap(tree, TIER_COMPACT, address, gap, found))
+        return true;
+    if ((tiers >> TIER_COMMON & 1) && narrow_gap(tree, TIER_COMMON, address, gap, found))
+        return true;
+    for (unsigned tier = 0; tier < TIER_COMMON; tier++)
+        if ((tiers >> tier & 1) && narrow_gap(tree, tier, address, gap, found))
+            return true;
+    return false;
+}
+
+static void give_back(struct block_tree *tree, void (*give)(void *pages, size_t size_bytes), bool gives_branches)
+{
+    for (unsigned tier = 0; tier < TIER_COUNT; tier++) {
+        for (size_t number = 0; (tree->used_tiers >> tier & 1) && number < BRANCH_WIDTH; number++) {
             void *_Atomic *branch = tree->branches[tier][number];
 
             for (size_t i = 0; branch != NULL && i < BRANCH_WIDTH; i++)
                 if (branch[i] != NULL)
-                    visit_leaf(branch[i], leaf_bytes(tier));
-            if (branch != NULL && visit_branch != NULL)
-                visit_branch((void *)branch, BRANCH_BYTES);
+                    give(branch[i], tier_leaf_bytes(tier));
+            if (branch != NULL && gives_branches)
+                give((void *)branch, BRANCH_BYTES);
         }
     }
 }
 
-static void clear_marks_of_leaf(void *leaf, size_t size_bytes)
-{
-    memset((char *)leaf + size_bytes - COMPACT_LEAF_SLOTS, 0, COMPACT_LEAF_SLOTS);
-}
-
-void block_tree_clear_compact_marks(const struct block_tree *tree)
-{
-    visit_nodes(tree, 1 << TIER_COMPACT, clear_marks_of_leaf, NULL);
-}
-
 void block_tree_discard(struct block_tree *tree)
 {
-    visit_nodes(tree, ALL_TIERS, platform_discard_pages, NULL);
+    give_back(tree, platform_discard_pages, false);
 }
 
 void block_tree_destroy(struct block_tree *tree)
 {
-    visit_nodes(tree, ALL_TIERS, platform_unmap_pages, platform_unmap_pages);
+    give_back(tree, platform_unmap_pages, true);
 }

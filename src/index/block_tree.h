@@ -14,15 +14,16 @@ bool block_tree_find_start(const struct block_tree *tree, uintptr_t start, struc
 /* Finds the block that `address` points to, in a set of tiers. An empty block counts as one byte long. */
 bool block_tree_find_among(const struct block_tree *tree, unsigned tiers, uintptr_t address,
                            struct block_record *found);
+/* As that, among the small tiers. `gap` is a range around the address. If there is no such block, it is narrowed until
+ * no small block has a byte in it or ends in it. The time grows with its size. */
+bool block_tree_find_small(const struct block_tree *tree, uintptr_t address, struct address_range *gap,
+                           struct block_record *found);
 /* Whether one of the tiers has a leaf for the address. If not, none of its blocks has ever started in the aligned 8 MiB
  * around that. */
 bool block_tree_has_leaf(const struct block_tree *tree, unsigned tiers, uintptr_t address);
 /* For a block that a lookup has just given. It keeps its mark, but may move to another tier, and for a moment be in
  * both. Returns 0 or -ENOMEM. */
 int block_tree_set_site(struct block_tree *tree, const struct block_record *block, uint32_t site);
-
-/* A compact block that is removed leaves its mark behind for the next one there. This zeroes all compact marks. */
-void block_tree_clear_compact_marks(const struct block_tree *tree);
 
 /* Empties the tree and gives its memory back, but for the branches. Other threads may be using it. */
 void block_tree_discard(struct block_tree *tree);

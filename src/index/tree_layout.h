@@ -11,8 +11,8 @@
  * than a granule, so no two live blocks share a slot, and threads write slots with plain stores. None reaches the next
  * tier's granule, so the block that contains an address starts at most 32 slots back.
  *
- * The compact tier has the same granules and footprints, in slots of half the size. It takes the blocks that fit
- * there, as nearly all of glibc's do. */
+ * The compact tier has the same granules and footprints, in slots of five bytes, not eight. It takes the blocks that
+ * fit there, as nearly all of glibc's do. */
 #ifndef LEAKSCAN_INDEX_TREE_LAYOUT_H
 #define LEAKSCAN_INDEX_TREE_LAYOUT_H
 
@@ -55,9 +55,14 @@ struct large_slot {
     size_t extent;
 };
 
-/* A compact slot is 32 bits, and zero when empty. Its block is aligned to COMPACT_UNIT_BYTES, and bit 0 says which half
- * of the granule it starts in. The footprint is a whole number of those units, and ends COMPACT_GAP_BYTES after the
- * extent. The "slack" is the extent less the size. A leaf's marks follow its slots, so only a scan touches them. */
+/* A compact block is aligned to COMPACT_UNIT_BYTES, and bit 0 says which half of the granule it starts in. Its
+ * footprint is a whole number of those units, and ends COMPACT_GAP_BYTES after the extent. The "slack" is the extent
+ * less the size. */
+struct __attribute__((packed)) compact_slot {
+    uint8_t mark;
+    uint32_t bits; /* Zero when the slot is empty. */
+};
+
 enum {
     COMPACT_UNIT_SHIFT = 4,
     COMPACT_UNIT_BYTES = 1 << COMPACT_UNIT_SHIFT,
@@ -67,7 +72,6 @@ enum {
     COMPACT_UNITS_SHIFT = COMPACT_SLACK_SHIFT + COMPACT_SLACK_BITS,
     COMPACT_SITE_SHIFT = COMPACT_UNITS_SHIFT + LARGE_GRANULE_SHIFT - COMPACT_UNIT_SHIFT,
     COMPACT_SITE_BITS = 32 - COMPACT_SITE_SHIFT,
-    COMPACT_LEAF_SLOTS = 1 << (COMPACT_LEAF_SHIFT - COMMON_GRANULE_SHIFT),
 };
 
 /* A "site reference" is the number of a site (records.h), with this flag if free must take the slow path for its
@@ -101,7 +105,7 @@ static const struct tier {
     { 20, 32, sizeof(struct large_slot) },
     { 25, 37, sizeof(struct large_slot) },
     { 30, 42, sizeof(struct large_slot) },
-    { COMMON_GRANULE_SHIFT, COMPACT_LEAF_SHIFT, sizeof(uint32_t) },
+    { COMMON_GRANULE_SHIFT, COMPACT_LEAF_SHIFT, sizeof(struct compact_slot) },
 };
 
 ALWAYS_INLINE uintptr_t tier_granule_bytes(unsigned tier)
@@ -120,8 +124,7 @@ ALWAYS_INLINE size_t tier_slot_index(unsigned tier, uintptr_t address)
     return (address & (tier_leaf_span(tier) - 1)) >> tree_tiers[tier].granule_shift;
 }
 
-/* What the slots of one leaf take up. */
-ALWAYS_INLINE size_t tier_slots_bytes(unsigned tier)
+ALWAYS_INLINE size_t tier_leaf_bytes(unsigned tier)
 {
     return (tier_leaf_span(tier) >> tree_tiers[tier].granule_shift) * tree_tiers[tier].slot_bytes;
 }
@@ -176,7 +179,7 @@ ALWAYS_INLINE bool compact_slot_fits(size_t size, size_t footprint, uint32_t sit
             site >> COMPACT_SITE_BITS) == 0;
 }
 
-ALWAYS_INLINE uint32_t compact_slot_make(uintptr_t start, size_t size, size_t footprint, uint32_t site)
+ALWAYS_INLINE uint32_t compact_bits_make(uintptr_t start, size_t size, size_t footprint, uint32_t site)
 {
     return (uint32_t)(site << COMPACT_SITE_SHIFT | footprint << (COMPACT_UNITS_SHIFT - COMPACT_UNIT_SHIFT) |
                       (footprint - COMPACT_GAP_BYTES - size) << COMPACT_SLACK_SHIFT |
@@ -184,44 +187,37 @@ ALWAYS_INLINE uint32_t compact_slot_make(uintptr_t start, size_t size, size_t fo
 }
 
 /* `start` is aligned as the compact tier needs. */
-ALWAYS_INLINE bool compact_slot_starts_at(uint32_t slot, uintptr_t start)
+ALWAYS_INLINE bool compact_slot_starts_at(const struct compact_slot *slot, uintptr_t start)
 {
-    return slot != 0 && ((slot ^ start >> COMPACT_UNIT_SHIFT) & 1) == 0;
-}
-
-/* From here on, `address` is any address in the slot's granule. */
-ALWAYS_INLINE uint8_t *compact_slot_mark(void *slot, uintptr_t address)
-{
-    const size_t index = tier_slot_index(TIER_COMPACT, address);
-
-    return (uint8_t *)((uintptr_t)slot + (COMPACT_LEAF_SLOTS - index) * sizeof(uint32_t) + index);
+    return slot->bits != 0 && ((slot->bits ^ start >> COMPACT_UNIT_SHIFT) & 1) == 0;
 }
 
 ALWAYS_INLINE bool slot_is_used(unsigned tier, const void *slot)
 {
-    return tier == TIER_COMPACT ? *(const uint32_t *)slot != 0 : *(const uint64_t *)slot != 0;
+    return tier == TIER_COMPACT ? ((const struct compact_slot *)slot)->bits != 0 : *(const uint64_t *)slot != 0;
 }
 
 ALWAYS_INLINE void slot_empty(unsigned tier, void *slot)
 {
     if (tier == TIER_COMPACT)
-        *(uint32_t *)slot = 0;
+        ((struct compact_slot *)slot)->bits = 0;
     else
         *(uint64_t *)slot = 0;
 }
 
+/* `address` is any address in the slot's granule. */
 ALWAYS_INLINE struct block_record slot_record(unsigned tier, void *slot, uintptr_t address)
 {
     const uintptr_t granule = align_down(address, 1 << COMMON_GRANULE_SHIFT);
 
     if (tier == TIER_COMPACT) {
-        const uint32_t bits = *(const uint32_t *)slot;
+        const uint32_t bits = ((const struct compact_slot *)slot)->bits;
         const size_t extent =
             (bits % (1 << COMPACT_SITE_SHIFT) >> COMPACT_UNITS_SHIFT << COMPACT_UNIT_SHIFT) - COMPACT_GAP_BYTES;
 
         return (struct block_record){ granule | (bits & 1) << COMPACT_UNIT_SHIFT,
                                       extent - (bits >> COMPACT_SLACK_SHIFT) % (1 << COMPACT_SLACK_BITS), extent,
-                                      bits >> COMPACT_SITE_SHIFT, compact_slot_mark(slot, address) };
+                                      bits >> COMPACT_SITE_SHIFT, slot };
     }
 
     const struct large_slot *large = slot;

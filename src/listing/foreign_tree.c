@@ -11,7 +11,7 @@ static void visit_leaf(const struct foreign_visit *visit, unsigned tier, uintptr
 {
     const struct memory_view *memory = visit->memory;
     const size_t slot_bytes = tree_tiers[tier].slot_bytes;
-    struct address_range rest = { leaf, leaf + tier_slots_bytes(tier) }, part;
+    struct address_range rest = { leaf, leaf + tier_leaf_bytes(tier) }, part;
 
     for (const char *bytes;
          rest.start < rest.end && (bytes = memory->first_readable(memory->context, rest, &part)) != NULL;

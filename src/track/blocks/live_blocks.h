@@ -32,11 +32,11 @@ ALWAYS_INLINE void live_blocks_add(const struct operation *operation, void *bloc
     if (LIKELY(operation->allocator->has_known_headers)) {
         /* A chunk with pages of its own is too large to fit. */
         const struct libc_chunk chunk = libc_chunk_of(block);
-        uint32_t *slot = tree_slot(&tracker.blocks, TIER_COMPACT, start);
+        struct compact_slot *slot = tree_slot(&tracker.blocks, TIER_COMPACT, start);
 
         if (LIKELY(slot != NULL && compact_slot_fits(size, chunk.total_bytes, operation->site) &&
                    fresh_memory_is_past(start + chunk.usable_bytes))) {
-            *slot = compact_slot_make(start, size, chunk.total_bytes, operation->site);
+            *slot = (struct compact_slot){ 0, compact_bits_make(start, size, chunk.total_bytes, operation->site) };
             if (scrub_from < chunk.usable_bytes && LIKELY(scrub_byte != SCRUB_OFF))
                 memset((char *)block + scrub_from, scrub_byte, chunk.usable_bytes - scrub_from);
             return;
@@ -59,12 +59,12 @@ ALWAYS_INLINE void *live_blocks_end_operation(const struct operation *operation,
  * must not be passed on to the allocator. */
 ALWAYS_INLINE bool live_blocks_remove(void *block, const struct caller *caller)
 {
-    uint32_t *slot = tree_slot(&tracker.blocks, TIER_COMPACT, (uintptr_t)block);
+    struct compact_slot *slot = tree_slot(&tracker.blocks, TIER_COMPACT, (uintptr_t)block);
 
     /* free is about to read the block's header. Fetching that now overlaps its cache miss with ours on the slot. */
     __builtin_prefetch((const uintptr_t *)block - 1, 1);
-    if (LIKELY(slot != NULL && compact_slot_starts_at(*slot, (uintptr_t)block) && !tracker.blames)) {
-        *slot = 0;
+    if (LIKELY(slot != NULL && compact_slot_starts_at(slot, (uintptr_t)block) && !tracker.blames)) {
+        slot->bits = 0;
         return true;
     }
     return live_blocks_remove_slowly(block, caller);

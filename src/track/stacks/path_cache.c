@@ -11,7 +11,6 @@ enum {
     GROWTH_FACTOR = 4,
     LARGEST_SET_COUNT = 16384,
     WORDS_PER_SET = 16,
-    TABLE_COUNT = 3, /* The sets, the siblings and the guesses, which are of one size and lie in a row. */
     HEAD_WORDS = sizeof(struct path) / WORD_BYTES,
 };
 
@@ -25,7 +24,7 @@ static size_t set_count_of(const struct path_cache *cache)
 
 static size_t cache_bytes(size_t set_count)
 {
-    return sizeof(struct path_cache) + set_count * (TABLE_COUNT * sizeof(struct path_set) + WORDS_PER_SET * WORD_BYTES);
+    return sizeof(struct path_cache) + set_count * (2 * sizeof(struct path_set) + WORDS_PER_SET * WORD_BYTES);
 }
 
 static struct path_cache *create(size_t set_count, struct address_range stack)
@@ -37,9 +36,8 @@ static struct path_cache *create(size_t set_count, struct address_range stack)
     cache->set_mask = (uint32_t)set_count - 1;
     cache->sets = (struct path_set *)(cache + 1);
     cache->siblings = (uint32_t *)(cache->sets + set_count);
-    cache->guess_mask = (uint32_t)set_count * PATH_WAYS - 1;
-    cache->guesses = cache->siblings + set_count * PATH_WAYS;
-    cache->words = (uint64_t *)(cache->guesses + set_count * PATH_WAYS);
+    cache->words = (uint64_t *)(cache->siblings + set_count * PATH_WAYS);
+    cache->last = path_of_way(cache, 0);
     cache->stack = stack;
     cache->used_words = HEAD_WORDS;
     return cache;
@@ -59,7 +57,9 @@ void path_cache_destroy(struct path_cache *cache)
 void path_cache_clear(struct path_cache *cache)
 {
     if (cache->used_words > HEAD_WORDS)
-        memset(cache->sets, 0, TABLE_COUNT * set_count_of(cache) * sizeof *cache->sets);
+        memset(cache->sets, 0, 2 * set_count_of(cache) * sizeof *cache->sets);
+    cache->last = path_of_way(cache, 0);
+    *cache->last = (struct path){ 0 };
     cache->used_words = HEAD_WORDS;
 }
 
@@ -101,7 +101,7 @@ static void promote(uint32_t *ways, int index, uint32_t hash, uint32_t place)
 static void correct_guess(struct path_cache *cache, uint32_t *guess, uint32_t place)
 {
     *guess = *guess & 1 ? *guess - 1 : 2 * place;
-    cache->last_place = place;
+    cache->last = path_of_way(cache, place);
 }
 
 uint32_t path_cache_search(struct path_cache *cache, const struct caller *caller, unsigned function)

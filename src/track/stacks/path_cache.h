@@ -10,8 +10,8 @@
  * same places for different values. Those "siblings" share one way, and the right one is found in a second table, by a
  * hash of the values that are in those places now.
  *
- * A program tends to repeat its allocations in the same order. So before any of that comes a "guess": the path that
- * this caller had the last time that it followed the same path as now. */
+ * A program tends to repeat its allocations in the same order. So before any of that comes a "guess": each path notes
+ * the few that have followed it, by some bits of the hash. */
 #ifndef LEAKSCAN_TRACK_STACKS_PATH_CACHE_H
 #define LEAKSCAN_TRACK_STACKS_PATH_CACHE_H
 
@@ -19,6 +19,7 @@
 
 enum {
     PATH_WAYS = 4,
+    PATH_GUESSES = 4,
     /* A check is one word. Its low bits are the place, in words from the entry point's frame record (struct caller),
      * and its high bits are the value that must be there. */
     CHECK_PLACE_BITS = 64 - ADDRESS_BITS,
@@ -32,6 +33,9 @@ struct path {
     uint32_t site;
     uint16_t check_count; /* A multiple of CHECKS_AT_ONCE. */
     bool has_siblings;
+    /* Each is an index in the cache's `words`, times two. Its low bit gives a guess that has been right a second
+     * chance. */
+    uint32_t guesses[PATH_GUESSES];
     uint64_t checks[];
 };
 
@@ -51,10 +55,7 @@ struct walk_notes {
 struct path_cache {
     uint32_t generation; /* The paths are valid only while this equals tracker.generation. */
     uint32_t set_mask;
-    uint32_t guess_mask;
-    uint32_t last_place; /* The index in `words` of the path that held last. */
-    /* Each is such an index, times two. Its low bit gives a guess that has been right a second chance. */
-    uint32_t *guesses;
+    struct path *last; /* The path that held last, or the one at index 0. */
     struct path_set *sets;
     uint64_t *words;
     uint32_t *siblings;         /* Indexes in `words`, by the hash of a path's values. As many as ways. */
@@ -118,20 +119,20 @@ ALWAYS_INLINE bool path_holds(const struct path *path, const struct caller *call
 
 ALWAYS_INLINE uint32_t *path_cache_guess(const struct path_cache *cache, const struct caller *caller)
 {
-    return &cache->guesses[(path_hash(caller) + cache->last_place) & cache->guess_mask];
+    return &cache->last->guesses[path_hash(caller) / (UINT32_MAX / PATH_GUESSES + 1)];
 }
 
 /* Returns a site reference, or SITE_NONE. */
 ALWAYS_INLINE uint32_t path_cache_find(struct path_cache *cache, const struct caller *caller, unsigned function)
 {
     uint32_t *guess = path_cache_guess(cache, caller);
-    const uint32_t place = *guess / 2;
-    const struct path *path = (const struct path *)(cache->words + place);
+    struct path *path = (struct path *)(cache->words + *guess / 2);
 
     if (UNLIKELY(!path_holds(path, caller, function)))
         return path_cache_search(cache, caller, function);
-    *guess |= 1;
-    cache->last_place = place;
+    if (UNLIKELY(!(*guess & 1)))
+        *guess |= 1;
+    cache->last = path;
     return path->site;
 }
 
