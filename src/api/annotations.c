@@ -103,8 +103,8 @@ static NOINLINE void add_pool_block(const void *start, size_t size, const struct
         interface_note_misuse("leakscan_pool_alloc", "the block overlaps a pool block that has not been freed");
         return;
     }
-    this_thread.allocated.bytes += size;
-    this_thread.allocated.blocks++;
+    this_thread.allocated_bytes += size;
+    this_thread.allocated_blocks++;
 }
 
 void leakscan_pool_alloc(const void *block, size_t size)

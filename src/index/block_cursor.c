@@ -18,6 +18,16 @@ ALWAYS_INLINE bool is_run_empty(unsigned tier, const void *first)
     return bits == 0;
 }
 
+ALWAYS_INLINE bool is_run_marked(unsigned tier, const uint8_t *slot)
+{
+    bool has_unmarked = false;
+
+#pragma GCC unroll 16
+    for (size_t i = 0; i < RUN_SLOTS; i++, slot += tree_tiers[tier].slot_bytes)
+        has_unmarked |= (*slot == 0) & slot_is_used(tier, slot);
+    return !has_unmarked;
+}
+
 /* Finds the tier's first block that starts at or after `from`. */
 ALWAYS_INLINE void look_ahead_in(struct block_cursor *cursor, unsigned tier, uintptr_t from)
 {
@@ -34,7 +44,7 @@ ALWAYS_INLINE void look_ahead_in(struct block_cursor *cursor, unsigned tier, uin
 
         for (; slot != NULL && granule < stop; granule += step, slot += slot_bytes) {
             while (has_runs && granule % (RUN_SLOTS * step) == 0 && granule + RUN_SLOTS * step < stop &&
-                   is_run_empty(tier, slot)) {
+                   (is_run_empty(tier, slot) || (hiding_bits != 0 && is_run_marked(tier, slot)))) {
                 granule += RUN_SLOTS * step;
                 slot += RUN_SLOTS * slot_bytes;
             }

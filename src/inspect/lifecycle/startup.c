@@ -29,7 +29,7 @@ enum {
  * so it is tried, to see whether our count of blocks rises. */
 static bool is_malloc_bypassed(void)
 {
-    const struct handoff_count before = this_thread.allocated;
+    const uint64_t before = this_thread.allocated_blocks;
     void *(*programs_malloc)(size_t) = (void *(*)(size_t))linkage_find_ahead("malloc");
     void (*programs_free)(void *) = (void (*)(void *))linkage_find_ahead("free");
 
@@ -40,7 +40,7 @@ static bool is_malloc_bypassed(void)
 
     /* The first call may take a whole arena from us, and the second then shows whether each block is seen. */
     void *first = programs_malloc(1), *second = programs_malloc(1);
-    const bool is_bypassed = this_thread.allocated.blocks < before.blocks + 2;
+    const bool is_bypassed = this_thread.allocated_blocks < before + 2;
     programs_free(second);
     programs_free(first);
     return is_bypassed;

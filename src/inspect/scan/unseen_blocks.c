@@ -37,9 +37,9 @@ static _Noreturn void probe_operator(void *(*operator_new)(size_t))
     tracker.gate = 0;
     operator_new(PROBE_BYTES);
 
-    const uint64_t before = this_thread.allocated.blocks;
+    const uint64_t before = this_thread.allocated_blocks;
     operator_new(PROBE_BYTES);
-    child_process_exit(this_thread.allocated.blocks == before ? PROBE_BYPASSED : 0);
+    child_process_exit(this_thread.allocated_blocks == before ? PROBE_BYPASSED : 0);
 }
 
 /* The operator is the program's code, and may do anything, so it is called in a copy. */

@@ -46,8 +46,8 @@ struct handoff_count capture_allocations(const struct thread_list *threads)
          thread++) {
         const struct thread_state *state = stopped_thread_state(thread);
 
-        total.bytes += state != NULL ? state->allocated.bytes : 0;
-        total.blocks += state != NULL ? state->allocated.blocks : 0;
+        total.bytes += state != NULL ? state->allocated_bytes : 0;
+        total.blocks += state != NULL ? state->allocated_blocks : 0;
     }
     return total;
 }

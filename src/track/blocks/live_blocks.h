@@ -27,8 +27,8 @@ ALWAYS_INLINE void live_blocks_add(const struct operation *operation, void *bloc
 {
     const uintptr_t start = (uintptr_t)block;
 
-    this_thread.allocated.bytes += size;
-    this_thread.allocated.blocks++;
+    this_thread.allocated_bytes += size;
+    this_thread.allocated_blocks++;
     if (LIKELY(operation->allocator->has_known_headers)) {
         /* A chunk with pages of its own is too large to fit. */
         const struct libc_chunk chunk = libc_chunk_of(block);
@@ -37,7 +37,9 @@ ALWAYS_INLINE void live_blocks_add(const struct operation *operation, void *bloc
         if (LIKELY(slot != NULL && compact_slot_fits(size, chunk.total_bytes, operation->site) &&
                    fresh_memory_is_past(start + chunk.usable_bytes))) {
             *slot = (struct compact_slot){ 0, compact_bits_make(start, size, chunk.total_bytes, operation->site) };
-            if (scrub_from < chunk.usable_bytes && LIKELY(scrub_byte != SCRUB_OFF))
+            if (scrub_from == 0 && chunk.usable_bytes <= LARGEST_SHORT_SCRUB_BYTES && LIKELY(scrub_byte == 0))
+                scrub_short_block(block, chunk.usable_bytes);
+            else if (scrub_from < chunk.usable_bytes && LIKELY(scrub_byte != SCRUB_OFF))
                 memset((char *)block + scrub_from, scrub_byte, chunk.usable_bytes - scrub_from);
             return;
         }
@@ -55,19 +57,24 @@ ALWAYS_INLINE void *live_blocks_end_operation(const struct operation *operation,
     return block;
 }
 
-/* The block leaves the tree first: once it is freed, another thread may be given its address. Returns false if it
- * must not be passed on to the allocator. */
-ALWAYS_INLINE bool live_blocks_remove(void *block, const struct caller *caller)
+/* Removes a compact block, or else returns false. */
+ALWAYS_INLINE bool live_blocks_remove_quickly(void *block)
 {
     struct compact_slot *slot = tree_slot(&tracker.blocks, TIER_COMPACT, (uintptr_t)block);
 
     /* free is about to read the block's header. Fetching that now overlaps its cache miss with ours on the slot. */
-    __builtin_prefetch((const uintptr_t *)block - 1, 1);
-    if (LIKELY(slot != NULL && compact_slot_starts_at(slot, (uintptr_t)block) && !tracker.blames)) {
-        slot->bits = 0;
-        return true;
-    }
-    return live_blocks_remove_slowly(block, caller);
+    __builtin_prefetch((const void *)((uintptr_t)block - WORD_BYTES), 1);
+    if (UNLIKELY(slot == NULL || !compact_slot_starts_at(slot, (uintptr_t)block) || tracker.blames))
+        return false;
+    slot->bits = 0;
+    return true;
+}
+
+/* The block leaves the tree first: once it is freed, another thread may be given its address. Returns false if it
+ * must not be passed on to the allocator. */
+ALWAYS_INLINE bool live_blocks_remove(void *block, const struct caller *caller)
+{
+    return live_blocks_remove_quickly(block) || live_blocks_remove_slowly(block, caller);
 }
 
 #endif

@@ -101,7 +101,7 @@ static void attend_to_loader(const struct caller *caller)
         tracker_run_as_library(unwinder_load);
 }
 
-static uint32_t walk_and_remember(enum allocation_function function, const struct caller *caller)
+static NOINLINE uint32_t walk_and_remember(enum allocation_function function, const struct caller *caller)
 {
     struct path_cache *paths = this_thread.paths, *successor = path_cache_make_room(paths);
     const uint32_t generation = tracker.generation;
@@ -129,9 +129,21 @@ static uint32_t walk_and_remember(enum allocation_function function, const struc
     return site;
 }
 
-uint32_t operation_find_site(enum allocation_function function, size_t size, const struct caller *caller)
+/* For a thread that has a path cache, and is not in another entry point. */
+ALWAYS_INLINE struct operation begin_outermost(const struct allocator *allocator, enum allocation_function function,
+                                               size_t size, const struct caller *caller)
 {
-    return is_chosen(size, caller, false) ? walk_and_remember(function, caller) : SITE_NONE;
+    this_thread.busy_frame = (uintptr_t)caller;
+    atomic_signal_fence(memory_order_seq_cst);
+
+    struct path_cache *paths = this_thread.paths;
+    uint32_t site = SITE_NONE;
+
+    if (LIKELY(paths->generation == atomic_load_explicit(&tracker.generation, memory_order_relaxed)))
+        site = path_cache_search(paths, caller, function);
+    if (UNLIKELY(site == SITE_NONE) && is_chosen(size, caller, false))
+        site = walk_and_remember(function, caller);
+    return (struct operation){ allocator, 0, site };
 }
 
 struct uncached_call {
@@ -172,8 +184,8 @@ static bool has_jumped_out(const struct caller *caller)
            range_contains(paths->stack, (uintptr_t)caller) && range_contains(paths->stack, this_thread.busy_frame);
 }
 
-struct operation operation_begin_slowly(const struct allocator *allocator, enum allocation_function function,
-                                        size_t size, const struct caller *caller)
+static NOINLINE struct operation begin_slowly(const struct allocator *allocator, enum allocation_function function,
+                                              size_t size, const struct caller *caller)
 {
     if (this_thread.is_starting_library)
         return (struct operation){ &startup_allocator, this_thread.busy_frame, SITE_NONE };
@@ -184,9 +196,8 @@ struct operation operation_begin_slowly(const struct allocator *allocator, enum 
     if (this_thread.phase == THREAD_NEW)
         thread_lifetime_begin();
     if (this_thread.busy_frame == 0 || has_jumped_out(caller)) {
-        this_thread.busy_frame = (uintptr_t)caller;
         this_thread.is_resizing = false;
-        return (struct operation){ allocator, 0, operation_find_site(function, size, caller) };
+        return begin_outermost(allocator, function, size, caller);
     }
 
     /* Two kinds of nested call are not tracked. A malloc wrapper that we forwarded to may call __libc_malloc,
@@ -198,4 +209,11 @@ struct operation operation_begin_slowly(const struct allocator *allocator, enum 
 
     return (struct operation){ allocator, this_thread.busy_frame,
                                is_tracked ? find_site_without_cache(function, caller) : SITE_NONE };
+}
+
+struct operation operation_begin(const struct allocator *allocator, enum allocation_function function, size_t size,
+                                 const struct caller *caller)
+{
+    return LIKELY(this_thread.busy_frame == 0) ? begin_outermost(allocator, function, size, caller)
+                                               : begin_slowly(allocator, function, size, caller);
 }

@@ -1,6 +1,6 @@
 /* operation: how every entry point (our malloc, calloc and so on) begins and ends. It finds the call's site, and marks
  * the thread as "busy", so that a nested call from the allocator or a signal handler leaves the thread's path cache
- * alone. The case of a path that is in that cache is inline.
+ * alone. The case of a path that the cache guesses is inline.
  * Context: inside malloc.
  *
  * The stack is found before the allocator is called, so that the walk's frames never hold the new block's address. */
@@ -19,26 +19,29 @@ struct operation {
     uint32_t site;         /* A site reference, or SITE_NONE if the call is not tracked. */
 };
 
-/* Walks the stack and remembers the path. For a thread that has a path cache, and is not in another entry point.
- * With `sample`, gives SITE_NONE unless the allocation is chosen. */
-uint32_t operation_find_site(enum allocation_function function, size_t size, const struct caller *caller);
-struct operation operation_begin_slowly(const struct allocator *allocator, enum allocation_function function,
-                                        size_t size, const struct caller *caller);
-ALWAYS_INLINE struct operation operation_begin(const struct allocator *allocator, enum allocation_function function,
-                                               size_t size, const struct caller *caller)
+/* With `sample`, the site is SITE_NONE unless the allocation is chosen. */
+struct operation operation_begin(const struct allocator *allocator, enum allocation_function function, size_t size,
+                                 const struct caller *caller);
+
+/* Begins an operation if the thread's path cache guesses its site. Otherwise returns false, for operation_begin() to
+ * try. It calls nothing, so an entry point that leaves that case to another function has few registers to save. */
+ALWAYS_INLINE bool operation_begin_quickly(const struct allocator *allocator, enum allocation_function function,
+                                           const struct caller *caller, struct operation *operation)
 {
     if (UNLIKELY(this_thread.busy_frame != 0))
-        return operation_begin_slowly(allocator, function, size, caller);
+        return false;
     this_thread.busy_frame = (uintptr_t)caller;
     atomic_signal_fence(memory_order_seq_cst);
 
     struct path_cache *paths = this_thread.paths;
-    uint32_t site = SITE_NONE;
+    *operation = (struct operation){ allocator, 0, SITE_NONE };
     if (LIKELY(paths->generation == atomic_load_explicit(&tracker.generation, memory_order_relaxed)))
-        site = path_cache_find(paths, caller, function);
-    if (UNLIKELY(site == SITE_NONE))
-        site = operation_find_site(function, size, caller);
-    return (struct operation){ allocator, 0, site };
+        operation->site = path_cache_try_guess(paths, caller, function);
+    if (LIKELY(operation->site != SITE_NONE))
+        return true;
+    atomic_signal_fence(memory_order_seq_cst);
+    this_thread.busy_frame = 0;
+    return false;
 }
 
 ALWAYS_INLINE void operation_leave(const struct operation *operation)

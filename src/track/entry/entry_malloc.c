@@ -8,29 +8,42 @@
 #include "track/entry/interpose.h"
 #include "track/state/sampler.h"
 
-ALWAYS_INLINE void *allocate_with(const struct allocator *allocator, size_t size, enum allocation_function function,
-                                  const struct caller *caller)
+/* The usual calls each have a quick function, which leaves all but a guessed path to a general one. */
+
+static NOINLINE void *allocate_with(const struct allocator *allocator, size_t size, enum allocation_function function,
+                                    const struct caller *caller)
 {
     const struct operation operation = operation_begin(allocator, function, size, caller);
 
     return live_blocks_end_operation(&operation, operation.allocator->malloc(size), size, 0);
 }
 
-NOINLINE void *entry_allocate(size_t size, enum allocation_function function, const struct caller *caller)
+ALWAYS_INLINE void *allocate_quickly(size_t size, enum allocation_function function, const struct caller *caller)
 {
-    return allocate_with(&program_allocator, size, function, caller);
+    struct operation operation;
+
+    if (UNLIKELY(!operation_begin_quickly(&program_allocator, function, caller, &operation)))
+        return allocate_with(&program_allocator, size, function, caller);
+    return live_blocks_end_operation(&operation, program_allocator.malloc(size), size, 0);
 }
 
-static NOINLINE void *allocate_from_libc(size_t size, const struct caller *caller)
+static NOINLINE void *allocate_for_malloc(size_t size, const struct caller *caller)
 {
-    return allocate_with(&libc_allocator, size, FUNCTION_MALLOC, caller);
+    return allocate_quickly(size, FUNCTION_MALLOC, caller);
+}
+
+NOINLINE void *entry_allocate(size_t size, enum allocation_function function, const struct caller *caller)
+{
+    return allocate_quickly(size, function, caller);
 }
 
 static NOINLINE void *allocate_cleared(const struct allocator *allocator, size_t count, size_t size,
                                        const struct caller *caller)
 {
-    const struct operation operation = operation_begin(allocator, FUNCTION_CALLOC, count * size, caller);
+    struct operation operation;
 
+    if (UNLIKELY(!operation_begin_quickly(allocator, FUNCTION_CALLOC, caller, &operation)))
+        operation = operation_begin(allocator, FUNCTION_CALLOC, count * size, caller);
     return live_blocks_end_operation(&operation, operation.allocator->calloc(count, size), count * size,
                                      operation.allocator->is_glibc ? SIZE_MAX : count * size);
 }
@@ -38,16 +51,28 @@ static NOINLINE void *allocate_cleared(const struct allocator *allocator, size_t
 static NOINLINE void *resize(const struct allocator *allocator, void *block, size_t size,
                              enum allocation_function function, const struct caller *caller)
 {
-    if (block == NULL) {
-        const struct operation operation = operation_begin(allocator, FUNCTION_REALLOC_OF_NULL, size, caller);
+    struct operation operation;
 
+    if (block == NULL)
+        function = FUNCTION_REALLOC_OF_NULL;
+    if (UNLIKELY(!operation_begin_quickly(allocator, function, caller, &operation)))
+        operation = operation_begin(allocator, function, size, caller);
+    if (block == NULL)
         return live_blocks_end_operation(&operation, operation.allocator->realloc(NULL, size), size, 0);
-    }
-
-    const struct operation operation = operation_begin(allocator, function, size, caller);
     block = live_blocks_resize(&operation, block, size, caller);
     operation_leave(&operation);
     return block;
+}
+
+static NOINLINE void *resize_quickly(void *block, size_t size, const struct caller *caller)
+{
+    struct operation operation;
+
+    if (block != NULL)
+        return resize(&program_allocator, block, size, FUNCTION_REALLOC, caller);
+    if (UNLIKELY(!operation_begin_quickly(&program_allocator, FUNCTION_REALLOC_OF_NULL, caller, &operation)))
+        return resize(&program_allocator, NULL, size, FUNCTION_REALLOC, caller);
+    return live_blocks_end_operation(&operation, program_allocator.realloc(NULL, size), size, 0);
 }
 
 NOINLINE void entry_release(void *block, const struct caller *caller)
@@ -103,7 +128,7 @@ void *INTERPOSED(malloc)(size_t size)
 {
     if (PASSES(size))
         return program_allocator.malloc(size);
-    return WIPED(entry_allocate(size, FUNCTION_MALLOC, THIS_CALLER()));
+    return WIPED(allocate_for_malloc(size, THIS_CALLER()));
 }
 
 DEFINES(calloc);
@@ -119,7 +144,7 @@ void *INTERPOSED(realloc)(void *block, size_t size)
 {
     if (sampler_passes_free(block) && PASSES(size))
         return program_allocator.realloc(block, size);
-    return WIPED(resize(&program_allocator, block, size, FUNCTION_REALLOC, THIS_CALLER()));
+    return WIPED(resize_quickly(block, size, THIS_CALLER()));
 }
 
 DEFINES(reallocarray);
@@ -140,7 +165,10 @@ void INTERPOSED(free)(void *block)
     if (sampler_passes_free(block)) {
         program_allocator.free(block);
     } else if (block != NULL) {
-        entry_release(block, THIS_CALLER());
+        if (LIKELY(live_blocks_remove_quickly(block)))
+            program_allocator.free(block);
+        else
+            entry_release(block, THIS_CALLER());
         platform_wipe_traces(NULL);
     }
 }
@@ -196,7 +224,7 @@ EXPORT int INTERPOSED(mallopt)(int parameter, int value)
 
 void *libc_entry_malloc(size_t size)
 {
-    return WIPED(allocate_from_libc(size, THIS_CALLER()));
+    return WIPED(allocate_with(&libc_allocator, size, FUNCTION_MALLOC, THIS_CALLER()));
 }
 
 void *libc_entry_calloc(size_t count, size_t size)

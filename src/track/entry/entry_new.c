@@ -129,7 +129,9 @@ NEW_OPERATORS(X)
             program_allocator.free((void *)block);                               \
             return NULL;                                                         \
         }                                                                        \
-        if (block != 0)                                                          \
+        if (LIKELY(live_blocks_remove_quickly((void *)block)))                   \
+            program_allocator.free((void *)block);                               \
+        else if (block != 0)                                                     \
             entry_release((void *)block, THIS_CALLER());                         \
         return platform_wipe_traces(NULL);                                       \
     }

@@ -15,6 +15,7 @@ enum {
 };
 
 _Static_assert(LARGEST_SET_COUNT *WORDS_PER_SET <= 1 << WAY_TAG_SHIFT, "a place fits below a tag");
+_Static_assert(ADDRESS_BITS <= CHECK_VALUE_BITS, "an address fits in a check");
 _Static_assert(FIRST_SET_COUNT *WORDS_PER_SET > 2 * (HEAD_WORDS + MOST_CHECKS), "the longest path fits");
 
 static size_t set_count_of(const struct path_cache *cache)
@@ -78,7 +79,7 @@ static uint32_t *sibling_entry(const struct path_cache *cache, const struct path
 {
     uint64_t hash = path->key;
 
-    for (const uint64_t *check = path->checks; check < path->checks + path->check_count; check += CHECKS_AT_ONCE)
+    for (const uint64_t *check = path->checks; check < path->checks + path->check_count; check += 4)
         hash = hash * 81 + path_word(caller, check[0]) * 27 + path_word(caller, check[1]) * 9 +
                path_word(caller, check[2]) * 3 + path_word(caller, check[3]);
     return &cache->siblings[(hash * UINT64_C(0x9e3779b97f4a7c15) >> 32) & (set_count_of(cache) * PATH_WAYS - 1)];
@@ -135,7 +136,7 @@ static bool are_siblings(const struct path *left, const struct path *right)
         return false;
     for (size_t i = 0; i < left->check_count; i++)
         difference |= left->checks[i] ^ right->checks[i];
-    return difference % (1 << CHECK_PLACE_BITS) == 0;
+    return difference >> CHECK_VALUE_BITS == 0;
 }
 
 void path_cache_remember(struct path_cache *cache, const struct caller *caller, unsigned function, uint32_t site)
@@ -146,7 +147,7 @@ void path_cache_remember(struct path_cache *cache, const struct caller *caller, 
     struct path *path = path_of_way(cache, place);
     int dropped = 0;
 
-    /* Pads with copies of the first check, since path_holds() tests four at a time. */
+    /* Pads with copies of the first check, since path_holds() tests several at a time. */
     for (size_t i = 0; i < CHECKS_AT_ONCE; i++)
         notes->checks[notes->check_count + i] = notes->checks[0];
     *path = (struct path){ .key = path_key(caller, function),

@@ -20,13 +20,16 @@
 enum {
     PATH_WAYS = 4,
     PATH_GUESSES = 4,
-    /* A check is one word. Its low bits are the place, in words from the entry point's frame record (struct caller),
-     * and its high bits are the value that must be there. */
-    CHECK_PLACE_BITS = 64 - ADDRESS_BITS,
-    CHECKS_AT_ONCE = 4,
+    /* A check is one word. Its high bits are the place, in words from the entry point's frame record (struct caller),
+     * and its low bits are the value that must be there. */
+    CHECK_PLACE_BITS = 16,
+    CHECK_VALUE_BITS = 64 - CHECK_PLACE_BITS,
+    CHECKS_AT_ONCE = 8,
     MOST_CHECKS = 3 * MOST_FRAMES + 2 * CHECKS_AT_ONCE,
     WAY_TAG_SHIFT = 20,
 };
+
+typedef uint64_t check_pair __attribute__((vector_size(2 * sizeof(uint64_t)), may_alias));
 
 struct path {
     uintptr_t key;
@@ -36,7 +39,7 @@ struct path {
     /* Each is an index in the cache's `words`, times two. Its low bit gives a guess that has been right a second
      * chance. */
     uint32_t guesses[PATH_GUESSES];
-    uint64_t checks[];
+    _Alignas(check_pair) uint64_t checks[];
 };
 
 struct path_set {
@@ -61,7 +64,7 @@ struct path_cache {
     uint32_t *siblings;         /* Indexes in `words`, by the hash of a path's values. As many as ways. */
     struct address_range stack; /* The thread's own. All of it above the stack pointer can be read. */
     size_t used_words;
-    struct walk_notes notes;
+    _Alignas(64) struct walk_notes notes; /* Aligned for the tables, which follow this struct. */
 };
 
 /* Returns NULL if memory runs out. */
@@ -72,7 +75,7 @@ void path_cache_clear(struct path_cache *cache);
 struct path_cache *path_cache_make_room(struct path_cache *cache);
 /* Keeps the checks in cache->notes. */
 void path_cache_remember(struct path_cache *cache, const struct caller *caller, unsigned function, uint32_t site);
-/* For when the guess does not hold. Returns a site reference, or SITE_NONE. */
+/* Looks beyond the guess, and corrects that. Returns a site reference, or SITE_NONE. */
 uint32_t path_cache_search(struct path_cache *cache, const struct caller *caller, unsigned function);
 
 ALWAYS_INLINE uintptr_t path_key(const struct caller *caller, unsigned function)
@@ -92,12 +95,7 @@ ALWAYS_INLINE struct path *path_of_way(const struct path_cache *cache, uint32_t 
 
 ALWAYS_INLINE uintptr_t path_word(const struct caller *caller, uint64_t check)
 {
-    return ((const uintptr_t *)caller)[check % (1 << CHECK_PLACE_BITS)];
-}
-
-ALWAYS_INLINE uint64_t path_difference(const struct caller *caller, uint64_t check)
-{
-    return path_word(caller, check) ^ check >> CHECK_PLACE_BITS;
+    return ((const uintptr_t *)caller)[check >> CHECK_VALUE_BITS];
 }
 
 /* A path with the same key was walked from this very address, within the thread's stack or within one page, so all
@@ -105,16 +103,19 @@ ALWAYS_INLINE uint64_t path_difference(const struct caller *caller, uint64_t che
 ALWAYS_INLINE bool path_holds(const struct path *path, const struct caller *caller, unsigned function)
 {
     const uint64_t *check = path->checks, *end = check + path->check_count;
+    check_pair differences = { 0 };
 
     if (path->key != path_key(caller, function))
         return false;
     do {
-        if ((path_difference(caller, check[0]) | path_difference(caller, check[1]) | path_difference(caller, check[2]) |
-             path_difference(caller, check[3])) != 0)
-            return false;
+#pragma GCC unroll 4
+        for (size_t i = 0; i < CHECKS_AT_ONCE; i += 2)
+            differences |= (check_pair){ path_word(caller, check[i]), path_word(caller, check[i + 1]) } ^
+                           *(const check_pair *)&check[i];
         check += CHECKS_AT_ONCE;
     } while (check < end);
-    return true;
+    /* If the checks before it hold, a word is an address, and so has no bits above the value's. */
+    return (differences[0] | differences[1]) << CHECK_PLACE_BITS == 0;
 }
 
 ALWAYS_INLINE uint32_t *path_cache_guess(const struct path_cache *cache, const struct caller *caller)
@@ -122,14 +123,14 @@ ALWAYS_INLINE uint32_t *path_cache_guess(const struct path_cache *cache, const s
     return &cache->last->guesses[path_hash(caller) / (UINT32_MAX / PATH_GUESSES + 1)];
 }
 
-/* Returns a site reference, or SITE_NONE. */
-ALWAYS_INLINE uint32_t path_cache_find(struct path_cache *cache, const struct caller *caller, unsigned function)
+/* Returns a site reference, or SITE_NONE if the guess does not hold. */
+ALWAYS_INLINE uint32_t path_cache_try_guess(struct path_cache *cache, const struct caller *caller, unsigned function)
 {
     uint32_t *guess = path_cache_guess(cache, caller);
     struct path *path = (struct path *)(cache->words + *guess / 2);
 
     if (UNLIKELY(!path_holds(path, caller, function)))
-        return path_cache_search(cache, caller, function);
+        return SITE_NONE;
     if (UNLIKELY(!(*guess & 1)))
         *guess |= 1;
     cache->last = path;

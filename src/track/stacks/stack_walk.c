@@ -48,7 +48,7 @@ ALWAYS_INLINE uintptr_t read_deciding_word(struct walk *walk, uintptr_t place)
     uintptr_t value = *(const uintptr_t *)place, words = (place - walk->origin) / WORD_BYTES;
     if (UNLIKELY((value >> ADDRESS_BITS | words >> CHECK_PLACE_BITS) != 0))
         walk->is_repeatable = false;
-    *walk->next_check++ = value << CHECK_PLACE_BITS | words;
+    *walk->next_check++ = words << CHECK_VALUE_BITS | value;
     return value;
 }
 

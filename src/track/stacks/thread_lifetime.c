@@ -26,9 +26,9 @@ static void end_thread(void *unused)
     this_thread.paths = NULL;
     atomic_signal_fence(memory_order_seq_cst);
     path_cache_destroy(paths);
-    ended_bytes += this_thread.allocated.bytes;
-    ended_blocks += this_thread.allocated.blocks;
-    this_thread.allocated = (struct handoff_count){ 0 };
+    ended_bytes += this_thread.allocated_bytes;
+    ended_blocks += this_thread.allocated_blocks;
+    this_thread.allocated_bytes = this_thread.allocated_blocks = 0;
 }
 
 bool thread_lifetime_create_key(pthread_key_t *key, void (*at_end)(void *))

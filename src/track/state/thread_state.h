@@ -44,7 +44,10 @@ struct thread_state {
     uintptr_t busy_frame; /* 0, NOT_READY, or the frame of the entry point that the thread is in. */
     struct path_cache *paths;
     size_t bytes_to_sample; /* See sampler.h. With 0, no call passes until a count has been drawn. */
-    struct handoff_count allocated;
+    /* Every allocation so far. They lie apart, or the compiler would add to both in a slower vector. */
+    uint64_t allocated_bytes;
+    struct page_habits page_habits;
+    uint64_t allocated_blocks;
     volatile bool is_resizing; /* A block is inside realloc, and so out of the tree. */
     bool is_starting_library;  /* Its allocations are ours, and come from the start-up pool. */
     bool is_forking;
@@ -59,7 +62,6 @@ struct thread_state {
     struct address_range inner_stacks; /* Spans the parts of the thread's stack that coroutines have been given. */
     /* The last ucontext switched to, with its bits inverted so that it is no pointer. */
     uintptr_t entered_context;
-    struct page_habits page_habits;
     struct thread_wait wait;
     uint64_t call_hint;                    /* For the last call that the thread made through syscall(). */
     uint64_t call_started_ns;              /* Or 0 if it had no timeout. */
