@@ -6,8 +6,8 @@
 #include "scanner/heuristics.h"
 #include "scanner/pointer_reader.h"
 
-/* A pointer to no block is answered with the gap that it lies in, so that the scanner can drop others like it. Among
- * small blocks, a gap is followed only so far. */
+/* A pointer to no block is answered with the gap that it lies in, so that the scanner can drop others like it. A gap
+ * is followed only so far. */
 enum {
     LONGEST_GAP_BYTES = 4096,
     NEARBY_BYTES = 512,
@@ -45,16 +45,17 @@ static NOINLINE struct scan_block search(struct heap_view *view, uintptr_t addre
 {
     bool may_have_small_blocks;
     const struct scan_block large = large_blocks_find(&view->large, address, &may_have_small_blocks);
-
-    if (large.mark != NULL || !may_have_small_blocks)
-        return large;
-
     const uintptr_t stretch = align_down(address, LONGEST_GAP_BYTES);
     struct address_range gap = range_overlap((struct address_range){ large.start, large.start + large.size },
                                              (struct address_range){ stretch, stretch + LONGEST_GAP_BYTES });
     struct block_record record;
 
-    if (block_tree_find_small(view->source->heap_blocks, address, &gap, &record))
+    if (large.mark != NULL)
+        return large;
+    /* A word that points to no mapping is no pointer, and has no others near it. */
+    if (!may_have_small_blocks && memory_map_find(&view->image->map, address) == NULL)
+        return (struct scan_block){ 0 };
+    if (may_have_small_blocks && block_tree_find_small(view->source->heap_blocks, address, &gap, &record))
         return scan_block_of(&record);
     return address < gap.start ? find_empty_array(view, address)
                                : (struct scan_block){ .start = gap.start, .size = gap.end - gap.start };
