@@ -5,6 +5,7 @@
 #include "analyse/block_walk.h"
 #include "analyse/explain.h"
 #include "analyse/heap_view.h"
+#include "analyse/samples.h"
 #include "analyse/tally.h"
 #include "analyse/unjoined_threads.h"
 
@@ -140,8 +141,10 @@ int analysis_mark(struct analysis *analysis)
 int analysis_count(struct analysis *analysis)
 {
     struct findings *findings = analysis->findings;
+    struct list samples = samples_collect(findings);
 
     tally_blocks(&analysis->rules, findings);
+    samples_send(findings, &samples);
     tally_leaders(findings, &analysis->leaders);
     explain_chains(&analysis->chains, findings);
     explain_contents((size_t)analysis->rules.options->show_contents, findings);

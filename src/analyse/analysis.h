@@ -35,7 +35,8 @@ int analysis_begin(struct analysis *analysis);
 /* Only if the rest is to run in a forked copy of the process. Returns -EBUSY if that would lack some blocks. */
 int analysis_prepare_for_fork(struct analysis *analysis);
 
-/* Gives each block its kind. Every mark must be zero. Afterwards the caller may add MARK_LEFT_OUT to live blocks. */
+/* Gives each block its kind. A source that knows the allocator's memory may have been empty until now.
+ * Every mark must be zero. Afterwards the caller may add MARK_LEFT_OUT to live blocks. */
 int analysis_mark(struct analysis *analysis);
 
 /* Adds the blocks up by site and kind, and explains the records. Leaves every mark zero, unless `rules.is_last`. */

@@ -166,7 +166,7 @@ static const struct scan_layout *layout(void *context, const struct scan_block *
     const struct heap_view *view = context;
     const struct site *site = block_source_site(view->source, block->site);
 
-    if (site->type == 0 || (site->flags & SITE_CARRIES_POOL))
+    if (site->type == 0 || (site->flags & (SITE_CARRIES_POOL | SITE_IS_SHAPE)))
         return NULL;
     return &((const struct declared_type *)stable_array_at(view->source->types, site->type - 1))->layout;
 }

@@ -132,9 +132,10 @@ int non_roots_collect_rest(const struct image *image, const struct block_source 
     const uintptr_t top = arena != 0 ? libc_find_mapped_top(&heaps, arena, image->layout.break_area) : 0;
     struct collection collection = { image, blocks, &non_roots->ranges, 0 };
 
-    if (top == 0)
-        return 0;
-    for (const struct mapping *mapping = image->map.mappings.items; mapping < memory_map_end(&image->map); mapping++)
+    if (blocks->knows_allocators_memory)
+        exclude_all(&collection, blocks->allocator_mappings);
+    for (const struct mapping *mapping = image->map.mappings.items; top != 0 && mapping < memory_map_end(&image->map);
+         mapping++)
         if ((mapping->flags & (MAPPING_WRITABLE | MAPPING_SHARED | MAPPING_STORED)) == MAPPING_WRITABLE)
             libc_visit_first_arenas_memory(&heaps, mapping->range, top, exclude, &collection);
     list_merge_ranges(&non_roots->ranges);

@@ -7,6 +7,11 @@ static const enum leak_kind kind_of_state[MARK_STATE_MASK + 1] = { [BLOCK_POSSIB
                                                                    [BLOCK_DEFINITE] = LEAK_DEFINITE,
                                                                    [BLOCK_INDIRECT] = LEAK_INDIRECT };
 
+enum leak_kind tally_kind_of(uint8_t mark)
+{
+    return kind_of_state[mark_state(mark)];
+}
+
 static void count(struct handoff_count *total, uint64_t bytes, uint64_t blocks)
 {
     total->bytes += bytes;
@@ -90,7 +95,7 @@ void tally_blocks(const struct analysis_rules *rules, struct findings *findings)
         if (block.site != last_site || mark != last_mark) {
             bool counts = !(mark & MARK_LEFT_OUT) && block_source_site(blocks, block.site)->epoch >= rules->first_epoch;
 
-            record = counts ? findings_record(findings, block.site, kind_of_state[mark_state(mark)]) : NULL;
+            record = counts ? findings_record(findings, block.site, tally_kind_of(mark)) : NULL;
             last_site = block.site;
             last_mark = mark;
         }

@@ -14,4 +14,6 @@ void tally_blocks(const struct analysis_rules *rules, struct findings *findings)
  * to. This adds their bytes to its record, with details of what it owns and of cycles. */
 void tally_leaders(struct findings *findings, struct leader_findings *leaders);
 
+enum leak_kind tally_kind_of(uint8_t mark);
+
 #endif

@@ -95,6 +95,9 @@ int scan_command_main(int argc, char **argv)
                                        is_outside || is_core ? GROUPS_FOR_A_STARTING_PROGRAM : GROUPS_FOR_A_NEW_PROCESS,
                                        &status))
         return status;
+    if (line.options.sample_bytes != 0)
+        return failure_report(&(struct failure){ "option 'sample' acts as blocks are allocated; give it to 'leakscan "
+                                                 "attach' or 'leakscan run', or put it in " OPTIONS_VARIABLE });
     if (is_outside && is_core)
         return failure_report(
             &(struct failure){ "--outside is for a running process and --core for a core file; give one of them" });

@@ -54,6 +54,8 @@ enum handoff_tag {
     HANDOFF_MEMORY_TAKER, /* struct handoff_memory_taker */
     HANDOFF_METHOD,       /* struct handoff_method. Without one, the method is METHOD_TRACKED. */
     HANDOFF_SHAPE,        /* struct handoff_shape, then a class's mangled name. It takes the next site's number. */
+    HANDOFF_SAMPLING,     /* struct handoff_sampling */
+    HANDOFF_SAMPLE,       /* struct handoff_sample */
     HANDOFF_TAG_LIMIT,
 };
 
@@ -95,6 +97,7 @@ enum scan_method {
     METHOD_ATTACHED, /* The allocator, with stacks for the blocks since `leakscan attach`. */
     METHOD_OUTSIDE,  /* The allocator of a running process. */
     METHOD_CORE,     /* The allocator, in a core file. */
+    METHOD_SAMPLED,  /* The allocator, with stacks for the blocks that the library has sampled. */
     METHOD_COUNT,
 };
 
@@ -163,6 +166,21 @@ struct handoff_process {
 struct handoff_method {
     uint32_t method; /* enum scan_method */
     uint32_t unused;
+};
+
+/* The `sample` option was on. */
+struct handoff_sampling {
+    uint64_t mean_bytes;
+    uint32_t has_every_block; /* The allocator has listed the blocks that were not chosen. */
+    uint32_t unused;
+};
+
+/* Some blocks of a record that `sample` has chosen by chance, all of one size and shape. */
+struct handoff_sample {
+    uint32_t record;
+    uint32_t lookalike_record; /* Of that shape and the same kind, or HANDOFF_NONE. */
+    uint64_t block_size;       /* As requested. */
+    uint64_t blocks;
 };
 
 struct handoff_module {

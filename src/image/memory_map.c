@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <string.h>
 
+#include "common/bounded_text.h"
 #include "common/task_path.h"
 #include "image/proc_files.h"
 
@@ -149,4 +150,36 @@ struct mapping *memory_map_find(const struct memory_map *map, uintptr_t address)
     struct mapping *mapping = memory_map_at_or_after(map, address);
 
     return mapping < memory_map_end(map) && mapping->range.start <= address ? mapping : NULL;
+}
+
+bool mapping_is_anonymous(const struct mapping *mapping)
+{
+    return !(mapping->flags & MAPPING_SHARED) &&
+           (!(mapping->flags & MAPPING_OF_FILE) || starts_with(mapping->name, "/anon_hugepage"));
+}
+
+int memory_map_list_anonymous(const struct memory_map *map, struct list *taken, struct list *anonymous)
+{
+    int result = 0;
+
+    list_merge_ranges(taken);
+
+    const struct address_range *holes = taken->items;
+
+    for (const struct mapping *mapping = map->mappings.items; mapping < memory_map_end(map); mapping++) {
+        struct address_range rest = mapping->range;
+        size_t next = list_count_up_to(taken, rest.start);
+
+        if (next > 0)
+            rest.start = higher_of(rest.start, holes[next - 1].end);
+        for (; result == 0 && mapping_is_anonymous(mapping) && rest.start < rest.end; next++) {
+            const struct address_range hole =
+                next < taken->count ? holes[next] : (struct address_range){ rest.end, rest.end };
+
+            result = list_append(anonymous, &(struct address_range){ rest.start, lower_of(hole.start, rest.end) }, 1);
+            rest.start = hole.end;
+        }
+    }
+    list_merge_ranges(anonymous);
+    return result;
 }

@@ -54,6 +54,12 @@ struct mapping *memory_map_at_or_after(const struct memory_map *map, uintptr_t a
 /* Returns NULL if the address is not mapped. */
 struct mapping *memory_map_find(const struct memory_map *map, uintptr_t address);
 
+/* Whether it is private, and of no file. */
+bool mapping_is_anonymous(const struct mapping *mapping);
+/* Fills a list of struct address_range with all such memory, less the ranges in `taken`. Both end up in order. Returns
+ * 0 or -ENOMEM. */
+int memory_map_list_anonymous(const struct memory_map *map, struct list *taken, struct list *anonymous);
+
 static inline struct mapping *memory_map_end(const struct memory_map *map)
 {
     return (struct mapping *)map->mappings.items + map->mappings.count;

@@ -8,6 +8,12 @@
 #include "index/records.h"
 #include "index/stable_array.h"
 
+/* A block that `sample` has chosen by chance. */
+struct drawn_block {
+    uintptr_t start;
+    uint32_t shape_site; /* The one that it would have had otherwise, or SITE_NONE. */
+};
+
 struct block_source {
     /* An analysis writes the blocks' marks, and nothing else. */
     const struct block_tree *heap_blocks;
@@ -18,6 +24,7 @@ struct block_source {
     bool has_ignored_blocks; /* Some site may have SITE_IGNORED. */
     /* `allocator_mappings` is all the memory of the allocator's that holds no roots, so none need be looked for. */
     bool knows_allocators_memory;
+    struct handoff_sampling sampling; /* All zero without `sample`. */
     bool is_allocator_libcs;
     bool has_known_headers; /* libc's chunk headers have been seen to mean what src/libc takes them to. */
 
@@ -27,8 +34,9 @@ struct block_source {
     uintptr_t entry_code;               /* Stands for the allocation function itself, at the top of each stack. */
 
     /* All that follows may be NULL. */
-    const struct stable_array *types;  /* Of struct declared_type. */
-    const struct stable_array *shapes; /* Of struct block_shape. */
+    const struct stable_array *types;        /* Of struct declared_type. */
+    const struct stable_array *shapes;       /* Of struct block_shape. */
+    const struct stable_array *drawn_blocks; /* Of struct drawn_block. */
     /* These four are of struct address_range, in no order, and some may be empty. */
     const struct stable_array *allocator_mappings; /* What the allocator has mapped, if we have been told. */
     const struct stable_array *program_breaks;     /* What the program has taken for itself with sbrk. */

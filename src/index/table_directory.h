@@ -66,7 +66,7 @@ struct table_directory {
     uintptr_t problem; /* A pointer, which is NULL unless tracking has had to stop. */
     uint64_t num_callers;
     struct attach_controls attach;
-    uint64_t sample_bytes; /* The `sample` option. */
+    uint64_t sample_bytes; /* The `sample` option, if attached. */
     uintptr_t samples;     /* A struct sample_table, which has the blocks in place of the tree if that is on. */
 };
 

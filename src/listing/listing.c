@@ -1,13 +1,8 @@
 #include "listing/listing.h"
 
 #include "common/bounded_text.h"
-#include "listing/foreign_tree.h"
+#include "listing/recorded_blocks.h"
 #include "listing/tracked_sites.h"
-
-enum {
-    /* A block of libc's is at most this much larger than was asked for, unless it has pages of its own. */
-    MOST_ROUNDING_BYTES = 48,
-};
 
 _Static_assert((int)LIBC_WALKED_SITE == (int)SITE_WITHOUT_STACK, "both mean that a block still needs a shape");
 
@@ -100,55 +95,6 @@ static void mark_blocks_of_loader(struct listing *listing)
             *block.mark = SITE_OF_LOADER;
 }
 
-static bool is_usable(const struct listing *listing, const struct block_record *record)
-{
-    const uint32_t site = record->site & ~SITE_WATCHED;
-
-    return site > SITE_WITHOUT_STACK && site < listing->tracked_site_count && record->size <= record->extent &&
-           (record->start | record->extent) >> ADDRESS_BITS == 0;
-}
-
-static void insert(struct listing *listing, struct block_record block, size_t footprint)
-{
-    block.site &= ~SITE_WATCHED;
-    listing->table.is_out_of_memory |= block_tree_insert(listing->tree, &block, footprint) < 0;
-}
-
-/* A record is stale if the allocator has no such block: the program has freed it through a pointer to `free` that it
- * had saved before we came. */
-static void take_if_walked(void *context, const struct block_record *record)
-{
-    struct listing *listing = context;
-    struct block_record walked;
-
-    if (is_usable(listing, record) && block_tree_find_start(listing->tree, record->start, &walked) &&
-        *walked.mark == 0 && record->extent <= walked.extent &&
-        (record->extent == walked.extent ||
-         (record->extent == record->size && walked.extent - record->size < MOST_ROUNDING_BYTES)))
-        insert(listing, (struct block_record){ walked.start, record->size, walked.extent, record->site, NULL },
-               walked.extent + LIBC_BLOCK_GAP_BYTES);
-}
-
-/* new T[0] gives a pointer to the end of such a block, where these allocators start the next one. */
-static bool may_be_empty_array(const struct listing *listing, const struct block_record *record)
-{
-    const enum allocation_function function = block_source_site(&listing->source, record->site)->function;
-
-    return function >= FUNCTION_NEW && function <= FUNCTION_NEW_ARRAY_ALIGNED_NOTHROW && record->size == WORD_BYTES &&
-           memory_word(&listing->image->memory, record->start) == 0;
-}
-
-static void take_if_mapped(void *context, const struct block_record *record)
-{
-    struct listing *listing = context;
-    const struct address_range range = { record->start, record->start + higher_of(record->extent, 1) };
-
-    if (is_usable(listing, record) && memory_map_find(&listing->image->map, range.start) != NULL &&
-        memory_map_find(&listing->image->map, range.end - 1) != NULL && !may_be_empty_array(listing, record) &&
-        !block_tree_overlaps(listing->tree, range))
-        insert(listing, *record, record->extent);
-}
-
 /* Returns the flags that the block's contents alone call for. */
 static unsigned give_shape(struct listing *listing, const struct block_record *block, unsigned flags)
 {
@@ -200,6 +146,59 @@ static void start_without_tracker(struct site_table *table)
         site_table_add(table, &(struct site){ 0 });
 }
 
+/* The frames and modules stay the library's own, since naming a root may add to them. */
+static void start_from_own_tables(struct listing *listing)
+{
+    const struct block_source *own = listing->own;
+    struct block_source *source = &listing->source;
+
+    for (uint32_t number = 0; number < own->sites->count; number++)
+        site_table_append(&listing->table, &listing->table.sites, stable_array_at(own->sites, number));
+    source->has_ignored_blocks |= own->has_ignored_blocks;
+    source->sampling = own->sampling;
+    source->frames = own->frames;
+    source->modules = own->modules;
+    source->entry_code = own->entry_code;
+    source->types = own->types;
+    source->declared_roots = own->declared_roots;
+    source->find_frame_owner = own->find_frame_owner;
+}
+
+/* Returns false if the tables are damaged. */
+static bool start_tables(struct listing *listing)
+{
+    const struct table_directory *tracked = listing->tracked;
+
+    if (listing->own != NULL) {
+        start_from_own_tables(listing);
+    } else if (tracked == NULL) {
+        start_without_tracker(&listing->table);
+    } else {
+        listing->source.entry_code = tracked->entry_code;
+        listing->source.sampling.mean_bytes = directory_sample_bytes(tracked);
+        return tracked_sites_copy(&listing->image->memory, tracked, &listing->table) || listing->table.is_out_of_memory;
+    }
+    return true;
+}
+
+static void take_recorded_blocks(struct listing *listing)
+{
+    const struct table_directory *tracked = listing->tracked;
+    struct recorded_blocks recorded = { .image = listing->image,
+                                        .source = &listing->source,
+                                        .tree = listing->tree,
+                                        .shapes = &listing->shapes,
+                                        .site_count = listing->tracked_site_count,
+                                        .is_walked = listing->anonymous != NULL };
+
+    if (listing->own != NULL)
+        recorded_blocks_take_samples(&recorded, (uintptr_t)listing->own_samples);
+    else if (tracked != NULL && directory_sample_bytes(tracked) != 0)
+        recorded_blocks_take_samples(&recorded, tracked->samples);
+    else if (tracked != NULL)
+        recorded_blocks_take_tree(&recorded, tracked->blocks, directory_tier_count(tracked));
+}
+
 enum listing_result listing_make(struct listing *listing)
 {
     struct site_table *table = &listing->table;
@@ -214,13 +213,12 @@ enum listing_result listing_make(struct listing *listing)
                                              .sites = &table->sites,
                                              .frames = &table->frames,
                                              .modules = &table->modules,
-                                             .entry_code = listing->tracked != NULL ? listing->tracked->entry_code : 0,
                                              .shapes = &table->shapes,
+                                             .drawn_blocks = &table->drawn_blocks,
                                              .allocator_mappings = &table->heaps };
-    if (listing->tracked == NULL)
-        start_without_tracker(table);
-    else if (!tracked_sites_copy(&listing->image->memory, listing->tracked, table) && !table->is_out_of_memory)
+    if (!start_tables(listing))
         return LISTING_DAMAGED_TABLES;
+    listing->source.sampling.has_every_block = listing->anonymous != NULL;
     listing->tracked_site_count = table->sites.count;
     if (listing->tree == NULL || table->is_out_of_memory)
         return LISTING_OUT_OF_MEMORY;
@@ -228,9 +226,7 @@ enum listing_result listing_make(struct listing *listing)
         result = walk_heap(listing);
     mark_blocks_in_hand(listing);
     mark_blocks_of_loader(listing);
-    if (listing->tracked != NULL)
-        foreign_tree_visit(&listing->image->memory, listing->tracked->blocks, directory_tier_count(listing->tracked),
-                           listing->anonymous != NULL ? take_if_walked : take_if_mapped, listing);
+    take_recorded_blocks(listing);
     give_shapes(listing);
     return table->is_out_of_memory ? LISTING_OUT_OF_MEMORY : result;
 }

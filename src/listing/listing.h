@@ -1,11 +1,12 @@
-/* listing: makes a block source for a process that was not tracked from its start. The blocks come from a walk of
- * libc's heap, and those that an attached library has recorded get their stacks from it. With another allocator only
- * the recorded blocks are known, and all the rest of its memory is a root.
- * Context: any, threads stopped included. */
+/* listing: makes a block source for a process that does not track every block. The blocks come from a walk of
+ * libc's heap, and those that an attached or sampling library has recorded get their stacks from it. With another
+ * allocator only the recorded blocks are known, and all the rest of its memory is a root. Context: any, threads stopped
+ * included. */
 #ifndef LEAKSCAN_LISTING_LISTING_H
 #define LEAKSCAN_LISTING_LISTING_H
 
 #include "common/warnings.h"
+#include "index/sample_table.h"
 #include "index/table_directory.h"
 #include "listing/shapes.h"
 
@@ -25,7 +26,10 @@ struct listing {
     /* Of uintptr_t: the words that threads inside the allocator have in hand. What they lead to is never lost. */
     const struct list *words_in_hand;
     struct address_range loader_data;
-    const struct table_directory *tracked; /* Or NULL. */
+    /* At most one of these is set: the tables of an attached library, or of the sampling one that this runs in. */
+    const struct table_directory *tracked;
+    const struct block_source *own;
+    const struct sample_table *own_samples;
 
     struct block_source source; /* The result. */
     bool is_heap_unsound;       /* The warnings say how. */

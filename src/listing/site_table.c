@@ -7,6 +7,7 @@ struct site_table site_table_start(list_allocator *allocate)
                                 .frames.item_bytes = sizeof(struct code_frame),
                                 .modules.item_bytes = sizeof(struct code_module),
                                 .shapes.item_bytes = sizeof(struct block_shape),
+                                .drawn_blocks.item_bytes = sizeof(struct drawn_block),
                                 .heaps.item_bytes = sizeof(struct address_range) };
 }
 

@@ -12,6 +12,7 @@ struct site_table {
     struct stable_array modules;
     struct stable_array shapes;
     struct stable_array heaps;
+    struct stable_array drawn_blocks;
     bool is_out_of_memory; /* Set by any function here that fails. */
 };
 

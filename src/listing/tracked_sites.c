@@ -64,7 +64,7 @@ static bool take_site(const struct copy *copy, uintptr_t item)
         head.function >= FUNCTION_COUNT)
         return false;
     head.type = 0;
-    head.flags &= SITE_OF_LOADER | SITE_OF_ALLOCATOR;
+    head.flags &= SITE_OF_LOADER | SITE_OF_ALLOCATOR | SITE_IS_DRAWN;
 
     struct site *site = site_table_add(copy->table, &head);
 

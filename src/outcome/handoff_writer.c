@@ -198,6 +198,8 @@ int handoff_write(const struct outcome *outcome, const struct handoff_sender *se
     writer.used_bytes = 0;
     put_process(&writer, outcome);
     if (findings != NULL) {
+        if (findings->blocks->sampling.mean_bytes != 0)
+            put_chunk(&writer, HANDOFF_SAMPLING, &findings->blocks->sampling, sizeof(struct handoff_sampling), NULL, 0);
         put_modules(&writer, findings);
         put_frames(&writer, findings);
         put_types(&writer, findings->blocks->types);

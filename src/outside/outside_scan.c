@@ -73,7 +73,7 @@ static int judge_attached(struct process_scan *job, struct failure *failure)
     if (dump_scan_judge(scan, failure) < 0)
         return -EINVAL;
     if (notes.scan_count > 0)
-        growth_recall(scan->analysis.findings, past.items, past.count);
+        growth_recall(scan->analysis.findings, &past);
     scan->outcome.sequence = (uint32_t)notes.scan_count + 1;
     attach_notes_keep(job->target, notes, scan);
     return 0;

@@ -46,3 +46,42 @@ void own_image_begin(struct own_image *own, bool may_open_files)
     own->image.memory.context = own;
     own->image.memory.first_readable = first_readable;
 }
+
+/* A file's page may lie past the file's end, and a snapshot lacks a mapping that is not forked. */
+static NOINLINE bool check_range(struct own_image *own, struct address_range range)
+{
+    for (uintptr_t address = range.start; address < range.end;) {
+        const struct mapping *mapping = memory_map_find(&own->image.map, address);
+
+        if (mapping == NULL || !(mapping->flags & MAPPING_READABLE))
+            return false;
+        if (!(mapping->flags & (MAPPING_OF_FILE | MAPPING_NOT_FORKED))) {
+            own->checked = mapping->range;
+            address = mapping->range.end;
+        } else if (readable_memory_probe(&own->image.map, page_down(address))) {
+            address = page_down(address) + platform_page_bytes();
+        } else {
+            return false;
+        }
+    }
+    return range.start <= range.end;
+}
+
+/* The program may have made a guard page of a block's first page in a way that the map does not show. */
+static const void *checked_bytes_of(void *context, struct address_range range)
+{
+    struct own_image *own = context;
+    const bool is_mapped =
+        (range_contains(own->checked, range.start) && range.end - range.start <= own->checked.end - range.start) ||
+        check_range(own, range);
+
+    return is_mapped && (range.start != page_down(range.start) || readable_memory_probe(&own->image.map, range.start))
+               ? (const void *)range.start
+               : NULL;
+}
+
+void own_image_check_reads(struct own_image *own)
+{
+    own->checked = (struct address_range){ 0 };
+    own->image.memory.bytes_of = checked_bytes_of;
+}

@@ -140,6 +140,11 @@ static bool probe(struct page_states *pages, uintptr_t page)
     return *remembered == page;
 }
 
+bool readable_memory_probe(struct memory_map *map, uintptr_t page)
+{
+    return page != 0 && (map->pages != NULL ? probe(map->pages, page) : platform_can_read(page));
+}
+
 static enum page_state state_of(const struct page_states *pages, uintptr_t page)
 {
     return pages->states[pages_in(page - pages->known.start)];

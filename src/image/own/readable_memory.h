@@ -16,6 +16,9 @@ void readable_memory_close(struct memory_map *map);
 /* Gives the first part of `wanted` that can be read and may hold data. Returns false if there is none. */
 bool readable_memory_first(struct memory_map *map, struct address_range wanted, struct address_range *part);
 
+/* platform_can_read() for the start of a page. Recent successes are remembered. */
+bool readable_memory_probe(struct memory_map *map, uintptr_t page);
+
 /* Tells the usual case without that call: the range is smaller than any page, and lies in the map's window. */
 static inline bool readable_memory_is_at_hand(const struct memory_map *map, struct address_range wanted)
 {

@@ -12,6 +12,7 @@
 #include "inspect/triggers/interval_timer.h"
 #include "track/entry/interpose.h"
 #include "track/program/settings.h"
+#include "track/state/gate.h"
 #include "track/state/track_lock.h"
 #include "track/state/tracker.h"
 
@@ -19,6 +20,7 @@
 static void reset(void)
 {
     track_lock_after_fork_in_child();
+    gate_open();
     requests_reset_in_child();
     history_forget();
     tracing_note_programs_tracer(0);

@@ -10,6 +10,7 @@
 #include "inspect/process/process.h"
 #include "inspect/scan/requests.h"
 #include "inspect/scan/runtime_pools.h"
+#include "inspect/stop/allocator_calls.h"
 #include "inspect/triggers/exit_scan.h"
 #include "inspect/triggers/interval_timer.h"
 #include "inspect/triggers/signals.h"
@@ -50,6 +51,7 @@ static void set_up_watching(void)
 {
     unwinder_load();
     runtime_pools_set_up();
+    allocator_calls_set_up();
     forks_set_up();
     exit_scan_set_up();
     linkage_show_presence();

@@ -4,6 +4,7 @@
 #include "inspect/triggers/exit_scan.h"
 #include "inspect/waits/numbered_calls.h"
 #include "inspect/waits/wait_wrappers.h"
+#include "track/blocks/guard_pages.h"
 #include "track/entry/allocator_memory.h"
 #include "track/entry/interpose.h"
 
@@ -32,6 +33,7 @@ long watch_syscall(long number, long first, long second, long third, long fourth
         return call_watched(number, first, second, third, fourth, fifth, sixth);
     if (UNLIKELY(number == SYS_mmap))
         allocator_memory_note_mapping((uintptr_t)__builtin_return_address(0), (size_t)second, (int)fourth);
+    guard_pages_note_call(number, (uintptr_t)first, (size_t)second, third, fourth);
     numbered_calls_note(number, first, second, third, fourth, fifth, sixth);
     return NEXT(syscall)(number, first, second, third, fourth, fifth, sixth);
 }

@@ -3,13 +3,14 @@
 #include <errno.h>
 #include <string.h>
 
+#include "image/own/scan_memory.h"
 #include "inspect/scan/request.h"
 #include "outcome/growth.h"
 
 struct history {
     bool is_valid;
     size_t count;
-    struct past_record records[];
+    struct kept_record records[];
 };
 
 static struct history *history;
@@ -51,12 +52,19 @@ void history_reserve(enum scan_trigger trigger, uint32_t site_count, struct warn
         warnings_add(warnings, "cannot keep this scan's figures", -ENOMEM, "growth is not shown.");
 }
 
-void history_compare(enum scan_trigger trigger, struct findings *findings)
+struct list history_recall(enum scan_trigger trigger, uint32_t tracked_site_count, struct shapes *shapes)
+{
+    if (history == NULL || !takes_part(trigger) || !history->is_valid)
+        return SCAN_LIST(struct past_record);
+    return growth_renumber(history->records, history->count, tracked_site_count, shapes, scan_memory_resize);
+}
+
+void history_compare(enum scan_trigger trigger, const struct list *past, struct findings *findings)
 {
     if (history == NULL || !takes_part(trigger))
         return;
     if (history->is_valid)
-        growth_recall(findings, history->records, history->count);
+        growth_recall(findings, past);
     if (trigger_is_last(trigger) || findings->is_out_of_memory)
         return;
     history->is_valid = false;

@@ -5,11 +5,14 @@
 
 #include "analyse/findings.h"
 #include "common/warnings.h"
+#include "listing/shapes.h"
 
 /* Threads stopped, before any snapshot: makes room for this scan's records. */
 void history_reserve(enum scan_trigger trigger, uint32_t site_count, struct warnings *warnings);
-/* Fills in the records' previous figures, and keeps the present ones for the next scan. */
-void history_compare(enum scan_trigger trigger, struct findings *findings);
+/* Before marking: see growth_renumber(). */
+struct list history_recall(enum scan_trigger trigger, uint32_t tracked_site_count, struct shapes *shapes);
+/* Fills in the records' previous figures from that, and keeps the present ones for the next scan. */
+void history_compare(enum scan_trigger trigger, const struct list *past, struct findings *findings);
 /* For a forked child, whose scans are its own. */
 void history_forget(void);
 

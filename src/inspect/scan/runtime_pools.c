@@ -56,7 +56,8 @@ static bool has_other_threads(const struct thread_list *threads)
     return false;
 }
 
-void runtime_pools_leave_out(const struct thread_list *threads, const struct options *options)
+void runtime_pools_leave_out(const struct thread_list *threads, const struct block_tree *blocks,
+                             const struct options *options)
 {
     struct block_record block;
 
@@ -72,7 +73,7 @@ void runtime_pools_leave_out(const struct thread_list *threads, const struct opt
     if (child > 0)
         child_process_await(child, platform_monotonic_ns() + PATIENCE_NS);
     for (size_t i = 0; i < freed->count; i++)
-        if (block_tree_find_start(&tracker.blocks, freed->starts[i], &block) &&
+        if (block_tree_find_start(blocks, freed->starts[i], &block) &&
             (mark_state(*block.mark) == BLOCK_REACHABLE || mark_state(*block.mark) == BLOCK_POSSIBLE))
             *block.mark |= MARK_LEFT_OUT;
     platform_unmap_pages(freed, sizeof *freed);

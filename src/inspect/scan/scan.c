@@ -18,6 +18,7 @@
 #include "inspect/process/workspace.h"
 #include "inspect/scan/history.h"
 #include "inspect/scan/runtime_pools.h"
+#include "inspect/scan/sampled_blocks.h"
 #include "inspect/scan/unseen_blocks.h"
 #include "inspect/stop/capture.h"
 #include "inspect/stop/stop_by_tracing.h"
@@ -25,6 +26,7 @@
 #include "track/blocks/declarations.h"
 #include "track/program/settings.h"
 #include "track/stacks/unwinder.h"
+#include "track/state/sampler.h"
 #include "track/state/tracker.h"
 
 #define NOT_CHECKED "nothing was checked. "
@@ -43,6 +45,8 @@ struct scan {
     struct thread_list threads;
     struct own_image own;
     struct block_source blocks;
+    struct sampled_blocks sampled;
+    struct list past; /* The previous scan's records. */
     struct analysis analysis;
     struct outcome outcome;
     struct delivery delivery;
@@ -74,6 +78,9 @@ static bool can_be_checked(struct warnings *warnings)
                       "tracking stopped there, and " NOT_CHECKED "Check ulimit -v.");
     else if (unwinder_problem() != NULL)
         warnings_fail(warnings, "stacks are cut short", 0, unwinder_problem());
+    if (settings.options.sample_bytes != 0 && !sampler_is_on() && tracker.state == TRACKER_ON)
+        warnings_add(warnings, "sampling does not work in a static program, or in one that wraps malloc", 0,
+                     "every block was tracked.");
     if (declarations.has_crowded_pool)
         warnings_fail(warnings, "some pool blocks start in the same word as another", 0,
                       "those are not tracked. Align the pool's blocks to 8 bytes.");
@@ -118,6 +125,8 @@ static int survey(struct scan *scan)
     int result = capture_image(&scan->threads, is_last(scan), RANGE_OF(*scan), &scan->own.image);
 
     scan->blocks = capture_blocks();
+    if (sampler_is_on())
+        sampled_blocks_begin(&scan->sampled, &scan->own, &scan->blocks);
     scan->analysis = (struct analysis){ .image = &scan->own.image,
                                         .blocks = &scan->blocks,
                                         .rules = { scan->options, scan->request.first_epoch, is_last(scan) },
@@ -149,21 +158,41 @@ static bool stop_and_survey(struct scan *scan)
         return false;
     }
     scan->outcome.allocated = capture_allocations(&scan->threads);
-    history_reserve(scan->request.trigger, scan->blocks.sites->count, warnings);
+    history_reserve(scan->request.trigger, scan->blocks.sites->count + (sampler_is_on() ? MOST_SHAPES_REMEMBERED : 0),
+                    warnings);
     /* A thread may have run out of memory since the scan began. */
     return tracker.state == TRACKER_ON || can_be_checked(warnings);
 }
 
-/* Returns 0 or -ENOMEM. */
+/* These return 0 or -ENOMEM. */
+static int list_sampled_blocks(struct scan *scan)
+{
+    return sampled_blocks_list(&scan->sampled, &scan->own, &scan->outcome.warnings, &scan->blocks);
+}
+
+static int prepare_blocks(struct scan *scan)
+{
+    struct listing *listing = &scan->sampled.listing;
+
+    if (!sampler_is_on()) {
+        if (are_marks_left)
+            analysis_clear_marks(&scan->own.image, &scan->blocks);
+        are_marks_left = true;
+        scan->past = history_recall(scan->request.trigger, scan->blocks.sites->count, NULL);
+        return 0;
+    }
+    if (list_sampled_blocks(scan) < 0)
+        return -ENOMEM;
+    scan->past = history_recall(scan->request.trigger, listing->tracked_site_count, &listing->shapes);
+    return listing->table.is_out_of_memory ? -ENOMEM : 0;
+}
+
 static int mark_and_count(struct scan *scan)
 {
-    if (are_marks_left)
-        analysis_clear_marks(&scan->own.image, &scan->blocks);
-    are_marks_left = true;
-    if (analysis_mark(&scan->analysis) < 0)
+    if (prepare_blocks(scan) < 0 || analysis_mark(&scan->analysis) < 0)
         return -ENOMEM;
     if (scan->request.frees_runtime_pools && scan->has_own_process)
-        runtime_pools_leave_out(&scan->threads, scan->options);
+        runtime_pools_leave_out(&scan->threads, scan->blocks.heap_blocks, scan->options);
 
     const int result = analysis_count(&scan->analysis);
     are_marks_left = is_last(scan);
@@ -186,7 +215,7 @@ static void analyse(struct scan *scan)
 
     struct findings *findings = scan->analysis.findings;
     unseen_blocks_check(scan->has_own_process && scan->request.caller.id != 0, findings, &scan->outcome.warnings);
-    history_compare(scan->request.trigger, findings);
+    history_compare(scan->request.trigger, &scan->past, findings);
     scan->outcome.mark_ns = platform_monotonic_ns() - start_ns;
     if (findings->is_out_of_memory)
         fail_for_memory(scan);
@@ -225,8 +254,12 @@ static _Noreturn void work_in_snapshot(struct scan *scan)
 /* Returns the snapshot's pid, or a negative errno if the marking must be done in place. */
 static pid_t take_snapshot(struct scan *scan)
 {
-    pid_t child = analysis_prepare_for_fork(&scan->analysis);
+    pid_t child = 0;
 
+    if (sampler_is_on() && sampled_blocks_may_be_unforked(&scan->sampled, &scan->own.image))
+        child = list_sampled_blocks(scan);
+    if (child == 0)
+        child = analysis_prepare_for_fork(&scan->analysis);
     if (child == 0)
         child = child_process_fork();
     if (child == 0) {
@@ -343,6 +376,7 @@ static void prepare(struct scan *scan, const struct scan_request *request)
     scan->request.first_epoch = (uint32_t)higher_of(request->first_epoch, process.first_epoch);
     scan->outcome.process_id = process.id;
     scan->outcome.parent_id = (pid_t)SYSCALL(getppid);
+    scan->outcome.method = sampler_is_on() ? METHOD_SAMPLED : METHOD_TRACKED;
     scan->outcome.trigger = request->trigger;
     scan->outcome.signal = request->signal;
     scan->outcome.is_silent =
@@ -360,6 +394,7 @@ static int attempt(struct scan *scan)
         platform_call_on_stack(perform, scan, TOP_OF(workspace.scan_stack));
     }
     tracing_restore_tracer();
+    listing_end(&scan->sampled.listing);
     scan_memory_release();
     if (is_last(scan))
         threads_release_soon();

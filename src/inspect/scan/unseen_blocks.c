@@ -6,6 +6,7 @@
 #include "inspect/process/child_process.h"
 #include "track/entry/unseen_calls.h"
 #include "track/program/runtime_layout.h"
+#include "track/state/sampler.h"
 #include "track/state/thread_state.h"
 #include "track/state/track_lock.h"
 #include "track/state/tracker.h"
@@ -35,6 +36,7 @@ static _Noreturn void probe_operator(void *(*operator_new)(size_t))
 {
     child_process_keep_descriptors(-1, -1);
     tracker.gate = 0;
+    sampler.holds += HOLD_FOR_EACH_SCOPE;
     operator_new(PROBE_BYTES);
 
     const uint64_t before = this_thread.allocated_blocks;

@@ -4,6 +4,7 @@
 
 #include "image/own/scan_memory.h"
 #include "inspect/process/task_list.h"
+#include "inspect/stop/allocator_calls.h"
 #include "inspect/stop/ended_threads.h"
 #include "inspect/stop/stop_by_signal.h"
 #include "inspect/stop/stop_by_tracing.h"
@@ -15,6 +16,7 @@
 #define EXIT_PATIENCE_NS (5 * NS_PER_SECOND)
 #define PARKING_NS (200 * NS_PER_MS)
 #define TIME_TO_JOIN_NS (100 * NS_PER_MS)
+#define ALLOCATOR_PATIENCE_NS (100 * NS_PER_MS)
 #define FIRST_RESIZE_WAIT_NS (20 * NS_PER_US)
 #define LONGEST_RESIZE_WAIT_NS (10 * NS_PER_MS)
 
@@ -84,15 +86,19 @@ static void step_out_of_our_handler(struct stopped_thread *thread)
         stopped_thread_take_from_signal(thread, state->wait.interrupted);
 }
 
-static int stop_outside_realloc(struct thread_list *threads, bool is_last)
+static int stop_outside_allocator(struct thread_list *threads, bool is_last)
 {
-    const uint64_t deadline_ns = platform_monotonic_ns() + (is_last ? EXIT_PATIENCE_NS : LIVE_PATIENCE_NS);
+    const uint64_t start_ns = platform_monotonic_ns();
+    const uint64_t deadline_ns = start_ns + (is_last ? EXIT_PATIENCE_NS : LIVE_PATIENCE_NS);
 
     gate_close(threads->process_id);
     for (uint64_t wait_ns = FIRST_RESIZE_WAIT_NS;; wait_ns = lower_of(2 * wait_ns, LONGEST_RESIZE_WAIT_NS)) {
         const int result = stop_round_run(threads, deadline_ns);
+        const uint64_t next_ns = platform_monotonic_ns() + wait_ns;
+        const bool must_wait = is_any_resizing(threads, false) ||
+                               (next_ns < start_ns + ALLOCATOR_PATIENCE_NS && allocator_calls_are_under_way(threads));
 
-        if (result < 0 || !is_any_resizing(threads, false) || platform_monotonic_ns() + wait_ns >= deadline_ns)
+        if (result < 0 || !must_wait || next_ns >= deadline_ns)
             return result;
         let_run(threads, wait_ns);
     }
@@ -107,12 +113,12 @@ int threads_stop(struct thread_list *threads, bool is_last, uint64_t *respite_ns
     if (result == 0)
         result = add_first_thread_if_hidden(threads);
     if (result == 0)
-        result = stop_outside_realloc(threads, is_last);
+        result = stop_outside_allocator(threads, is_last);
     if (result == 0 && !is_last && ended_threads_note_unjoined()) {
         gate_open();
         let_run(threads, TIME_TO_JOIN_NS);
         *respite_ns = TIME_TO_JOIN_NS;
-        result = stop_outside_realloc(threads, is_last);
+        result = stop_outside_allocator(threads, is_last);
     }
     for (struct stopped_thread *thread = thread_list_first(threads); thread < thread_list_end(threads); thread++)
         step_out_of_our_handler(thread);

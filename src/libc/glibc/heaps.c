@@ -22,6 +22,11 @@ static size_t heap_size_at(const struct libc_heaps *heaps, uintptr_t address)
     return is_heap ? header->writable_bytes : 0;
 }
 
+uintptr_t libc_usual_heap_start(uintptr_t address)
+{
+    return align_down(address, USUAL_HEAP_ALIGNMENT);
+}
+
 bool libc_is_heap_reserve(const struct libc_heaps *heaps, struct address_range mapping)
 {
     for (uintptr_t alignment = SMALLEST_HEAP_ALIGNMENT;

@@ -44,6 +44,9 @@ void libc_visit_first_arenas_memory(const struct libc_heaps *heaps, struct addre
 void libc_visit_heaps(const struct libc_heaps *heaps, struct address_range mapping, libc_heap_visitor *visit,
                       void *context);
 
+/* Where the heap would start that holds the address, with the usual tunables. */
+uintptr_t libc_usual_heap_start(uintptr_t address);
+
 /* glibc maps a heap at its largest size with PROT_NONE, and makes it writable as it grows. Returns whether an
  * inaccessible mapping is the rest of such a heap. */
 bool libc_is_heap_reserve(const struct libc_heaps *heaps, struct address_range mapping);

@@ -61,7 +61,7 @@ bool libc_walk_heap(struct libc_walk *walk)
     return true;
 }
 
-bool libc_is_allocator_function(const char *name)
+static bool is_allocator_function(const char *name)
 {
     static const char *const parts[] = { "alloc", "free", "memalign", "mall", "morecore" };
 
@@ -69,6 +69,17 @@ bool libc_is_allocator_function(const char *name)
         if (strstr(name, parts[i]) != NULL)
             return true;
     return false;
+}
+
+void libc_narrow_allocator_code(struct address_range *code, uintptr_t inside, struct address_range function,
+                                const char *name)
+{
+    if (!range_contains(*code, function.start) || is_allocator_function(name))
+        return;
+    if (function.start < inside)
+        code->start = lower_of(function.end, inside);
+    else
+        code->end = function.start;
 }
 
 /* Its first slot has the number of slots for modules, and a zero. malloc may have given it 16 bytes too many. */

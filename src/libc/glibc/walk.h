@@ -11,9 +11,11 @@
 bool libc_walk_heap(struct libc_walk *walk);
 
 /* The allocator's code is one stretch of libc's, with this exported function in it. The stretch ends at the nearest
- * exported functions that the next says no to. */
+ * exported functions that are not the allocator's. So `code` starts as all of libc, and is narrowed by each of libc's
+ * functions in turn. `inside` is the address of this one. */
 #define LIBC_ALLOCATOR_SYMBOL "malloc_trim"
-bool libc_is_allocator_function(const char *name);
+void libc_narrow_allocator_code(struct address_range *code, uintptr_t inside, struct address_range function,
+                                const char *name);
 
 /* The first malloc moves the break, which sets this variable. It tells a heap that is unused from one that we do not
  * know. */

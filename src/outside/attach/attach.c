@@ -69,7 +69,8 @@ static int load_and_start(struct job *job, struct borrowed_thread *thread, struc
         return -EINVAL;
 
     struct remote_call call = { .function = runtime->directory.attach.start,
-                                .arguments = { (long)link_map, job->options->num_callers, job->options->scrub } };
+                                .arguments = { (long)link_map, job->options->num_callers, job->options->scrub,
+                                               (long)job->options->sample_bytes } };
 
     if (borrowed_thread_call(thread, &call, failure) < 0)
         return -EINVAL;
@@ -137,6 +138,11 @@ int attach_begin(struct target *target, const char *library, const struct option
         return -EINVAL;
     if (runtime_is_attached(runtime))
         return ATTACHED_ALREADY;
+    if (options->sample_bytes != 0 && runtime_has_controls(runtime) && runtime->directory.version == 1)
+        return FAIL(failure,
+                    "%s keeps the library of an earlier release of leakscan, which cannot sample. Attach without "
+                    "--sample, or restart it.",
+                    target->subject);
 
     int result = read_libraries(&job, library, failure);
 

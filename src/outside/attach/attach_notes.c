@@ -3,13 +3,6 @@
 #include "image/own/scan_memory.h"
 #include "outcome/growth.h"
 
-/* A tracked site keeps its number, but a shape does not. */
-struct kept_record {
-    struct past_record past;
-    struct block_shape shape;
-    uint64_t is_shape;
-};
-
 static size_t capacity_of(const struct attach_controls *controls)
 {
     enum {
@@ -54,24 +47,13 @@ struct list attach_notes_recall(struct target *target, const struct attach_notes
 {
     const size_t size_bytes = notes->record_count * sizeof(struct kept_record);
     struct kept_record *kept = scan_memory_take(size_bytes);
-    struct list records = SCAN_LIST(struct past_record);
     const size_t count =
         kept != NULL
             ? target_read(target, scan->runtime.directory.attach.history.start + sizeof *notes, kept, size_bytes) /
                   sizeof *kept
             : 0;
 
-    for (size_t i = 0; i < count; i++) {
-        kept[i].shape.flags &= SITE_OF_LOADER;
-        if (kept[i].is_shape)
-            kept[i].past.site = kept[i].shape.kind < SHAPE_KIND_COUNT
-                                    ? shapes_site_of(&scan->listing.shapes, kept[i].shape)
-                                    : SITE_NONE;
-        if (kept[i].past.kind < LEAK_KIND_COUNT && kept[i].past.site > SITE_WITHOUT_STACK &&
-            (kept[i].is_shape || kept[i].past.site < scan->listing.tracked_site_count))
-            list_append(&records, &kept[i].past, 1);
-    }
-    return records;
+    return growth_renumber(kept, count, scan->listing.tracked_site_count, &scan->listing.shapes, scan_memory_resize);
 }
 
 /* The sizes and addresses in the notes are no roots, since they lie in a mapping of the library's. */
@@ -83,13 +65,8 @@ void attach_notes_keep(struct target *target, struct attach_notes notes, const s
 
     for (size_t i = 0; i < findings->records.count && records.count < capacity_of(controls); i++) {
         const struct handoff_record *record = findings_record_at(findings, i);
-        const struct site *site = block_source_site(findings->blocks, findings_site_of(findings, record));
-        struct kept_record kept = { .past = growth_keep(findings, record),
-                                    .is_shape = (site->flags & SITE_IS_SHAPE) != 0 };
+        const struct kept_record kept = growth_keep(findings, record);
 
-        if (kept.is_shape)
-            kept.shape = *(const struct block_shape *)stable_array_at(findings->blocks->shapes, site->type);
-        kept.shape.class_name = NULL;
         if (record->direct.blocks > 0)
             list_append(&records, &kept, 1);
     }

@@ -40,7 +40,7 @@ static bool is_loader_busy(struct target *target, const struct runtime *runtime)
 
 static bool is_called_from(struct stack_top stack, const struct dump_module *module)
 {
-    return module != NULL && whereabouts_is_called_from(stack, module->facts.span);
+    return module != NULL && stack_top_is_called_from(stack, module->facts.span);
 }
 
 static bool sleeps_safely(const struct runtime *runtime, const struct dump_thread *thread, struct stack_top stack)
@@ -78,7 +78,7 @@ bool safe_point_holds(struct target *target, const struct survey *survey, const 
     const uintptr_t instruction = thread.context.registers.value[REGISTER_IP];
 
     if (self == 0 || self != thread.context.thread_pointer ||
-        whereabouts_next_handler(&thread, stack, &position, &interrupted))
+        stack_top_next_handler(stack, thread.blocked_signals, &position, &interrupted))
         return false;
     if (runtime_is_libc(runtime, instruction))
         return sleeps_safely(runtime, &thread, stack) && !is_loader_busy(target, runtime);

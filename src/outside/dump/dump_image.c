@@ -95,7 +95,7 @@ static bool may_be_on_inner_stack(const struct runtime *runtime, const struct du
 {
     struct platform_registers interrupted;
 
-    for (size_t position = 0; whereabouts_next_handler(thread, stack, &position, &interrupted);)
+    for (size_t position = 0; stack_top_next_handler(stack, thread->blocked_signals, &position, &interrupted);)
         if (interrupted.value[REGISTER_SP] < stack.address)
             return true;
     for (size_t i = 0; i < stack.count; i++)
@@ -128,11 +128,8 @@ static void add_thread(struct dump_image *image, const struct dump_thread *threa
     stack.count = stack.words != NULL ? (end - sp) / WORD_BYTES : 0;
     described.may_run_coroutine = stack.words == NULL || may_be_on_inner_stack(runtime, thread, stack);
     append(image, &image->image.threads, &described, 1);
-    if (runtime->allocator == NULL && whereabouts_is_in_allocator(runtime, thread, stack)) {
-        append(image, &image->words_in_hand, context->registers.value, REGISTER_COUNT);
-        append(image, &image->words_in_hand, stack.words,
-               lower_of(stack.count, LIBC_ALLOCATOR_FRAMES_BYTES / WORD_BYTES));
-    }
+    if (runtime->allocator == NULL && whereabouts_is_in_allocator(runtime, thread, stack))
+        image->is_out_of_memory |= stack_top_add_words_in_hand(stack, &context->registers, &image->words_in_hand) < 0;
 }
 
 static void add_ended_thread(void *context, const struct ended_thread *thread)
@@ -140,12 +137,6 @@ static void add_ended_thread(void *context, const struct ended_thread *thread)
     struct dump_image *image = context;
 
     append(image, &image->image.ended_threads, &(struct image_ended_thread){ .facts = *thread }, 1);
-}
-
-static bool is_anonymous(const struct mapping *mapping)
-{
-    return !(mapping->flags & MAPPING_SHARED) &&
-           (!(mapping->flags & MAPPING_OF_FILE) || starts_with(mapping->name, "/anon_hugepage"));
 }
 
 static void add_ended_threads(struct dump_image *image)
@@ -156,7 +147,7 @@ static void add_ended_threads(struct dump_image *image)
     if (libc_visit_ended_threads(&runtime->threads, &runtime->memory, add_ended_thread, image))
         return;
     for (const struct mapping *mapping = map->mappings.items; mapping < memory_map_end(map); mapping++)
-        if (is_anonymous(mapping) && (mapping->flags & MAPPING_WRITABLE))
+        if (mapping_is_anonymous(mapping) && (mapping->flags & MAPPING_WRITABLE))
             libc_visit_ended_thread_below(&runtime->threads, &runtime->memory, mapping->range.end, add_ended_thread,
                                           image);
 }
@@ -172,25 +163,7 @@ static void add_anonymous(struct dump_image *image)
     for (const struct dump_module *module = image->runtime->modules.items;
          module < dump_modules_end(&image->runtime->modules); module++)
         append(image, &taken, &module->facts.span, 1);
-    list_merge_ranges(&taken);
-
-    const struct address_range *holes = taken.items;
-
-    for (const struct mapping *mapping = map->mappings.items; mapping < memory_map_end(map); mapping++) {
-        struct address_range rest = mapping->range;
-        size_t next = list_count_up_to(&taken, rest.start);
-
-        if (next > 0)
-            rest.start = higher_of(rest.start, holes[next - 1].end);
-        for (; is_anonymous(mapping) && rest.start < rest.end; next++) {
-            const struct address_range hole =
-                next < taken.count ? holes[next] : (struct address_range){ rest.end, rest.end };
-
-            append(image, &image->anonymous, &(struct address_range){ rest.start, lower_of(hole.start, rest.end) }, 1);
-            rest.start = hole.end;
-        }
-    }
-    list_merge_ranges(&image->anonymous);
+    image->is_out_of_memory |= memory_map_list_anonymous(map, &taken, &image->anonymous) < 0;
 }
 
 int dump_image_make(struct dump *dump, const struct runtime *runtime, struct dump_image *image)

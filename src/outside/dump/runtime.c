@@ -102,13 +102,10 @@ static struct address_range find_allocator_code(const struct runtime *runtime)
     for (size_t i = dump_module_symbol_count(&runtime->memory, libc); i-- > 0;) {
         const struct dump_symbol symbol = dump_module_symbol_at(&runtime->memory, libc, i);
 
-        if (!range_contains(code, symbol.address) || ELF64_ST_TYPE(symbol.entry.st_info) != STT_FUNC ||
-            libc_is_allocator_function(dump_symbol_name(&runtime->memory, libc, &symbol, name, sizeof name)))
-            continue;
-        if (symbol.address < inside)
-            code.start = lower_of(symbol.address + symbol.entry.st_size, inside);
-        else
-            code.end = symbol.address;
+        if (range_contains(code, symbol.address) && ELF64_ST_TYPE(symbol.entry.st_info) == STT_FUNC)
+            libc_narrow_allocator_code(&code, inside,
+                                       (struct address_range){ symbol.address, symbol.address + symbol.entry.st_size },
+                                       dump_symbol_name(&runtime->memory, libc, &symbol, name, sizeof name));
     }
     return code;
 }

@@ -4,31 +4,8 @@
 #include <linux/futex.h>
 
 enum {
-    /* The allocator calls only memcpy, memset, locks and system calls, and those keep little on the stack. */
-    INNERMOST_WORDS = 8,
     LOCK_IS_CONTENDED = 2,
 };
-
-bool whereabouts_next_handler(const struct dump_thread *thread, struct stack_top stack, size_t *position,
-                              struct platform_registers *interrupted)
-{
-    while (thread->blocked_signals != 0 && *position + PLATFORM_SIGNAL_FRAME_WORDS <= stack.count) {
-        const size_t index = (*position)++;
-
-        if (platform_is_signal_frame(stack.words + index, stack.address + index * WORD_BYTES, thread->blocked_signals,
-                                     interrupted))
-            return true;
-    }
-    return false;
-}
-
-bool whereabouts_is_called_from(struct stack_top stack, struct address_range code)
-{
-    for (size_t i = 0; i < lower_of(stack.count, INNERMOST_WORDS); i++)
-        if (range_contains(code, stack.words[i]))
-            return true;
-    return false;
-}
 
 /* As opposed to a condition, a semaphore or another thread's end. */
 static bool waits_for_lock(const struct dump_thread *thread)
@@ -50,15 +27,11 @@ bool whereabouts_is_in_allocator(const struct runtime *runtime, const struct dum
 {
     const struct address_range code = runtime->allocator_code;
     const uintptr_t instruction = thread->context.registers.value[REGISTER_IP];
-    struct platform_registers interrupted;
 
     if (code.start == code.end)
         return !whereabouts_sleeps_freely(thread) &&
                (runtime->libc == NULL || module_holds(runtime->libc, instruction));
-    for (size_t position = 0; whereabouts_next_handler(thread, stack, &position, &interrupted);)
-        if (range_contains(code, interrupted.value[REGISTER_IP]))
-            return true;
-    return range_contains(code, instruction) ||
+    return range_contains(code, instruction) || stack_top_has_interrupted(stack, thread->blocked_signals, code) ||
            (module_holds(runtime->libc, instruction) && !whereabouts_sleeps_freely(thread) &&
-            whereabouts_is_called_from(stack, code));
+            stack_top_is_called_from(stack, code));
 }

@@ -142,6 +142,22 @@ void platform_registers_from_signal(struct platform_registers *registers, const 
         registers->value[i] = (uintptr_t)((const ucontext_t *)ucontext)->uc_mcontext.gregs[order[i]];
 }
 
+/* For a call that it will make again, the kernel gives a signal handler the call's number in rax, and the address of
+ * the instruction. The call itself has put the address after that in rcx. */
+bool platform_context_was_asleep(const struct platform_thread_context *context)
+{
+    enum {
+        RESULT = 0,
+        RETURN_ADDRESS = 2
+    };
+    const uintptr_t *registers = context->registers.value;
+    const long result = (long)registers[RESULT];
+
+    return context->in_system_call &&
+           (result == -EINTR || (result <= -RESTART_IF_ASKED && result >= -RESTART_FOR_TIME_LEFT) ||
+            registers[REGISTER_IP] + SYSCALL_INSTRUCTION_BYTES == registers[RETURN_ADDRESS]);
+}
+
 void platform_context_from_signal(struct platform_thread_context *context, const void *ucontext)
 {
     const mcontext_t *machine = &((const ucontext_t *)ucontext)->uc_mcontext;

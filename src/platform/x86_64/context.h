@@ -23,6 +23,9 @@ struct platform_thread_context {
     bool in_system_call;
 };
 
+/* Whether the stop has cut a system call short, and not just followed one that had returned. */
+bool platform_context_was_asleep(const struct platform_thread_context *context);
+
 void platform_registers_from_signal(struct platform_registers *registers, const void *ucontext);
 /* Leaves out the thread pointer, which a signal frame does not hold. */
 void platform_context_from_signal(struct platform_thread_context *context, const void *ucontext);

@@ -202,8 +202,21 @@ const char *describe_method(const struct report *report)
     return report_has_method(report, METHOD_TRACKED) ? NULL : report_method_name(report);
 }
 
+static const char *describe_sampling(const struct report *report)
+{
+    const bool is_attached = report_has_method(report, METHOD_ATTACHED);
+
+    return arena_format(report->arena,
+                        "One block in about %s bytes allocated%s was sampled, so %s blocks have a stack. The others "
+                        "are listed by usable size.",
+                        describe_number(report->sample_bytes).text, is_attached ? " since `leakscan attach`" : "",
+                        describe_number(report->with_stacks.blocks).text);
+}
+
 const char *describe_method_note(const struct report *report)
 {
+    if (report->sample_bytes != 0)
+        return describe_sampling(report);
     if (report_is_from_outside(report))
         return "Sizes are the allocator's usable sizes. For stacks, use `leakscan attach` on a running process.";
     if (report_has_method(report, METHOD_ATTACHED))

@@ -218,6 +218,16 @@ static void put_owned(struct json_writer *writer, const struct record *record)
     json_close(writer);
 }
 
+static void put_estimate(struct json_writer *writer, const struct report *report, const struct record *record)
+{
+    if (report->sample_bytes != 0 && record->stack->shape == NULL) {
+        json_put_number(writer, "estimated_bytes", record_estimate(record).bytes);
+        json_put_number(writer, "estimated_blocks", record_estimate(record).blocks);
+    }
+    if (record->lookalikes.count > 0)
+        put_ownerships(writer, "lookalikes", record->lookalikes);
+}
+
 static void open_record(struct json_writer *writer, const struct record *record)
 {
     json_open_object(writer, NULL, JSON_LINES);
@@ -231,6 +241,7 @@ static void open_record(struct json_writer *writer, const struct record *record)
 static void put_record(struct json_writer *writer, const struct report *report, const struct record *record)
 {
     open_record(writer, record);
+    put_estimate(writer, report, record);
     put_change(writer, report, record);
     json_put_bool(writer, "error", record->is_error);
     json_put_string(writer, "suppressed_by", record->suppressed_by);
@@ -268,6 +279,8 @@ static void put_process(struct json_writer *writer, const struct report *report)
     json_put_number_or_null(writer, "parent_pid", report->parent_pid, report->pid != 0);
     put_strings(writer, "command", report->command.items, report->command.count);
     json_put_string(writer, "method", report_method_name(report));
+    if (report->sample_bytes != 0)
+        json_put_number(writer, "sample_bytes", report->sample_bytes);
     json_put_string(writer, "trigger", trigger_names[report->trigger]);
     json_put_number_or_null(writer, "signal", report->signal, report_has_signal(report));
     json_put_number(writer, "sequence", report->sequence);

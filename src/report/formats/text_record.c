@@ -5,6 +5,7 @@
 
 enum {
     OWNED_LINE_LIMIT = 8,
+    LOOKALIKE_LINE_LIMIT = 3,
     BYTES_PER_LINE = 16,
 };
 
@@ -92,6 +93,38 @@ static void write_owned(const struct text_printer *printer, const struct record 
     if (rest.blocks > 0)
         text_line(printer, STYLE_PLAIN, " Owns %s from %zu more %s", describe_count(rest, NULL).text,
                   record->owned.count - OWNED_LINE_LIMIT, rest_has_shapes ? "records" : "call sites");
+}
+
+/* To three digits, since more would claim too much. */
+static uint64_t round_estimate(uint64_t number)
+{
+    uint64_t unit = 1;
+
+    while (number / unit >= 1000)
+        unit *= 10;
+    return (number + unit / 2) / unit * unit;
+}
+
+static void write_sampling(const struct text_printer *printer, const struct record *record)
+{
+    const struct handoff_count estimate = record_estimate(record);
+
+    if (record->unsampled.blocks > 0)
+        text_line(printer, STYLE_PLAIN, " These are a sample: the call site has about %s of this kind",
+                  describe_count(
+                      (struct handoff_count){ round_estimate(estimate.bytes), round_estimate(estimate.blocks) }, NULL)
+                      .text);
+    for (size_t index = 0; index < record->lookalikes.count && index < LOOKALIKE_LINE_LIMIT; index++) {
+        const struct ownership *lookalike = &record->lookalikes.items[index];
+
+        fprintf(text_start_line(printer), " Like %s sampled block%s in loss record %s, ",
+                describe_number(lookalike->count.blocks).text, lookalike->count.blocks == 1 ? "" : "s",
+                describe_number(lookalike->record->number).text);
+        text_end_with_site(printer, lookalike->record->stack, lookalike->count.blocks);
+    }
+    if (record->lookalikes.count > LOOKALIKE_LINE_LIMIT)
+        text_line(printer, STYLE_PLAIN, " Like sampled blocks from %zu more call sites",
+                  record->lookalikes.count - LOOKALIKE_LINE_LIMIT);
 }
 
 static void write_place(const struct text_printer *printer, const struct holder *holder)
@@ -187,6 +220,7 @@ void text_record_write(const struct text_printer *printer, const struct report *
 
     text_line(printer, styles[record->kind], "%s", describe_record(report, record).text);
     write_site(printer, record->stack, record->direct.blocks);
+    write_sampling(printer, record);
     if (record->type != NULL) {
         fputs(" Type: ", text_start_line(printer));
         printer->describer.escape(stream, record->type);

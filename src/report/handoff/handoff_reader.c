@@ -1,6 +1,7 @@
 #include "report/handoff/handoff_reader.h"
 
 #include "report/handoff/handoff_records.h"
+#include "report/handoff/handoff_samples.h"
 #include "report/handoff/handoff_sites.h"
 
 #include <errno.h>
@@ -19,6 +20,7 @@ struct reader {
     struct arena scratch; /* Released once the stream is read. */
     struct handoff_sites sites;
     struct handoff_records records;
+    struct handoff_samples samples;
     bool has_process;
 };
 
@@ -158,6 +160,12 @@ static bool read_chunk(struct reader *reader, struct handoff_chunk chunk, const 
         return take_head(&payload, sizeof(struct handoff_why)) && handoff_records_add_why(records, payload);
     case HANDOFF_RETAINER:
         return take_head(&payload, sizeof(struct handoff_retainer)) && handoff_records_add_retainer(records, payload);
+    case HANDOFF_SAMPLING:
+        return take_head(&payload, sizeof(struct handoff_sampling)) &&
+               handoff_samples_set_sampling(&reader->samples, payload);
+    case HANDOFF_SAMPLE:
+        return take_head(&payload, sizeof(struct handoff_sample)) &&
+               handoff_samples_add_sample(&reader->samples, payload);
     default: /* END, or a tag that this release does not know. */
         return true;
     }
@@ -197,9 +205,11 @@ void handoff_read(FILE *stream, struct report *report, struct handoff_extras *ex
     *extras = (struct handoff_extras){ 0 };
     reader.sites = handoff_sites_start(report->arena, &reader.scratch);
     reader.records = (struct handoff_records){ report, &reader.sites, report->arena, .scratch = &reader.scratch };
+    reader.samples = (struct handoff_samples){ .report = report, .scratch = &reader.scratch };
 
     int result = read_chunks(&reader, stream);
 
+    handoff_samples_estimate(&reader.samples);
     arena_release(&reader.scratch);
     if (result < 0) {
         report->is_scanned = false;

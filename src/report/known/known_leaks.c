@@ -99,10 +99,28 @@ static bool could_match(const struct report *report, const struct record *saved)
     return saved->stack->shape != NULL ? !report_has_method(report, METHOD_TRACKED) : !report_is_from_outside(report);
 }
 
+/* A record without a stack is known if all of its lookalikes are. */
+static void match_by_lookalikes(struct report *report)
+{
+    LIST_FOR_EACH (entry, report->records) {
+        struct record *record = *entry;
+        bool is_known = record->baseline_state == BASELINE_NEW && record_is_explained_by_sample(report, record);
+
+        LIST_FOR_EACH (lookalike, record->lookalikes)
+            is_known &= lookalike->record->baseline_state > BASELINE_NEW;
+        if (is_known)
+            record->baseline_state = BASELINE_KNOWN;
+        if (is_known && record->suppressed_by == NULL)
+            record->suppressed_by = SUPPRESSED_BY_BASELINE;
+    }
+}
+
 static void list_gone(struct report *report, struct record_list unmatched, const struct options *options)
 {
     LIST_FOR_EACH (entry, unmatched) {
-        if (!kind_is_in((*entry)->kind, options->errors_for_leak_kinds | options->show_leak_kinds))
+        /* With `sample`, a call site may be missing by chance. */
+        if (!kind_is_in((*entry)->kind, options->errors_for_leak_kinds | options->show_leak_kinds) ||
+            (report->sample_bytes != 0 && (*entry)->stack->shape == NULL))
             continue;
         if (could_match(report, *entry))
             LIST_APPEND(report->arena, report->gone, *entry);
@@ -131,6 +149,7 @@ void known_leaks_apply(const struct known_leaks *known, struct report *report, s
     report->baseline = escape_invalid_utf8(report->arena, options->baseline, strlen(options->baseline));
     baseline_compare(report->arena, select_comparable(report->records, symbolizer, options),
                      select_comparable(known->baseline->records, symbolizer, options), &unmatched);
+    match_by_lookalikes(report);
     /* A scope or a partial scan does not show that a leak has gone. */
     if (report->is_complete && report->trigger != TRIGGER_SCOPE)
         list_gone(report, unmatched, options);

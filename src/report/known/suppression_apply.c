@@ -164,6 +164,23 @@ static void cover_below(struct report *report, struct record *record, struct sup
     record->cycles.count = 0;
 }
 
+/* A record without a stack shares the fate of its lookalikes, if all of those are suppressed. */
+static struct suppression *find_entry_for_lookalikes(const struct application *application, const struct record *record)
+{
+    if (record->suppressed_by != NULL || !record_is_explained_by_sample(application->report, record))
+        return NULL;
+
+    struct suppression *entry = NULL;
+
+    LIST_FOR_EACH (lookalike, record->lookalikes) {
+        if (lookalike->record->suppressed_by == NULL)
+            return NULL;
+        if (entry == NULL)
+            entry = find_entry(application, lookalike->record->stack, record->kind);
+    }
+    return entry;
+}
+
 void suppression_apply(const struct suppression_list *list, struct report *report, struct symbolizer *symbolizer,
                        const struct options *options)
 {
@@ -183,6 +200,14 @@ void suppression_apply(const struct suppression_list *list, struct report *repor
             matches[position] = find_entry(&application, record->stack, record->kind);
         if (matches[position] != NULL)
             suppress(record, &matches[position]->use);
+    }
+    for (size_t position = 0; position < count; position++) {
+        struct suppression *entry = find_entry_for_lookalikes(&application, report->records.items[position]);
+
+        if (entry != NULL) {
+            matches[position] = entry;
+            suppress(report->records.items[position], &entry->use);
+        }
     }
     for (size_t position = 0; position < count; position++) {
         if (matches[position] != NULL)

@@ -25,6 +25,7 @@ static void absorb(struct arena *arena, struct record *record, const struct reco
     }
     count_add(&record->direct, other->direct);
     count_add(&record->previous, other->previous);
+    count_add(&record->unsampled, other->unsampled);
     record->indirect_bytes += other->indirect_bytes;
     record->previous_indirect_bytes += other->previous_indirect_bytes;
     record->baseline_growth_bytes += other->baseline_growth_bytes;
@@ -37,6 +38,8 @@ static void absorb(struct arena *arena, struct record *record, const struct reco
         count_add(&record->by_heuristic[heuristic], other->by_heuristic[heuristic]);
     LIST_FOR_EACH (ownership, other->owned)
         LIST_APPEND(arena, record->owned, *ownership);
+    LIST_FOR_EACH (lookalike, other->lookalikes)
+        LIST_APPEND(arena, record->lookalikes, *lookalike);
     LIST_FOR_EACH (cycle, other->cycles)
         LIST_APPEND(arena, record->cycles, *cycle);
     LIST_FOR_EACH (blame, other->blames)
@@ -72,6 +75,7 @@ static void apply_replacements(struct report *report)
             continue;
         report->records.items[kept_count++] = record;
         record_visit_ownerships(record, replace_owned, NULL);
+        replace_owned(&record->lookalikes, NULL);
     }
     report->records.count = kept_count;
 }
@@ -111,14 +115,19 @@ void record_list_filter(struct report *report, bool (*keep)(struct record *recor
     apply_replacements(report);
 }
 
+static uint64_t weight_of(const struct record *record)
+{
+    return record_total_bytes(record) + record->unsampled.bytes;
+}
+
 static int compare_records(const void *left_entry, const void *right_entry)
 {
     static const int rank[] = { [LEAK_REACHABLE] = 0, [LEAK_POSSIBLE] = 1, [LEAK_INDIRECT] = 2, [LEAK_DEFINITE] = 3 };
     const struct record *left = *(struct record *const *)left_entry;
     const struct record *right = *(struct record *const *)right_entry;
 
-    if (record_total_bytes(left) != record_total_bytes(right))
-        return COMPARE(record_total_bytes(left), record_total_bytes(right));
+    if (weight_of(left) != weight_of(right))
+        return COMPARE(weight_of(left), weight_of(right));
     if (left->kind != right->kind)
         return COMPARE(rank[left->kind], rank[right->kind]);
     if (left->direct.blocks != right->direct.blocks)
@@ -172,6 +181,7 @@ void record_list_order(struct report *report)
     number_records(report);
     LIST_FOR_EACH (entry, report->records) {
         record_visit_ownerships(*entry, order_owned, NULL);
+        order_owned(&(*entry)->lookalikes, NULL);
         LIST_SORT((*entry)->blames, compare_blames);
     }
 }

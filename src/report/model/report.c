@@ -7,12 +7,15 @@
 #include <string.h>
 
 enum {
-    STEADY_GROWTH_SCANS = 2
+    STEADY_GROWTH_SCANS = 2,
+    /* A lookalike stands for `sample` bytes on average. With these margins, chance hardly ever gives more. */
+    MARGIN_FOR_EACH_SAMPLE = 2,
+    MARGIN_IN_SAMPLES = 16,
 };
 
 const char *const leak_kind_names[] = { "definite", "indirect", "possible", "reachable" };
 const char *const heuristic_names[] = { "stdstring", "length64", "newarray", "multipleinheritance" };
-const char *const method_names[] = { "tracked", "attached", "outside", "core" };
+const char *const method_names[] = { "tracked", "attached", "outside", "core", "sampled" };
 const char *const trigger_names[] = { "exit", "fatal-signal", "signal", "interval", "command", "call", "scope" };
 const char *const root_kind_names[] = { "global", "stack", "register", "tls", "mapping", "declared", "kernel" };
 const char *const baseline_state_names[] = { NULL, "new", "known", "grew" };
@@ -32,6 +35,14 @@ void count_subtract(struct handoff_count *sum, struct handoff_count count)
 uint64_t record_total_bytes(const struct record *record)
 {
     return record->direct.bytes + record->indirect_bytes;
+}
+
+struct handoff_count record_estimate(const struct record *record)
+{
+    struct handoff_count estimate = record->direct;
+
+    count_add(&estimate, record->unsampled);
+    return estimate;
 }
 
 bool kind_is_in(enum leak_kind kind, unsigned kinds)
@@ -67,6 +78,22 @@ bool report_has_method(const struct report *report, enum scan_method method)
 bool report_is_from_outside(const struct report *report)
 {
     return report_has_method(report, METHOD_OUTSIDE) || report_has_method(report, METHOD_CORE);
+}
+
+bool report_is_from_inside(const struct report *report)
+{
+    return report_has_method(report, METHOD_TRACKED) || report_has_method(report, METHOD_SAMPLED);
+}
+
+/* In an attached process, the blocks from before had no chance to be sampled. */
+bool record_is_explained_by_sample(const struct report *report, const struct record *record)
+{
+    uint64_t samples = 0;
+
+    LIST_FOR_EACH (lookalike, record->lookalikes)
+        samples += lookalike->count.blocks;
+    return samples > 0 && report->sample_bytes > 0 &&
+           record->direct.bytes / report->sample_bytes <= MARGIN_FOR_EACH_SAMPLE * samples + MARGIN_IN_SAMPLES;
 }
 
 bool report_has_signal(const struct report *report)
@@ -140,6 +167,18 @@ static bool is_worth_showing(const struct report *report, const struct record *r
            record->growth_streak >= STEADY_GROWTH_SCANS;
 }
 
+/* A sample grows by fits and starts. So where the blocks without a stack grow steadily, their call site is shown too.
+ */
+static void show_growing_lookalikes(const struct record *record)
+{
+    LIST_FOR_EACH (lookalike, record->lookalikes) {
+        struct record *sampled = lookalike->record;
+
+        sampled->is_shown |= record->is_shown && sampled->suppressed_by == NULL &&
+                             (sampled->direct.bytes > sampled->previous.bytes || lookalike == record->lookalikes.items);
+    }
+}
+
 void report_judge(struct report *report, const struct options *options)
 {
     LIST_FOR_EACH (entry, report->records) {
@@ -157,6 +196,10 @@ void report_judge(struct report *report, const struct options *options)
         add_to_totals(&report->previous_totals, record, record->previous);
         for (size_t heuristic = 0; heuristic < HEURISTIC_COUNT && !is_suppressed; heuristic++)
             count_add(&report->by_heuristic[heuristic], record->by_heuristic[heuristic]);
+        if (record->stack->shape == NULL)
+            count_add(&report->with_stacks, record->direct);
     }
+    LIST_FOR_EACH (entry, report->records)
+        show_growing_lookalikes(*entry);
     sum_by_type(report);
 }

@@ -105,6 +105,10 @@ struct record {
     bool is_cycle;
     struct ownership_list owned; /* Largest first. */
     ARENA_LIST(struct cycle) cycles;
+    /* With `sample`. For a call site: an estimate of its other blocks of this kind, which have no stack. */
+    struct handoff_count unsampled;
+    /* For a shape: its "lookalikes", the sampled blocks of the same shape and kind, by record. Most bytes first. */
+    struct ownership_list lookalikes;
     ARENA_LIST(struct blame) blames; /* Most blocks first. */
     struct why *why;
     struct contents *contents;
@@ -165,7 +169,8 @@ struct report {
     uint32_t pid;              /* 0 when several processes are merged. */
     uint32_t parent_pid;
     ARENA_LIST(const char *) command;
-    const char *method; /* One of method_names, MIXED_METHODS or a later release's word. NULL is METHOD_TRACKED. */
+    const char *method;    /* One of method_names, MIXED_METHODS or a later release's word. NULL is METHOD_TRACKED. */
+    uint64_t sample_bytes; /* The `sample` option, or 0. The largest, when reports are merged. */
     enum scan_trigger trigger;
     uint32_t signal;
     uint32_t sequence;
@@ -188,6 +193,7 @@ struct report {
     /* Set by report_judge(). */
     struct totals totals;
     struct totals previous_totals;
+    struct handoff_count with_stacks; /* Of all kinds, suppressed or not. */
     struct handoff_count by_heuristic[HEURISTIC_COUNT];
     ARENA_LIST(struct type_total *) type_totals;
     size_t baseline_counts[BASELINE_STATE_COUNT]; /* New records count only if shown or errors. */
@@ -206,12 +212,14 @@ extern const char *const baseline_state_names[BASELINE_STATE_COUNT];
 void count_add(struct handoff_count *sum, struct handoff_count count);
 void count_subtract(struct handoff_count *sum, struct handoff_count count);
 uint64_t record_total_bytes(const struct record *record);
+/* The record's own blocks, and those that it stands for with `sample`. */
+struct handoff_count record_estimate(const struct record *record);
 bool kind_is_in(enum leak_kind kind, unsigned kinds);
 
 /* Whether the record has blocks, and is shown or an error: what the formats for CI list. */
 bool record_is_finding(const struct record *record);
 
-/* Calls `visit` with each list that refers to other records. */
+/* Calls `visit` with each list that refers to indirect records. */
 void record_visit_ownerships(struct record *record, void (*visit)(struct ownership_list *list, void *context),
                              void *context);
 
@@ -220,6 +228,12 @@ bool report_has_method(const struct report *report, enum scan_method method);
 
 /* Whether the scan was made with nothing of ours in the process, so that no block has a stack. */
 bool report_is_from_outside(const struct report *report);
+
+/* Whether the library made the scan from inside the process, and so numbered it. */
+bool report_is_from_inside(const struct report *report);
+
+/* Whether the record has lookalikes, and the sample says that the rest of its blocks are from their call sites too. */
+bool record_is_explained_by_sample(const struct report *report, const struct record *record);
 
 /* Whether `signal` is the one that ended the process, or made it dump core. */
 bool report_has_signal(const struct report *report);

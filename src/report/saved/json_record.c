@@ -195,6 +195,11 @@ static struct ownership_list read_ownerships(struct json_reader *reader, const j
     return list;
 }
 
+static uint64_t excess_of(uint64_t whole, uint64_t part)
+{
+    return whole > part ? whole - part : 0;
+}
+
 static void read_details(struct json_reader *reader, struct record *record, const json_t *object)
 {
     struct json_fields *fields = &reader->fields;
@@ -205,6 +210,11 @@ static void read_details(struct json_reader *reader, struct record *record, cons
     for (size_t heuristic = 0; heuristic < HEURISTIC_COUNT; heuristic++)
         record->by_heuristic[heuristic] =
             json_record_read_count(reader, json_fields_object(fields, heuristics, heuristic_names[heuristic]));
+    record->unsampled =
+        (struct handoff_count){ excess_of(json_fields_number(fields, object, "estimated_bytes"), record->direct.bytes),
+                                excess_of(json_fields_number(fields, object, "estimated_blocks"),
+                                          record->direct.blocks) };
+    record->lookalikes = read_ownerships(reader, object, "lookalikes");
     record->owned = read_ownerships(reader, object, "owns");
     for (size_t index = 0; index < json_array_size(cycles); index++) {
         const json_t *cycle = json_array_get(cycles, index);

@@ -13,6 +13,7 @@ static void read_process(struct json_reader *reader, const json_t *object, struc
     report->pid = (uint32_t)json_fields_number(fields, object, "pid");
     report->parent_pid = (uint32_t)json_fields_number(fields, object, "parent_pid");
     report->method = json_fields_string(fields, object, "method");
+    report->sample_bytes = json_fields_number(fields, object, "sample_bytes");
     report->trigger = json_fields_choice(fields, object, "trigger", trigger_names, TRIGGER_COUNT);
     report->signal = (uint32_t)json_fields_number(fields, object, "signal");
     report->sequence = (uint32_t)json_fields_number(fields, object, "sequence");
@@ -104,10 +105,25 @@ static void link_ownerships(struct ownership_list *list, void *context)
     }
 }
 
+static void link_lookalikes(struct record *record, const struct linking *linking)
+{
+    LIST_FOR_EACH (lookalike, record->lookalikes) {
+        if (lookalike->record->number < linking->records.count)
+            lookalike->record = linking->records.items[lookalike->record->number];
+        if (lookalike->record->stack == NULL || lookalike->record->stack->shape != NULL || record->stack->shape == NULL)
+            json_fields_refuse(linking->fields, "lookalikes",
+                               "a list of the positions of records with stacks, in one without");
+    }
+}
+
 static void link_owned_records(struct json_fields *fields, struct report *report)
 {
-    LIST_FOR_EACH (entry, report->records)
-        record_visit_ownerships(*entry, link_ownerships, &(struct linking){ fields, report->records });
+    struct linking linking = { fields, report->records };
+
+    LIST_FOR_EACH (entry, report->records) {
+        record_visit_ownerships(*entry, link_ownerships, &linking);
+        link_lookalikes(*entry, &linking);
+    }
 }
 
 void json_report_read(struct json_reader *reader, const json_t *object, struct report *report)

@@ -34,7 +34,7 @@ static bool is_same_process(const struct report *earlier, const struct report *l
  */
 static bool are_numbered_together(const struct report *one, const struct report *other)
 {
-    return report_has_method(one, METHOD_TRACKED) && report_has_method(other, METHOD_TRACKED);
+    return report_is_from_inside(one) && report_is_from_inside(other);
 }
 
 /* In containers, unrelated runs often have the same pid. So a scan at the end of a process is never superseded by a
@@ -129,6 +129,8 @@ static void add_findings(struct report *merged, const struct report *report)
     count_add(&merged->allocated, report->allocated);
     if (report->time_ms > merged->time_ms)
         merged->time_ms = report->time_ms;
+    if (report->sample_bytes > merged->sample_bytes)
+        merged->sample_bytes = report->sample_bytes;
     if (report->pause_us > merged->pause_us)
         merged->pause_us = report->pause_us;
     LIST_FOR_EACH (warning, report->warnings)

@@ -262,6 +262,8 @@ void symbolizer_resolve_record(struct symbolizer *symbolizer, struct record *rec
     symbolizer_resolve_stack(symbolizer, record->stack);
     LIST_FOR_EACH (ownership, record->owned)
         symbolizer_resolve_stack(symbolizer, ownership->record->stack);
+    LIST_FOR_EACH (lookalike, record->lookalikes)
+        symbolizer_resolve_stack(symbolizer, lookalike->record->stack);
     LIST_FOR_EACH (blame, record->blames) {
         symbolizer_resolve_stack(symbolizer, blame->holder.allocated);
         symbolizer_resolve_stack(symbolizer, blame->freed);

@@ -16,6 +16,7 @@
 #include "track/stacks/unwinder.h"
 #include "track/state/allocator.h"
 #include "track/state/own_threads.h"
+#include "track/state/sampler.h"
 #include "track/state/track_lock.h"
 
 enum {
@@ -117,6 +118,7 @@ static void start_first(void)
 static void forget_blocks(void)
 {
     block_tree_discard(&tracker.blocks);
+    sampler_discard();
     platform_discard_pages((void *)controls->history.start, controls->history.end - controls->history.start);
 }
 
@@ -127,6 +129,7 @@ static void start_again(void)
     for (uint32_t number = 0; number < module_list_all()->count; number++)
         frame_table_forget_module((uintptr_t)module_list_get(number)->object.map);
     forget_blocks();
+    sampler_set_up(settings.options.sample_bytes, runtime_layout.loader);
     if (tracker.state == TRACKER_OFF)
         tracker.state = TRACKER_ON;
     tracker_forget_paths();
@@ -154,7 +157,7 @@ static int start_under_lock(struct dl_phdr_info *unused, size_t unused_size, voi
     return 1;
 }
 
-static long start(const struct link_map *libunwind, long num_callers, long scrubs)
+static long start(const struct link_map *libunwind, long num_callers, long scrubs, long sample_bytes)
 {
     struct start_request request = { .scrubs = scrubs != 0 };
 
@@ -162,7 +165,9 @@ static long start(const struct link_map *libunwind, long num_callers, long scrub
     controls->libunwind = (uintptr_t)libunwind;
     settings.options.num_callers = (int)lower_of(higher_of((uintptr_t)num_callers, 1), MOST_FRAMES);
     own_directory.num_callers = (uint64_t)settings.options.num_callers;
+    settings.options.sample_bytes = (uint64_t)sample_bytes;
     dl_iterate_phdr(start_under_lock, &request);
+    own_directory.sample_bytes = sampler.mean_bytes;
     controls->is_tracking = tracker.state == TRACKER_ON;
     return request.result;
 }

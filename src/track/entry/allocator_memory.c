@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "track/blocks/declarations.h"
+#include "track/blocks/guard_pages.h"
 #include "track/entry/interpose.h"
 #include "track/program/linkage.h"
 #include "track/stacks/module_list.h"
@@ -51,6 +52,8 @@ void allocator_memory_note_mapping(uintptr_t caller, size_t size_bytes, int flag
 
 EXPORT void *INTERPOSED(mmap)(void *wanted, size_t size_bytes, int protection, int flags, int descriptor, off_t offset)
 {
+    guard_pages_note_call(SYS_mmap, (uintptr_t)wanted, size_bytes, protection, flags);
+
     void *pages = NEXT(mmap)(wanted, size_bytes, protection, flags, descriptor, offset);
 
     allocator_memory_note_mapping((uintptr_t)__builtin_return_address(0), size_bytes, flags);
@@ -67,6 +70,7 @@ EXPORT int INTERPOSED(munmap)(void *pages, size_t size_bytes)
 {
     __typeof__(&munmap) next = NEXT(munmap);
 
+    guard_pages_note_call(SYS_munmap, (uintptr_t)pages, size_bytes, 0, 0);
     if (IS_CALLED_BY_ALLOCATOR())
         range_set_subtract(&allocator_mappings, pages_at(pages, size_bytes));
     else if (declarations.pool_areas.count > 0)
@@ -83,6 +87,7 @@ EXPORT void *INTERPOSED(mremap)(void *old, size_t old_bytes, size_t new_bytes, i
     va_start(arguments, flags);
     void *wanted = va_arg(arguments, void *);
     va_end(arguments);
+    guard_pages_note_call(SYS_mremap, (uintptr_t)old, old_bytes, 0, 0);
     if (is_allocators)
         range_set_subtract(&allocator_mappings, pages_at(old, old_bytes));
 

@@ -22,7 +22,6 @@ INTERPOSE(_dl_allocate_tls);
 EXPORT void *INTERPOSED(_dl_allocate_tls)(void *descriptor)
 {
     this_thread.is_in_loader = true;
-    this_thread.bytes_to_sample = 0;
     descriptor = NEXT(_dl_allocate_tls)(descriptor);
     this_thread.is_in_loader = false;
     return descriptor;

@@ -32,20 +32,12 @@ void *dynamic_address(const struct link_map *map, Elf64_Sxword tag)
     return (void *)(address != 0 && (intptr_t)address < (intptr_t)map->l_addr ? address + map->l_addr : address);
 }
 
-/* The symbols that may have the name. In a DT_GNU_HASH table those of one bucket lie in a row, and the low bit of the
- * chain word marks the last. The few objects without such a table are searched whole. */
-static struct index_range candidates(const struct link_map *map, const char *name)
+/* In a DT_GNU_HASH table the symbols of one bucket lie in a row, and the low bit of the chain word marks the last. */
+static struct index_range bucket_range(const struct gnu_hash_table *table, uint32_t bucket)
 {
-    const struct gnu_hash_table *table = dynamic_address(map, DT_GNU_HASH);
-
-    if (table == NULL || table->bucket_count == 0) {
-        const struct old_hash_table *old_table = dynamic_address(map, DT_HASH);
-
-        return (struct index_range){ 0, old_table != NULL ? old_table->symbol_count : 0 };
-    }
     const uint32_t *buckets = (const uint32_t *)((const uint64_t *)(table + 1) + table->filter_words);
     const uint32_t *chains = buckets + table->bucket_count;
-    const uint32_t first = buckets[gnu_hash_of(name) % table->bucket_count];
+    const uint32_t first = buckets[bucket];
     uint32_t last = first;
 
     if (first == 0 || first < table->first_symbol)
@@ -53,6 +45,27 @@ static struct index_range candidates(const struct link_map *map, const char *nam
     while (!(chains[last - table->first_symbol] & 1))
         last++;
     return (struct index_range){ first, last + 1 };
+}
+
+size_t dynamic_symbol_count(const struct link_map *map)
+{
+    const struct gnu_hash_table *table = dynamic_address(map, DT_GNU_HASH);
+    const struct old_hash_table *old_table = dynamic_address(map, DT_HASH);
+    uint32_t count = old_table != NULL ? old_table->symbol_count : 0;
+
+    for (uint32_t bucket = table != NULL ? table->bucket_count : 0; count == 0 && bucket-- > 0;)
+        count = bucket_range(table, bucket).end;
+    return count;
+}
+
+/* The symbols that may have the name. The few objects without a DT_GNU_HASH table are searched whole. */
+static struct index_range candidates(const struct link_map *map, const char *name)
+{
+    const struct gnu_hash_table *table = dynamic_address(map, DT_GNU_HASH);
+
+    if (table == NULL || table->bucket_count == 0)
+        return (struct index_range){ 0, (uint32_t)dynamic_symbol_count(map) };
+    return bucket_range(table, gnu_hash_of(name) % table->bucket_count);
 }
 
 Elf64_Sym *dynamic_next_definition(const struct link_map *map, const char *name, const Elf64_Sym *previous)

@@ -11,6 +11,8 @@
 uintptr_t dynamic_value(const struct link_map *map, Elf64_Sxword tag);
 void *dynamic_address(const struct link_map *map, Elf64_Sxword tag);
 
+size_t dynamic_symbol_count(const struct link_map *map);
+
 /* Returns the definition after `previous`, which starts as NULL. There is one for each version of the name. */
 Elf64_Sym *dynamic_next_definition(const struct link_map *map, const char *name, const Elf64_Sym *previous);
 /* The first object that defines the name, from `first` up to but not including `end`; or NULL. */

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "track/program/settings.h"
+#include "track/state/sampler.h"
 
 static struct stable_array modules = { .item_bytes = sizeof(struct tracked_module) };
 
@@ -63,6 +64,9 @@ static long add(const struct loaded_object *object)
 {
     struct tracked_module found = { module_list_describe(object, absolute_path(object->map->l_name)), *object };
 
+    /* A link map from before `leakscan attach` has no record, and its end must be seen all the same. */
+    if (sampler_is_on())
+        sampler_stop_free_of((uintptr_t)object->map);
     for (uint32_t number = 0; number < modules.count; number++) {
         struct tracked_module *known = module_list_get(number);
 

@@ -106,7 +106,7 @@ int sampler_add(const struct block_record *block)
 
 void sampler_stop_free_of(uintptr_t start)
 {
-    count(start, 1);
+    *sampler_filter_place(start) = UINT8_MAX;
 }
 
 void sampler_discard(void)
@@ -115,5 +115,6 @@ void sampler_discard(void)
         return;
     sample_table_discard(&sampler.blocks);
     for (size_t i = 0; i < FILTER_PLACES; i++)
-        atomic_store_explicit(&sampler_filter[i], 0, memory_order_relaxed);
+        if (sampler_filter[i] != UINT8_MAX)
+            atomic_store_explicit(&sampler_filter[i], 0, memory_order_relaxed);
 }

@@ -45,7 +45,7 @@ bool sampler_is_in_scope(void);
 /* Replaces a block with the same start. Returns 0 or -ENOMEM. */
 int sampler_add(const struct block_record *block);
 bool sampler_remove(uintptr_t start, struct block_record *removed);
-/* Keeps a block that is not the allocator's from ever passing through free. */
+/* Keeps a block from ever passing through free, though it has no record. */
 void sampler_stop_free_of(uintptr_t start);
 /* Forgets every block. Other threads may be adding some. */
 void sampler_discard(void);

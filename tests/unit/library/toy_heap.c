@@ -25,7 +25,7 @@ static void *allocate(void *old, size_t old_bytes, size_t new_bytes)
         index++;
     ck_assert_uint_lt(index, MOST_LISTS);
     list_count += index == list_count;
-    return lists[index] = realloc(old, new_bytes);
+    return lists[index] = old != NULL ? realloc(old, new_bytes) : calloc(1, new_bytes);
 }
 
 static struct scan_block view_of(struct toy_block *block)

@@ -11,9 +11,9 @@ function svgElement(tag, attributes, ...children) {
   return node;
 }
 
-// Only tracked scans of a process are numbered together. Each scan from outside is the first.
+// Only the scans from inside a process are numbered together. Each scan from outside is the first.
 function scansInOrder() {
-  if (report.method === "tracked")
+  if (report.method === "tracked" || report.method === "sampled")
     return [...report.scans].sort((left, right) => left.sequence - right.sequence);
   return [...report.scans].sort((left, right) => left.time_ms - right.time_ms)
     .map((scan, index) => ({ ...scan, sequence: index + 1 }));

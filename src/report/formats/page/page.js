@@ -2,7 +2,8 @@
 "use strict";
 
 const totalBytes = (record) => record.bytes + record.indirect_bytes;
-const largestFirst = [...report.records].sort((left, right) => totalBytes(right) - totalBytes(left));
+const weight = (record) => (record.estimated_bytes ?? record.bytes) + record.indirect_bytes;
+const largestFirst = [...report.records].sort((left, right) => weight(right) - weight(left));
 
 function verdict() {
   if (!report.scanned)

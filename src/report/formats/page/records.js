@@ -65,13 +65,13 @@ function whyView(record) {
   return [element("h3", {}, "Kept alive by"), element("ol", {}, element("li", {}, record.whyRoot), ...steps)];
 }
 
-function ownedView(owned) {
+function relativesView(heading, parts) {
   const list = element("ul");
-  for (const part of owned) {
+  for (const part of parts) {
     const record = report.records[part.record];
     list.append(element("li", {}, amount(part), ...origin(record, record.stack, record.headline)));
   }
-  return [element("h3", {}, "Owns"), list];
+  return [element("h3", {}, heading), list];
 }
 
 function contentsView(contents) {
@@ -92,12 +92,14 @@ function recordDetails(record) {
     ...siteView(record),
     ...(record.blame ? [record.blame, ...(record.other_blames ?? [])].flatMap(blameView) : []),
     ...(record.why ? whyView(record) : []),
-    ...(record.owns ? ownedView(record.owns) : []),
+    ...(record.lookalikes ? relativesView("Sampled blocks like these", record.lookalikes) : []),
+    ...(record.owns ? relativesView("Owns", record.owns) : []),
     ...(record.contents ? contentsView(record.contents) : []));
 }
 
 function recordBadges(record) {
   const labels = [
+    record.estimated_blocks > record.blocks && `a sample of about ${counted(record.estimated_bytes, "byte")}`,
     record.indirect_bytes > 0 && `owns ${counted(record.indirect_bytes, "byte")}`,
     record.delta_bytes && `${record.delta_bytes > 0 ? "+" : ""}${number(record.delta_bytes)} since the last scan`,
     record.cycle && "cycle",

@@ -1,0 +1,46 @@
+#include "image/stack_top.h"
+
+#include "libc/libc.h"
+
+/* The allocator calls only memcpy, memset, locks and system calls, and those keep little on the stack. */
+enum {
+    INNERMOST_WORDS = 8
+};
+
+bool stack_top_next_handler(struct stack_top stack, uint64_t blocked, size_t *position,
+                            struct platform_registers *interrupted)
+{
+    while (blocked != 0 && *position + PLATFORM_SIGNAL_FRAME_WORDS <= stack.count) {
+        const size_t index = (*position)++;
+
+        if (platform_is_signal_frame(stack.words + index, stack.address + index * WORD_BYTES, blocked, interrupted))
+            return true;
+    }
+    return false;
+}
+
+bool stack_top_has_interrupted(struct stack_top stack, uint64_t blocked, struct address_range code)
+{
+    struct platform_registers interrupted;
+
+    for (size_t position = 0; stack_top_next_handler(stack, blocked, &position, &interrupted);)
+        if (range_contains(code, interrupted.value[REGISTER_IP]))
+            return true;
+    return false;
+}
+
+bool stack_top_is_called_from(struct stack_top stack, struct address_range code)
+{
+    for (size_t i = 0; i < lower_of(stack.count, INNERMOST_WORDS); i++)
+        if (range_contains(code, stack.words[i]))
+            return true;
+    return false;
+}
+
+int stack_top_add_words_in_hand(struct stack_top stack, const struct platform_registers *registers, struct list *words)
+{
+    const size_t count = lower_of(stack.count, LIBC_ALLOCATOR_FRAMES_BYTES / WORD_BYTES);
+    const int result = list_append(words, registers->value, REGISTER_COUNT);
+
+    return result < 0 || count == 0 ? result : list_append(words, stack.words, count);
+}
