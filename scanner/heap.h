@@ -70,6 +70,7 @@ struct scan_heap {
 
     void *context;             /* For the functions below. */
     struct address_range span; /* Holds every block. */
+    struct address_range hole; /* A part of that which holds none. May be empty. */
     uintptr_t pointer_mask;
     bool unaligned;
     bool has_nested_blocks; /* A pointer into one block may lead to a smaller one, carved from it by a pool. */

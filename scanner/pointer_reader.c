@@ -131,6 +131,7 @@ static void gather(struct pointer_reader *reader, struct scan_region *region)
 {
     const uintptr_t mask = reader->heap->pointer_mask, lowest = reader->heap->span.start;
     const uintptr_t span = reader->heap->span.end - lowest, step = reader->heap->unaligned ? 1 : WORD;
+    const struct address_range hole = reader->heap->hole;
     const uintptr_t end = region->end;
     const char *bytes = region->bytes;
     uintptr_t place = region->start;
@@ -143,7 +144,7 @@ static void gather(struct pointer_reader *reader, struct scan_region *region)
         value &= mask;
         reader->values[count] = value;
         reader->places[count] = place;
-        count += value - lowest < span;
+        count += (value - lowest < span) & !range_contains(hole, value);
     }
     reader->count = count;
     region->start = place;
@@ -153,7 +154,7 @@ static void gather(struct pointer_reader *reader, struct scan_region *region)
 /* As gather(), for many words. */
 static void gather_in_bulk(struct pointer_reader *reader, struct scan_region *region)
 {
-    const struct word_filter filter = { reader->heap->pointer_mask, reader->heap->span };
+    const struct word_filter filter = { reader->heap->pointer_mask, reader->heap->span, reader->heap->hole };
     const size_t count = lower_of((region->end - region->start) / WORD, POINTER_BATCH_SIZE - reader->count);
 
     reader->count += platform_select_words(&filter, region->bytes, count, region->start, reader->values + reader->count,

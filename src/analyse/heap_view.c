@@ -70,7 +70,8 @@ ALWAYS_INLINE void find_by_tier(struct heap_view *view, unsigned tier, const uin
 
     for (size_t i = 0; i < count; i++) {
         slots[i] = tree_slot(tree, tier, addresses[i]);
-        if (i == 0 || (addresses[i] ^ addresses[i - 1]) >= NEARBY_BYTES)
+        /* Prefetching an address that is not mapped walks the page tables each time. */
+        if (slots[i] != NULL && (i == 0 || (addresses[i] ^ addresses[i - 1]) >= NEARBY_BYTES))
             __builtin_prefetch(slots[i]);
     }
     for (size_t i = 0; i < count; i++) {
@@ -187,6 +188,20 @@ static struct address_range span_of_blocks(const struct image *image, const stru
     return span;
 }
 
+/* The widest stretch of the span that is not mapped. Between the break area and the other mappings lies most of the
+ * address space, and with it many a short string's bytes, taken as a word. An empty array may end a mapping. */
+static struct address_range find_hole(const struct memory_map *map, struct address_range span)
+{
+    struct address_range widest = { 0 };
+
+    for (const struct mapping *mapping = memory_map_at_or_after(map, span.start);
+         mapping < memory_map_end(map) && mapping + 1 < memory_map_end(map) && mapping[1].range.start < span.end;
+         mapping++)
+        if (mapping[1].range.start > mapping->range.end + (widest.end - widest.start) + 1)
+            widest = (struct address_range){ mapping->range.end + 1, mapping[1].range.start };
+    return widest;
+}
+
 const struct scan_heap *heap_view_create(const struct image *image, const struct block_source *blocks,
                                          const struct analysis_rules *rules, list_allocator *allocate)
 {
@@ -216,6 +231,7 @@ const struct scan_heap *heap_view_create(const struct image *image, const struct
                                      .file_mapping_end = file_mapping_end,
                                      .traits = traits,
                                      .layout = stable_array_count(blocks->types) > 0 ? layout : NULL };
+    view->heap.hole = find_hole(&image->map, view->heap.span);
     block_walk_start(&view->unreached, image, blocks, true);
     return &view->heap;
 }

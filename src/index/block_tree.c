@@ -6,7 +6,7 @@
 enum {
     BRANCH_BYTES = BRANCH_WIDTH * sizeof(void *),
     DENSITY_SAMPLES = 16,
-    WORDS_IN_SAMPLE = 16,
+    SAMPLE_BYTES = 1 << SMALLEST_PAGE_SHIFT,
 };
 
 /* Of two threads that race to install a node, the loser gives its own back. */
@@ -19,20 +19,18 @@ static bool install(void *_Atomic *place, void *node, size_t size_bytes)
     return *place != NULL;
 }
 
-/* Samples the leaf before the one for `address`. A heap that has filled that with small blocks will fill the next too.
- * In the common and the compact tier one huge page is all or most of a leaf, and then saves 512 page faults. */
+/* Samples the leaf before the one for `address`. A heap that has touched nearly all pages of that will do so in the
+ * next. In the common and the compact tier one huge page is all or most of a leaf, and then saves 512 page faults. */
 static bool follows_dense_leaf(const struct block_tree *tree, unsigned tier, uintptr_t address)
 {
-    const uint64_t *leaf = tree_slot(tree, tier, align_down(address, tier_leaf_span(tier)) - tier_leaf_span(tier));
-    const size_t word_count = tier_leaf_bytes(tier) / sizeof *leaf;
+    const uintptr_t leaf =
+        (uintptr_t)tree_slot(tree, tier, align_down(address, tier_leaf_span(tier)) - tier_leaf_span(tier));
     unsigned used_samples = 0;
 
-    for (size_t sample = 0; leaf != NULL && sample < DENSITY_SAMPLES; sample++) {
-        uint64_t bits = 0;
+    for (size_t sample = 0; leaf != 0 && sample < DENSITY_SAMPLES; sample++) {
+        const uintptr_t start = leaf + sample * (tier_leaf_bytes(tier) / DENSITY_SAMPLES), end = start + SAMPLE_BYTES;
 
-        for (size_t i = 0; i < WORDS_IN_SAMPLE; i++)
-            bits |= __atomic_load_n(&leaf[sample * word_count / DENSITY_SAMPLES + i], __ATOMIC_RELAXED);
-        used_samples += bits != 0;
+        used_samples += platform_find_nonzero((struct address_range){ start, end }) < end;
     }
     return used_samples >= DENSITY_SAMPLES * 3 / 4;
 }

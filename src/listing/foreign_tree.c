@@ -6,22 +6,30 @@ struct foreign_visit {
     void *context;
 };
 
-/* `base` is the first address that the leaf stands for. */
+/* `base` is the first address that the leaf stands for. A compact slot can lie across two pages, and so across the end
+ * of a part. */
 static void visit_leaf(const struct foreign_visit *visit, unsigned tier, uintptr_t leaf, uintptr_t base)
 {
     const struct memory_view *memory = visit->memory;
     const size_t slot_bytes = tree_tiers[tier].slot_bytes;
     struct address_range rest = { leaf, leaf + tier_leaf_bytes(tier) }, part;
+    size_t index = 0;
 
     for (const char *bytes;
          rest.start < rest.end && (bytes = memory->first_readable(memory->context, rest, &part)) != NULL;
          rest.start = part.end) {
-        for (uintptr_t place = align_up(part.start, slot_bytes); place + slot_bytes <= part.end; place += slot_bytes) {
-            void *slot = (void *)(bytes + (place - part.start));
+        for (index = higher_of(index, (part.start - leaf) / slot_bytes); leaf + index * slot_bytes < part.end;
+             index++) {
+            const uintptr_t place = leaf + index * slot_bytes;
+            struct large_slot copy = { 0 };
+            void *slot = &copy;
 
+            if (place >= part.start && place + slot_bytes <= part.end)
+                slot = (void *)(bytes + (place - part.start));
+            else
+                memory_copy(memory, place, &copy, slot_bytes);
             if (slot_is_used(tier, slot)) {
-                const struct block_record block =
-                    slot_record(tier, slot, base + (place - leaf) / slot_bytes * tier_granule_bytes(tier));
+                const struct block_record block = slot_record(tier, slot, base + index * tier_granule_bytes(tier));
 
                 visit->visit(visit->context, &block);
             }

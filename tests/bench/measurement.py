@@ -29,6 +29,11 @@ def leakscan(options: str = "") -> list[Argument]:
             f"LEAKSCAN=exit,log-file=log,error-exitcode=1,errors-for-leak-kinds=none,{options}"]
 
 
+def sampled() -> list[Argument]:
+    """As a service runs between scans."""
+    return [f"LD_PRELOAD={LIBRARY}", "LEAKSCAN=sample"]
+
+
 def installed_peers() -> dict[str, list[Argument]]:
     """For each peer, the words that go between `env` and the command."""
     peers: dict[str, list[Argument]] = {}

@@ -1,6 +1,7 @@
 """Measures leakscan beside the peers that are installed. `make bench BENCH_FLAGS='...'` runs this.
 
 Runs are interleaved, and the best of each figure counts. A run covers start, work, exit scan and symbolised report.
+`sampled` runs as a service would, with no scan.
 """
 
 import argparse

@@ -6,9 +6,10 @@ from statistics import geometric_mean, median
 from harness import Argument, Process, execute, find_program, parse_json, preloaded, wait_until
 from known_sites import known_sites
 from measurement import (LARGE_HEAP_BLOCKS, WORKLOADS_DIR, Bench, absolute, leakscan, print_heading, print_row,
-                         relative, synthetic)
+                         relative, sampled, synthetic)
 from outside import outside_pause, outside_scaling
 from scopes import scopes
+from sweep import sweep
 
 ALLOCATIONS = 10_000_000
 IDLE_THREADS = 1000
@@ -21,6 +22,9 @@ def packaged_workloads() -> dict[str, list[Argument]]:
         "lua5.4": ["lua5.4", WORKLOADS_DIR / "word_index.lua"],
         "jq": ["jq", "--null-input", "--from-file", WORKLOADS_DIR / "flights.jq"],
         "clang++": ["clang++", "-fsyntax-only", WORKLOADS_DIR / "templates.cc"],
+        "gawk": ["gawk", "--file", WORKLOADS_DIR / "pairs.awk"],
+        "bash": ["bash", WORKLOADS_DIR / "paths.bash"],
+        "perl": ["perl", WORKLOADS_DIR / "graph.pl"],
     }
     return {name: command for name, command in commands.items() if find_program(name)}
 
@@ -32,7 +36,7 @@ def all_workloads() -> dict[str, list[Argument]]:
 
 
 def overhead(bench: Bench) -> None:
-    tools = {"leakscan": leakscan(), **bench.peers}
+    tools = {"leakscan": leakscan(), "sampled": sampled(), **bench.peers}
     print_heading("Time and peak memory against the plain run", "workload", "plain", *tools)
     results = {}
     for name, command in all_workloads().items():
@@ -118,4 +122,4 @@ def explaining(bench: Bench) -> None:
 
 SECTIONS = {section.__name__: section
             for section in (overhead, idle, threads, scaling, startup, pause, outside_pause, outside_scaling,
-                            explaining, known_sites, scopes)}
+                            explaining, known_sites, scopes, sweep)}

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "common/options/option_text.h"
+#include "listing/foreign_tree.h"
 #include "outside/copy/process_copy.h"
 #include "outside/dump/dump_scan.h"
 
@@ -27,7 +28,7 @@ static void print_blocks(const struct dump_scan *scan)
     while (block_cursor_next(&cursor, &block))
         print_block(kinds[mark_state(*block.mark)], &block);
     if (scan->runtime.directory_address != 0)
-        block_tree_visit_foreign(&scan->runtime.memory, scan->runtime.directory.blocks, print_block, "tracked");
+        foreign_tree_visit(&scan->runtime.memory, scan->runtime.directory.blocks, TIER_COUNT, print_block, "tracked");
 }
 
 /* dump_scan_judge() would go on to count the blocks, which clears their marks. */

@@ -61,7 +61,7 @@ static size_t select_singly(const struct word_filter *filter, const char *bytes,
         memcpy(&value, bytes + i * WORD_BYTES, sizeof value);
         values[passed] = value & copy.mask;
         places[passed] = place + i * WORD_BYTES;
-        passed += range_contains(copy.wanted, value & copy.mask);
+        passed += range_contains(copy.wanted, value & copy.mask) & !range_contains(copy.hole, value & copy.mask);
     }
     return passed;
 }
@@ -77,22 +77,29 @@ static const _Alignas(__m256i) int32_t lanes_first[1 << LANES][2 * LANES] = {
     FIRST(2, 3, 0, 0), FIRST(0, 2, 3, 0), FIRST(1, 2, 3, 0), FIRST(0, 1, 2, 3),
 };
 
-/* AVX2 compares only signed numbers, so both sides get their top bit flipped. `count` is a multiple of LANES. */
+/* AVX2 compares only signed numbers, so both sides get their top bit flipped. */
+ALWAYS_INLINE WITH_AVX2 __m256i lie_in(struct address_range range, __m256i words)
+{
+    const uint64_t top = UINT64_C(1) << 63;
+
+    return _mm256_cmpgt_epi64(_mm256_set1_epi64x((int64_t)((range.end - range.start) ^ top)),
+                              _mm256_sub_epi64(words, _mm256_set1_epi64x((int64_t)(range.start ^ top))));
+}
+
+/* `count` is a multiple of LANES. */
 static WITH_AVX2 size_t select_in_vectors(const struct word_filter *filter, const char *bytes, size_t count,
                                           uintptr_t place, uintptr_t *values, uintptr_t *places)
 {
-    const uint64_t top = UINT64_C(1) << 63;
-    const __m256i mask = _mm256_set1_epi64x((int64_t)filter->mask);
-    const __m256i lowest = _mm256_set1_epi64x((int64_t)(filter->wanted.start ^ top));
-    const __m256i span = _mm256_set1_epi64x((int64_t)((filter->wanted.end - filter->wanted.start) ^ top));
+    const struct word_filter copy = *filter;
+    const __m256i mask = _mm256_set1_epi64x((int64_t)copy.mask);
     __m256i addresses = _mm256_add_epi64(_mm256_set1_epi64x((int64_t)place),
                                          _mm256_setr_epi64x(0, WORD_BYTES, 2 * WORD_BYTES, 3 * WORD_BYTES));
     size_t passed = 0;
 
     for (const char *end = bytes + count * WORD_BYTES; bytes < end; bytes += sizeof(__m256i)) {
         const __m256i words = _mm256_and_si256(_mm256_loadu_si256((const __m256i_u *)bytes), mask);
-        const unsigned lanes = (unsigned)_mm256_movemask_pd(
-            _mm256_castsi256_pd(_mm256_cmpgt_epi64(span, _mm256_sub_epi64(words, lowest))));
+        const __m256i passing = _mm256_andnot_si256(lie_in(copy.hole, words), lie_in(copy.wanted, words));
+        const unsigned lanes = (unsigned)_mm256_movemask_pd(_mm256_castsi256_pd(passing));
         const __m256i order = _mm256_load_si256((const __m256i *)lanes_first[lanes]);
 
         _mm256_storeu_si256((__m256i_u *)(values + passed), _mm256_permutevar8x32_epi32(words, order));

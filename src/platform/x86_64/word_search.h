@@ -9,10 +9,11 @@ enum {
     PLATFORM_SPARE_WORDS = 4
 };
 
-/* Passes a word if, with only the bits of `mask`, it lies in `wanted`. */
+/* Passes a word if, with only the bits of `mask`, it lies in `wanted` but not in `hole`. */
 struct word_filter {
     uintptr_t mask;
     struct address_range wanted;
+    struct address_range hole;
 };
 
 /* Of `count` words at `bytes`, copies those that pass to `values`, masked. `places` gets the address of each, given

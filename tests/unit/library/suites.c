@@ -68,6 +68,7 @@ int main(void)
         { "pointer_reader", add_pointer_reader_tests },
         { "range_set", add_range_set_tests },
         { "readable_memory", add_readable_memory_tests },
+        { "sampler", add_sampler_tests },
         { "scanner_model", add_scanner_model_tests },
         { "scrub", add_scrub_tests },
         { "seccomp_filter", add_seccomp_filter_tests },
@@ -75,6 +76,7 @@ int main(void)
         { "site_store", add_site_store_tests },
         { "stable_array", add_stable_array_tests },
         { "symbol_redirect", add_symbol_redirect_tests },
+        { "word_search", add_word_search_tests },
     };
     Suite *suite = suite_create("library");
 

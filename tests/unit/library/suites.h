@@ -29,6 +29,7 @@ void add_path_search_tests(TCase *tests);
 void add_pointer_reader_tests(TCase *tests);
 void add_range_set_tests(TCase *tests);
 void add_readable_memory_tests(TCase *tests);
+void add_sampler_tests(TCase *tests);
 void add_scanner_model_tests(TCase *tests);
 void add_scrub_tests(TCase *tests);
 void add_seccomp_filter_tests(TCase *tests);
@@ -36,6 +37,7 @@ void add_settled_map_tests(TCase *tests);
 void add_site_store_tests(TCase *tests);
 void add_stable_array_tests(TCase *tests);
 void add_symbol_redirect_tests(TCase *tests);
+void add_word_search_tests(TCase *tests);
 
 /* The same numbers in every run of a test, and other ones for each seed. */
 void random_seed(unsigned seed);

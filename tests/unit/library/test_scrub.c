@@ -88,11 +88,32 @@ START_TEST(untouched_pages_stay_out_of_memory)
 }
 END_TEST
 
+/* A pointer in a page that the thread has come to trust must go all the same. */
+START_TEST(buffer_that_is_taken_again_and_again_is_cleared_wherever_it_was_written)
+{
+    enum {
+        PAGES = 8
+    };
+    char *pages = map_test_pages(PAGES);
+
+    turn_on();
+    for (int round = 0; round < 20000; round++) {
+        const size_t place = 16 + random_below(PAGES * PAGE_BYTES - 32);
+
+        pages[place] = DIRT;
+        scrub_range((uintptr_t)pages + 16, (uintptr_t)pages + PAGES * PAGE_BYTES - 16);
+        if (pages[place] != 0)
+            ck_abort_msg("byte %zu was left in round %d", place, round);
+    }
+}
+END_TEST
+
 void add_scrub_tests(TCase *tests)
 {
     tcase_add_test(tests, clears_its_range_and_nothing_else);
     tcase_add_test(tests, clears_the_same_when_residency_cannot_be_asked);
     tcase_add_test(tests, does_nothing_when_off);
     tcase_add_test(tests, fills_with_the_byte_of_the_allocator);
+    tcase_add_test(tests, buffer_that_is_taken_again_and_again_is_cleared_wherever_it_was_written);
     tcase_add_test(tests, untouched_pages_stay_out_of_memory);
 }

@@ -8,12 +8,11 @@ enum {
 
 static const uintptr_t base = (uintptr_t)REGION * 1000;
 
-/* Dirty memory, as a scan's allocator may give. */
 static void *allocate(void *old, size_t old_bytes, size_t new_bytes)
 {
     (void)old;
     (void)old_bytes;
-    return memset(map_test_pages(align_up(new_bytes, PAGE_BYTES) / PAGE_BYTES), UINT8_MAX, new_bytes);
+    return map_test_pages(align_up(new_bytes, PAGE_BYTES) / PAGE_BYTES);
 }
 
 static void *refuse(void *old, size_t old_bytes, size_t new_bytes)
