@@ -65,6 +65,17 @@ enum site_trait {
     TRAIT_SIZE_IS_ROUNDED = 1 << 2,  /* Its size is what the allocator gave. The program may have asked for less. */
 };
 
+struct scan_heap;
+
+/* A second thread, which takes on part of the marking of a large heap. */
+struct scan_partner {
+    void *context;
+    /* Runs `function` on that thread, with the same heap but for lookups of its own. Returns false if it cannot. */
+    bool (*start)(void *context, void (*function)(const struct scan_heap *heap, void *argument), void *argument);
+    /* Waits for the function to return. */
+    void (*join)(void *context);
+};
+
 struct scan_heap {
     struct memory_view memory;
 
@@ -76,6 +87,7 @@ struct scan_heap {
     bool has_nested_blocks; /* A pointer into one block may lead to a smaller one, carved from it by a pool. */
     unsigned heuristics;    /* Bit (1 << enum leak_heuristic). */
     list_allocator *allocate;
+    const struct scan_partner *partner; /* May be NULL. If not, both threads may call `allocate` at once. */
 
     /* Finds the block that each address points to. */
     void (*find)(void *context, const uintptr_t *addresses, size_t count, struct scan_block *blocks);

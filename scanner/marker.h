@@ -14,7 +14,7 @@ struct scan_roots {
     size_t anchor_count;
 };
 
-/* Reads each reached block once. May be called again with more roots.
+/* Reads each reached block once, or with a partner hardly more. May be called again with more roots.
  * Returns 0, or -ENOMEM with the marks unfinished. */
 int marker_mark(const struct scan_heap *heap, const struct scan_roots *roots);
 

@@ -184,10 +184,12 @@ static size_t first_settled_byte(const struct pointer_reader *reader, const stru
 {
     if (block->mark == NULL)
         return 0;
-    if (reader->is_settled(*block->mark))
+
+    const uint8_t mark = __atomic_load_n(block->mark, __ATOMIC_RELAXED);
+
+    if (reader->is_settled(mark))
         return 1;
-    return reader->settles_possible && *block->mark == BLOCK_POSSIBLE ? heuristics_reach(reader->heap, block)
-                                                                      : block->size;
+    return reader->settles_possible && mark == BLOCK_POSSIBLE ? heuristics_reach(reader->heap, block) : block->size;
 }
 
 static bool is_settled_already(const struct pointer_reader *reader, uintptr_t address)

@@ -7,7 +7,7 @@ enum {
 };
 
 /* Returns NULL if another region has the place, or memory runs out. */
-static uint64_t *bits_of(struct settled_map *map, uintptr_t number)
+static _Atomic uint64_t *bits_of(struct settled_map *map, uintptr_t number)
 {
     if (map->regions == NULL)
         map->regions = map->allocate(NULL, 0, SETTLED_REGION_COUNT * sizeof *map->regions);
@@ -15,9 +15,11 @@ static uint64_t *bits_of(struct settled_map *map, uintptr_t number)
         return NULL;
 
     struct settled_region *region = &map->regions[number % SETTLED_REGION_COUNT];
-    if (region->bits == NULL)
-        *region = (struct settled_region){ number, map->allocate(NULL, 0, REGION_BITS / CHAR_BIT) };
-    return region->number == number ? region->bits : NULL;
+    uintptr_t key = 0;
+
+    if (region->key == 0 && atomic_compare_exchange_strong(&region->key, &key, number + 1))
+        region->bits = map->allocate(NULL, 0, REGION_BITS / CHAR_BIT);
+    return region->key == number + 1 ? region->bits : NULL;
 }
 
 void settled_map_add(struct settled_map *map, struct address_range range, uintptr_t address)
@@ -25,7 +27,7 @@ void settled_map_add(struct settled_map *map, struct address_range range, uintpt
     const uintptr_t number = address / SETTLED_REGION_BYTES, base = number * REGION_BITS;
     const uintptr_t first = (range.start + SETTLED_GRANULE_BYTES - 1) / SETTLED_GRANULE_BYTES;
     const uintptr_t end = range.end / SETTLED_GRANULE_BYTES, granule = address / SETTLED_GRANULE_BYTES;
-    uint64_t *bits = granule >= first && granule < end ? bits_of(map, number) : NULL;
+    _Atomic uint64_t *bits = granule >= first && granule < end ? bits_of(map, number) : NULL;
 
     if (bits == NULL || settled_map_holds(map, address))
         return;
@@ -34,8 +36,9 @@ void settled_map_add(struct settled_map *map, struct address_range range, uintpt
     for (size_t bit = first > base ? first - base : 0; bit < end_bit; bit = (bit | (SETTLED_WORD_BITS - 1)) + 1) {
         const size_t left = end_bit - bit;
 
-        bits[bit / SETTLED_WORD_BITS] |= (left < SETTLED_WORD_BITS ? (UINT64_C(1) << left) - 1 : UINT64_MAX)
-                                         << bit % SETTLED_WORD_BITS;
+        settled_map_set_bits(&bits[bit / SETTLED_WORD_BITS],
+                             (left < SETTLED_WORD_BITS ? (UINT64_C(1) << left) - 1 : UINT64_MAX)
+                                 << bit % SETTLED_WORD_BITS);
     }
 }
 
@@ -43,10 +46,7 @@ void settled_map_remove(struct settled_map *map, struct address_range range)
 {
     for (uintptr_t address = range.start; map->regions != NULL && address < range.end;
          address += SETTLED_GRANULE_BYTES) {
-        const size_t bit = address % SETTLED_REGION_BYTES / SETTLED_GRANULE_BYTES;
-
         if (settled_map_holds(map, address))
-            map->regions[address / SETTLED_REGION_BYTES % SETTLED_REGION_COUNT].bits[bit / SETTLED_WORD_BITS] &=
-                ~(UINT64_C(1) << bit % SETTLED_WORD_BITS);
+            *settled_map_word(map, address) &= ~settled_map_bit(address);
     }
 }

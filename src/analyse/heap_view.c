@@ -24,6 +24,10 @@ struct heap_view {
     bool is_mostly_compact;
     struct large_blocks large;
     struct scan_block recent; /* The last large block or gap that was found. Pointers to one come in runs. */
+
+    struct scan_partner partner;
+    void (*partners_function)(const struct scan_heap *heap, void *argument);
+    void *partners_argument;
 };
 
 /* new T[0] returns the address after the array's count (the C++ ABI's "array cookie"). With no elements, that is the
@@ -172,6 +176,40 @@ static const struct scan_layout *layout(void *context, const struct scan_block *
     return &((const struct declared_type *)stable_array_at(view->source->types, site->type - 1))->layout;
 }
 
+static int run_partner(void *context)
+{
+    const struct heap_view *view = context;
+
+    view->partners_function(&view->heap, view->partners_argument);
+    return 0;
+}
+
+static bool start_partner(void *context, void (*function)(const struct scan_heap *heap, void *argument), void *argument)
+{
+    const struct heap_view *view = context;
+    const struct image_partner *partner = view->image->partner;
+    struct heap_view *second = view->heap.allocate(NULL, 0, sizeof *second);
+    const struct image *image = second != NULL ? partner->prepare(partner->context) : NULL;
+
+    if (image == NULL)
+        return false;
+    *second = *view;
+    second->image = image;
+    second->heap.memory = image->memory;
+    second->heap.context = second;
+    second->large = large_blocks_start(view->source->heap_blocks, view->heap.allocate);
+    second->partners_function = function;
+    second->partners_argument = argument;
+    return partner->start(partner->context, run_partner, second);
+}
+
+static void join_partner(void *context)
+{
+    const struct image_partner *partner = ((const struct heap_view *)context)->image->partner;
+
+    partner->join(partner->context);
+}
+
 /* A range that holds every block. The walk meets pool blocks last, so its first block need not be the lowest. With
  * pools the span therefore starts at the first mapping. */
 static struct address_range span_of_blocks(const struct image *image, const struct block_source *blocks)
@@ -231,6 +269,8 @@ const struct scan_heap *heap_view_create(const struct image *image, const struct
                                      .file_mapping_end = file_mapping_end,
                                      .traits = traits,
                                      .layout = stable_array_count(blocks->types) > 0 ? layout : NULL };
+    view->partner = (struct scan_partner){ view, start_partner, join_partner };
+    view->heap.partner = image->partner != NULL ? &view->partner : NULL;
     view->heap.hole = find_hole(&image->map, view->heap.span);
     block_walk_start(&view->unreached, image, blocks, true);
     return &view->heap;

@@ -46,6 +46,18 @@ struct image_layout {
     struct address_range break_area;  /* What brk has added to the program's data. */
 };
 
+struct image;
+
+/* A second thread for marking, with an image of its own: the same process, but for what reading it has learnt. */
+struct image_partner {
+    void *context;
+    /* Returns NULL if there can be no such thread now. */
+    const struct image *(*prepare)(void *context);
+    bool (*start)(void *context, int (*function)(void *), void *argument);
+    /* After a start that has succeeded: waits for the function, and takes over what the second image has learnt. */
+    void (*join)(void *context);
+};
+
 struct image {
     struct memory_view memory;
     struct memory_map map;
@@ -60,6 +72,8 @@ struct image {
     /* Of struct address_range, in any order: memory that the program has not written, and that may hold stale
      * addresses. It is leakscan's own, and the gaps in a signal frame. */
     struct list foreign_ranges;
+
+    const struct image_partner *partner; /* May be NULL. */
 
     /* These are given memory.context. */
 

@@ -16,8 +16,8 @@ NONE = 0xFFFFFFFF
 PID = 4242
 TAGS = {name: number for number, name in enumerate(
     "process argument options suppressions warning module frame type field site record ownership contents blame why "
-    "retainer end cycle memory_taker method shape".split(), 1)}
-METHODS = "tracked attached outside core".split()
+    "retainer end cycle memory_taker method shape sampling sample".split(), 1)}
+METHODS = "tracked attached outside core sampled".split()
 SHAPE_KINDS = "binary text class".split()
 TRIGGERS = "exit fatal-signal signal interval command call scope".split()
 FIELD_KINDS = "pointer signed unsigned float bool text bytes".split()

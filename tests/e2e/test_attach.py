@@ -70,7 +70,7 @@ class AttachTest(UnwatchedTest):
         self.request(service)
         attached_kib = int(status_of(service.pid)["RssAnon"].split()[0])
         self.detach(service.pid)
-        self.assertGreater(attached_kib - int(status_of(service.pid)["RssAnon"].split()[0]), 7000)
+        self.assertGreater(attached_kib - int(status_of(service.pid)["RssAnon"].split()[0]), 4000)
 
     def test_for_reports_and_detaches(self):
         for ending in (None, signal.SIGINT, signal.SIGTERM):

@@ -128,7 +128,7 @@ class Methods(StacklessTest):
         def shape(kind, module):
             return struct.pack("QIIQ", 24, kind, module, 0)
 
-        for chunks in ([("method", b"\1")], [("method", struct.pack("II", 4, 0))], [("method", bytes(8))] * 2,
+        for chunks in ([("method", b"\1")], [("method", struct.pack("II", 5, 0))], [("method", bytes(8))] * 2,
                        [("shape", shape(0, NONE)[:-1])], [("shape", shape(3, NONE))], [("shape", shape(2, 0))],
                        [("shape", shape(0, NONE)), ("record", bytes(136)), ("blame", bytes(32))]):
             handoff = Handoff()

@@ -9,6 +9,7 @@
 
 enum {
     PAGES_AT_ONCE = 4096,
+    FEWEST_PAGES_AT_ONCE = 64, /* A slab's neighbours tend to be read next. */
     STATUS_BYTES = 8192,
     REMEMBERED_PROBES = 256,
     LARGEST_SHARED_READ_WHOLE_BYTES = 64 << 20,
@@ -175,7 +176,9 @@ static bool first_run(struct memory_map *map, const struct mapping *mapping, str
 
     for (uintptr_t page = page_down(part->start); page < part->end;) {
         if (!range_contains(pages->known, page))
-            learn_states(pages, mapping, page, part->end);
+            learn_states(pages, mapping, page,
+                         lower_of(higher_of(part->end, page + FEWEST_PAGES_AT_ONCE * platform_page_bytes()),
+                                  mapping->range.end));
 
         const uintptr_t stop = lower_of(pages->known.end, part->end);
         for (; page < stop && !may_hold_data(pages, mapping, page); page += platform_page_bytes())

@@ -17,6 +17,7 @@ struct chunk {
 
 static struct chunk *newest_chunk;
 static struct address_range spare;
+static atomic_flag is_locked = ATOMIC_FLAG_INIT; /* Guards those two from a partner thread. */
 
 static struct chunk *add_chunk(size_t size_bytes)
 {
@@ -29,7 +30,7 @@ static struct chunk *add_chunk(size_t size_bytes)
     return chunk;
 }
 
-void *scan_memory_take(size_t size_bytes)
+static void *take(size_t size_bytes)
 {
     size_bytes = align_up(size_bytes + 1, ALIGNMENT);
     if (size_bytes > spare.end - spare.start) {
@@ -42,6 +43,17 @@ void *scan_memory_take(size_t size_bytes)
     }
     spare.start += size_bytes;
     return (void *)(spare.start - size_bytes);
+}
+
+void *scan_memory_take(size_t size_bytes)
+{
+    while (atomic_flag_test_and_set(&is_locked))
+        SYSCALL(sched_yield, 0);
+
+    void *bytes = take(size_bytes);
+
+    atomic_flag_clear(&is_locked);
+    return bytes;
 }
 
 void *scan_memory_resize(void *old, size_t old_bytes, size_t new_bytes)
@@ -58,8 +70,10 @@ void *scan_memory_resize(void *old, size_t old_bytes, size_t new_bytes)
     return items;
 }
 
+/* A scan process may have been killed while it held the lock. */
 void scan_memory_release(void)
 {
+    atomic_flag_clear(&is_locked);
     spare = (struct address_range){ 0 };
     while (newest_chunk != NULL) {
         struct chunk *chunk = newest_chunk;

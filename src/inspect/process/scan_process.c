@@ -73,6 +73,9 @@ int scan_process_run(int (*function)(void *), void *argument, bool (*is_abandone
 static void exit_on_fault(int number)
 {
     (void)number;
+    /* Without a filter there may be a second thread: see partner_thread.h. */
+    if (!platform_has_any_filter())
+        SYSCALL(exit_group, SCAN_PROCESS_FAULTED);
     child_process_exit(SCAN_PROCESS_FAULTED);
 }
 

@@ -8,6 +8,7 @@
 
 #include "analyse/analysis.h"
 #include "image/own/own_image.h"
+#include "image/own/partner_thread.h"
 #include "image/own/readable_memory.h"
 #include "image/own/scan_memory.h"
 #include "inspect/deliver/delivery.h"
@@ -44,6 +45,7 @@ struct scan {
 
     struct thread_list threads;
     struct own_image own;
+    struct partner_thread partner;
     struct block_source blocks;
     struct sampled_blocks sampled;
     struct list past; /* The previous scan's records. */
@@ -321,6 +323,9 @@ static void stop_mark_and_deliver(struct scan *scan)
             snapshot = take_snapshot(scan);
         else if (scan->has_own_process && scan->delivery.client < 0)
             helper_start(&scan->delivery.helper);
+        /* While the program stands still its processors are idle. A snapshot leaves them to the program. */
+        if (snapshot < 0 && scan->has_own_process)
+            partner_thread_offer(&scan->partner, &scan->own);
         if (snapshot < 0)
             analyse(scan);
     }

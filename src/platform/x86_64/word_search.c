@@ -71,7 +71,7 @@ static size_t select_singly(const struct word_filter *filter, const char *bytes,
     {                                                                                          \
         2 * (a), 2 * (a) + 1, 2 * (b), 2 * (b) + 1, 2 * (c), 2 * (c) + 1, 2 * (d), 2 * (d) + 1 \
     }
-static const _Alignas(__m256i) int32_t lanes_first[1 << LANES][2 * LANES] = {
+static const _Alignas(sizeof(__m256i)) int32_t lanes_first[1 << LANES][2 * LANES] = {
     FIRST(0, 0, 0, 0), FIRST(0, 0, 0, 0), FIRST(1, 0, 0, 0), FIRST(0, 1, 0, 0), FIRST(2, 0, 0, 0), FIRST(0, 2, 0, 0),
     FIRST(1, 2, 0, 0), FIRST(0, 1, 2, 0), FIRST(3, 0, 0, 0), FIRST(0, 3, 0, 0), FIRST(1, 3, 0, 0), FIRST(0, 1, 3, 0),
     FIRST(2, 3, 0, 0), FIRST(0, 2, 3, 0), FIRST(1, 2, 3, 0), FIRST(0, 1, 2, 3),

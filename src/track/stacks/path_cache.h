@@ -19,7 +19,7 @@
 
 enum {
     PATH_WAYS = 4,
-    PATH_GUESSES = 4,
+    PATH_GUESSES = 8,
     /* A check is one word. Its high bits are the place, in words from the entry point's frame record (struct caller),
      * and its low bits are the value that must be there. */
     CHECK_PLACE_BITS = 16,

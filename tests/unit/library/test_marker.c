@@ -1,3 +1,5 @@
+#include <pthread.h>
+
 #include "common/handoff.h"
 #include "toy_heap.h"
 
@@ -125,9 +127,96 @@ START_TEST(long_list_is_marked_to_its_end)
 }
 END_TEST
 
+static struct {
+    pthread_t thread;
+    void (*function)(const struct scan_heap *heap, void *argument);
+    void *argument;
+    unsigned start_count;
+} second;
+
+static void *run_second(void *unused)
+{
+    second.function(&toy.heap, second.argument);
+    return unused;
+}
+
+static bool start_second(void *unused, void (*function)(const struct scan_heap *heap, void *argument), void *argument)
+{
+    second.function = function;
+    second.argument = argument;
+    second.start_count++;
+    return pthread_create(&second.thread, NULL, run_second, unused) == 0;
+}
+
+static void join_second(void *unused)
+{
+    pthread_join(second.thread, unused);
+}
+
+enum {
+    TANGLE_BLOCKS = 60000
+};
+
+/* A start pointer leads into the first half of the blocks, and only interior ones into the second. */
+static void make_tangle(void)
+{
+    for (size_t i = 0; i < TANGLE_BLOCKS; i++)
+        toy_add_block(i % 500 == 0 ? 2048 : 64);
+    for (size_t i = 0; i < TANGLE_BLOCKS; i++) {
+        const size_t half = TANGLE_BLOCKS / 2, first = i < half ? 0 : half;
+
+        for (size_t word = 1; word < toy.blocks[i].size / WORD_BYTES; word++)
+            toy.blocks[i].words[word] =
+                pointer_to(&toy.blocks[first + random_below(half)], (enum arrow)random_below(3));
+        if (i % 1000 == 0)
+            toy.blocks[i].words[1] = pointer_to(&toy.blocks[half + random_below(half)], TO_INTERIOR);
+        toy.blocks[i].words[0] = 0;
+    }
+    toy_add_root(toy.blocks[0].start);
+}
+
+START_TEST(two_threads_give_the_marks_of_one)
+{
+    static const struct scan_partner partner = { NULL, start_second, join_second };
+    static uint8_t marks[TANGLE_BLOCKS];
+    size_t counts[MARK_STATE_MASK + 1] = { 0 };
+
+    make_tangle();
+    ck_assert_int_eq(toy_mark(), 0);
+    for (size_t i = 0; i < TANGLE_BLOCKS; i++)
+        counts[mark_state(marks[i] = toy.blocks[i].mark)]++;
+    ck_assert(counts[BLOCK_UNREACHED] > 100 && counts[BLOCK_POSSIBLE] > 10000 && counts[BLOCK_REACHABLE] > 10000);
+    toy.heap.partner = &partner;
+    for (int round = 0; round < 5; round++) {
+        ck_assert_int_eq(toy_mark(), 0);
+        for (size_t i = 0; i < TANGLE_BLOCKS; i++)
+            if (toy.blocks[i].mark != marks[i])
+                ck_abort_msg("block %zu has mark %d, not %d", i, toy.blocks[i].mark, marks[i]);
+    }
+    ck_assert_uint_ge(second.start_count, 5);
+}
+END_TEST
+
+/* Whichever thread runs out of memory, neither is left waiting. */
+START_TEST(two_threads_fail_together)
+{
+    static const struct scan_partner partner = { NULL, start_second, join_second };
+    size_t allowed = 0;
+
+    make_tangle();
+    toy.heap.partner = &partner;
+    do
+        toy.allocations_left = allowed += 2;
+    while (toy_mark() == -ENOMEM);
+    ck_assert(second.start_count > 2);
+}
+END_TEST
+
 void add_marker_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, toy_reset, NULL);
+    tcase_add_test(tests, two_threads_give_the_marks_of_one);
+    tcase_add_test(tests, two_threads_fail_together);
     tcase_add_test(tests, the_nine_chains_of_memcheck_get_its_kinds);
     tcase_add_test(tests, last_byte_counts_and_one_past_the_end_does_not);
     tcase_add_test(tests, block_that_rises_from_possible_takes_its_children_along);

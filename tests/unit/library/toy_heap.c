@@ -1,5 +1,7 @@
 #include "toy_heap.h"
 
+#include <pthread.h>
+
 enum {
     ARENA_WORDS = 1 << 20,
     MOST_LISTS = 64
@@ -13,7 +15,7 @@ static void *lists[MOST_LISTS];
 static size_t list_count;
 
 /* Under AddressSanitizer realloc always moves, which exposes a pointer that is kept across a list's growth. */
-static void *allocate(void *old, size_t old_bytes, size_t new_bytes)
+static void *allocate_alone(void *old, size_t old_bytes, size_t new_bytes)
 {
     size_t index = 0;
 
@@ -26,6 +28,18 @@ static void *allocate(void *old, size_t old_bytes, size_t new_bytes)
     ck_assert_uint_lt(index, MOST_LISTS);
     list_count += index == list_count;
     return lists[index] = old != NULL ? realloc(old, new_bytes) : calloc(1, new_bytes);
+}
+
+static void *allocate(void *old, size_t old_bytes, size_t new_bytes)
+{
+    static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+
+    pthread_mutex_lock(&lock);
+
+    void *bytes = allocate_alone(old, old_bytes, new_bytes);
+
+    pthread_mutex_unlock(&lock);
+    return bytes;
 }
 
 static struct scan_block view_of(struct toy_block *block)
