@@ -10,11 +10,12 @@ enum {
     PLENTY_OF_BYTES = 64 << 10,
 };
 
+/* Looks among the oldest, which are the last to be read. */
 static struct scan_region *long_region(const struct work *work)
 {
     struct scan_region *regions = work->regions->items;
 
-    for (size_t i = 0; i < work->regions->count; i++)
+    for (size_t i = 0; i < lower_of(work->regions->count, PLENTY_OF_REGIONS); i++)
         if (regions[i].end - regions[i].start >= PLENTY_OF_BYTES)
             return &regions[i];
     return NULL;
@@ -32,20 +33,25 @@ static int move_last(struct list *from, size_t count, struct list *to)
     return list_append(to, (const char *)from->items + from->count * from->item_bytes, count);
 }
 
-/* The halves of a region overlap by a word less a byte, in case pointers may be unaligned. */
-static int give_half(struct work *work, struct work *other)
+/* The halves overlap by a word less a byte, in case pointers may be unaligned. */
+static int move_second_half(struct scan_region *region, struct list *to)
 {
-    if (work->starts->count - work->next_start >= PLENTY_OF_STARTS)
-        return move_last(work->starts, (work->starts->count - work->next_start) / 2, other->starts);
-    if (work->regions->count >= PLENTY_OF_REGIONS)
-        return move_last(work->regions, work->regions->count / 2, other->regions);
-
-    struct scan_region *region = long_region(work);
     const size_t kept_bytes = align_down((region->end - region->start) / 2, WORD_BYTES);
     const struct scan_region rest = { region->start + kept_bytes, region->end, region->bytes + kept_bytes };
 
     region->end = rest.start + WORD_BYTES - 1;
-    return list_append(other->regions, &rest, 1);
+    return list_append(to, &rest, 1);
+}
+
+/* Of the sort that will last longest. */
+static int give_half(struct work *work, struct work *other)
+{
+    struct scan_region *region = long_region(work);
+
+    if (work->starts->count - work->next_start >= PLENTY_OF_STARTS)
+        return move_last(work->starts, (work->starts->count - work->next_start) / 2, other->starts);
+    return region != NULL ? move_second_half(region, other->regions)
+                          : move_last(work->regions, work->regions->count / 2, other->regions);
 }
 
 int work_share_offer(struct work_share *share, unsigned thread)
