@@ -23,7 +23,10 @@ struct heap_view {
     bool has_arrays; /* Some call site is of new[]. */
     bool is_mostly_compact;
     struct large_blocks large;
-    struct scan_block recent; /* The last large block or gap that was found. Pointers to one come in runs. */
+    /* The last large block and the last gap that were found. Pointers to one come in runs, and a slab's pointers to
+     * itself alternate with those to freed blocks beside it. */
+    struct scan_block recent_block;
+    struct scan_block recent_gap;
 
     struct scan_partner partner;
     void (*partners_function)(const struct scan_heap *heap, void *argument);
@@ -79,8 +82,12 @@ ALWAYS_INLINE void find_by_tier(struct heap_view *view, unsigned tier, const uin
             __builtin_prefetch(slots[i]);
     }
     for (size_t i = 0; i < count; i++) {
-        if (addresses[i] - view->recent.start < view->recent.size) {
-            blocks[i] = view->recent;
+        if (addresses[i] - view->recent_block.start < view->recent_block.size) {
+            blocks[i] = view->recent_block;
+            continue;
+        }
+        if (addresses[i] - view->recent_gap.start < view->recent_gap.size) {
+            blocks[i] = view->recent_gap;
             continue;
         }
         if (LIKELY(slots[i] != NULL && slot_is_used(tier, slots[i]))) {
@@ -92,7 +99,7 @@ ALWAYS_INLINE void find_by_tier(struct heap_view *view, unsigned tier, const uin
         }
         blocks[i] = search(view, addresses[i]);
         if (blocks[i].size >= NEARBY_BYTES)
-            view->recent = blocks[i];
+            *(blocks[i].mark != NULL ? &view->recent_block : &view->recent_gap) = blocks[i];
     }
 }
 

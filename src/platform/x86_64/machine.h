@@ -4,6 +4,7 @@
 #define LEAKSCAN_PLATFORM_X86_64_MACHINE_H
 
 #include "platform/base/addresses.h"
+#include "platform/x86_64/vectors.h"
 
 #define ADDRESS_BITS 47 /* Of the addresses that a program gets unless it asks for more. */
 #define HUGE_PAGE_BYTES ((uintptr_t)2 << 20)
@@ -81,19 +82,36 @@ static inline uintptr_t platform_thread_pointer(void)
 
 /* Zeroes the scratch registers and the 256 bytes below the stack pointer. The call that has just returned may have left
  * a block's address there, which a scan could later take for a pointer, and so miss the leak. Only for a function that
- * makes calls, since one that makes none may keep its variables in the red zone. */
+ * makes calls, since one that makes none may keep its variables in the red zone. The time goes by the number of stores,
+ * so they are wide ones once platform_learn_vectors() has allowed that. */
 static inline __attribute__((always_inline)) void *platform_wipe_traces(void *result)
 {
-    __asm__ volatile("pxor %%xmm0, %%xmm0\n"
-                     ".irp slot, 1,2,3,4,5,6,7,8,9,10,11,12,13,14,15,16\n"
-                     "movups %%xmm0, -16 * \\slot(%%rsp)\n"
-                     ".endr\n"
-                     ".irp name, ecx, edx, esi, edi, r8d, r9d, r10d, r11d\n"
+    if (LIKELY(atomic_load_explicit(&platform_vector_support, memory_order_relaxed) == VECTORS_PRESENT))
+        __asm__ volatile("vpxor %%xmm0, %%xmm0, %%xmm0\n"
+                         "mov %%rsp, %%rcx\n"
+                         "and $-32, %%rcx\n"
+                         "vmovups %%ymm0, -32(%%rsp)\n"
+                         ".irp slot, 1,2,3,4,5,6,7,8\n"
+                         "vmovaps %%ymm0, -32 * \\slot(%%rcx)\n"
+                         ".endr\n"
+                         "vzeroupper"
+                         :
+                         :
+                         : "rcx", "xmm0", "cc", "memory");
+    else
+        __asm__ volatile("pxor %%xmm0, %%xmm0\n"
+                         ".irp slot, 1,2,3,4,5,6,7,8,9,10,11,12,13,14,15,16\n"
+                         "movups %%xmm0, -16 * \\slot(%%rsp)\n"
+                         ".endr"
+                         :
+                         :
+                         : "xmm0", "memory");
+    __asm__ volatile(".irp name, ecx, edx, esi, edi, r8d, r9d, r10d, r11d\n"
                      "xor %%\\name, %%\\name\n"
                      ".endr"
                      : "+a"(result)
                      :
-                     : "rcx", "rdx", "rsi", "rdi", "r8", "r9", "r10", "r11", "xmm0", "cc", "memory");
+                     : "rcx", "rdx", "rsi", "rdi", "r8", "r9", "r10", "r11", "cc", "memory");
     return result;
 }
 

@@ -1,8 +1,6 @@
 #include "platform/x86_64/word_search.h"
 
-#include <cpuid.h>
 #include <immintrin.h>
-#include <stdatomic.h>
 #include <string.h>
 
 #include "platform/base/compiler.h"
@@ -13,40 +11,7 @@
 enum {
     LANES = sizeof(__m256i) / WORD_BYTES,
     VECTORS_IN_STRIDE = PLATFORM_STRIDE_BYTES / sizeof(__m256i),
-    XCR0_SAVES_YMM = 0x6,
 };
-
-enum support {
-    SUPPORT_UNKNOWN,
-    SUPPORT_ABSENT,
-    SUPPORT_PRESENT,
-};
-
-static _Atomic int avx2_support;
-
-/* CPUID is slow in a virtual machine, so it waits until it is needed. */
-static NOINLINE __attribute__((target("xsave"))) bool learn_avx2(void)
-{
-    unsigned eax, ebx, ecx, edx;
-    const bool is_present = __get_cpuid(1, &eax, &ebx, &ecx, &edx) && (ecx & bit_OSXSAVE) && (ecx & bit_POPCNT) &&
-                            (_xgetbv(0) & XCR0_SAVES_YMM) == XCR0_SAVES_YMM &&
-                            __get_cpuid_count(7, 0, &eax, &ebx, &ecx, &edx) && (ebx & bit_AVX2);
-
-    avx2_support = is_present ? SUPPORT_PRESENT : SUPPORT_ABSENT;
-    return is_present;
-}
-
-static bool has_avx2(void)
-{
-    const int support = atomic_load_explicit(&avx2_support, memory_order_relaxed);
-
-    return LIKELY(support == SUPPORT_PRESENT) || (support == SUPPORT_UNKNOWN && learn_avx2());
-}
-
-void platform_forgo_vectors(void)
-{
-    avx2_support = SUPPORT_ABSENT;
-}
 
 /* Every word is stored, and the next overwrites it unless it passed, so the loop has no branch to mispredict. */
 static size_t select_singly(const struct word_filter *filter, const char *bytes, size_t count, uintptr_t place,
@@ -114,7 +79,7 @@ static WITH_AVX2 size_t select_in_vectors(const struct word_filter *filter, cons
 size_t platform_select_words(const struct word_filter *filter, const void *bytes, size_t count, uintptr_t first_place,
                              uintptr_t *values, uintptr_t *places)
 {
-    const size_t done = has_avx2() ? align_down(count, LANES) : 0;
+    const size_t done = platform_has_vectors() ? align_down(count, LANES) : 0;
     const size_t passed = done > 0 ? select_in_vectors(filter, bytes, done, first_place, values, places) : 0;
 
     return passed + select_singly(filter, (const char *)bytes + done * WORD_BYTES, count - done,
@@ -151,7 +116,7 @@ static WITH_AVX2 uintptr_t find_nonzero_in_vectors(struct address_range range)
 
 uintptr_t platform_find_nonzero(struct address_range range)
 {
-    return has_avx2() ? find_nonzero_in_vectors(range) : find_singly(range, UINTPTR_MAX);
+    return platform_has_vectors() ? find_nonzero_in_vectors(range) : find_singly(range, UINTPTR_MAX);
 }
 
 /* Taking 1 from a word makes zero the highest of all. Then only the upper half of the lowest word matters. */
@@ -179,5 +144,5 @@ static WITH_AVX2 uintptr_t find_address_in_vectors(struct address_range range)
 
 uintptr_t platform_find_address(struct address_range range)
 {
-    return has_avx2() ? find_address_in_vectors(range) : find_singly(range, (uintptr_t)1 << ADDRESS_BITS);
+    return platform_has_vectors() ? find_address_in_vectors(range) : find_singly(range, (uintptr_t)1 << ADDRESS_BITS);
 }

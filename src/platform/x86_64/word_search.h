@@ -26,13 +26,10 @@ enum {
     PLATFORM_STRIDE_BYTES = 256
 };
 
-/* These take a range of whole strides. Each returns the start of the first stride that has such a
- * word, or else the range's end. */
+/* These take a range of whole strides. Each returns the start of the first stride that has a word of the sort that it
+ * looks for, or else the range's end. */
 uintptr_t platform_find_nonzero(struct address_range range);
 /* Looks for a word that is not zero, and is low enough to be an address. */
 uintptr_t platform_find_address(struct address_range range);
-
-/* Goes on as a processor without AVX2 would, so that tests can compare the two. */
-void platform_forgo_vectors(void);
 
 #endif

@@ -38,6 +38,7 @@ static void set_up(void)
     }
     if (SYSCALL(prctl, PR_GET_SECCOMP) > 0)
         platform_note_unknown_filter();
+    platform_learn_vectors();
     tracker.first_break = (uintptr_t)SYSCALL(brk, 0);
     tracker_forget_paths();
     libc_threads_learn(&own_threads, linkage_find, &this_thread);

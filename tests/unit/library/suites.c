@@ -76,6 +76,7 @@ int main(void)
         { "site_store", add_site_store_tests },
         { "stable_array", add_stable_array_tests },
         { "symbol_redirect", add_symbol_redirect_tests },
+        { "traces", add_traces_tests },
         { "word_search", add_word_search_tests },
     };
     Suite *suite = suite_create("library");

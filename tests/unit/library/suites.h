@@ -37,6 +37,7 @@ void add_settled_map_tests(TCase *tests);
 void add_site_store_tests(TCase *tests);
 void add_stable_array_tests(TCase *tests);
 void add_symbol_redirect_tests(TCase *tests);
+void add_traces_tests(TCase *tests);
 void add_word_search_tests(TCase *tests);
 
 /* The same numbers in every run of a test, and other ones for each seed. */
