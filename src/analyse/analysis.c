@@ -2,9 +2,9 @@
 
 #include <errno.h>
 
-#include "analyse/block_walk.h"
+#include "analyse/blocks/block_walk.h"
+#include "analyse/blocks/heap_view.h"
 #include "analyse/explain.h"
-#include "analyse/heap_view.h"
 #include "analyse/samples.h"
 #include "analyse/tally.h"
 #include "analyse/unjoined_threads.h"
@@ -125,8 +125,8 @@ int analysis_mark(struct analysis *analysis)
 {
     analysis->findings = findings_create(analysis->image, analysis->blocks, analysis->allocate);
 
-    const struct scan_heap *heap =
-        heap_view_create(analysis->image, analysis->blocks, &analysis->rules, analysis->allocate);
+    const struct scan_heap *heap = heap_view_create(analysis->image, analysis->blocks, analysis->rules.options,
+                                                    analysis->rules.first_epoch, analysis->allocate);
     int result = analysis->findings != NULL && heap != NULL ? collect_roots(analysis) : -ENOMEM;
     if (result == 0)
         result = mark_from_roots(analysis, heap);

@@ -1,6 +1,6 @@
 #include "analyse/non_roots.h"
 
-#include "analyse/libc_view.h"
+#include "analyse/blocks/libc_view.h"
 #include "analyse/thread_stacks.h"
 
 struct collection {

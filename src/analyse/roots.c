@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <string.h>
 
-#include "analyse/libc_view.h"
+#include "analyse/blocks/libc_view.h"
 #include "analyse/root_places.h"
 #include "analyse/thread_stacks.h"
 

@@ -1,6 +1,6 @@
 #include "analyse/tally.h"
 
-#include "analyse/block_walk.h"
+#include "analyse/blocks/block_walk.h"
 
 static const enum leak_kind kind_of_state[MARK_STATE_MASK + 1] = { [BLOCK_POSSIBLE] = LEAK_POSSIBLE,
                                                                    [BLOCK_REACHABLE] = LEAK_REACHABLE,

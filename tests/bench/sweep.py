@@ -7,7 +7,8 @@ from harness import Argument, build
 from measurement import WORKLOADS_DIR, Bench, leakscan, print_heading, print_row
 
 KIB, MIB, GIB = 1 << 10, 1 << 20, 1 << 30
-SIZES = (1, 100, 900, 2 * KIB, 4 * KIB, 16 * KIB, 64 * KIB, 120 * KIB, 256 * KIB, MIB, 4 * MIB, 16 * MIB, 128 * MIB, GIB)
+SIZES = (1, 100, 900, 2 * KIB, 4 * KIB, 16 * KIB, 64 * KIB, 120 * KIB, 256 * KIB, MIB, 4 * MIB, 16 * MIB,
+         128 * MIB, GIB)
 FUNCTIONS = ("malloc", "calloc", "realloc", "aligned_alloc", "posix_memalign")
 # The depth of the stack, and the number of threads.
 SETTINGS = ((0, 1), (100, 1), (0, 16))
@@ -38,7 +39,7 @@ def sweep(bench: Bench) -> None:
         print("\nThe sweep needs LeakSanitizer as a peer.")
         return
     program = build(WORKLOADS_DIR / "sweep.c")
-    tools = {"plain": [], "leakscan": leakscan(), "blame": leakscan("blame")}
+    tools: dict[str, list[Argument]] = {"plain": [], "leakscan": leakscan(), "blame": leakscan("blame")}
     print_heading(f"Time for a block against LeakSanitizer's, at worst: {', '.join(tools)}", "size", *FUNCTIONS)
     for size in SIZES:
         cells = []

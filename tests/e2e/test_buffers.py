@@ -36,5 +36,6 @@ class BuffersTest(EndToEndTest):
     def test_blame_reads_round_a_guard_page(self):
         for way in ("mprotect", "syscall", "mmap", "munmap"):
             with self.subTest(way=way):
-                report = self.assert_leaks([build("buffers.c"), "freed_with_guard_page", way], "blame", definite=(24, 1))
+                report = self.assert_leaks([build("buffers.c"), "freed_with_guard_page", way], "blame",
+                                           definite=(24, 1))
                 self.assertEqual(report.of_kind("definite")[0].json["blame"]["offset"], 3 * 16384)

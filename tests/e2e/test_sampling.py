@@ -92,7 +92,8 @@ class EstimateTest(SamplingTest):
         for number, report in enumerate(reports):
             (self.directory / f"{number}.json").write_text(json.dumps(report.json))
         merged = parse_json(self.succeed(launched("report", "--format=json", "0.json", "1.json")).stdout)
-        self.assertEqual(self.estimate(merged, "lose_record"), sum(self.estimate(one, "lose_record") for one in reports))
+        self.assertEqual(self.estimate(merged, "lose_record"),
+                         sum(self.estimate(one, "lose_record") for one in reports))
 
     def test_damaged_lookalikes_are_refused(self):
         document = self.scan_after("steady_leak", count=20_000).json

@@ -1,6 +1,6 @@
 #include <pthread.h>
 
-#include "analyse/large_blocks.h"
+#include "analyse/blocks/large_blocks.h"
 #include "image/own/scan_memory.h"
 #include "index/block_cursor.h"
 #include "index/table_directory.h"

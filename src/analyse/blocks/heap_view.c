@@ -1,8 +1,8 @@
-#include "analyse/heap_view.h"
+#include "analyse/blocks/heap_view.h"
 
-#include "analyse/block_walk.h"
-#include "analyse/gobject_sites.h"
-#include "analyse/large_blocks.h"
+#include "analyse/blocks/block_walk.h"
+#include "analyse/blocks/gobject_sites.h"
+#include "analyse/blocks/large_blocks.h"
 #include "scanner/heuristics.h"
 #include "scanner/pointer_reader.h"
 
@@ -248,7 +248,7 @@ static struct address_range find_hole(const struct memory_map *map, struct addre
 }
 
 const struct scan_heap *heap_view_create(const struct image *image, const struct block_source *blocks,
-                                         const struct analysis_rules *rules, list_allocator *allocate)
+                                         const struct options *options, uint32_t first_epoch, list_allocator *allocate)
 {
     struct heap_view *view = allocate(NULL, 0, sizeof *view);
 
@@ -256,7 +256,7 @@ const struct scan_heap *heap_view_create(const struct image *image, const struct
         return NULL;
     *view = (struct heap_view){ .image = image,
                                 .source = blocks,
-                                .first_epoch = rules->first_epoch,
+                                .first_epoch = first_epoch,
                                 .gobject_modules = gobject_sites_find_modules(blocks),
                                 .is_mostly_compact = (blocks->heap_blocks->used_tiers >> TIER_COMPACT & 1) &&
                                                      image->layout.allocator.end == 0,
@@ -266,10 +266,10 @@ const struct scan_heap *heap_view_create(const struct image *image, const struct
     view->heap = (struct scan_heap){ .memory = image->memory,
                                      .context = view,
                                      .span = span_of_blocks(image, blocks),
-                                     .pointer_mask = rules->options->pointer_mask,
-                                     .unaligned = rules->options->unaligned,
+                                     .pointer_mask = options->pointer_mask,
+                                     .unaligned = options->unaligned,
                                      .has_nested_blocks = blocks->pool_blocks != NULL,
-                                     .heuristics = rules->options->heuristics,
+                                     .heuristics = options->heuristics,
                                      .allocate = allocate,
                                      .find = blocks->pool_blocks != NULL ? find_with_pools : find,
                                      .next_unreached = next_unreached,

@@ -1,6 +1,6 @@
-#include "analyse/block_walk.h"
+#include "analyse/blocks/block_walk.h"
 
-#include "analyse/libc_view.h"
+#include "analyse/blocks/libc_view.h"
 
 void block_walk_start(struct block_walk *walk, const struct image *image, const struct block_source *blocks,
                       bool unmarked_only)

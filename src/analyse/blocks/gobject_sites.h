@@ -3,8 +3,8 @@
  * they really start, with VALGRIND_MALLOCLIKE_BLOCK, but only under Valgrind. So here any pointer into such a block
  * counts as one to its start.
  * Context: any, threads stopped included. */
-#ifndef LEAKSCAN_ANALYSE_GOBJECT_SITES_H
-#define LEAKSCAN_ANALYSE_GOBJECT_SITES_H
+#ifndef LEAKSCAN_ANALYSE_BLOCKS_GOBJECT_SITES_H
+#define LEAKSCAN_ANALYSE_BLOCKS_GOBJECT_SITES_H
 
 #include "index/block_source.h"
 

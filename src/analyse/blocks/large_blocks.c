@@ -1,4 +1,4 @@
-#include "analyse/large_blocks.h"
+#include "analyse/blocks/large_blocks.h"
 
 #include <string.h>
 

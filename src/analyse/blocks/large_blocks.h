@@ -2,8 +2,8 @@
  * "Large" means a footprint of 1 KiB or more. For each "region" of 8 MiB that is asked about, it copies those blocks
  * into an array, and notes for each 4 KiB the first that reaches so far.
  * Context: any, threads stopped included. */
-#ifndef LEAKSCAN_ANALYSE_LARGE_BLOCKS_H
-#define LEAKSCAN_ANALYSE_LARGE_BLOCKS_H
+#ifndef LEAKSCAN_ANALYSE_BLOCKS_LARGE_BLOCKS_H
+#define LEAKSCAN_ANALYSE_BLOCKS_LARGE_BLOCKS_H
 
 #include "index/block_cursor.h"
 #include "scanner/heap.h"

@@ -1,4 +1,4 @@
-#include "analyse/gobject_sites.h"
+#include "analyse/blocks/gobject_sites.h"
 
 #include <string.h>
 

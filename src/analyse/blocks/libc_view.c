@@ -1,4 +1,4 @@
-#include "analyse/libc_view.h"
+#include "analyse/blocks/libc_view.h"
 
 static bool is_private(const void *map, uintptr_t address)
 {

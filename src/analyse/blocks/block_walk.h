@@ -1,8 +1,8 @@
 /* block_walk: visits every block that lies in mapped memory: those of the heap by rising address, then those of pools.
  * Going by the mappings keeps it out of the large parts of a tree that were never touched.
  * Context: any, threads stopped included. */
-#ifndef LEAKSCAN_ANALYSE_BLOCK_WALK_H
-#define LEAKSCAN_ANALYSE_BLOCK_WALK_H
+#ifndef LEAKSCAN_ANALYSE_BLOCKS_BLOCK_WALK_H
+#define LEAKSCAN_ANALYSE_BLOCKS_BLOCK_WALK_H
 
 #include "image/image.h"
 #include "index/block_source.h"
