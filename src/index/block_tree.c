@@ -95,7 +95,7 @@ ALWAYS_INLINE void empty_if_start(struct block_tree *tree, unsigned tier, uintpt
 static bool is_compact(const struct block_record *block, size_t footprint)
 {
     return (block->start | footprint) % COMPACT_UNIT_BYTES == 0 && footprint == block->extent + COMPACT_GAP_BYTES &&
-           footprint_is_common(footprint) && compact_slot_fits(block->size, footprint, block->site);
+           compact_slot_fits(block->size, footprint, block->site);
 }
 
 static int insert_compact(struct block_tree *tree, const struct block_record *block, size_t footprint)
@@ -109,31 +109,46 @@ static int insert_compact(struct block_tree *tree, const struct block_record *bl
     return 0;
 }
 
+ALWAYS_INLINE int insert_small(struct block_tree *tree, unsigned tier, const struct block_record *block)
+{
+    uint64_t *head = make_slot(tree, tier, block->start);
+
+    if (head == NULL)
+        return -ENOMEM;
+    *head = block_head_make(block->start, block->size, block->extent, block->site);
+    if (tier == TIER_COMMON)
+        empty_if_start(tree, TIER_COMPACT, block->start);
+    return 0;
+}
+
+ALWAYS_INLINE int insert_large(struct block_tree *tree, unsigned tier, const struct block_record *block)
+{
+    struct large_slot *slot = make_slot(tree, tier, block->start);
+
+    if (slot == NULL)
+        return -ENOMEM;
+    raise_highest_end(tree, block->start + block->extent + 1);
+    *slot = (struct large_slot){ 0, block->start, block->size, block->extent };
+    /* The head goes last, so that a scan which stops this thread here sees a whole block or none. */
+    __atomic_store_n(&slot->head, block_head_make(0, 0, 0, block->site), __ATOMIC_RELEASE);
+    return 0;
+}
+
+/* The tiers that take most blocks get code of their own. */
 int block_tree_insert(struct block_tree *tree, const struct block_record *block, size_t footprint)
 {
-    unsigned tier = footprint >= tier_granule_bytes(TIER_FIRST_LARGE) ? TIER_FIRST_LARGE : 0;
+    unsigned tier = TIER_FIRST_LARGE;
 
     if (block->start >= TREE_ADDRESS_LIMIT)
         return -ERANGE;
-    if (is_compact(block, footprint))
-        return insert_compact(tree, block, footprint);
+    if (footprint_is_common(footprint))
+        return is_compact(block, footprint) ? insert_compact(tree, block, footprint)
+                                            : insert_small(tree, TIER_COMMON, block);
+    if (footprint < tier_granule_bytes(TIER_COMMON))
+        return footprint < tier_granule_bytes(1) ? insert_small(tree, 0, block) : insert_small(tree, 1, block);
     while (tier + 1 < TIER_COMPACT && footprint >= tier_granule_bytes(tier + 1))
         tier++;
-
-    uint64_t *slot = make_slot(tree, tier, block->start);
-    if (slot == NULL)
-        return -ENOMEM;
-    if (tier < TIER_FIRST_LARGE) {
-        *slot = block_head_make(block->start, block->size, block->extent, block->site);
-        if (tier == TIER_COMMON)
-            empty_if_start(tree, TIER_COMPACT, block->start);
-        return 0;
-    }
-    raise_highest_end(tree, block->start + block->extent + 1);
-    *(struct large_slot *)slot = (struct large_slot){ 0, block->start, block->size, block->extent };
-    /* The head goes last, so that a scan which stops this thread here sees a whole block or none. */
-    __atomic_store_n(slot, block_head_make(0, 0, 0, block->site), __ATOMIC_RELEASE);
-    return 0;
+    return tier == TIER_FIRST_LARGE ? insert_large(tree, TIER_FIRST_LARGE, block) : insert_large(tree, tier, block);
 }
 
 /* Returns the block's slot, or NULL. */

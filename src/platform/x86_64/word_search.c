@@ -11,6 +11,8 @@
 enum {
     LANES = sizeof(__m256i) / WORD_BYTES,
     VECTORS_IN_STRIDE = PLATFORM_STRIDE_BYTES / sizeof(__m256i),
+    /* From 2 KiB on, memset uses `rep stosb`, which takes as long to start as vectors take for that much. */
+    LONGEST_ZEROED_IN_VECTORS = 8192,
 };
 
 /* Every word is stored, and the next overwrites it unless it passed, so the loop has no branch to mispredict. */
@@ -117,6 +119,37 @@ static WITH_AVX2 uintptr_t find_nonzero_in_vectors(struct address_range range)
 uintptr_t platform_find_nonzero(struct address_range range)
 {
     return platform_has_vectors() ? find_nonzero_in_vectors(range) : find_singly(range, UINTPTR_MAX);
+}
+
+/* The first vector and the last stride may overlap the aligned strides between them. */
+static WITH_AVX2 void zero_in_vectors(struct address_range range)
+{
+    const uintptr_t last = range.end - PLATFORM_STRIDE_BYTES;
+
+    _mm256_storeu_si256((__m256i_u *)range.start, _mm256_setzero_si256());
+    for (uintptr_t place = align_down(range.start, sizeof(__m256i)) + sizeof(__m256i);;
+         place += PLATFORM_STRIDE_BYTES) {
+        __m256i_u *vectors = (__m256i_u *)lower_of(place, last);
+
+        if (!is_stride_zero(vectors)) {
+#pragma GCC unroll 8
+            for (size_t i = 0; i < VECTORS_IN_STRIDE; i++)
+                _mm256_storeu_si256(vectors + i, _mm256_setzero_si256());
+        }
+        if (place >= last)
+            break;
+    }
+    _mm256_zeroall();
+}
+
+void platform_zero_bytes(struct address_range range)
+{
+    const size_t size_bytes = range.end - range.start;
+
+    if (size_bytes >= PLATFORM_STRIDE_BYTES && size_bytes <= LONGEST_ZEROED_IN_VECTORS && platform_has_vectors())
+        zero_in_vectors(range);
+    else
+        memset((void *)range.start, 0, size_bytes);
 }
 
 /* Taking 1 from a word makes zero the highest of all. Then only the upper half of the lowest word matters. */

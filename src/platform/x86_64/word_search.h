@@ -32,4 +32,7 @@ uintptr_t platform_find_nonzero(struct address_range range);
 /* Looks for a word that is not zero, and is low enough to be an address. */
 uintptr_t platform_find_address(struct address_range range);
 
+/* As memset, for any range, but quicker for a few KiB that are mostly zero already. */
+void platform_zero_bytes(struct address_range range);
+
 #endif

@@ -70,7 +70,7 @@ ALWAYS_INLINE bool take_out(uintptr_t start, struct block_record *removed)
     if (sampler_is_on())
         return sampler_remove(start, removed);
     return take_from_tier(TIER_COMPACT, start, removed) || take_from_tier(TIER_COMMON, start, removed) ||
-           block_tree_remove(&tracker.blocks, start, removed);
+           take_from_tier(TIER_FIRST_LARGE, start, removed) || block_tree_remove(&tracker.blocks, start, removed);
 }
 
 bool live_blocks_take_out(uintptr_t start, struct block_record *removed)

@@ -44,6 +44,18 @@ ALWAYS_INLINE bool operation_begin_quickly(const struct allocator *allocator, en
     return false;
 }
 
+/* For an entry point that is worth the guess, but not a function of its own for it. */
+ALWAYS_INLINE struct operation operation_guess_or_begin(const struct allocator *allocator,
+                                                        enum allocation_function function, size_t size,
+                                                        const struct caller *caller)
+{
+    struct operation operation;
+
+    return LIKELY(operation_begin_quickly(allocator, function, caller, &operation))
+               ? operation
+               : operation_begin(allocator, function, size, caller);
+}
+
 ALWAYS_INLINE void operation_leave(const struct operation *operation)
 {
     atomic_signal_fence(memory_order_seq_cst);

@@ -21,7 +21,10 @@ void scrub_fill_with(int byte)
 
 static void clear(uintptr_t start, uintptr_t end)
 {
-    memset((void *)start, scrub_byte, end - start);
+    if (LIKELY(scrub_byte == 0))
+        platform_zero_bytes((struct address_range){ start, end });
+    else
+        memset((void *)start, scrub_byte, end - start);
 }
 
 /* Writes to no page that is all zeros, which may be the kernel's shared one. */

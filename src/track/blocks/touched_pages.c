@@ -5,6 +5,8 @@
 enum {
     MOST_TRUSTED_PAGES = 1 << 15,
     FIRST_FAULTS = 256, /* What a thread may spend before it has earned any. */
+    /* A heap that shrinks and grows again gives absent pages in only some blocks, so one answer says little. */
+    ANSWERS_FOR_TRUST = 12,
 };
 
 struct question {
@@ -23,9 +25,20 @@ static void take_answer(void *argument, struct address_range run, bool is_reside
     question->has_absent_pages |= !is_resident;
     if (is_resident || count > habits->fault_balance + FIRST_FAULTS)
         return;
-    habits->fault_balance -= (int32_t)count;
+    habits->fault_balance -= (int16_t)count;
     for (uintptr_t page = run.start; page < run.end; page += platform_page_bytes())
         (void)*(const volatile char *)page;
+}
+
+static void revise_trust(struct page_habits *habits, bool has_absent_pages, size_t page_count)
+{
+    if (has_absent_pages) {
+        habits->trusted_pages = habits->last_trust = habits->good_answers = 0;
+    } else if (++habits->good_answers == ANSWERS_FOR_TRUST) {
+        habits->good_answers = 0;
+        habits->trusted_pages = habits->last_trust =
+            (uint16_t)lower_of(2 * higher_of(habits->last_trust, ANSWERS_FOR_TRUST * page_count), MOST_TRUSTED_PAGES);
+    }
 }
 
 uintptr_t touched_pages_visit(struct address_range range, residency_visitor *visit, void *context)
@@ -51,9 +64,7 @@ uintptr_t touched_pages_visit(struct address_range range, residency_visitor *vis
 
     const uintptr_t asked_end = platform_visit_residency(range, take_answer, &question);
 
-    habits->trusted_pages = habits->last_trust =
-        question.has_absent_pages ? 0
-                                  : (uint16_t)lower_of(2 * higher_of(habits->last_trust, count), MOST_TRUSTED_PAGES);
+    revise_trust(habits, question.has_absent_pages, count);
     platform_wipe_deep_traces();
     return asked_end;
 }

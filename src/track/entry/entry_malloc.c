@@ -40,10 +40,8 @@ NOINLINE void *entry_allocate(size_t size, enum allocation_function function, co
 static NOINLINE void *allocate_cleared(const struct allocator *allocator, size_t count, size_t size,
                                        const struct caller *caller)
 {
-    struct operation operation;
+    const struct operation operation = operation_guess_or_begin(allocator, FUNCTION_CALLOC, count * size, caller);
 
-    if (UNLIKELY(!operation_begin_quickly(allocator, FUNCTION_CALLOC, caller, &operation)))
-        operation = operation_begin(allocator, FUNCTION_CALLOC, count * size, caller);
     return live_blocks_end_operation(&operation, operation.allocator->calloc(count, size), count * size,
                                      operation.allocator->is_glibc ? SIZE_MAX : count * size);
 }
@@ -51,12 +49,9 @@ static NOINLINE void *allocate_cleared(const struct allocator *allocator, size_t
 static NOINLINE void *resize(const struct allocator *allocator, void *block, size_t size,
                              enum allocation_function function, const struct caller *caller)
 {
-    struct operation operation;
+    const struct operation operation =
+        operation_guess_or_begin(allocator, block != NULL ? function : FUNCTION_REALLOC_OF_NULL, size, caller);
 
-    if (block == NULL)
-        function = FUNCTION_REALLOC_OF_NULL;
-    if (UNLIKELY(!operation_begin_quickly(allocator, function, caller, &operation)))
-        operation = operation_begin(allocator, function, size, caller);
     if (block == NULL)
         return live_blocks_end_operation(&operation, operation.allocator->realloc(NULL, size), size, 0);
     block = live_blocks_resize(&operation, block, size, caller);
@@ -94,7 +89,7 @@ NOINLINE void *entry_allocate_aligned(const struct allocator *allocator, size_t 
     if (function == FUNCTION_PVALLOC && allocator->pvalloc == libc_allocator.pvalloc && tracker.state >= TRACKER_ON)
         allocator = &libc_allocator;
 
-    const struct operation operation = operation_begin(allocator, function, size, caller);
+    const struct operation operation = operation_guess_or_begin(allocator, function, size, caller);
     void *block;
 
     if (function == FUNCTION_ALIGNED_ALLOC) {
@@ -113,7 +108,7 @@ NOINLINE void *entry_allocate_aligned(const struct allocator *allocator, size_t 
 static NOINLINE int allocate_posix(const struct allocator *allocator, void **block, size_t alignment, size_t size,
                                    const struct caller *caller)
 {
-    const struct operation operation = operation_begin(allocator, FUNCTION_POSIX_MEMALIGN, size, caller);
+    const struct operation operation = operation_guess_or_begin(allocator, FUNCTION_POSIX_MEMALIGN, size, caller);
     int error = operation.allocator->posix_memalign(block, alignment, size);
 
     live_blocks_end_operation(&operation, error == 0 ? *block : NULL, size, 0);

@@ -6,12 +6,14 @@
 struct allocator program_allocator;
 struct allocator libc_allocator;
 
-/* The headers are trusted from the first block that agrees until the first that does not. */
+/* The headers are trusted from the first block that agrees until the first that does not. Every thread comes here for
+ * each large block, so the usual case writes nothing, and the cache line stays shared. */
 static void judge_headers(bool agrees)
 {
     static bool has_ever_differed;
 
-    has_ever_differed |= !agrees;
+    if (!agrees)
+        has_ever_differed = true;
     if (libc_allocator.has_known_headers != has_ever_differed)
         return;
     libc_allocator.has_known_headers = !has_ever_differed;

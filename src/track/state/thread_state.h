@@ -37,7 +37,8 @@ struct signal_stack {
 struct page_habits {
     uint16_t trusted_pages; /* So many more may be read without asking. */
     uint16_t last_trust;
-    int32_t fault_balance;
+    int16_t fault_balance;
+    uint16_t good_answers; /* In a row, since pages were last trusted. */
 };
 
 struct thread_state {

@@ -55,8 +55,28 @@ START_TEST(finds_the_stride_of_a_single_word)
 }
 END_TEST
 
+START_TEST(zeroes_exactly_the_range)
+{
+    static _Alignas(64) unsigned char bytes[4 * PLATFORM_STRIDE_BYTES], expected[sizeof bytes];
+
+    if (_i == 1)
+        platform_forgo_vectors();
+    for (size_t start = 0; start <= 64; start += 4) {
+        for (size_t end = start; end < sizeof bytes; end += 5) {
+            /* Every byte is set, or so few that some strides have none. */
+            for (size_t i = 0; i < sizeof bytes; i++)
+                bytes[i] = expected[i] = end % 2 == 0 || i % 331 == 0 || i + 1 == end || i == end;
+            memset(expected + start, 0, end - start);
+            platform_zero_bytes((struct address_range){ (uintptr_t)bytes + start, (uintptr_t)bytes + end });
+            ck_assert_mem_eq(bytes, expected, sizeof bytes);
+        }
+    }
+}
+END_TEST
+
 void add_word_search_tests(TCase *tests)
 {
+    tcase_add_loop_test(tests, zeroes_exactly_the_range, 0, 2);
     tcase_add_loop_test(tests, selects_exactly_the_words_in_range_and_outside_the_hole, 0, 2);
     tcase_add_loop_test(tests, finds_the_stride_of_a_single_word, 0, 2);
 }
