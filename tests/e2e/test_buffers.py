@@ -3,6 +3,7 @@
 from harness import LIBRARY, EndToEndTest, build, needs_programs, preloaded
 
 ROUNDS = 5000
+WAYS_TO_GUARD = ("mprotect", "syscall", "mmap", "munmap")
 
 
 class BuffersTest(EndToEndTest):
@@ -34,8 +35,13 @@ class BuffersTest(EndToEndTest):
                 self.assert_leaks([build("buffers.c"), scenario], "scrub=no")
 
     def test_blame_reads_round_a_guard_page(self):
-        for way in ("mprotect", "syscall", "mmap", "munmap"):
+        for way in WAYS_TO_GUARD:
             with self.subTest(way=way):
                 report = self.assert_leaks([build("buffers.c"), "freed_with_guard_page", way], "blame",
                                            definite=(24, 1))
                 self.assertEqual(report.of_kind("definite")[0].json["blame"]["offset"], 3 * 16384)
+
+    def test_scrubbing_spares_a_guard_page_that_was_left_in_a_freed_block(self):
+        for options, way in (*(("", way) for way in WAYS_TO_GUARD), ("sample=4K", "mprotect")):
+            with self.subTest(options=options, way=way):
+                self.assert_leaks([build("buffers.c"), "recycled_with_guard_page", way], options)

@@ -83,15 +83,14 @@ SCENARIO(stale_pointers_below_fresh_memory)
     held = take('m', COUNT * SMALL_BYTES + BUFFER_BYTES);
 }
 
-/* The block is freed with a page that cannot be read. Argument: how that is done. */
-SCENARIO(freed_with_guard_page)
+static void *guard_page_of(void *block)
 {
-    void **holder = take('m', (size_t)4 * BUFFER_BYTES);
-    void *guard = (void *)(((uintptr_t)holder + BUFFER_BYTES) & -(uintptr_t)PAGE_BYTES);
+    return (void *)(((uintptr_t)block + BUFFER_BYTES) & -(uintptr_t)PAGE_BYTES);
+}
 
-    say("first"); /* Nothing may allocate after the free. */
-    holder[(size_t)3 * BUFFER_BYTES / sizeof *holder] = allocate(24);
-    *(volatile char *)guard = 1;
+/* The scenario's argument says how. */
+static void make_unreadable(void *guard)
+{
     if (strcmp(scenario_arguments[0], "mprotect") == 0)
         REQUIRE(mprotect(guard, PAGE_BYTES, PROT_NONE) == 0);
     else if (strcmp(scenario_arguments[0], "syscall") == 0)
@@ -100,5 +99,32 @@ SCENARIO(freed_with_guard_page)
         REQUIRE(mmap(guard, PAGE_BYTES, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0) == guard);
     else
         REQUIRE(munmap(guard, PAGE_BYTES) == 0);
+}
+
+SCENARIO(freed_with_guard_page)
+{
+    void **holder = take('m', (size_t)4 * BUFFER_BYTES);
+
+    say("first"); /* Nothing may allocate after the free. */
+    holder[(size_t)3 * BUFFER_BYTES / sizeof *holder] = allocate(24);
+    *(volatile char *)guard_page_of(holder) = 1;
+    make_unreadable(guard_page_of(holder));
     free(holder);
+}
+
+/* As a careless library of coroutines does: each stack is freed with its guard page, and the next takes its place. */
+SCENARIO(recycled_with_guard_page)
+{
+    void *hot = take('m', BUFFER_BYTES);
+
+    held = allocate(24);
+    free(hot);
+    for (int i = 0; i < ROUNDS; i++)
+        free(take('m', BUFFER_BYTES));
+    for (int i = 0; i < 100; i++) {
+        void *stack = take('m', (size_t)4 * BUFFER_BYTES);
+
+        make_unreadable(guard_page_of(stack));
+        free(stack);
+    }
 }

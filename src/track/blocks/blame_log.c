@@ -138,7 +138,7 @@ static void probe_and_read_run(void *release, struct address_range run, bool is_
  * own may be freed like that without harm, so it is probed whether or not we have seen such a call. */
 static bool needs_probes(const struct block_record *block)
 {
-    return tracker.may_have_guard_pages || block->size > LARGEST_UNASKED_BYTES ||
+    return tracker.guard_pages != GUARDS_NONE || block->size > LARGEST_UNASKED_BYTES ||
            !program_allocator.has_known_headers || libc_chunk_of((const void *)block->start).is_mapped;
 }
 
@@ -146,15 +146,18 @@ static bool needs_probes(const struct block_record *block)
  * machine with swap it is asked only about large blocks. */
 static NOINLINE void read_whole_pages(struct release *release, struct address_range pages)
 {
-    const size_t size_bytes = pages.end - pages.start;
-    const bool probes = needs_probes(release->holder);
+    const bool asks = pages.end - pages.start > LARGEST_UNASKED_BYTES || !platform_may_swap();
 
-    if (size_bytes > LARGEST_UNASKED_BYTES || !platform_may_swap())
-        pages.start = probes ? platform_visit_residency(pages, probe_and_read_run, release)
-                             : touched_pages_visit(pages, read_run, release);
-    (probes ? probe_and_read_run : read_run)(release, pages, true);
-    if (probes)
+    if (needs_probes(release->holder)) {
+        if (asks)
+            pages.start = platform_visit_residency(pages, probe_and_read_run, release);
+        probe_and_read_run(release, pages, true);
         platform_wipe_deep_traces();
+    } else if (asks) {
+        touched_pages_visit(pages, read_run, release);
+    } else {
+        read_words(release, pages.start, pages.end);
+    }
 }
 
 void blame_log_release(const struct block_record *block, size_t kept_bytes, uint32_t site, const struct caller *caller)

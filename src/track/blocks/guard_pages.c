@@ -21,5 +21,5 @@ void guard_pages_examine_call(long number, uintptr_t start, size_t size_bytes, l
     if (number == SYS_userfaultfd ||
         (may_make_unreadable(number, third, fourth) &&
          block_tree_overlaps(&tracker.blocks, (struct address_range){ start, page_up(start + size_bytes) })))
-        tracker.may_have_guard_pages = true;
+        tracker.guard_pages = GUARDS_SEEN;
 }

@@ -32,6 +32,12 @@ ALWAYS_INLINE bool add_to_common_tier(const struct block_record *block, size_t f
     return true;
 }
 
+/* Otherwise scrubbing would cost much for a large block, and leave the stale pointers in all the others. */
+static bool is_every_block_seen(void)
+{
+    return sampler.mean_bytes <= 1 || sampler_is_in_scope();
+}
+
 void live_blocks_add_slowly(const struct allocator *allocator, uint32_t site, void *block, size_t size,
                             size_t scrub_from)
 {
@@ -41,7 +47,7 @@ void live_blocks_add_slowly(const struct allocator *allocator, uint32_t site, vo
 
     if (allocator->is_glibc && !measure.is_mapped && !sampler_is_on())
         used_end = fresh_memory_take((struct address_range){ record.start, used_end });
-    if (scrub_from < used_end - record.start)
+    if (scrub_from < used_end - record.start && is_every_block_seen())
         scrub_range(record.start + scrub_from, used_end);
     if (allocator->is_glibc || !add_to_common_tier(&record, measure.footprint))
         insert(&record, measure.footprint);

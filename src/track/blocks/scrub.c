@@ -6,11 +6,6 @@
 #include "track/blocks/touched_pages.h"
 #include "track/program/settings.h"
 
-enum {
-    /* Without mincore every page is read. Allocators map blocks above this size afresh, or soon give them back. */
-    LARGEST_READ_BYTES = 32 << 20,
-};
-
 int scrub_byte = SCRUB_OFF;
 
 void scrub_fill_with(int byte)
@@ -62,11 +57,7 @@ void scrub_range(uintptr_t start, uintptr_t end)
         return;
     }
     clear(start, whole.start);
-
-    const uintptr_t asked_end = touched_pages_visit(whole, clear_run, NULL);
-
-    if (asked_end < whole.end && whole.end - whole.start <= LARGEST_READ_BYTES)
-        clear_dirty_pages(asked_end, whole.end);
+    touched_pages_visit(whole, clear_run, NULL);
     clear(whole.end, end);
     platform_wipe_traces(NULL);
 }

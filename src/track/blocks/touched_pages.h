@@ -16,7 +16,7 @@ enum {
     LARGEST_UNASKED_BYTES = 1 << 20
 };
 
-/* As platform_visit_residency(), but a run that is given as resident need not be. */
-uintptr_t touched_pages_visit(struct address_range range, residency_visitor *visit, void *context);
+/* As platform_visit_residency(), but a run that is given as resident need not be: it can only be read. */
+void touched_pages_visit(struct address_range range, residency_visitor *visit, void *context);
 
 #endif

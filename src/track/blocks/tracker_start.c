@@ -47,12 +47,13 @@ static void set_up(void)
      * lock, so tracker_learn_fill() asks it later, from our constructor. */
     scrub_fill_with(program_allocator.is_glibc ? allocator_find_fill(&program_allocator) : 0);
     tracker.blames = settings.options.blame;
-    tracker.may_have_guard_pages = runtime_layout.libc.start == 0;
     /* Behind a malloc of the program's, only a stack tells the loader's calls from the rest. In a static program
      * nothing tells the allocator's code, so a scan could not wait for threads to leave it. */
     if (runtime_layout.allocator_ahead.start == 0 && runtime_layout.libc.start != 0 &&
         !runtime_layout.is_allocator_a_sanitizers)
         sampler_set_up(settings.options.sample_bytes, runtime_layout.loader);
+    if (runtime_layout.libc.start == 0 || tracker.is_attached || sampler_is_on())
+        tracker.guard_pages = GUARDS_UNKNOWN;
     if (frame_table_set_up() < 0 || site_store_set_up() < 0)
         tracker_stop("cannot map the first tables");
     else if (runtime_layout.is_allocator_a_sanitizers)

@@ -1,5 +1,5 @@
-/* protection_wrappers: stands in for the calls that can make a page unreadable, to tell guard_pages. Only the shared
- * library has these, so in a static program every page is probed.
+/* protection_wrappers: stands in for the calls that can make a page unreadable, to tell guard_pages. Only the
+ * preloaded library has these.
  * Context: any. */
 #include <sys/mman.h>
 

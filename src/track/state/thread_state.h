@@ -38,7 +38,8 @@ struct page_habits {
     uint16_t trusted_pages; /* So many more may be read without asking. */
     uint16_t last_trust;
     int16_t fault_balance;
-    uint16_t good_answers; /* In a row, since pages were last trusted. */
+    uint16_t good_answers;           /* In a row, since pages were last trusted. */
+    struct address_range last_asked; /* In page numbers, which are no pointers. */
 };
 
 struct thread_state {

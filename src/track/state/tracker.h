@@ -17,6 +17,13 @@ enum {
     REACHED_PLACES = 512
 };
 
+/* Whether the program has made a page of some block unreadable. */
+enum guard_pages {
+    GUARDS_NONE,
+    GUARDS_UNKNOWN, /* We would not see it. */
+    GUARDS_SEEN,
+};
+
 struct tracker {
     _Atomic uint32_t generation; /* Changes whenever remembered paths may no longer give the right site. Never 0. */
     _Atomic uint32_t gate;       /* See gate.h. */
@@ -26,9 +33,8 @@ struct tracker {
     /* `leakscan attach` has loaded us. Earlier blocks have no record, and a call through a pointer that the program has
      * saved goes round us, so a record may be stale. */
     bool is_attached;
-    bool blames; /* The option is on, so every free takes the slow path. */
-    /* The program may have made a page of some block unreadable: it has been seen to, or we would not see it. */
-    _Atomic bool may_have_guard_pages;
+    bool blames;                       /* The option is on, so every free takes the slow path. */
+    _Atomic uint8_t guard_pages;       /* enum guard_pages */
     bool has_closed_namespace;         /* dlclose has closed a library that had the malloc of a dlmopen namespace. */
     void *(*own_operator_new)(size_t); /* The program's, if it has replaced the standard one. */
     uintptr_t first_break; /* Memory from here to the current break is the allocator's, unless the program took it. */

@@ -5,6 +5,7 @@
 #include "track/state/tracker.h"
 
 struct settings settings;
+struct tracker tracker;
 __thread struct thread_state this_thread;
 
 const char *tracker_stop_reason;

@@ -3,6 +3,7 @@
 #include "suites.h"
 #include "track/blocks/scrub.h"
 #include "track/program/settings.h"
+#include "track/state/tracker.h"
 
 enum {
     DIRT = 0x5a,
@@ -108,8 +109,60 @@ START_TEST(buffer_that_is_taken_again_and_again_is_cleared_wherever_it_was_writt
 }
 END_TEST
 
+/* The thread has come to trust another buffer by then. A guard page that is resident is spared only if it was seen. */
+START_TEST(guard_page_is_spared)
+{
+    enum {
+        PAGES = 4
+    };
+    char *trusted = map_test_pages(PAGES), *guarded = map_test_pages(PAGES);
+
+    turn_on();
+    if (_i / 2 == 1)
+        refuse_system_call(SYS_mincore);
+    tracker.guard_pages = GUARDS_UNKNOWN;
+    for (int round = 0; round < 100; round++)
+        scrub_range((uintptr_t)trusted, (uintptr_t)trusted + PAGES * PAGE_BYTES);
+    if (_i % 2 == 1) {
+        tracker.guard_pages = GUARDS_SEEN;
+        guarded[PAGE_BYTES] = DIRT;
+    }
+    ck_assert_int_eq(mprotect(guarded + PAGE_BYTES, PAGE_BYTES, PROT_NONE), 0);
+    for (int round = 0; round < 100; round++) {
+        guarded[0] = guarded[2 * PAGE_BYTES] = DIRT;
+        scrub_range((uintptr_t)guarded, (uintptr_t)guarded + PAGES * PAGE_BYTES);
+        ck_assert(guarded[0] == 0 && guarded[2 * PAGE_BYTES] == 0);
+    }
+}
+END_TEST
+
+/* As in a heap that shrinks and grows again. Reading such a block unasked would bring all of it into memory. */
+START_TEST(block_that_is_often_given_back_is_never_trusted)
+{
+    enum {
+        PAGES = 200
+    };
+    char *pages = map_test_pages(PAGES);
+    unsigned char is_resident[PAGES];
+    int faulted_rounds = 0;
+
+    turn_on();
+    for (int round = 0; round < 400; round++) {
+        if (round % 4 == 0)
+            ck_assert_int_eq(madvise(pages, PAGES * PAGE_BYTES, MADV_DONTNEED), 0);
+        scrub_range((uintptr_t)pages, (uintptr_t)pages + PAGES * PAGE_BYTES);
+        ck_assert_int_eq(mincore(pages, PAGES * PAGE_BYTES, is_resident), 0);
+        faulted_rounds += round % 4 == 0 && (is_resident[PAGES / 2] & 1);
+        memset(pages, DIRT, PAGES * PAGE_BYTES);
+    }
+    ck_assert_int_le(faulted_rounds, 5);
+}
+END_TEST
+
 void add_scrub_tests(TCase *tests)
 {
+    tcase_add_loop_test(tests, guard_page_is_spared, 0, 4);
+    tcase_add_test(tests, block_that_is_often_given_back_is_never_trusted);
     tcase_add_test(tests, clears_its_range_and_nothing_else);
     tcase_add_test(tests, clears_the_same_when_residency_cannot_be_asked);
     tcase_add_test(tests, does_nothing_when_off);
