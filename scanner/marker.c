@@ -14,10 +14,9 @@ enum {
      * carves its objects from large slabs, the list of slabs is then read before any slab. So every slab is marked by
      * the time that the many pointers between them are met, and the settled map can drop those. */
     LARGE_BLOCK_BYTES = 1024,
-    /* A "step" is a batch of pointers, or a waiting block. Starting a thread costs about fifty, and waking one a few.
-     */
+    /* A "step" is a batch of pointers, or a waiting block. Starting a thread costs about fifty. */
     STEPS_BEFORE_SHARING = 1024,
-    STEPS_BETWEEN_OFFERS = 32,
+    STEPS_BETWEEN_OFFERS = 8,
 };
 
 enum pass {

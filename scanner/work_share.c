@@ -6,7 +6,7 @@ enum {
     BOTH_BUSY = 0,
     BOTH_DONE = 1 + SHARING_THREADS,
     PLENTY_OF_REGIONS = 64,
-    PLENTY_OF_STARTS = 16,
+    PLENTY_OF_STARTS = 2, /* Each may begin a long chain of slabs. */
     PLENTY_OF_BYTES = 64 << 10,
 };
 
@@ -56,8 +56,11 @@ static int give_half(struct work *work, struct work *other)
 
 int work_share_offer(struct work_share *share, unsigned thread)
 {
-    if (share->state == BOTH_BUSY || !work_is_plenty(share->works[thread]))
+    if (share->state == BOTH_BUSY || share->offers_since_gift++ < share->gift_count ||
+        !work_is_plenty(share->works[thread]))
         return 0;
+    share->offers_since_gift = 0;
+    share->gift_count++;
 
     const int result = give_half(share->works[thread], share->works[!thread]);
 

@@ -25,12 +25,16 @@ enum {
 struct work_share {
     struct work *works[SHARING_THREADS];
     _Atomic uint32_t state; /* 0, 1 plus the number of the idle thread, or that both are done. */
+    /* A gift wakes a thread, which is slow on a busy machine, and may hold little work. So each waits longer than the
+     * one before. Only a thread whose partner is idle touches these. */
+    size_t gift_count;
+    size_t offers_since_gift;
 };
 
 /* Whether the work is worth dividing. */
 bool work_is_plenty(const struct work *work);
 
-/* If the other thread is idle, gives it half of this one's work, if that is plenty. Returns 0 or -ENOMEM. */
+/* If the other thread is idle, may give it half of this one's work, if that is plenty. Returns 0 or -ENOMEM. */
 int work_share_offer(struct work_share *share, unsigned thread);
 
 /* For a thread that has no work. Returns true once it has been given some, or false once the other has none either. */
