@@ -98,6 +98,9 @@ struct scan_heap {
     unsigned (*traits)(void *context, uint32_t site);
     /* May itself be NULL, or return NULL: then every word of the block may be a pointer. */
     const struct scan_layout *(*layout)(void *context, const struct scan_block *block);
+    /* May be NULL. Whether the word at `place`, which points to the last word of some block's extent, is one that the
+     * allocator has left there. */
+    bool (*is_stale_link)(void *context, uintptr_t place);
 };
 
 #endif

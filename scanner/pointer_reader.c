@@ -213,6 +213,23 @@ static void note_settled(struct pointer_reader *reader)
     }
 }
 
+/* A pointer that a heuristic explains is the program's, wherever it lies. */
+static void drop_stale_links(struct pointer_reader *reader)
+{
+    const struct scan_heap *heap = reader->heap;
+
+    for (size_t i = 0; i < reader->count; i++) {
+        struct scan_block *block = &reader->targets[i];
+        const uintptr_t value = reader->values[i];
+
+        if (block->mark != NULL && value + WORD == block->start + block->extent && value != block->start &&
+            heap->is_stale_link(heap->context, reader->places[i]) &&
+            !(heap->traits(heap->context, block->site) & TRAIT_HELD_BY_INTERIOR) &&
+            heuristics_explain(heap, block, value) == HEURISTIC_COUNT)
+            *block = (struct scan_block){ 0 };
+    }
+}
+
 bool pointer_reader_next(struct pointer_reader *reader)
 {
     struct scan_region *pending = reader->pending.items;
@@ -239,6 +256,8 @@ bool pointer_reader_next(struct pointer_reader *reader)
     if (reader->count == 0)
         return false;
     reader->heap->find(reader->heap->context, reader->values, reader->count, reader->targets);
+    if (reader->heap->is_stale_link != NULL)
+        drop_stale_links(reader);
     reader->is_settling = ++reader->batch_count > BATCHES_BEFORE_SETTLING && !reader->heap->has_nested_blocks;
     return true;
 }

@@ -24,7 +24,7 @@ struct block_source {
     bool has_ignored_blocks; /* Some site may have SITE_IGNORED. */
     /* `allocator_mappings` is all the memory of the allocator's that holds no roots, so none need be looked for. */
     bool knows_allocators_memory;
-    struct handoff_sampling sampling; /* All zero without `sample`. */
+    struct handoff_sampling sampling; /* `has_every_block` is set whenever libc's heap was walked. */
     bool is_allocator_libcs;
     bool has_known_headers; /* libc's chunk headers have been seen to mean what src/libc takes them to. */
 

@@ -59,7 +59,9 @@ class EstimateTest(SamplingTest):
         self.assertEqual([report.json[key] for key in ("complete", "method", "sample_bytes", "allocated")],
                          [True, "sampled", 512 * 1024, None])
         self.assert_lost_blocks(report, 500_000)
-        self.assert_near(report.totals["definite"].size, 500_000 * RECORD_BYTES, 0.05)
+        self.assert_near(report.totals["definite"].blocks, 500_000, 0.02)
+        # glibc gives some of them 16 bytes more, where the rest of a free chunk would be too small to keep.
+        self.assert_near(report.totals["definite"].size, 500_000 * USABLE_BYTES, 0.05)
         self.assert_near(self.estimate(report, "lose_record"), 500_000 * RECORD_BYTES, 0.05)
         self.assertTrue(all("lose_record" in record.functions for record in report.of_kind(*LOST) if record.stack))
         self.assert_finishes(service)

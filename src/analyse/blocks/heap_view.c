@@ -3,6 +3,7 @@
 #include "analyse/blocks/block_walk.h"
 #include "analyse/blocks/gobject_sites.h"
 #include "analyse/blocks/large_blocks.h"
+#include "analyse/blocks/stale_links.h"
 #include "scanner/heuristics.h"
 #include "scanner/pointer_reader.h"
 
@@ -183,6 +184,13 @@ static const struct scan_layout *layout(void *context, const struct scan_block *
     return &((const struct declared_type *)stable_array_at(view->source->types, site->type - 1))->layout;
 }
 
+static bool is_stale_link(void *context, uintptr_t place)
+{
+    const struct heap_view *view = context;
+
+    return stale_links_include(view->image, view->source->heap_blocks, place);
+}
+
 static int run_partner(void *context)
 {
     const struct heap_view *view = context;
@@ -275,7 +283,8 @@ const struct scan_heap *heap_view_create(const struct image *image, const struct
                                      .next_unreached = next_unreached,
                                      .file_mapping_end = file_mapping_end,
                                      .traits = traits,
-                                     .layout = stable_array_count(blocks->types) > 0 ? layout : NULL };
+                                     .layout = stable_array_count(blocks->types) > 0 ? layout : NULL,
+                                     .is_stale_link = blocks->sampling.has_every_block ? is_stale_link : NULL };
     view->partner = (struct scan_partner){ view, start_partner, join_partner };
     view->heap.partner = image->partner != NULL ? &view->partner : NULL;
     view->heap.hole = find_hole(&image->map, view->heap.span);

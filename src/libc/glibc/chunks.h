@@ -22,6 +22,8 @@ enum {
     /* The size of a trial block that shows whether malloc fills new blocks (M_PERTURB). It does not fill those that
      * come from a thread's cache (tcache), so this is too large for that. */
     LIBC_FILLED_BLOCK_BYTES = 1536,
+    /* A chunk in a bin has two links (fd and bk) where its block would start. Each is as aligned as the pair. */
+    LIBC_LINK_PAIR_BYTES = 16,
 };
 
 struct libc_chunk {
@@ -40,6 +42,14 @@ ALWAYS_INLINE size_t chunk_header(const struct memory_view *memory, uintptr_t ch
 ALWAYS_INLINE size_t chunk_size(size_t header)
 {
     return header & ~(size_t)GLIBC_CHUNK_FLAGS;
+}
+
+/* Whether a word reads as the header of a free chunk. The chunk before one is always in use, or the two would be one.
+ */
+static inline bool libc_may_precede_links(size_t header)
+{
+    return (header & ~(size_t)GLIBC_CHUNK_IN_OTHER_ARENA) % LIBC_LINK_PAIR_BYTES == GLIBC_CHUNK_PREVIOUS_IN_USE &&
+           header > GLIBC_CHUNK_HEADER_BYTES + LIBC_LINK_PAIR_BYTES && header <= UINT32_MAX;
 }
 
 /* For a block of this process. Another thread may be changing the flags. */

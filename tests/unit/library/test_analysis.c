@@ -377,10 +377,51 @@ START_TEST(each_failed_allocation_gives_an_error_or_the_right_answer)
 }
 END_TEST
 
+/* A new block, whose only pointer is at `place` and leads to its last word. */
+static uintptr_t held_by_last_word_at(uintptr_t place)
+{
+    const uintptr_t block = made_up_add_block(process, 104);
+
+    made_up_store(process, place, block + 96);
+    return block;
+}
+
+START_TEST(links_that_the_allocator_left_hold_nothing_in_a_walked_heap)
+{
+    process = made_up_create(page_sizes[_i]);
+
+    const uintptr_t live = held_at(at(AREA_DATA, 0), 200), lost = made_up_add_block(process, 104);
+    const uintptr_t by_link = held_by_last_word_at(live + 32), by_lost_link = held_by_last_word_at(lost + 8);
+    const uintptr_t by_lost_list = held_by_last_word_at(lost + 96);
+    /* At the start, without a header, without a second link, and in a root. */
+    const uintptr_t by_program[] = { held_by_last_word_at(live), held_by_last_word_at(live + 80),
+                                     held_by_last_word_at(live + 112), held_by_last_word_at(at(AREA_DATA, 32)) };
+
+    made_up_store(process, live + 8, at(AREA_LIBC_DATA, 0));
+    made_up_store(process, live + 40, at(AREA_LIBC_DATA, 0));
+    made_up_store(process, live + 88, at(AREA_LIBC_DATA, 0));
+    made_up_store(process, at(AREA_DATA, 40), at(AREA_LIBC_DATA, 0));
+    made_up_store(process, at(AREA_DATA, 24), 0x91);
+    made_up_store(process, live + 24, 0x91);
+    made_up_store(process, live + 104, 0x91);
+    made_up_store(process, live + 120, 12345);
+
+    ck_assert_uint_eq(kind_now(by_link), LEAK_POSSIBLE);
+    ck_assert_uint_eq(kind_of(by_lost_link), LEAK_INDIRECT);
+    process->blocks.sampling.has_every_block = true;
+    ck_assert_uint_eq(kind_now(by_link), LEAK_DEFINITE);
+    ck_assert_uint_eq(kind_of(by_lost_link), LEAK_DEFINITE);
+    ck_assert_uint_eq(kind_of(by_lost_list), LEAK_INDIRECT);
+    for (size_t i = 0; i < COUNT_OF(by_program); i++)
+        ck_assert_uint_eq(kind_of(by_program[i]), LEAK_POSSIBLE);
+}
+END_TEST
+
 void add_analysis_tests(TCase *tests)
 {
     const TTest *const all[] = { none_of_its_addresses_is_mapped_here,
                                  blocks_are_classified_and_added_up,
+                                 links_that_the_allocator_left_hold_nothing_in_a_walked_heap,
                                  heuristics_and_contents_read_the_image,
                                  why_gives_the_chain_and_the_largest_retainer,
                                  why_names_each_kind_of_root,
