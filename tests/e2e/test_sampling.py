@@ -170,6 +170,7 @@ class FeatureTest(SamplingTest):
         self.assertIn("only the sampled ones were checked", report.json["warnings"][0])
         self.assertTrue(all("lose_record" in record.functions for record in report.of_kind(*LOST)))
         self.assert_near(self.estimate(report, "lose_record"), REQUESTS * RECORD_BYTES, 0.3)
+        self.assertIn("blocks have a stack.\n", self.succeed(launched("scan", service.pid)).stdout)
 
     def test_wrapper_of_malloc_works_in_either_order(self):
         wrapper = build_plugin("interposer.c")

@@ -205,12 +205,14 @@ const char *describe_method(const struct report *report)
 static const char *describe_sampling(const struct report *report)
 {
     const bool is_attached = report_has_method(report, METHOD_ATTACHED);
+    bool has_others = false;
 
-    return arena_format(report->arena,
-                        "One block in about %s bytes allocated%s was sampled, so %s blocks have a stack. The others "
-                        "are listed by usable size.",
-                        describe_number(report->sample_bytes).text, is_attached ? " since `leakscan attach`" : "",
-                        describe_number(report->with_stacks.blocks).text);
+    LIST_FOR_EACH (entry, report->records)
+        has_others |= (*entry)->stack->shape != NULL;
+    return arena_format(
+        report->arena, "One block in about %s bytes allocated%s was sampled, so %s blocks have a stack.%s",
+        describe_number(report->sample_bytes).text, is_attached ? " since `leakscan attach`" : "",
+        describe_number(report->with_stacks.blocks).text, has_others ? " The others are listed by usable size." : "");
 }
 
 const char *describe_method_note(const struct report *report)
