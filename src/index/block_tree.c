@@ -190,7 +190,7 @@ int block_tree_set_site(struct block_tree *tree, const struct block_record *bloc
 {
     struct compact_slot *compact = tree_slot(tree, TIER_COMPACT, block->start);
 
-    if ((uint8_t *)compact != block->mark) {
+    if (compact == NULL || (uint8_t *)compact != block->mark) {
         uint64_t *head = (uint64_t *)block->mark;
 
         *head = *head % (UINT64_C(1) << HEAD_SITE_SHIFT) | (uint64_t)site << HEAD_SITE_SHIFT;

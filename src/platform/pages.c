@@ -1,6 +1,7 @@
 #include "platform/pages.h"
 
 #include <errno.h>
+#include <string.h>
 #include <sys/auxv.h>
 #include <sys/sysinfo.h>
 
@@ -86,6 +87,8 @@ uintptr_t platform_visit_residency(struct address_range range, residency_visitor
         if (!atomic_exchange(&is_taken[i], true)) {
             const uintptr_t end = visit_in_batches(range, shared_answers[i], PAGES_IN_SHARED_ANSWERS, visit, context);
 
+            /* A scan reads these buffers as roots, and a few answers can look like a low address. */
+            memset(shared_answers[i], 0, lower_of(pages_in(range.end - range.start), PAGES_IN_SHARED_ANSWERS));
             is_taken[i] = false;
             return end;
         }

@@ -85,11 +85,11 @@ def startup(bench: Bench) -> None:
         print_row(label, *(f"{(row[tool].seconds - row['plain'].seconds) * 1000:.1f} ms" for tool in tools))
 
 
-def stall_of_scan(bench: Bench) -> float:
+def stall_of_scan(bench: Bench, options: str) -> float:
     report = bench.directory / "scan.json"
     report.unlink(missing_ok=True)
     with Process(synthetic("stall_of_check", LARGE_HEAP_BLOCKS, "signal"), bench.directory,
-                 preloaded(f"log-file=log,json-file={report.name}")) as process:
+                 preloaded(f"log-file=log,json-file={report.name},{options}")) as process:
         process.read_line()
         process.send_signal(signal.SIGUSR2)
         wait_until(report.exists, "the report")
@@ -102,9 +102,10 @@ def pause(bench: Bench) -> None:
     commands = {"bare fork": synthetic("stall_of_fork", LARGE_HEAP_BLOCKS)}
     if "lsan" in bench.peers:
         commands["lsan"] = ["env", *bench.peers["lsan"], *synthetic("stall_of_check", LARGE_HEAP_BLOCKS, "lsan")]
-    stalls: dict[str, list[float]] = {name: [] for name in ("leakscan", *commands)}
+    stalls: dict[str, list[float]] = {name: [] for name in ("leakscan", "sampled", *commands)}
     for _ in range(bench.runs):
-        stalls["leakscan"].append(stall_of_scan(bench))
+        stalls["leakscan"].append(stall_of_scan(bench, ""))
+        stalls["sampled"].append(stall_of_scan(bench, "sample"))
         for name, command in commands.items():
             stalls[name].append(float(execute(command, bench.directory).stdout))
     print_heading(f"Longest stall with {LARGE_HEAP_BLOCKS:,} live blocks", "cause", "median", "leakscan against it")

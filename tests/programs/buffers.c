@@ -75,6 +75,7 @@ SCENARIO(stale_pointers_below_fresh_memory)
     };
     void **target = allocate(24), **small[COUNT];
 
+    free(take('m', 100)); /* glibc 2.43 allocates the thread's cache at the first free. It must not end the heap. */
     for (size_t i = 0; i < COUNT; i++)
         (small[i] = allocate(SMALL_BYTES))[20] = target;
     USE(small);

@@ -15,6 +15,7 @@
 #include "track/stacks/stack_search.h"
 #include "track/stacks/thread_lifetime.h"
 #include "track/state/own_threads.h"
+#include "track/state/sampler.h"
 #include "track/state/startup_pool.h"
 #include "track/state/tracker.h"
 
@@ -129,7 +130,8 @@ static int add_threads(const struct thread_list *threads, struct list *described
 static int add_our_memory(struct address_range own_state, struct list *ranges)
 {
     const struct address_range library = runtime_layout.library, pool = startup_pool_range();
-    const struct address_range holders[] = { own_state, RANGE_OF(workspace), RANGE_OF(tracker), RANGE_OF(pool_blocks) };
+    const struct address_range holders[] = { own_state, RANGE_OF(workspace), RANGE_OF(tracker), RANGE_OF(pool_blocks),
+                                             RANGE_OF(sampler_filter) };
     const struct address_range around_pool[] = { { library.start, pool.start }, { pool.end, library.end } };
     struct address_range mapping;
     int result = list_append(ranges, holders, COUNT_OF(holders));

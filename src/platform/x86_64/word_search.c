@@ -28,7 +28,8 @@ static size_t select_singly(const struct word_filter *filter, const char *bytes,
         memcpy(&value, bytes + i * WORD_BYTES, sizeof value);
         values[passed] = value & copy.mask;
         places[passed] = place + i * WORD_BYTES;
-        passed += range_contains(copy.wanted, value & copy.mask) & !range_contains(copy.hole, value & copy.mask);
+        passed += (size_t)range_contains(copy.wanted, value & copy.mask) &
+                  (size_t)!range_contains(copy.hole, value & copy.mask);
     }
     return passed;
 }

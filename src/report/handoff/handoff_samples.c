@@ -103,10 +103,14 @@ void handoff_samples_estimate(const struct handoff_samples *samples)
             add_to_group(group_of_shape(&groups, sample->lookalike), sample);
     }
     LIST_FOR_EACH (entry, samples->report->records) {
-        struct group *own = own_group(&groups, *entry);
+        const struct record *record = *entry;
 
-        if ((*entry)->stack->shape != NULL)
-            (own != NULL ? own : &rests[(*entry)->kind])->bytes += (double)(*entry)->direct.bytes;
+        if (record->stack->shape == NULL)
+            continue;
+
+        struct group *own = own_group(&groups, record);
+
+        (own != NULL ? own : &rests[record->kind])->bytes += (double)record->direct.bytes;
     }
     LIST_FOR_EACH (sample, samples->list) {
         if (own_group(&groups, sample->lookalike) == NULL)

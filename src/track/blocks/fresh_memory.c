@@ -11,11 +11,14 @@ uintptr_t fresh_memory_take(struct address_range block)
 
     for (uintptr_t stretch = align_down(block.start, STRETCH_BYTES); stretch < reach; stretch += STRETCH_BYTES) {
         _Atomic uintptr_t *place = fresh_memory_place(stretch);
-        const uintptr_t wanted = lower_of(reach, stretch + STRETCH_BYTES);
-        uintptr_t reached = *place;
+        const uintptr_t wanted = lower_of(reach, stretch + STRETCH_BYTES) >> SMALLEST_PAGE_SHIFT;
+        uintptr_t found = *place;
 
-        while (reached < wanted && !atomic_compare_exchange_weak(place, &reached, wanted))
+        while (found < wanted && !atomic_compare_exchange_weak(place, &found, wanted))
             continue;
+
+        const uintptr_t reached = found << SMALLEST_PAGE_SHIFT;
+
         if (reached > stretch)
             used_end = higher_of(used_end, lower_of(reached, stretch + STRETCH_BYTES));
     }

@@ -15,6 +15,7 @@ enum {
 /* Notes a new block, and returns the address from which on it is fresh. That is its end if none of it is. */
 uintptr_t fresh_memory_take(struct address_range block);
 
+/* It holds the address shifted right by SMALLEST_PAGE_SHIFT, which a scan from outside cannot take for a pointer. */
 ALWAYS_INLINE _Atomic uintptr_t *fresh_memory_place(uintptr_t address)
 {
     return &tracker.reached[(address >> REACHED_SHIFT) % REACHED_PLACES];
@@ -23,7 +24,8 @@ ALWAYS_INLINE _Atomic uintptr_t *fresh_memory_place(uintptr_t address)
 /* If so, a small block that ends here need not be noted. */
 ALWAYS_INLINE bool fresh_memory_is_past(uintptr_t end)
 {
-    return end + REACHED_MARGIN_BYTES < atomic_load_explicit(fresh_memory_place(end), memory_order_relaxed);
+    return (end + REACHED_MARGIN_BYTES) >> SMALLEST_PAGE_SHIFT <
+           atomic_load_explicit(fresh_memory_place(end), memory_order_relaxed);
 }
 
 #endif

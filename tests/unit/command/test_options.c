@@ -75,6 +75,28 @@ START_TEST(signals_and_intervals_take_names_and_units)
 }
 END_TEST
 
+START_TEST(sample_takes_a_size_or_a_flag)
+{
+    static const struct {
+        const char *item;
+        uint64_t size_bytes;
+    } cases[] = { { "sample", 512 << 10 },
+                  { "sample=yes", 512 << 10 },
+                  { "sample=1", 1 },
+                  { "sample=4096", 4096 },
+                  { "sample=64k", 64 << 10 },
+                  { "sample=2MiB", 2 << 20 },
+                  { "sample=1024G", UINT64_C(1) << 40 },
+                  { "sample=no", 0 },
+                  { "sample,sample=0", 0 } };
+
+    for (size_t index = 0; index < LENGTH_OF(cases); index++) {
+        ck_assert_int_eq(parse(cases[index].item), 0);
+        ck_assert_uint_eq(options.sample_bytes, cases[index].size_bytes);
+    }
+}
+END_TEST
+
 START_TEST(bad_values_are_refused_by_name)
 {
     static const char *const items[] = {
@@ -95,6 +117,11 @@ START_TEST(bad_values_are_refused_by_name)
         "signal=USR1+1",
         "interval=30",
         "interval=0s",
+        "sample=1.5M",
+        "sample=-1",
+        "sample=K",
+        "sample=1025G",
+        "sample=18446744073709551617",
         "pointer-mask=0",
         "log-file=%z",
         "log-file=%q{A",
@@ -203,6 +230,7 @@ void add_options_tests(TCase *tests)
     tcase_add_test(tests, commas_continue_a_set_but_not_past_it);
     tcase_add_test(tests, later_of_log_fd_and_log_file_wins);
     tcase_add_test(tests, signals_and_intervals_take_names_and_units);
+    tcase_add_test(tests, sample_takes_a_size_or_a_flag);
     tcase_add_test(tests, bad_values_are_refused_by_name);
     tcase_add_test(tests, unknown_name_gets_the_nearest);
     tcase_add_test(tests, any_value_survives_quoting);
