@@ -44,8 +44,7 @@ ALWAYS_INLINE size_t chunk_size(size_t header)
     return header & ~(size_t)GLIBC_CHUNK_FLAGS;
 }
 
-/* Whether a word reads as the header of a free chunk. The chunk before one is always in use, or the two would be one.
- */
+/* Whether a word reads as a free chunk's header. The chunk before that is in use, or the two would be one. */
 static inline bool libc_may_precede_links(size_t header)
 {
     return (header & ~(size_t)GLIBC_CHUNK_IN_OTHER_ARENA) % LIBC_LINK_PAIR_BYTES == GLIBC_CHUNK_PREVIOUS_IN_USE &&

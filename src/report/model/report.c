@@ -167,8 +167,7 @@ static bool is_worth_showing(const struct report *report, const struct record *r
            record->growth_streak >= STEADY_GROWTH_SCANS;
 }
 
-/* A sample grows by fits and starts. So where the blocks without a stack grow steadily, their call site is shown too.
- */
+/* A sample grows by fits and starts. So where blocks without a stack grow steadily, their call site is shown too. */
 static void show_growing_lookalikes(const struct record *record)
 {
     LIST_FOR_EACH (lookalike, record->lookalikes) {
