@@ -2,11 +2,6 @@
 
 #include "libc/libc.h"
 
-/* The allocator calls only memcpy, memset, locks and system calls, and those keep little on the stack. */
-enum {
-    INNERMOST_WORDS = 8
-};
-
 bool stack_top_next_handler(struct stack_top stack, uint64_t blocked, size_t *position,
                             struct platform_registers *interrupted)
 {
@@ -31,7 +26,7 @@ bool stack_top_has_interrupted(struct stack_top stack, uint64_t blocked, struct 
 
 bool stack_top_is_called_from(struct stack_top stack, struct address_range code)
 {
-    for (size_t i = 0; i < lower_of(stack.count, INNERMOST_WORDS); i++)
+    for (size_t i = 0; i < lower_of(stack.count, STACK_INNERMOST_WORDS); i++)
         if (range_contains(code, stack.words[i]))
             return true;
     return false;

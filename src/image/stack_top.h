@@ -8,7 +8,10 @@
 #include "scanner/list.h"
 
 enum {
-    STACK_TOP_WORDS = 4096 /* As many as are worth giving. */
+    STACK_TOP_WORDS = 4096, /* As many as are worth giving. */
+    /* As many as stack_top_is_called_from() reads. The allocator calls only memcpy, memset, locks and system calls, and
+     * those keep little on the stack. */
+    STACK_INNERMOST_WORDS = 8,
 };
 
 /* The words from a thread's stack pointer upwards. */

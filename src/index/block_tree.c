@@ -71,25 +71,11 @@ ALWAYS_INLINE void *make_slot(struct block_tree *tree, unsigned tier, uintptr_t 
     return tree_slot(tree, tier, address);
 }
 
-/* Returns NULL unless a block of the tier starts there. */
-ALWAYS_INLINE void *slot_of_start(const struct block_tree *tree, unsigned tier, uintptr_t start,
-                                  struct block_record *found)
-{
-    void *slot = tree_slot(tree, tier, start);
-
-    if (slot == NULL || !slot_is_used(tier, slot))
-        return NULL;
-    *found = slot_record(tier, slot, start);
-    return found->start == start ? slot : NULL;
-}
-
 ALWAYS_INLINE void empty_if_start(struct block_tree *tree, unsigned tier, uintptr_t start)
 {
     struct block_record old;
-    void *slot = slot_of_start(tree, tier, start, &old);
 
-    if (slot != NULL)
-        slot_empty(tier, slot);
+    tree_take_from_tier(tree, tier, start, &old);
 }
 
 static bool is_compact(const struct block_record *block, size_t footprint)
@@ -154,10 +140,10 @@ int block_tree_insert(struct block_tree *tree, const struct block_record *block,
 /* Returns the block's slot, or NULL. */
 ALWAYS_INLINE void *locate(const struct block_tree *tree, uintptr_t start, struct block_record *found, unsigned *tier)
 {
-    void *slot = slot_of_start(tree, *tier = TIER_COMPACT, start, found);
+    void *slot = tree_slot_of_start(tree, *tier = TIER_COMPACT, start, found);
 
     for (unsigned rest = tree->used_tiers & ~(1U << TIER_COMPACT); rest != 0 && slot == NULL; rest &= rest - 1)
-        slot = slot_of_start(tree, *tier = (unsigned)__builtin_ctz(rest), start, found);
+        slot = tree_slot_of_start(tree, *tier = (unsigned)__builtin_ctz(rest), start, found);
     return slot;
 }
 

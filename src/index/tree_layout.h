@@ -162,11 +162,6 @@ ALWAYS_INLINE uint64_t block_head_make(uintptr_t start, size_t size, size_t exte
            (start & HEAD_OFFSET_MASK) << HEAD_OFFSET_SHIFT;
 }
 
-ALWAYS_INLINE bool block_head_starts_at(uint64_t head, uintptr_t start)
-{
-    return head != 0 && ((head >> HEAD_OFFSET_SHIFT ^ start) & HEAD_OFFSET_MASK) == 0;
-}
-
 ALWAYS_INLINE uint32_t block_head_site(uint64_t head)
 {
     return (uint32_t)(head >> HEAD_SITE_SHIFT);
@@ -228,6 +223,29 @@ ALWAYS_INLINE struct block_record slot_record(unsigned tier, void *slot, uintptr
     return (struct block_record){ granule | (head >> HEAD_OFFSET_SHIFT & HEAD_OFFSET_MASK),
                                   head >> HEAD_SIZE_SHIFT & HEAD_LENGTH_MASK,
                                   head >> HEAD_EXTENT_SHIFT & HEAD_LENGTH_MASK, block_head_site(head), slot };
+}
+
+/* Returns NULL unless a block of the tier starts there. */
+ALWAYS_INLINE void *tree_slot_of_start(const struct block_tree *tree, unsigned tier, uintptr_t start,
+                                       struct block_record *found)
+{
+    void *slot = tree_slot(tree, tier, start);
+
+    if (slot == NULL || !slot_is_used(tier, slot))
+        return NULL;
+    *found = slot_record(tier, slot, start);
+    return found->start == start ? slot : NULL;
+}
+
+/* Removes the tier's block that starts there, or else returns false. */
+ALWAYS_INLINE bool tree_take_from_tier(struct block_tree *tree, unsigned tier, uintptr_t start,
+                                       struct block_record *removed)
+{
+    void *slot = tree_slot_of_start(tree, tier, start, removed);
+
+    if (slot != NULL)
+        slot_empty(tier, slot);
+    return slot != NULL;
 }
 
 #endif

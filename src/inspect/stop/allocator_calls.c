@@ -6,10 +6,6 @@
 #include "track/program/runtime_layout.h"
 #include "track/state/sampler.h"
 
-enum {
-    WORDS_AT_TOP = 8
-};
-
 static struct address_range allocator_code; /* Empty unless libc's heap is to be walked. */
 
 void allocator_calls_set_up(void)
@@ -52,7 +48,7 @@ static bool is_inside(const struct platform_thread_context *context)
 
     return range_contains(allocator_code, instruction) ||
            (range_contains(runtime_layout.libc, instruction) &&
-            stack_top_is_called_from(read_stack(context, WORDS_AT_TOP), allocator_code));
+            stack_top_is_called_from(read_stack(context, STACK_INNERMOST_WORDS), allocator_code));
 }
 
 /* The allocator sleeps only for a lock, and then the thread that holds that is inside too. */

@@ -16,7 +16,8 @@ enum vector_support {
 
 extern INTERNAL _Atomic int platform_vector_support;
 
-/* CPUID is slow in a virtual machine, so this waits until it is needed. */
+/* CPUID is slow in a virtual machine, so the answer is kept. Tracking asks as it starts, and the command at first use.
+ */
 bool platform_learn_vectors(void);
 /* Goes on as a processor without AVX2 would, so that tests can compare the two. */
 void platform_forgo_vectors(void);

@@ -59,24 +59,14 @@ bool live_blocks_find(uintptr_t start, struct block_record *found)
                            : block_tree_find_start(&tracker.blocks, start, found);
 }
 
-ALWAYS_INLINE bool take_from_tier(unsigned tier, uintptr_t start, struct block_record *removed)
-{
-    void *slot = tree_slot(&tracker.blocks, tier, start);
-
-    if (slot == NULL || !slot_is_used(tier, slot))
-        return false;
-    *removed = slot_record(tier, slot, start);
-    if (removed->start == start)
-        slot_empty(tier, slot);
-    return removed->start == start;
-}
-
 ALWAYS_INLINE bool take_out(uintptr_t start, struct block_record *removed)
 {
     if (sampler_is_on())
         return sampler_remove(start, removed);
-    return take_from_tier(TIER_COMPACT, start, removed) || take_from_tier(TIER_COMMON, start, removed) ||
-           take_from_tier(TIER_FIRST_LARGE, start, removed) || block_tree_remove(&tracker.blocks, start, removed);
+    return tree_take_from_tier(&tracker.blocks, TIER_COMPACT, start, removed) ||
+           tree_take_from_tier(&tracker.blocks, TIER_COMMON, start, removed) ||
+           tree_take_from_tier(&tracker.blocks, TIER_FIRST_LARGE, start, removed) ||
+           block_tree_remove(&tracker.blocks, start, removed);
 }
 
 bool live_blocks_take_out(uintptr_t start, struct block_record *removed)
