@@ -56,6 +56,8 @@ enum handoff_tag {
     HANDOFF_SHAPE,        /* struct handoff_shape, then a class's mangled name. It takes the next site's number. */
     HANDOFF_SAMPLING,     /* struct handoff_sampling */
     HANDOFF_SAMPLE,       /* struct handoff_sample */
+    HANDOFF_HEURISTIC,    /* struct handoff_heuristic */
+    HANDOFF_MEMORY,       /* struct handoff_memory */
     HANDOFF_TAG_LIMIT,
 };
 
@@ -77,7 +79,11 @@ enum leak_heuristic {
     HEURISTIC_LENGTH64,
     HEURISTIC_NEWARRAY,
     HEURISTIC_MULTIPLEINHERITANCE,
+    HEURISTIC_HEADER,
+    HEURISTIC_TAGBITS,
+    HEURISTIC_HASHBROWN,
     HEURISTIC_COUNT,
+    MEMCHECK_HEURISTIC_COUNT = HEURISTIC_HEADER, /* The first ones are memcheck's. */
 };
 
 enum scan_trigger {
@@ -124,7 +130,9 @@ enum scan_method {
     X(MALLOCX, "mallocx")                                              \
     X(RALLOCX, "rallocx")                                              \
     X(POOL_ALLOC, "leakscan_pool_alloc")                               \
-    X(FREE, "free") /* Only in the stack of a blamed free. */
+    X(FREE, "free") /* Only in the stack of a blamed free. */          \
+    X(MMAP, "mmap")                                                    \
+    X(MREMAP, "mremap")
 
 enum allocation_function {
 #define X(name, symbol) FUNCTION_##name,
@@ -236,7 +244,32 @@ struct handoff_record {
     uint64_t indirect_bytes;
     struct handoff_count previous;
     uint64_t previous_indirect_bytes;
-    struct handoff_count by_heuristic[HEURISTIC_COUNT]; /* Parts of `direct`, for reachable records. */
+    struct handoff_count by_heuristic[MEMCHECK_HEURISTIC_COUNT]; /* Parts of `direct`, for reachable records. */
+};
+
+/* The part of a reachable record that is owed to one of the heuristics that memcheck lacks. Several add up. */
+struct handoff_heuristic {
+    uint32_t record;
+    uint32_t heuristic; /* enum leak_heuristic */
+    struct handoff_count count;
+};
+
+enum memory_part {
+    MEMORY_HEAP_IN_USE,        /* Heap blocks, with the allocator's headers and padding. */
+    MEMORY_ALLOCATOR_FREE,     /* The rest of the allocator's memory. */
+    MEMORY_ANONYMOUS_MAPPINGS, /* Those that are none of the other parts. */
+    MEMORY_STACKS,
+    MEMORY_FILES, /* Code, data and other mapped files. */
+    MEMORY_LEAKSCAN,
+    MEMORY_PART_COUNT,
+};
+
+/* Where the process's resident bytes are. The parts add up to all of them. */
+struct handoff_memory {
+    uint64_t parts[MEMORY_PART_COUNT];
+    uint64_t previous_parts[MEMORY_PART_COUNT]; /* At the previous scan, if `has_previous`. */
+    uint32_t has_previous;
+    uint32_t unused;
 };
 
 /* The part of an indirect record that hangs from the leaders of a definite record. */

@@ -166,8 +166,8 @@ static bool wants_color(const struct options *options, int descriptor)
     const char *no_color = getenv("NO_COLOR");
     const char *terminal = getenv("TERM");
 
-    if (options->color != COLOR_AUTO)
-        return options->color == COLOR_ALWAYS;
+    if (options->color != WHEN_AUTO)
+        return options->color == WHEN_ALWAYS;
     return (no_color == NULL || *no_color == '\0') && (terminal == NULL || strcmp(terminal, "dumb") != 0) &&
            isatty(descriptor);
 }

@@ -277,7 +277,7 @@ const struct scan_heap *heap_view_create(const struct image *image, const struct
                                      .pointer_mask = options->pointer_mask,
                                      .unaligned = options->unaligned,
                                      .has_nested_blocks = blocks->pool_blocks != NULL,
-                                     .heuristics = options->heuristics,
+                                     .heuristics = options_heuristics(options) & ((1U << MEMCHECK_HEURISTIC_COUNT) - 1),
                                      .allocate = allocate,
                                      .find = blocks->pool_blocks != NULL ? find_with_pools : find,
                                      .next_unreached = next_unreached,

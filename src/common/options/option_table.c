@@ -6,7 +6,7 @@
 
 enum {
     ALL_KINDS = (1 << LEAK_KIND_COUNT) - 1,
-    ALL_HEURISTICS = (1 << HEURISTIC_COUNT) - 1,
+    ALL_HEURISTICS = ((1 << HEURISTIC_COUNT) - 1) | OPTIONS_HEURISTICS_UNNAMED,
 };
 
 /* One choice a line would bury the table that follows. */
@@ -18,15 +18,17 @@ static const struct option_choice kind_choices[] = {
 static const struct option_choice heuristic_choices[] = {
     { "stdstring", 1 << HEURISTIC_STDSTRING }, { "length64", 1 << HEURISTIC_LENGTH64 },
     { "newarray", 1 << HEURISTIC_NEWARRAY }, { "multipleinheritance", 1 << HEURISTIC_MULTIPLEINHERITANCE },
-    { "all", ALL_HEURISTICS }, { "none", 0 }, { NULL, 0 },
+    { "header", 1 << HEURISTIC_HEADER }, { "tagbits", 1 << HEURISTIC_TAGBITS },
+    { "hashbrown", 1 << HEURISTIC_HASHBROWN }, { "all", ALL_HEURISTICS }, { "none", 0 }, { NULL, 0 },
 };
 static const struct option_choice format_choices[] = {
     { "text", FORMAT_TEXT }, { "json", FORMAT_JSON }, { "xml", FORMAT_XML }, { "sarif", FORMAT_SARIF },
-    { "junit", FORMAT_JUNIT }, { "html", FORMAT_HTML }, { "folded", FORMAT_FOLDED }, { NULL, 0 },
+    { "junit", FORMAT_JUNIT }, { "html", FORMAT_HTML }, { "folded", FORMAT_FOLDED }, { "pprof", FORMAT_PPROF },
+    { NULL, 0 },
 };
-static const struct option_choice color_choices[] = {
-    { "auto", COLOR_AUTO }, { "yes", COLOR_ALWAYS }, { "no", COLOR_NEVER }, { "always", COLOR_ALWAYS },
-    { "never", COLOR_NEVER }, { NULL, 0 },
+static const struct option_choice when_choices[] = {
+    { "auto", WHEN_AUTO }, { "yes", WHEN_ALWAYS }, { "no", WHEN_NEVER }, { "always", WHEN_ALWAYS },
+    { "never", WHEN_NEVER }, { NULL, 0 },
 };
 static const struct option_choice leak_check_choices[] = {
     { "no", LEAK_CHECK_NO }, { "summary", LEAK_CHECK_SUMMARY }, { "yes", LEAK_CHECK_FULL },
@@ -91,11 +93,16 @@ const struct option_definition option_definitions[] = {
     { OPTION("html-file", OUTPUT_FILE, format_files[FORMAT_HTML], OUTPUT), .help = "Also write a web page." },
     { OPTION("folded-file", OUTPUT_FILE, format_files[FORMAT_FOLDED], OUTPUT),
       .help = "Also write folded stacks, for flame graphs." },
+    { OPTION("pprof-file", OUTPUT_FILE, format_files[FORMAT_PPROF], OUTPUT),
+      .help = "Also write a profile for pprof." },
     { OPTION("quiet", FLAG, quiet, OUTPUT), .short_name = 'q', .help = "Print only records and warnings." },
     { OPTION("verbose", FLAG, verbose, OUTPUT), .short_name = 'v',
       .help = "Also print timings, and used and unused suppressions." },
-    { OPTION("color", CHOICE, color, OUTPUT), .default_value = "auto", .choices = color_choices,
+    { OPTION("color", CHOICE, color, OUTPUT), .default_value = "auto", .choices = when_choices,
       .help = "Colour the text report. With auto: on a terminal, unless NO_COLOR is set." },
+    { OPTION("short-names", CHOICE, short_names, OUTPUT), .default_value = "auto", .choices = when_choices,
+      .help = "Leave out template and function arguments, and fold runs of library frames. With auto: on a terminal "
+              "and in the web page." },
 
     { OPTION("leak-check", CHOICE, leak_check, FINDINGS), .default_value = "full", .choices = leak_check_choices,
       .help = "Skip the check, print only its totals, or print the records too." },
@@ -142,6 +149,8 @@ const struct option_definition option_definitions[] = {
     { OPTION("sample", SIZE, sample_bytes, SCANNING), .default_value = "no", .bare_value = "512K",
       .help = "Keep a stack for only one block in about this many bytes allocated; 512K if no size is given. That "
               "costs next to nothing, and scans still count every block." },
+    { OPTION("track-mappings", FLAG, track_mappings, SCANNING),
+      .help = "Treat the program's anonymous mappings as blocks, with stacks." },
     { OPTION("leak-check-heuristics", SET, heuristics, SCANNING), .default_value = "all", .choices = heuristic_choices,
       .help = "The interior pointers that count as pointers to a block's start." },
     { OPTION("scrub", FLAG, scrub, SCANNING), .default_value = "yes",

@@ -1,6 +1,14 @@
 #include "common/options/options.h"
 
+#include "common/handoff.h"
 #include "common/wildcard.h"
+
+unsigned options_heuristics(const struct options *options)
+{
+    const bool is_memchecks = options->origin_is_stand_in && (options->heuristics & OPTIONS_HEURISTICS_UNNAMED) != 0;
+
+    return options->heuristics & ((1U << (is_memchecks ? MEMCHECK_HEURISTIC_COUNT : HEURISTIC_COUNT)) - 1);
+}
 
 enum report_format options_main_format(const struct options *options)
 {

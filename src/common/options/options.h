@@ -14,6 +14,7 @@ enum {
     OPTIONS_STORAGE_SIZE = 32768,
     OPTIONS_LIST_CAPACITY = 100,
     OPTIONS_CALLERS_LIMIT = 500,
+    OPTIONS_HEURISTICS_UNNAMED = 1 << 30, /* In `heuristics`: they were chosen by "all". */
 };
 
 enum leak_check {
@@ -36,14 +37,15 @@ enum report_format {
     FORMAT_JUNIT,
     FORMAT_HTML,
     FORMAT_FOLDED,
+    FORMAT_PPROF,
     FORMAT_SUPPRESSIONS,
     FORMAT_COUNT,
 };
 
-enum color_choice {
-    COLOR_AUTO,
-    COLOR_NEVER,
-    COLOR_ALWAYS,
+enum when {
+    WHEN_AUTO, /* Depends on where the report goes. */
+    WHEN_NEVER,
+    WHEN_ALWAYS,
 };
 
 struct option_list {
@@ -66,6 +68,7 @@ struct options {
     bool unaligned;
     bool why;
     bool blame;
+    bool track_mappings;
     int signal;            /* 0 for none. */
     uint64_t interval_ms;  /* 0 for none. */
     uint64_t sample_bytes; /* 0 if every block is tracked. */
@@ -74,7 +77,7 @@ struct options {
     int leak_check;                 /* enum leak_check */
     unsigned show_leak_kinds;       /* Bit (1 << enum leak_kind). */
     unsigned errors_for_leak_kinds; /* Likewise. */
-    unsigned heuristics;            /* Bit (1 << enum leak_heuristic). */
+    unsigned heuristics;            /* Read it through options_heuristics(). */
     int num_callers;
     int error_exitcode;
     int show_contents;
@@ -96,7 +99,8 @@ struct options {
     /* The rest concerns the command alone. */
     int format;                             /* enum report_format */
     const char *format_files[FORMAT_COUNT]; /* json-file and its like. */
-    int color;                              /* enum color_choice */
+    int color;                              /* enum when */
+    int short_names;                        /* enum when */
     int leak_resolution;                    /* How many frames must agree for records to merge. */
     int gen_suppressions;
     struct option_list suppressions;
@@ -124,6 +128,9 @@ static inline bool options_expect_other_checks(const struct options *options)
 {
     return options->other_checks_requested || options->origin_is_stand_in;
 }
+
+/* Bit (1 << enum leak_heuristic). Under the name `valgrind`, "all" means all of memcheck's. */
+unsigned options_heuristics(const struct options *options);
 
 enum report_format options_main_format(const struct options *options);
 

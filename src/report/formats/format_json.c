@@ -40,6 +40,29 @@ static void put_totals(struct json_writer *writer, const struct totals *totals)
     json_close(writer);
 }
 
+static void put_memory_parts(struct json_writer *writer, const uint64_t parts[MEMORY_PART_COUNT])
+{
+    json_put_number(writer, "resident", memory_resident_bytes(parts));
+    for (size_t part = 0; part < MEMORY_PART_COUNT; part++)
+        json_put_number(writer, memory_part_names[part], parts[part]);
+}
+
+static void put_memory(struct json_writer *writer, const struct handoff_memory *memory)
+{
+    if (memory == NULL) {
+        json_put_null(writer, "memory");
+        return;
+    }
+    json_open_object(writer, "memory", JSON_LINES);
+    put_memory_parts(writer, memory->parts);
+    if (memory->has_previous) {
+        json_open_object(writer, "previous", JSON_ONE_LINE);
+        put_memory_parts(writer, memory->previous_parts);
+        json_close(writer);
+    }
+    json_close(writer);
+}
+
 static void put_stack(struct json_writer *writer, const char *key, const struct stack *stack)
 {
     json_open_array(writer, key, JSON_LINES);
@@ -304,6 +327,7 @@ static void put_process(struct json_writer *writer, const struct report *report)
         put_totals(writer, &report->totals);
     else
         json_put_null(writer, "totals");
+    put_memory(writer, report->memory);
 }
 
 static void put_summaries(struct json_writer *writer, const struct report *report)
@@ -332,6 +356,7 @@ static void put_summaries(struct json_writer *writer, const struct report *repor
         json_put_number(writer, "time_ms", scan->time_ms);
         json_put_bool(writer, "superseded", scan->is_superseded);
         put_totals(writer, &scan->totals);
+        put_memory(writer, scan->memory);
         json_close(writer);
     }
     json_close(writer);

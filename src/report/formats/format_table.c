@@ -4,6 +4,7 @@
 #include "report/formats/format_html.h"
 #include "report/formats/format_json.h"
 #include "report/formats/format_junit.h"
+#include "report/formats/format_pprof.h"
 #include "report/formats/format_sarif.h"
 #include "report/formats/format_suppressions.h"
 #include "report/formats/format_text.h"
@@ -17,5 +18,6 @@ const struct format formats[FORMAT_COUNT] = {
     [FORMAT_JUNIT] = { format_junit_write, FORMAT_NEEDS_FINDINGS },
     [FORMAT_HTML] = { format_html_write, FORMAT_NEEDS_ALL },
     [FORMAT_FOLDED] = { format_folded_write, FORMAT_NEEDS_FINDINGS },
+    [FORMAT_PPROF] = { format_pprof_write, FORMAT_NEEDS_ALL },
     [FORMAT_SUPPRESSIONS] = { format_suppressions_write, FORMAT_NEEDS_FINDINGS },
 };

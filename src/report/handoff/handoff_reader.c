@@ -66,6 +66,12 @@ static bool read_method(struct reader *reader, struct handoff_payload payload)
     return true;
 }
 
+static bool read_memory(struct reader *reader, struct handoff_payload payload)
+{
+    reader->report->memory = arena_copy(reader->arena, payload.head, sizeof(struct handoff_memory));
+    return true;
+}
+
 static bool read_argument(struct reader *reader, struct handoff_payload payload)
 {
     LIST_APPEND(reader->arena, reader->report->command, handoff_payload_text(reader->arena, payload));
@@ -124,6 +130,8 @@ static bool read_chunk(struct reader *reader, struct handoff_chunk chunk, const 
         return take_head(&payload, sizeof(struct handoff_process)) && read_process(reader, payload);
     case HANDOFF_METHOD:
         return take_head(&payload, sizeof(struct handoff_method)) && read_method(reader, payload);
+    case HANDOFF_MEMORY:
+        return take_head(&payload, sizeof(struct handoff_memory)) && read_memory(reader, payload);
     case HANDOFF_ARGUMENT:
         return read_argument(reader, payload);
     case HANDOFF_OPTIONS:
@@ -148,6 +156,8 @@ static bool read_chunk(struct reader *reader, struct handoff_chunk chunk, const 
         return take_head(&payload, sizeof(struct handoff_shape)) && handoff_sites_add_shape(sites, payload);
     case HANDOFF_RECORD:
         return take_head(&payload, sizeof(struct handoff_record)) && handoff_records_add_record(records, payload);
+    case HANDOFF_HEURISTIC:
+        return take_head(&payload, sizeof(struct handoff_heuristic)) && handoff_records_add_heuristic(records, payload);
     case HANDOFF_OWNERSHIP:
         return take_head(&payload, sizeof(struct handoff_ownership)) && handoff_records_add_ownership(records, payload);
     case HANDOFF_CYCLE:

@@ -27,7 +27,7 @@ bool handoff_records_add_record(struct handoff_records *records, struct handoff_
         .is_cycle = (sent->flags & RECORD_CYCLE) != 0,
     };
 
-    memcpy(record.by_heuristic, sent->by_heuristic, sizeof record.by_heuristic);
+    memcpy(record.by_heuristic, sent->by_heuristic, sizeof sent->by_heuristic);
     LIST_APPEND(records->arena, records->report->records, arena_copy(records->arena, &record, sizeof record));
     LIST_APPEND(records->scratch, records->types, site->type);
     return true;
@@ -36,6 +36,17 @@ bool handoff_records_add_record(struct handoff_records *records, struct handoff_
 static struct record *find_record(const struct handoff_records *records, uint32_t number)
 {
     return number < records->report->records.count ? records->report->records.items[number] : NULL;
+}
+
+bool handoff_records_add_heuristic(struct handoff_records *records, struct handoff_payload payload)
+{
+    const struct handoff_heuristic *sent = payload.head;
+    struct record *record = find_record(records, sent->record);
+
+    /* One from a later release is left out: its blocks are reachable all the same. */
+    if (record != NULL && sent->heuristic < HEURISTIC_COUNT)
+        count_add(&record->by_heuristic[sent->heuristic], sent->count);
+    return record != NULL;
 }
 
 bool handoff_records_add_ownership(struct handoff_records *records, struct handoff_payload payload)
@@ -126,8 +137,9 @@ bool handoff_records_add_why(struct handoff_records *records, struct handoff_pay
 
         if (site == NULL)
             return false;
-        LIST_APPEND(records->arena, why.steps,
-                    (struct why_step){ make_holder(records->arena, site, steps[index].offset), steps[index].count });
+        LIST_APPEND(
+            records->arena, why.steps,
+            (struct why_step){ make_holder(records->arena, site, steps[index].offset), .count = steps[index].count });
     }
     record->why = arena_copy(records->arena, &why, sizeof why);
     return true;

@@ -16,6 +16,7 @@ struct handoff_records {
 
 /* Each takes the chunk of its name, and returns false if that is damaged. */
 bool handoff_records_add_record(struct handoff_records *records, struct handoff_payload payload);
+bool handoff_records_add_heuristic(struct handoff_records *records, struct handoff_payload payload);
 bool handoff_records_add_ownership(struct handoff_records *records, struct handoff_payload payload);
 bool handoff_records_add_cycle(struct handoff_records *records, struct handoff_payload payload);
 bool handoff_records_add_contents(struct handoff_records *records, struct handoff_payload payload);

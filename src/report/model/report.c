@@ -14,7 +14,10 @@ enum {
 };
 
 const char *const leak_kind_names[] = { "definite", "indirect", "possible", "reachable" };
-const char *const heuristic_names[] = { "stdstring", "length64", "newarray", "multipleinheritance" };
+const char *const heuristic_names[] = { "stdstring", "length64", "newarray", "multipleinheritance",
+                                        "header",    "tagbits",  "hashbrown" };
+const char *const memory_part_names[] = { "heap_in_use", "allocator_free", "anonymous_mappings",
+                                          "stacks",      "files",          "leakscan" };
 const char *const method_names[] = { "tracked", "attached", "outside", "core", "sampled" };
 const char *const trigger_names[] = { "exit", "fatal-signal", "signal", "interval", "command", "call", "scope" };
 const char *const root_kind_names[] = { "global", "stack", "register", "tls", "mapping", "declared", "kernel" };
@@ -30,6 +33,15 @@ void count_subtract(struct handoff_count *sum, struct handoff_count count)
 {
     sum->bytes -= count.bytes;
     sum->blocks -= count.blocks;
+}
+
+uint64_t memory_resident_bytes(const uint64_t parts[MEMORY_PART_COUNT])
+{
+    uint64_t sum = 0;
+
+    for (size_t part = 0; part < MEMORY_PART_COUNT; part++)
+        sum += parts[part];
+    return sum;
 }
 
 uint64_t record_total_bytes(const struct record *record)

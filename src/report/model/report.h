@@ -33,7 +33,11 @@ struct holder {
 
 struct why_step {
     struct holder holder;
-    uint64_t count; /* Of blocks in a row from this call site. */
+    uint64_t count;          /* Of blocks in a row from this call site. */
+    uint64_t omitted_blocks; /* Left out just before this step, to keep a long chain short. */
+    /* On the first step of a run that repeats: how many steps it has, and how often the chain goes through them. */
+    uint32_t run_length;
+    uint64_t run_count;
 };
 
 /* The shortest chain of pointers from a root to one of a record's blocks. */
@@ -90,6 +94,18 @@ enum baseline_state {
     BASELINE_STATE_COUNT,
 };
 
+/* A process whose report went into a merged one. */
+struct source_process {
+    uint32_t pid;
+    ARENA_LIST(const char *) command;
+};
+
+/* A record's direct bytes in one of the scans that were merged. */
+struct history_point {
+    size_t scan; /* An index into the report's `scans`. */
+    uint64_t bytes;
+};
+
 /* The blocks of one kind from one call site, or of one shape: memcheck's "loss record". */
 struct record {
     enum leak_kind kind;
@@ -109,7 +125,10 @@ struct record {
     struct handoff_count unsampled;
     /* For a shape: its "lookalikes", the sampled blocks of the same shape and kind, by record. Most bytes first. */
     struct ownership_list lookalikes;
-    ARENA_LIST(struct blame) blames; /* Most blocks first. */
+    ARENA_LIST(struct blame) blames;                     /* Most blocks first. */
+    ARENA_LIST(const struct source_process *) processes; /* Only in a report that is merged from several. */
+    /* Only if some process has several scans. By rising index, without the scans in which it had no blocks. */
+    ARENA_LIST(struct history_point) history;
     struct why *why;
     struct contents *contents;
     const char *suppressed_by;
@@ -160,7 +179,8 @@ struct scan_summary {
     uint32_t sequence;
     uint64_t time_ms;
     struct totals totals;
-    bool is_superseded; /* By a later scan of the same process, so its records are left out. */
+    const struct handoff_memory *memory; /* May be NULL. */
+    bool is_superseded;                  /* By a later scan of the same process, so its records are left out. */
 };
 
 struct report {
@@ -183,6 +203,7 @@ struct report {
     bool has_previous;
     bool has_allocated;
     struct handoff_count allocated;
+    const struct handoff_memory *memory; /* NULL when unknown. */
     ARENA_LIST(const char *) warnings;
     struct record_list records; /* Smallest first, once ordered. */
     ARENA_LIST(struct retainer) retainers;
@@ -204,6 +225,7 @@ struct report {
 /* The words that JSON uses for each enum. */
 extern const char *const leak_kind_names[LEAK_KIND_COUNT];
 extern const char *const heuristic_names[HEURISTIC_COUNT];
+extern const char *const memory_part_names[MEMORY_PART_COUNT];
 extern const char *const method_names[METHOD_COUNT];
 extern const char *const trigger_names[TRIGGER_COUNT];
 extern const char *const root_kind_names[ROOT_KIND_COUNT];
@@ -211,6 +233,7 @@ extern const char *const baseline_state_names[BASELINE_STATE_COUNT];
 
 void count_add(struct handoff_count *sum, struct handoff_count count);
 void count_subtract(struct handoff_count *sum, struct handoff_count count);
+uint64_t memory_resident_bytes(const uint64_t parts[MEMORY_PART_COUNT]);
 uint64_t record_total_bytes(const struct record *record);
 /* The record's own blocks, and those that it stands for with `sample`. */
 struct handoff_count record_estimate(const struct record *record);

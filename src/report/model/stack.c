@@ -67,6 +67,11 @@ bool frame_is_in_system_header(const struct frame *frame)
                                                                  strstr(frame->file, "/include/c++/") != NULL));
 }
 
+bool frame_is_library(const struct frame *frame)
+{
+    return frame_is_in_runtime(frame) || frame_is_in_system_header(frame);
+}
+
 const struct frame *stack_headline_frame(const struct stack *stack)
 {
     const struct frame *without_source = NULL;

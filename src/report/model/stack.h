@@ -34,6 +34,7 @@ struct stack {
     struct location **locations; /* The allocation function first. There is at least that one. */
     size_t location_count;
     bool is_realloc_of_null;
+    bool is_cut;         /* It has `num-callers` frames, and its outermost callers are missing. */
     struct shape *shape; /* NULL unless no stack is known. The one location is then made up, and is not to be shown. */
     /* Set by symbolizer_resolve_stack(). */
     const struct frame **frames;
@@ -55,6 +56,9 @@ bool frame_is_in_runtime(const struct frame *frame);
 
 /* Whether the frame is a system library's code that was compiled into the program: C and C++ headers, and Rust's. */
 bool frame_is_in_system_header(const struct frame *frame);
+
+/* Whether it is either of those two: code that a person would skip when reading a stack. */
+bool frame_is_library(const struct frame *frame);
 
 /* The frame of a resolved stack that a person would look at first: the innermost in the program's own code. */
 const struct frame *stack_headline_frame(const struct stack *stack);

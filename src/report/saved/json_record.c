@@ -130,7 +130,8 @@ static struct why *read_why(struct json_reader *reader, const json_t *steps)
         const json_t *step = json_array_get(steps, index);
 
         LIST_APPEND(reader->fields.arena, why.steps,
-                    (struct why_step){ read_holder(reader, step), json_fields_number(&reader->fields, step, "count") });
+                    (struct why_step){ read_holder(reader, step),
+                                       .count = json_fields_number(&reader->fields, step, "count") });
     }
     return arena_copy(reader->fields.arena, &why, sizeof why);
 }

@@ -1,5 +1,18 @@
 #include "report/saved/json_report.h"
 
+static const struct handoff_memory *read_memory(struct json_fields *fields, const json_t *holder)
+{
+    const json_t *object = json_fields_object(fields, holder, "memory");
+    const json_t *previous = json_fields_object(fields, object, "previous");
+    struct handoff_memory memory = { .has_previous = previous != NULL };
+
+    for (size_t part = 0; part < MEMORY_PART_COUNT; part++) {
+        memory.parts[part] = json_fields_number(fields, object, memory_part_names[part]);
+        memory.previous_parts[part] = json_fields_number(fields, previous, memory_part_names[part]);
+    }
+    return object != NULL ? arena_copy(fields->arena, &memory, sizeof memory) : NULL;
+}
+
 static void read_process(struct json_reader *reader, const json_t *object, struct report *report)
 {
     struct json_fields *fields = &reader->fields;
@@ -24,6 +37,7 @@ static void read_process(struct json_reader *reader, const json_t *object, struc
     report->is_scanned = !json_is_false(json_object_get(object, "scanned"));
     report->is_complete = json_fields_bool(fields, object, "complete") && report->is_scanned;
     report->has_previous = json_fields_bool(fields, object, "has_previous");
+    report->memory = read_memory(fields, object);
     report->has_allocated = allocated != NULL;
     report->allocated = json_record_read_count(reader, allocated);
     for (size_t index = 0; index < json_array_size(command); index++)
@@ -41,6 +55,7 @@ static struct scan_summary read_scan(struct json_reader *reader, const json_t *o
         .sequence = (uint32_t)json_fields_number(fields, object, "sequence"),
         .time_ms = json_fields_number(fields, object, "time_ms"),
         .totals.suppressed = json_record_read_count(reader, json_fields_object(fields, totals, "suppressed")),
+        .memory = read_memory(fields, object),
         .is_superseded = json_fields_bool(fields, object, "superseded"),
     };
 

@@ -98,7 +98,8 @@ static void add_summary(struct report *merged, struct report *report, const stru
     }
     report_judge(report, options);
     LIST_APPEND(merged->arena, merged->scans,
-                (struct scan_summary){ report->pid, report->sequence, report->time_ms, report->totals, superseded });
+                (struct scan_summary){ report->pid, report->sequence, report->time_ms, report->totals, report->memory,
+                                       superseded });
 }
 
 static void add_suppression_uses(struct report *merged, const struct report *report, struct table *uses)
