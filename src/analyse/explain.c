@@ -1,6 +1,7 @@
 #include "analyse/explain.h"
 
 #include "analyse/root_names.h"
+#include "scanner/chain_fold.h"
 
 enum {
     MOST_RETAINERS = 20,
@@ -18,54 +19,108 @@ static const struct chain_link *link_at(const struct chains *chains, size_t inde
     return (const struct chain_link *)chains->links.items + index;
 }
 
-/* Gathers the steps from the block back to the root, and then turns them round. Blocks in a row from one site, as in a
- * linked list, make one step with a count. */
-static void collect_steps(struct findings *findings, const struct chains *chains, const struct chain_link *link,
-                          struct list *list)
+/* What is known of the links while their chains are folded. */
+struct folding {
+    /* For each link: 0 if no record's chain passes it. Otherwise 1, and later the number of its node plus 1. */
+    uint32_t *node_numbers;
+    size_t node_count;
+    struct fold_node *nodes; /* Each is the chain of holders that leads to a link. */
+    uint32_t *link_numbers;  /* For each record: the number of its nearest link plus 1. */
+};
+
+static void choose_links(const struct findings *findings, const struct chains *chains, struct folding *folding)
 {
-    struct handoff_why_step step = { 0 };
+    for (size_t i = 0; i < chains->links.count; i++) {
+        const struct chain_link *link = link_at(chains, i);
+        const uint32_t record =
+            findings_find_record(findings, link->site, link->state == BLOCK_POSSIBLE ? LEAK_POSSIBLE : LEAK_REACHABLE);
 
-    list->count = 0;
-    for (; link->previous != NO_LINK; link = link_at(chains, link->previous)) {
-        const struct chain_link *holder = link_at(chains, link->previous);
-
-        step.site = findings_site(findings, holder->site);
-        if (list->count > 0 && ((struct handoff_why_step *)list->items)[list->count - 1].site == step.site) {
-            ((struct handoff_why_step *)list->items)[list->count - 1].count++;
+        if (record == HANDOFF_NONE || folding->link_numbers[record] != 0)
             continue;
+        folding->link_numbers[record] = (uint32_t)i + 1;
+        for (size_t at = i; link->previous != NO_LINK && folding->node_numbers[at] == 0; link = link_at(chains, at)) {
+            folding->node_numbers[at] = 1;
+            folding->node_count++;
+            at = link->previous;
         }
-        step.offset = link->place - holder->block;
-        step.count = 1;
-        findings->is_out_of_memory |= list_append(list, &step, 1) < 0;
     }
+}
 
-    struct handoff_why_step *steps = list->items;
-    for (size_t i = 0; i < list->count / 2; i++) {
-        step = steps[i];
-        steps[i] = steps[list->count - 1 - i];
-        steps[list->count - 1 - i] = step;
+static const struct fold_node *node_of(const struct folding *folding, size_t link)
+{
+    return folding->node_numbers[link] != 0 ? &folding->nodes[folding->node_numbers[link] - 1] : NULL;
+}
+
+/* A link comes after its holder's, so one pass does it, however many records hang from one long list. */
+static void fold_chains(const struct chains *chains, struct folding *folding)
+{
+    uint32_t count = 0;
+
+    for (size_t i = 0; i < chains->links.count; i++) {
+        if (folding->node_numbers[i] == 0)
+            continue;
+
+        const struct chain_link *link = link_at(chains, i), *holder = link_at(chains, link->previous);
+        const struct handoff_why_step step = { .site = holder->site,
+                                               .offset = link->place - holder->block,
+                                               .count = 1 };
+
+        chain_fold_extend(&folding->nodes[count], node_of(folding, link->previous), step);
+        folding->node_numbers[i] = ++count;
     }
+}
+
+static void add_chain(struct findings *findings, struct handoff_why why, const struct fold_node *chain)
+{
+    struct folded_step folded[MOST_FOLDED_STEPS];
+    struct handoff_why_step steps[MOST_FOLDED_STEPS];
+    const size_t count = chain_fold_list(chain, folded);
+
+    for (size_t i = 0; i < count; i++) {
+        steps[i] = folded[i].step;
+        steps[i].site = findings_site(findings, steps[i].site);
+    }
+    findings_add_detail(findings, HANDOFF_WHY, &why, sizeof why, steps, count * sizeof *steps);
+    for (size_t i = 0; i < count; i++) {
+        struct handoff_why_fold *fold = &folded[i].fold;
+
+        fold->record = why.record;
+        fold->step = (uint32_t)i;
+        if (fold->omitted_blocks > 0 || fold->run_length > 0)
+            findings_add_detail(findings, HANDOFF_WHY_FOLD, fold, sizeof *fold, NULL, 0);
+    }
+}
+
+static void *allocate_array(struct findings *findings, size_t count, size_t item_bytes)
+{
+    void *items = findings->allocate(NULL, 0, (count + 1) * item_bytes);
+
+    findings->is_out_of_memory |= items == NULL;
+    return items;
 }
 
 static void add_chains(struct root_namer *namer, const struct chains *chains)
 {
     struct findings *findings = namer->findings;
-    bool *is_explained = findings->allocate(NULL, 0, findings->records.count + 1);
-    struct list steps = LIST_OF(struct handoff_why_step, findings->allocate);
+    struct folding folding = { .node_numbers = allocate_array(findings, chains->links.count, sizeof(uint32_t)),
+                               .link_numbers = allocate_array(findings, findings->records.count, sizeof(uint32_t)) };
 
-    findings->is_out_of_memory |= is_explained == NULL;
-    for (size_t i = 0; i < chains->links.count && !findings->is_out_of_memory; i++) {
-        const struct chain_link *link = link_at(chains, i);
-        uint32_t record =
-            findings_find_record(findings, link->site, link->state == BLOCK_POSSIBLE ? LEAK_POSSIBLE : LEAK_REACHABLE);
+    if (folding.node_numbers == NULL || folding.link_numbers == NULL)
+        return;
+    choose_links(findings, chains, &folding);
+    folding.nodes = allocate_array(findings, folding.node_count, sizeof *folding.nodes);
+    if (folding.nodes == NULL)
+        return;
+    fold_chains(chains, &folding);
+    for (uint32_t record = 0; record < findings->records.count; record++) {
+        const uint32_t number = folding.link_numbers[record];
 
-        if (record == HANDOFF_NONE || is_explained[record])
-            continue;
-        is_explained[record] = true;
-        collect_steps(findings, chains, link, &steps);
-
-        const struct handoff_why why = { .record = record, .root = root_name(namer, link_at(chains, link->first)) };
-        findings_add_detail(findings, HANDOFF_WHY, &why, sizeof why, steps.items, steps.count * steps.item_bytes);
+        if (number != 0)
+            add_chain(
+                findings,
+                (struct handoff_why){ .record = record,
+                                      .root = root_name(namer, link_at(chains, link_at(chains, number - 1)->first)) },
+                node_of(&folding, number - 1));
     }
 }
 

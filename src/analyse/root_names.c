@@ -13,13 +13,29 @@ static void set_name(struct handoff_root *root, const char *name)
     memcpy(root->name, name + skipped, length - skipped + 1);
 }
 
-static void name_register(const struct image *image, uintptr_t offset, struct handoff_root *root)
+static uint32_t find_stack_frame(const struct root_namer *namer, const struct image_thread *thread, uintptr_t address,
+                                 uintptr_t value)
 {
-    const size_t context_bytes = sizeof(struct platform_thread_context);
+    const struct block_source *blocks = namer->findings->blocks;
+    const uint32_t frame =
+        blocks->find_frame_owner != NULL
+            ? blocks->find_frame_owner(&thread->context->registers, !thread->is_calling_us, address, value)
+            : FRAME_UNKNOWN_CODE;
+
+    return frame != FRAME_UNKNOWN_CODE ? findings_frame(namer->findings, frame) : HANDOFF_NONE;
+}
+
+static void name_register(const struct root_namer *namer, uintptr_t offset, struct handoff_root *root)
+{
+    const size_t context_bytes = sizeof(struct platform_thread_context), index = offset % context_bytes / WORD_BYTES;
+    const struct image_thread *thread =
+        (const struct image_thread *)namer->findings->image->threads.items + offset / context_bytes;
 
     root->kind = ROOT_REGISTER;
-    root->thread = ((const struct image_thread *)image->threads.items)[offset / context_bytes].id;
-    set_name(root, platform_register_name(offset % context_bytes / WORD_BYTES));
+    root->thread = thread->id;
+    set_name(root, platform_register_name(index));
+    if (index < REGISTER_COUNT)
+        root->frame = find_stack_frame(namer, thread, 0, thread->context->registers.value[index]);
 }
 
 static void name_kernel_word(const struct image *image, uintptr_t offset, struct handoff_root *root)
@@ -33,24 +49,17 @@ static void name_kernel_word(const struct image *image, uintptr_t offset, struct
         bounded_text_add_number(&name, (uint64_t)holder);
 }
 
-static uint32_t find_stack_frame(const struct root_namer *namer, const struct image_thread *thread, uintptr_t address)
-{
-    const struct block_source *blocks = namer->findings->blocks;
-    const uint32_t frame = blocks->find_frame_owner != NULL
-                               ? blocks->find_frame_owner(&thread->context->registers, !thread->is_calling_us, address)
-                               : FRAME_UNKNOWN_CODE;
-
-    return frame != FRAME_UNKNOWN_CODE ? findings_frame(namer->findings, frame) : HANDOFF_NONE;
-}
-
 /* TLS is tried first, since it lies within the stack of all threads but the first. */
 static bool name_in_thread(const struct root_namer *namer, const struct image_thread *thread, struct handoff_root *root)
 {
     if (range_contains(thread->storage, root->address)) {
         root->kind = ROOT_TLS;
     } else if (range_contains(thread->stack, root->address)) {
+        uintptr_t value;
+
         root->kind = ROOT_STACK;
-        root->frame = find_stack_frame(namer, thread, root->address);
+        if (memory_copy(&namer->findings->image->memory, root->address, &value, sizeof value))
+            root->frame = find_stack_frame(namer, thread, root->address, value);
     } else {
         return false;
     }
@@ -98,7 +107,7 @@ static struct handoff_root find_name(const struct root_namer *namer, const struc
     if (link->place == 0)
         root.address = link->block;
     else if (link->place >= PLACE_OF_CONTEXTS)
-        name_register(namer->findings->image, link->place - PLACE_OF_CONTEXTS, &root);
+        name_register(namer, link->place - PLACE_OF_CONTEXTS, &root);
     else if (link->place >= PLACE_OF_KERNEL_WORDS)
         name_kernel_word(namer->findings->image, link->place - PLACE_OF_KERNEL_WORDS, &root);
     else
@@ -108,8 +117,9 @@ static struct handoff_root find_name(const struct root_namer *namer, const struc
 
 struct handoff_root root_name(struct root_namer *namer, const struct chain_link *link)
 {
-    if (link != namer->last_link)
-        namer->last_root = find_name(namer, link);
-    namer->last_link = link;
-    return namer->last_root;
+    struct named_root *known = &namer->known[link->first % KNOWN_ROOT_COUNT];
+
+    if (known->link != link)
+        *known = (struct named_root){ link, find_name(namer, link) };
+    return known->root;
 }

@@ -6,11 +6,17 @@
 #include "analyse/findings.h"
 #include "scanner/chains.h"
 
-/* Many records hang from one root, so the last answer is kept. */
+enum {
+    KNOWN_ROOT_COUNT = 32
+};
+
+/* Many records hang from one root, and naming one may take a walk of a stack. So recent answers are kept. */
 struct root_namer {
     struct findings *findings;
-    const struct chain_link *last_link;
-    struct handoff_root last_root;
+    struct named_root {
+        const struct chain_link *link;
+        struct handoff_root root;
+    } known[KNOWN_ROOT_COUNT];
 };
 
 /* `link` is the first of a chain. */

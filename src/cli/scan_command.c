@@ -24,7 +24,7 @@ static int scan_and_report(pid_t pid, const struct command_line *line)
     struct arena arena = { 0 };
     struct failure failure = { "cannot tell which user has answered." };
     struct file_rights rights = target_rights_read(pid);
-    const int connection = scan_request_make(pid, line->text, line->options.quiet, &failure);
+    const int connection = scan_request_make(pid, line->scan_text, line->options.quiet, &failure);
     const int status = connection >= 0 && target_rights_take_user(&arena, &rights, connection)
                            ? reporter_report_handoff(connection, &line->options, pid, &rights)
                            : failure_report(&failure);

@@ -58,6 +58,8 @@ enum handoff_tag {
     HANDOFF_SAMPLE,       /* struct handoff_sample */
     HANDOFF_HEURISTIC,    /* struct handoff_heuristic */
     HANDOFF_MEMORY,       /* struct handoff_memory */
+    HANDOFF_WHY_FOLD,     /* struct handoff_why_fold */
+    HANDOFF_STACK_LIMIT,  /* struct handoff_stack_limit, before the sites */
     HANDOFF_TAG_LIMIT,
 };
 
@@ -212,6 +214,11 @@ struct handoff_site {
     uint32_t type;     /* Or HANDOFF_NONE. */
 };
 
+struct handoff_stack_limit {
+    uint32_t most_frames; /* A site with as many may have been cut. */
+    uint32_t unused;
+};
+
 enum shape_kind {
     SHAPE_BINARY,
     SHAPE_TEXT,
@@ -346,7 +353,7 @@ struct handoff_blame {
 enum handoff_root_kind {
     ROOT_GLOBAL,   /* `address` is in the data of `module`. */
     ROOT_STACK,    /* Of `thread`; `frame` is the function whose frame holds `address`, or HANDOFF_NONE. */
-    ROOT_REGISTER, /* Of `thread`; `name` is the register. */
+    ROOT_REGISTER, /* Of `thread`; `name` is the register, and `frame` the function that uses it. */
     ROOT_TLS,      /* Of `thread`. */
     ROOT_MAPPING,  /* `address` is `offset` bytes into a mapping called `name`, which may be empty. */
     ROOT_DECLARED, /* A range or block that the program declared through leakscan.h. */
@@ -377,6 +384,15 @@ struct handoff_why_step {
     uint32_t unused;
     uint64_t offset; /* Of the pointer that leads on. */
     uint64_t count;
+};
+
+/* How a chain was shortened at one of its steps. It follows the record's WHY. */
+struct handoff_why_fold {
+    uint32_t record;
+    uint32_t step;
+    uint64_t omitted_blocks; /* Left out before the step. */
+    uint64_t run_length;     /* This many steps, from this one on, repeat. Or 0. */
+    uint64_t run_count;
 };
 
 /* One of the roots that retain the most bytes, largest first. A block counts for the root nearest to it. */

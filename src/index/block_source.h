@@ -44,8 +44,10 @@ struct block_source {
     const struct stable_array *declared_roots;
     /* Returns false if no freed block held a pointer to this one. */
     bool (*find_blame)(uintptr_t block, struct blame *blame);
-    /* The number of the frame whose part of a thread's stack holds `place`, or FRAME_UNKNOWN_CODE. */
-    uint32_t (*find_frame_owner)(const struct platform_registers *registers, bool was_interrupted, uintptr_t place);
+    /* The number of the frame that `value` belongs to, or FRAME_UNKNOWN_CODE. It lies at `place` in a thread's stack,
+     * or in a register if that is 0. */
+    uint32_t (*find_frame_owner)(const struct platform_registers *registers, bool was_interrupted, uintptr_t place,
+                                 uintptr_t value);
 };
 
 /* `reference` may carry SITE_WATCHED. */

@@ -200,6 +200,9 @@ int handoff_write(const struct outcome *outcome, const struct handoff_sender *se
     if (findings != NULL) {
         if (findings->blocks->sampling.mean_bytes != 0)
             put_chunk(&writer, HANDOFF_SAMPLING, &findings->blocks->sampling, sizeof(struct handoff_sampling), NULL, 0);
+        put_chunk(&writer, HANDOFF_STACK_LIMIT,
+                  &(struct handoff_stack_limit){ .most_frames = (uint32_t)sender->most_frames },
+                  sizeof(struct handoff_stack_limit), NULL, 0);
         put_modules(&writer, findings);
         put_frames(&writer, findings);
         put_types(&writer, findings->blocks->types);

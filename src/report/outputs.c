@@ -6,7 +6,7 @@
 #include "report/destination.h"
 #include "report/formats/describe.h"
 #include "report/formats/format_suppressions.h"
-#include "report/formats/format_text.h"
+#include "report/formats/text/format_text.h"
 #include "report/known/known_leaks.h"
 
 #include <signal.h>
@@ -14,6 +14,10 @@
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
+
+enum {
+    RECORDS_ON_A_TERMINAL = 25
+};
 
 enum format_need outputs_need(const struct options *options)
 {
@@ -161,15 +165,31 @@ static int write_file(const struct outputs *outputs, const char *pattern, const 
     return explain_write_error(result, path, failure);
 }
 
-static bool wants_color(const struct options *options, int descriptor)
+/* NULL if the main report goes to main_descriptor(). */
+static const char *main_file(const struct outputs *outputs)
 {
-    const char *no_color = getenv("NO_COLOR");
-    const char *terminal = getenv("TERM");
+    return outputs->watched_pid == 0 ? outputs->options->log_file : NULL;
+}
 
-    if (options->color != WHEN_AUTO)
-        return options->color == WHEN_ALWAYS;
-    return (no_color == NULL || *no_color == '\0') && (terminal == NULL || strcmp(terminal, "dumb") != 0) &&
-           isatty(descriptor);
+static int main_descriptor(const struct outputs *outputs)
+{
+    return outputs->watched_pid == 0 ? outputs->options->log_fd : STDOUT_FILENO;
+}
+
+/* Whoever runs us as valgrind expects its log, wherever that goes. */
+static bool is_for_terminal(const struct outputs *outputs)
+{
+    return main_file(outputs) == NULL && isatty(main_descriptor(outputs)) && !outputs->options->origin_is_stand_in;
+}
+
+size_t outputs_most_records(const struct outputs *outputs)
+{
+    const struct options *options = outputs->options;
+
+    if (options->top != OPTIONS_TOP_AUTO)
+        return (size_t)options->top;
+    /* A record that is not printed would get no suppression. */
+    return is_for_terminal(outputs) && !options->gen_suppressions ? RECORDS_ON_A_TERMINAL : SIZE_MAX;
 }
 
 static bool shares_file_with_stderr(int descriptor)
@@ -194,10 +214,14 @@ static int write_main_report(const struct outputs *outputs, const struct report 
     const struct options *options = outputs->options;
     enum report_format format = options_main_format(options);
     struct rendering rendering = { formats[format].write, report, options };
-    const char *log_file = outputs->watched_pid == 0 ? options->log_file : NULL;
-    int descriptor = outputs->watched_pid == 0 ? options->log_fd : STDOUT_FILENO;
+    const char *log_file = main_file(outputs);
+    const int descriptor = main_descriptor(outputs);
 
-    if (log_file == NULL && format == FORMAT_TEXT && wants_color(options, descriptor))
+    if (format == FORMAT_PPROF && log_file == NULL && isatty(descriptor))
+        return FAIL(failure, "a pprof profile is binary, and is not written to a terminal; use --pprof-file=FILE");
+    if (format == FORMAT_TEXT && is_for_terminal(outputs))
+        rendering.write = format_terminal_text_write;
+    else if (format == FORMAT_TEXT && log_file == NULL && format_text_wants_color(options, isatty(descriptor)))
         rendering.write = format_colored_text_write;
 
     int result = log_file != NULL

@@ -4,7 +4,7 @@
 #define LEAKSCAN_REPORT_OUTPUTS_H
 
 #include "report/base/failure.h"
-#include "report/formats/format_table.h"
+#include "report/format_table.h"
 
 struct outputs {
     const struct options *options;
@@ -21,6 +21,9 @@ const char *outputs_program_of(struct arena *arena, int pid, const char *fallbac
 
 /* Which records must have names for every format asked for. */
 enum format_need outputs_need(const struct options *options);
+
+/* How many records the text report prints in full. */
+size_t outputs_most_records(const struct outputs *outputs);
 
 /* Before a program starts: checks that each file can be written, and replaces any left by an earlier run with a
  * report that says the check has not run. Returns 0 or -EINVAL. */

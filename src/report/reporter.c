@@ -92,7 +92,7 @@ static void name_records(struct job *job)
 
     LIST_FOR_EACH (entry, report->records) {
         if (need == FORMAT_NEEDS_ALL || (need == FORMAT_NEEDS_FINDINGS && record_is_finding(*entry)) ||
-            ((*entry)->is_shown && options->leak_check == LEAK_CHECK_FULL) ||
+            ((*entry)->is_printed && options->leak_check == LEAK_CHECK_FULL) ||
             (*entry)->baseline_state != BASELINE_NOT_COMPARED)
             symbolizer_resolve_record(&job->symbolizer, *entry);
     }
@@ -113,6 +113,8 @@ static void finish_report(struct job *job)
     select_records(job);
     known_leaks_apply(&job->known, job->report, &job->symbolizer, options);
     report_judge(job->report, options);
+    report_choose_printed(job->report, outputs_most_records(&job->outputs),
+                          options->changed && describe_shows_changes(job->report));
     if (!job->extras.is_silent)
         name_records(job);
     symbolizer_close(&job->symbolizer);
@@ -248,6 +250,7 @@ int reporter_report_saved(const char *const *paths, size_t count, const struct o
     job.report = saved_reports_load(&job.arena, paths, count, options, &failure);
     if (job.report == NULL)
         return end_job(&job, failure_report(&failure));
+    job.report->is_saved = true;
     job.outputs.program = first_word(job.report);
     symbolizer_open(&job.symbolizer, job.report, options, job.process);
     /* Saved stacks end at main, so merging them again in full could join records that differ beyond it. */

@@ -1,7 +1,7 @@
 #include "fuzz.h"
 
 #include "common/options/option_text.h"
-#include "report/formats/format_table.h"
+#include "report/format_table.h"
 #include "report/known/known_leaks.h"
 #include "report/known/suppression_parser.h"
 #include "report/model/record_list.h"

@@ -58,6 +58,10 @@ int command_line_apply(struct command_line *line, const char *word, struct failu
         return -EINVAL;
     if (options_append_item(line->text, sizeof line->text, name, value) < 0)
         return FAIL(failure, "the options are longer than the limit of %d bytes", COMMAND_LINE_TEXT_SIZE);
+    if (definition != NULL &&
+        (definition->group == OPTION_GROUP_FINDINGS || definition->type == OPTION_TYPE_SHOWN_KINDS ||
+         definition->offset == offsetof(struct options, xml)))
+        (void)options_append_item(line->scan_text, sizeof line->scan_text, name, value);
     return 0;
 }
 

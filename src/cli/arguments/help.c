@@ -37,7 +37,7 @@ struct option_synopsis help_synopsis(const struct option_definition *definition)
     if (definition->type == OPTION_TYPE_FLAG && definition->default_value != NULL)
         bounded_text_add(&text, "=yes|no");
     for (const struct option_choice *choice = definition->choices; choice != NULL && choice->name != NULL; choice++) {
-        bounded_text_add(&text, choice == definition->choices ? "=" : "|");
+        bounded_text_add(&text, choice == definition->choices && definition->type != OPTION_TYPE_NUMBER ? "=" : "|");
         bounded_text_add(&text, choice->name);
     }
     if (definition->type == OPTION_TYPE_SET)

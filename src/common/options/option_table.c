@@ -40,6 +40,7 @@ static const struct option_choice stop_choices[] = {
 static const struct option_choice resolution_choices[] = {
     { "low", 2 }, { "med", 4 }, { "high", OPTIONS_CALLERS_LIMIT }, { NULL, 0 },
 };
+static const struct option_choice top_choices[] = { { "auto", OPTIONS_TOP_AUTO }, { "all", INT_MAX }, { NULL, 0 } };
 static const struct option_choice generate_choices[] = { { "no", 0 }, { "yes", 1 }, { "all", 1 }, { NULL, 0 } };
 static const struct option_choice tool_choices[] = { { "memcheck", 0 }, { NULL, 0 } };
 /* clang-format on */
@@ -100,6 +101,9 @@ const struct option_definition option_definitions[] = {
       .help = "Also print timings, and used and unused suppressions." },
     { OPTION("color", CHOICE, color, OUTPUT), .default_value = "auto", .choices = when_choices,
       .help = "Colour the text report. With auto: on a terminal, unless NO_COLOR is set." },
+    { OPTION("top", NUMBER, top, OUTPUT), .default_value = "auto", .maximum = INT_MAX, .choices = top_choices,
+      .help = "Print only the largest N records, and one line for the rest. With auto: 25 on a terminal, else all." },
+    { OPTION("changed", FLAG, changed, OUTPUT), .help = "In a later scan, print only the records that have changed." },
     { OPTION("short-names", CHOICE, short_names, OUTPUT), .default_value = "auto", .choices = when_choices,
       .help = "Leave out template and function arguments, and fold runs of library frames. With auto: on a terminal "
               "and in the web page." },
@@ -134,7 +138,9 @@ const struct option_definition option_definitions[] = {
     { OPTION("gen-suppressions-file", OUTPUT_FILE, format_files[FORMAT_SUPPRESSIONS], KNOWN_LEAKS),
       .help = "Write a suppression for each error to a file that loads as it is." },
     { OPTION("baseline", INPUT_FILE, baseline, KNOWN_LEAKS),
-      .help = "A saved JSON report. Leaks from its call sites count as suppressed." },
+      .help = "A file from gen-baseline-file or json-file. Leaks from its call sites count as suppressed." },
+    { OPTION("gen-baseline-file", OUTPUT_FILE, format_files[FORMAT_BASELINE], KNOWN_LEAKS),
+      .help = "Write a baseline that is the same, byte for byte, while the leaks are." },
 
     { OPTION("trace-children", FLAG, trace_children, PROCESSES), .default_value = "yes",
       .help = "Watch programs that child processes exec. 'leakscan run' turns this off, unless only is given." },

@@ -7,7 +7,7 @@
 
 enum option_type {
     OPTION_TYPE_FLAG,        /* bool */
-    OPTION_TYPE_NUMBER,      /* int, from minimum to maximum */
+    OPTION_TYPE_NUMBER,      /* int, from minimum to maximum, or one of choices if there are some */
     OPTION_TYPE_CHOICE,      /* int: one of choices */
     OPTION_TYPE_SET,         /* unsigned: choices or-ed together */
     OPTION_TYPE_SIGNAL,      /* int */

@@ -241,6 +241,8 @@ int option_value_store(struct options *options, const struct option_definition *
     case OPTION_TYPE_SHOWN_KINDS:
         return store_yes_or_no(definition, word, field);
     case OPTION_TYPE_NUMBER:
+        if (definition->choices != NULL && parse_choice(word, definition->choices, field) == 0)
+            return 0;
         return parse_number(word, definition->minimum, definition->maximum, field);
     case OPTION_TYPE_CHOICE:
         return parse_choice(word, definition->choices, field);
@@ -303,10 +305,11 @@ void option_value_describe(const struct option_definition *definition, struct bo
 
     if (descriptions[definition->type] != NULL)
         bounded_text_add(text, descriptions[definition->type]);
-    describe_choices(definition->choices, text);
     if (definition->type == OPTION_TYPE_NUMBER) {
         bounded_text_add_number(text, (uint64_t)definition->minimum);
         bounded_text_add(text, " to ");
         bounded_text_add_number(text, (uint64_t)definition->maximum);
+        bounded_text_add(text, definition->choices != NULL ? ", " : "");
     }
+    describe_choices(definition->choices, text);
 }

@@ -14,6 +14,7 @@ enum {
     OPTIONS_STORAGE_SIZE = 32768,
     OPTIONS_LIST_CAPACITY = 100,
     OPTIONS_CALLERS_LIMIT = 500,
+    OPTIONS_TOP_AUTO = -1,
     OPTIONS_HEURISTICS_UNNAMED = 1 << 30, /* In `heuristics`: they were chosen by "all". */
 };
 
@@ -39,6 +40,7 @@ enum report_format {
     FORMAT_FOLDED,
     FORMAT_PPROF,
     FORMAT_SUPPRESSIONS,
+    FORMAT_BASELINE,
     FORMAT_COUNT,
 };
 
@@ -101,7 +103,9 @@ struct options {
     const char *format_files[FORMAT_COUNT]; /* json-file and its like. */
     int color;                              /* enum when */
     int short_names;                        /* enum when */
-    int leak_resolution;                    /* How many frames must agree for records to merge. */
+    int top;
+    bool changed;
+    int leak_resolution; /* How many frames must agree for records to merge. */
     int gen_suppressions;
     struct option_list suppressions;
     bool default_suppressions;

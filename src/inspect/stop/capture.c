@@ -36,7 +36,7 @@ struct block_source capture_blocks(void)
                                   .pool_areas = &declarations.pool_areas,
                                   .declared_roots = &declarations.roots,
                                   .find_blame = blame_log_find,
-                                  .find_frame_owner = stack_search_find_owner };
+                                  .find_frame_owner = stack_search_find_holder };
 }
 
 struct handoff_count capture_allocations(const struct thread_list *threads)

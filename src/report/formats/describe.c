@@ -2,10 +2,17 @@
 
 #include "common/bounded_text.h"
 #include "common/wildcard.h"
+#include "report/model/short_name.h"
 
 #include <inttypes.h>
 #include <string.h>
 #include <time.h>
+
+enum {
+    /* Of a name that is long even when short, only the end is shown. It has the innermost scopes. */
+    SHORT_NAME_LIMIT = 64,
+    NAMED_PROCESS_LIMIT = 5,
+};
 
 const char *const leak_kind_labels[] = { "definitely lost", "indirectly lost", "possibly lost", "still reachable" };
 
@@ -38,6 +45,19 @@ struct phrase describe_number(uint64_t number)
     struct bounded_text text = bounded_text_start(phrase.text, sizeof phrase.text);
 
     add_grouped(&text, number);
+    return phrase;
+}
+
+struct phrase describe_size(uint64_t bytes)
+{
+    static const char *const units[] = { "B", "KiB", "MiB", "GiB", "TiB" };
+    struct phrase phrase;
+    double amount = (double)bytes;
+    size_t unit = 0;
+
+    for (; amount >= 1024 && unit + 1 < LENGTH_OF(units); unit++)
+        amount /= 1024;
+    (void)snprintf(phrase.text, sizeof phrase.text, "%.*f %s", unit > 0 && amount < 100, amount, units[unit]);
     return phrase;
 }
 
@@ -140,30 +160,47 @@ static const char *shorten_source_path(const char *path, const struct options *o
     return options->fullpath_after.count > 0 ? path : path_last_component(path);
 }
 
+void describe_name(const struct describer *describer, const char *name)
+{
+    struct arena scratch = { 0 };
+
+    if (describer->shortens)
+        name = short_name_of(&scratch, name);
+    if (describer->shortens && strlen(name) > SHORT_NAME_LIMIT && describer->options->demangle) {
+        const char *scope = strstr(name + strlen(name) - SHORT_NAME_LIMIT + strlen("..."), "::");
+
+        name = scope != NULL ? arena_format(&scratch, "...%s", scope) : name;
+    }
+    describer->escape(describer->stream, name);
+    arena_release(&scratch);
+}
+
+static void describe_module(const struct describer *describer, const char *module)
+{
+    fputs(" (in ", describer->stream);
+    describer->escape(describer->stream, describer->shortens ? path_last_component(module) : module);
+}
+
 void describe_frame(const struct describer *describer, const struct frame *frame)
 {
     FILE *stream = describer->stream;
-    const char *function = describe_function(frame, describer->options);
+    /* Memcheck shows an inlined call by its bare name. A short name has room for its scope. */
+    const char *function = describer->shortens && describer->options->demangle && frame->function != NULL
+                               ? frame->function
+                               : describe_function(frame, describer->options);
 
-    describer->escape(stream, function != NULL ? function : "???");
+    describe_name(describer, function != NULL ? function : "???");
     if (frame->file != NULL && frame->line != 0) {
         fputs(" (", stream);
         describer->escape(stream, shorten_source_path(frame->file, describer->options));
         fprintf(stream, ":%u)", frame->line);
     } else if (frame->module != NULL) {
-        fputs(" (in ", stream);
-        describer->escape(stream, frame->module);
+        describe_module(describer, frame->module);
         /* With addresses randomised, the offset is all that addr2line can use later. */
         if (function == NULL)
             fprintf(stream, "+0x%" PRIx64, frame->offset);
         fputc(')', stream);
     }
-}
-
-void describe_stack_line(const struct describer *describer, const struct stack *stack, size_t index)
-{
-    fprintf(describer->stream, "   %s 0x%" PRIX64 ": ", index == 0 ? "at" : "by", stack->frames[index]->address);
-    describe_frame(describer, stack->frames[index]);
 }
 
 const char *describe_shape_type(const struct shape *shape, const struct options *options)
@@ -174,7 +211,7 @@ const char *describe_shape_type(const struct shape *shape, const struct options 
 void describe_shape(const struct describer *describer, const struct shape *shape)
 {
     fprintf(describer->stream, "%s-byte ", describe_number(shape->block_size).text);
-    describer->escape(describer->stream, describe_shape_type(shape, describer->options));
+    describe_name(describer, describe_shape_type(shape, describer->options));
     if (!shape_is_class(shape))
         fputs(" block", describer->stream);
 }
@@ -234,13 +271,12 @@ static void describe_global(const struct describer *describer, const struct root
 
     fputs(root->name != NULL ? "global " : "a global", stream);
     if (root->name != NULL)
-        describer->escape(stream, root->name);
+        describe_name(describer, root->name);
     if (root->name != NULL && root->offset != 0)
         fprintf(stream, "+%" PRIu64, root->offset);
     if (root->module == NULL)
         return;
-    fputs(" (in ", stream);
-    describer->escape(stream, root->module);
+    describe_module(describer, root->module);
     if (root->name == NULL)
         fprintf(stream, "+0x%" PRIx64, root->offset);
     fputc(')', stream);
@@ -253,9 +289,7 @@ void describe_root(const struct describer *describer, const struct root *root)
     if (root->kind == ROOT_GLOBAL) {
         describe_global(describer, root);
     } else if (root->kind == ROOT_STACK) {
-        fprintf(stream, "the stack of thread %" PRIu32 "%s", root->thread, root->frame != NULL ? ", in " : "");
-        if (root->frame != NULL)
-            describe_frame(describer, root->frame->frames[root->frame->frame_count - 1]);
+        fprintf(stream, "the stack of thread %" PRIu32, root->thread);
     } else if (root->kind == ROOT_REGISTER) {
         fputs("register ", stream);
         describer->escape(stream, root->name != NULL ? root->name : "???");
@@ -272,13 +306,34 @@ void describe_root(const struct describer *describer, const struct root *root)
     } else {
         fputs("a root that the program declared", stream);
     }
+    if (root->frame != NULL) {
+        fputs(", in ", stream);
+        describe_frame(describer, root->frame->frames[root->frame->frame_count - 1]);
+    }
+}
+
+static void describe_words(const struct describer *describer, const char *const *words, size_t count)
+{
+    for (size_t index = 0; index < count; index++) {
+        if (index > 0)
+            fputc(' ', describer->stream);
+        describer->escape(describer->stream, words[index]);
+    }
 }
 
 void describe_command(const struct describer *describer, const struct report *report)
 {
-    for (size_t index = 0; index < report->command.count; index++) {
-        if (index > 0)
-            fputc(' ', describer->stream);
-        describer->escape(describer->stream, report->command.items[index]);
-    }
+    describe_words(describer, report->command.items, report->command.count);
+}
+
+/* A count of one more process would be no shorter than its name. */
+size_t describe_named_processes(const struct record *record)
+{
+    return record->processes.count <= NAMED_PROCESS_LIMIT + 1 ? record->processes.count : NAMED_PROCESS_LIMIT;
+}
+
+void describe_process(const struct describer *describer, const struct source_process *process)
+{
+    fprintf(describer->stream, "process %" PRIu32 "%s", process->pid, process->command.count > 0 ? ": " : "");
+    describe_words(describer, process->command.items, process->command.count);
 }

@@ -19,6 +19,7 @@ struct describer {
     FILE *stream;
     escape_function *escape;
     const struct options *options;
+    bool shortens; /* It gives short names (short_name.h), and modules without their directories. */
 };
 
 /* "definitely lost" and so on. */
@@ -26,6 +27,9 @@ extern const char *const leak_kind_labels[LEAK_KIND_COUNT];
 
 /* "1,234" */
 struct phrase describe_number(uint64_t number);
+
+/* "512 B", "1.5 KiB", "120 MiB" */
+struct phrase describe_size(uint64_t bytes);
 
 /* "1,234 bytes in 5 blocks", or with `previous` "1,234 (+34) bytes in 5 (+1) blocks". */
 struct phrase describe_count(struct handoff_count count, const struct handoff_count *previous);
@@ -52,11 +56,11 @@ bool describe_notes_other_checks(const struct options *options);
 /* The name that memcheck would show, or NULL. */
 const char *describe_function(const struct frame *frame, const struct options *options);
 
+/* A function's, variable's or type's. */
+void describe_name(const struct describer *describer, const char *name);
+
 /* "list_create (list.c:14)" */
 void describe_frame(const struct describer *describer, const struct frame *frame);
-
-/* "   at 0x10915A: list_create (list.c:14)", or "by" for all but the first. */
-void describe_stack_line(const struct describer *describer, const struct stack *stack, size_t index);
 
 /* "Session", "text" or "binary". With demangle=no, "7Session". */
 const char *describe_shape_type(const struct shape *shape, const struct options *options);
@@ -78,5 +82,11 @@ void describe_root(const struct describer *describer, const struct root *root);
 
 /* The command line, with spaces between its words. */
 void describe_command(const struct describer *describer, const struct report *report);
+
+/* How many of the record's processes a summary names. It counts the rest. */
+size_t describe_named_processes(const struct record *record);
+
+/* "process 4242: ./test_two beta" */
+void describe_process(const struct describer *describer, const struct source_process *process);
 
 #endif

@@ -77,6 +77,8 @@ static void put_stack(struct json_writer *writer, const char *key, const struct 
         json_put_string(writer, "module", frame->module);
         json_put_number_or_null(writer, "offset", frame->offset, frame->module != NULL);
         json_put_bool(writer, "inlined", frame->inlined);
+        if (frame->wrapper != WRAPPER_BY_NAME)
+            json_put_bool(writer, "wrapper", frame->wrapper == WRAPPER_YES);
         put_address(writer, "address", frame->address);
         json_close(writer);
     }
@@ -129,6 +131,12 @@ static void put_why(struct json_writer *writer, const struct why *why)
         json_open_object(writer, NULL, JSON_LINES);
         json_put_string(writer, "kind", "block");
         json_put_number(writer, "count", step->count);
+        if (step->omitted_blocks > 0)
+            json_put_number(writer, "omitted_blocks", step->omitted_blocks);
+        if (step->run_length > 0) {
+            json_put_number(writer, "run_length", step->run_length);
+            json_put_number(writer, "run_count", step->run_count);
+        }
         put_holder_members(writer, &step->holder);
         json_close(writer);
     }
@@ -251,6 +259,38 @@ static void put_estimate(struct json_writer *writer, const struct report *report
         put_ownerships(writer, "lookalikes", record->lookalikes);
 }
 
+static void put_strings(struct json_writer *writer, const char *key, const char *const *strings, size_t count)
+{
+    json_open_array(writer, key, JSON_ONE_LINE);
+    for (size_t index = 0; index < count; index++)
+        json_put_string(writer, NULL, strings[index]);
+    json_close(writer);
+}
+
+static void put_sources(struct json_writer *writer, const struct record *record)
+{
+    if (record->processes.count > 0) {
+        json_open_array(writer, "processes", JSON_LINES);
+        LIST_FOR_EACH (process, record->processes) {
+            json_open_object(writer, NULL, JSON_ONE_LINE);
+            json_put_number(writer, "pid", (*process)->pid);
+            put_strings(writer, "command", (*process)->command.items, (*process)->command.count);
+            json_close(writer);
+        }
+        json_close(writer);
+    }
+    if (record->history.count > 0) {
+        json_open_array(writer, "history", JSON_ONE_LINE);
+        LIST_FOR_EACH (point, record->history) {
+            json_open_object(writer, NULL, JSON_ONE_LINE);
+            json_put_number(writer, "scan", point->scan);
+            json_put_number(writer, "bytes", point->bytes);
+            json_close(writer);
+        }
+        json_close(writer);
+    }
+}
+
 static void open_record(struct json_writer *writer, const struct record *record)
 {
     json_open_object(writer, NULL, JSON_LINES);
@@ -264,6 +304,8 @@ static void open_record(struct json_writer *writer, const struct record *record)
 static void put_record(struct json_writer *writer, const struct report *report, const struct record *record)
 {
     open_record(writer, record);
+    json_put_bool(writer, "stack_is_cut", record->stack->is_cut);
+    put_sources(writer, record);
     put_estimate(writer, report, record);
     put_change(writer, report, record);
     json_put_bool(writer, "error", record->is_error);
@@ -283,14 +325,6 @@ static void put_record(struct json_writer *writer, const struct report *report, 
     put_blames(writer, record);
     if (record->contents != NULL)
         put_contents(writer, record->contents);
-    json_close(writer);
-}
-
-static void put_strings(struct json_writer *writer, const char *key, const char *const *strings, size_t count)
-{
-    json_open_array(writer, key, JSON_ONE_LINE);
-    for (size_t index = 0; index < count; index++)
-        json_put_string(writer, NULL, strings[index]);
     json_close(writer);
 }
 

@@ -44,7 +44,7 @@ static void write_opening(struct xml_writer *writer, const struct report *report
           "<protocoltool>memcheck</protocoltool>\n\n<preamble>\n"
           "  <line>leakscan " PACKAGE_VERSION ", a leak finder</line>\n  <line>Command: ",
           stream);
-    describe_command(&(struct describer){ stream, escape_write_xml, writer->options }, report);
+    describe_command(&(struct describer){ stream, escape_write_xml, .options = writer->options }, report);
     fputs("</line>\n", stream);
     write_method(writer, report);
     if (describe_notes_other_checks(writer->options))
@@ -97,7 +97,8 @@ static void write_stack(struct xml_writer *writer, const struct stack *stack)
 static void write_shape(struct xml_writer *writer, const struct record *record)
 {
     fputs("  <stack>\n    <frame>\n      <ip>0x0</ip>\n      <fn>" NO_STACK ": ", writer->stream);
-    describe_shape(&(struct describer){ writer->stream, escape_write_xml, writer->options }, record->stack->shape);
+    describe_shape(&(struct describer){ writer->stream, escape_write_xml, .options = writer->options },
+                   record->stack->shape);
     fputs("</fn>\n    </frame>\n  </stack>\n", writer->stream);
 }
 
@@ -150,6 +151,11 @@ static void write_error(struct xml_writer *writer, const struct report *report, 
         fprintf(writer->stream, "  <auxwhat>A pointer was at offset %" PRIu64 " of a block freed or shrunk</auxwhat>\n",
                 blame->holder.offset);
         write_stack(writer, blame->freed);
+    }
+    LIST_FOR_EACH (process, record->processes) {
+        fputs("  <auxwhat>In ", writer->stream);
+        describe_process(&(struct describer){ writer->stream, escape_write_xml, .options = writer->options }, *process);
+        fputs("</auxwhat>\n", writer->stream);
     }
     if (writer->options->gen_suppressions)
         write_suppression(writer, record);

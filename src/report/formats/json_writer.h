@@ -8,7 +8,7 @@
 #include <stdio.h>
 
 enum {
-    JSON_DEPTH_LIMIT = 16
+    JSON_DEPTH_LIMIT = 24
 };
 
 enum json_layout {

@@ -150,6 +150,8 @@ static bool read_chunk(struct reader *reader, struct handoff_chunk chunk, const 
         return take_head(&payload, sizeof(struct handoff_type)) && handoff_sites_add_type(sites, payload);
     case HANDOFF_FIELD:
         return take_head(&payload, sizeof(struct handoff_field)) && handoff_sites_add_field(sites, payload);
+    case HANDOFF_STACK_LIMIT:
+        return take_head(&payload, sizeof(struct handoff_stack_limit)) && handoff_sites_set_limit(sites, payload);
     case HANDOFF_SITE:
         return take_head(&payload, sizeof(struct handoff_site)) && handoff_sites_add_site(sites, payload);
     case HANDOFF_SHAPE:
@@ -162,6 +164,8 @@ static bool read_chunk(struct reader *reader, struct handoff_chunk chunk, const 
         return take_head(&payload, sizeof(struct handoff_ownership)) && handoff_records_add_ownership(records, payload);
     case HANDOFF_CYCLE:
         return take_head(&payload, sizeof(struct handoff_cycle)) && handoff_records_add_cycle(records, payload);
+    case HANDOFF_WHY_FOLD:
+        return take_head(&payload, sizeof(struct handoff_why_fold)) && handoff_records_add_why_fold(records, payload);
     case HANDOFF_CONTENTS:
         return take_head(&payload, sizeof(struct handoff_contents)) && handoff_records_add_contents(records, payload);
     case HANDOFF_BLAME:

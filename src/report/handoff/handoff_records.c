@@ -1,5 +1,7 @@
 #include "report/handoff/handoff_records.h"
 
+#include "scanner/chain_fold.h"
+
 #include <string.h>
 
 enum {
@@ -123,25 +125,67 @@ bool handoff_records_add_blame(struct handoff_records *records, struct handoff_p
     return true;
 }
 
+/* An earlier library sends every step of a chain, however long. */
+static size_t fold_steps(const struct handoff_why_step *sent, size_t count, struct folded_step steps[MOST_FOLDED_STEPS])
+{
+    if (count <= MOST_FOLDED_STEPS) {
+        for (size_t index = 0; index < count; index++)
+            steps[index] = (struct folded_step){ .step = sent[index] };
+        return count;
+    }
+
+    struct arena scratch = { 0 };
+    struct fold_node *nodes = arena_allocate(&scratch, count, sizeof *nodes);
+
+    for (size_t index = 0; index < count; index++)
+        chain_fold_extend(&nodes[index], index > 0 ? &nodes[index - 1] : NULL, sent[index]);
+    count = chain_fold_list(&nodes[count - 1], steps);
+    arena_release(&scratch);
+    return count;
+}
+
+static void set_fold(struct why_step *step, const struct handoff_why_fold *fold)
+{
+    step->omitted_blocks = fold->omitted_blocks;
+    step->run_length = (uint32_t)fold->run_length;
+    step->run_count = fold->run_count;
+}
+
 bool handoff_records_add_why(struct handoff_records *records, struct handoff_payload payload)
 {
     const struct handoff_why *sent = payload.head;
-    const struct handoff_why_step *steps = (const void *)payload.tail;
     struct record *record = find_record(records, sent->record);
+    struct folded_step steps[MOST_FOLDED_STEPS];
     struct why why = { 0 };
 
     if (record == NULL || !handoff_sites_read_root(records->sites, &sent->root, &why.root))
         return false;
-    for (size_t index = 0; index < payload.tail_size / sizeof *steps; index++) {
-        const struct sent_site *site = handoff_sites_find(records->sites, steps[index].site);
+    why.steps.count =
+        fold_steps((const void *)payload.tail, payload.tail_size / sizeof(struct handoff_why_step), steps);
+    why.steps.items = arena_allocate(records->arena, why.steps.count, sizeof *why.steps.items);
+    for (size_t index = 0; index < why.steps.count; index++) {
+        const struct handoff_why_step *step = &steps[index].step;
+        const struct sent_site *site = handoff_sites_find(records->sites, step->site);
 
         if (site == NULL)
             return false;
-        LIST_APPEND(
-            records->arena, why.steps,
-            (struct why_step){ make_holder(records->arena, site, steps[index].offset), .count = steps[index].count });
+        why.steps.items[index] =
+            (struct why_step){ make_holder(records->arena, site, step->offset), .count = step->count };
+        set_fold(&why.steps.items[index], &steps[index].fold);
     }
     record->why = arena_copy(records->arena, &why, sizeof why);
+    return true;
+}
+
+bool handoff_records_add_why_fold(struct handoff_records *records, struct handoff_payload payload)
+{
+    const struct handoff_why_fold *sent = payload.head;
+    const struct record *record = find_record(records, sent->record);
+
+    if (record == NULL || record->why == NULL || sent->step >= record->why->steps.count ||
+        sent->run_length > record->why->steps.count - sent->step)
+        return false;
+    set_fold(&record->why->steps.items[sent->step], sent);
     return true;
 }
 

@@ -22,6 +22,7 @@ bool handoff_records_add_cycle(struct handoff_records *records, struct handoff_p
 bool handoff_records_add_contents(struct handoff_records *records, struct handoff_payload payload);
 bool handoff_records_add_blame(struct handoff_records *records, struct handoff_payload payload);
 bool handoff_records_add_why(struct handoff_records *records, struct handoff_payload payload);
+bool handoff_records_add_why_fold(struct handoff_records *records, struct handoff_payload payload);
 bool handoff_records_add_retainer(struct handoff_records *records, struct handoff_payload payload);
 
 #endif

@@ -130,6 +130,12 @@ static struct stack *new_stack(struct arena *arena, struct location *first, size
     return stack;
 }
 
+bool handoff_sites_set_limit(struct handoff_sites *sites, struct handoff_payload payload)
+{
+    sites->most_frames = ((const struct handoff_stack_limit *)payload.head)->most_frames;
+    return true;
+}
+
 bool handoff_sites_add_site(struct handoff_sites *sites, struct handoff_payload payload)
 {
     const struct handoff_site *sent = payload.head;
@@ -146,6 +152,7 @@ bool handoff_sites_add_site(struct handoff_sites *sites, struct handoff_payload 
     const struct location *first = count > 0 ? sites->frames.items[numbers[0]].location : NULL;
     struct stack *stack = new_stack(sites->arena, allocator_location(sites, sent->function, first), count + 1);
 
+    stack->is_cut = sites->most_frames > 0 && count >= sites->most_frames;
     stack->is_realloc_of_null = sent->function == FUNCTION_REALLOC_OF_NULL;
     for (size_t index = 1; index < count; index++) {
         if (!sites->frames.items[numbers[index]].is_leakscan)
@@ -210,7 +217,8 @@ bool handoff_sites_read_root(const struct handoff_sites *sites, const struct han
         root->module = root->unresolved_module->name;
         root->offset = sent->address - sites->modules.items[sent->module].bias;
     }
-    if (sent->kind == ROOT_STACK && sent->frame != HANDOFF_NONE)
+    if ((sent->kind == ROOT_STACK || sent->kind == ROOT_REGISTER) && sent->frame != HANDOFF_NONE &&
+        !sites->frames.items[sent->frame].is_leakscan)
         root->frame = new_stack(sites->arena, sites->frames.items[sent->frame].location, 1);
     return true;
 }

@@ -23,6 +23,7 @@ struct handoff_sites {
     ARENA_LIST(struct sent_site) sites; /* Shapes too. */
     struct table modules_by_file;
     struct table locations_by_address;
+    size_t most_frames; /* 0 if it was not sent. */
     struct location *allocators[FUNCTION_COUNT];
 };
 
@@ -33,6 +34,7 @@ bool handoff_sites_add_module(struct handoff_sites *sites, struct handoff_payloa
 bool handoff_sites_add_frame(struct handoff_sites *sites, struct handoff_payload payload);
 bool handoff_sites_add_type(struct handoff_sites *sites, struct handoff_payload payload);
 bool handoff_sites_add_field(struct handoff_sites *sites, struct handoff_payload payload);
+bool handoff_sites_set_limit(struct handoff_sites *sites, struct handoff_payload payload);
 bool handoff_sites_add_site(struct handoff_sites *sites, struct handoff_payload payload);
 bool handoff_sites_add_shape(struct handoff_sites *sites, struct handoff_payload payload);
 

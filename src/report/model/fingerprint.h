@@ -21,6 +21,9 @@ struct fingerprint {
 /* The stack is resolved. */
 struct fingerprint fingerprint_of(const struct stack *stack);
 
+/* The frames that the fingerprint is made from, innermost first. Returns how many there are. */
+size_t fingerprint_list_frames(const struct stack *stack, const struct frame *frames[FINGERPRINT_NAME_LIMIT]);
+
 /* An inlined call of a function that is local to its file may have only its bare name, where another build has the
  * whole. To compare builds, collect those names from both, and count every function of such a name by that alone. */
 void fingerprint_collect_bare_names(const struct stack *stack, struct table *names);

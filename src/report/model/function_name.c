@@ -90,12 +90,20 @@ static uint64_t hash_without_tags(const char *start, const char *end)
     return start < end ? hash_add(hash, start, (size_t)(end - start)) : hash;
 }
 
-struct function_name function_name_of(const char *function)
+const char *function_name_find_bare(const char *function, size_t *length)
 {
     const char *end = end_of_name(function), *component = last_component(function, end);
-    const size_t length = bare_length(component, end);
 
-    return (struct function_name){ .whole = hash_without_tags(function, end),
+    *length = bare_length(component, end);
+    return component;
+}
+
+struct function_name function_name_of(const char *function)
+{
+    size_t length;
+    const char *component = function_name_find_bare(function, &length);
+
+    return (struct function_name){ .whole = hash_without_tags(function, end_of_name(function)),
                                    .bare = hash_add(HASH_START, component, length),
                                    .is_qualified = component > function || component[length] == '(' };
 }

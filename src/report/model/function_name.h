@@ -4,6 +4,7 @@
 #define LEAKSCAN_REPORT_MODEL_FUNCTION_NAME_H
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 struct function_name {
@@ -14,5 +15,8 @@ struct function_name {
 
 /* `function` is demangled. */
 struct function_name function_name_of(const char *function);
+
+/* Where its bare name starts, and how long that is. */
+const char *function_name_find_bare(const char *function, size_t *length);
 
 #endif

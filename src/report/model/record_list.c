@@ -17,6 +17,16 @@ static void absorb_blame(struct arena *arena, struct record *record, const struc
     LIST_APPEND(arena, record->blames, *blame);
 }
 
+/* A chain that was cut is longer than any that was not. */
+static uint64_t why_length(const struct why *why)
+{
+    uint64_t length = why->steps.count;
+
+    LIST_FOR_EACH (step, why->steps)
+        length += step->omitted_blocks;
+    return length;
+}
+
 static void absorb(struct arena *arena, struct record *record, const struct record *other)
 {
     if (other->direct.blocks > 0 && (record->direct.blocks == 0 || other->lowest_address < record->lowest_address)) {
@@ -40,11 +50,15 @@ static void absorb(struct arena *arena, struct record *record, const struct reco
         LIST_APPEND(arena, record->owned, *ownership);
     LIST_FOR_EACH (lookalike, other->lookalikes)
         LIST_APPEND(arena, record->lookalikes, *lookalike);
+    LIST_FOR_EACH (process, other->processes)
+        LIST_APPEND(arena, record->processes, *process);
+    LIST_FOR_EACH (point, other->history)
+        LIST_APPEND(arena, record->history, *point);
     LIST_FOR_EACH (cycle, other->cycles)
         LIST_APPEND(arena, record->cycles, *cycle);
     LIST_FOR_EACH (blame, other->blames)
         absorb_blame(arena, record, blame);
-    if (record->why == NULL || (other->why != NULL && other->why->steps.count < record->why->steps.count))
+    if (record->why == NULL || (other->why != NULL && why_length(other->why) < why_length(record->why)))
         record->why = other->why;
     if (record->contents == NULL)
         record->contents = other->contents;
@@ -168,6 +182,49 @@ static void order_owned(struct ownership_list *list, void *unused)
     LIST_SORT(*list, compare_owned_by_size);
 }
 
+static int compare_processes(const void *left_entry, const void *right_entry)
+{
+    const struct source_process *left = *(const struct source_process *const *)left_entry;
+    const struct source_process *right = *(const struct source_process *const *)right_entry;
+    int order =
+        left->pid != right->pid ? COMPARE(left->pid, right->pid) : COMPARE(left->command.count, right->command.count);
+
+    for (size_t index = 0; order == 0 && index < left->command.count; index++)
+        order = strcmp(left->command.items[index], right->command.items[index]);
+    return order;
+}
+
+static void order_processes(struct record *record)
+{
+    size_t count = 0;
+
+    LIST_SORT(record->processes, compare_processes);
+    LIST_FOR_EACH (process, record->processes) {
+        if (count == 0 || compare_processes(&record->processes.items[count - 1], process) != 0)
+            record->processes.items[count++] = *process;
+    }
+    record->processes.count = count;
+}
+
+static int compare_points(const void *left, const void *right)
+{
+    return COMPARE(((const struct history_point *)left)->scan, ((const struct history_point *)right)->scan);
+}
+
+static void order_history(struct record *record)
+{
+    size_t count = 0;
+
+    LIST_SORT(record->history, compare_points);
+    LIST_FOR_EACH (point, record->history) {
+        if (count > 0 && record->history.items[count - 1].scan == point->scan)
+            record->history.items[count - 1].bytes += point->bytes;
+        else
+            record->history.items[count++] = *point;
+    }
+    record->history.count = count;
+}
+
 static void number_records(struct report *report)
 {
     for (size_t index = 0; index < report->records.count; index++)
@@ -183,5 +240,7 @@ void record_list_order(struct report *report)
         record_visit_ownerships(*entry, order_owned, NULL);
         order_owned(&(*entry)->lookalikes, NULL);
         LIST_SORT((*entry)->blames, compare_blames);
+        order_processes(*entry);
+        order_history(*entry);
     }
 }

@@ -214,3 +214,19 @@ void report_judge(struct report *report, const struct options *options)
         show_growing_lookalikes(*entry);
     sum_by_type(report);
 }
+
+bool record_has_changed(const struct record *record)
+{
+    return record->direct.bytes != record->previous.bytes || record->direct.blocks != record->previous.blocks ||
+           record->indirect_bytes != record->previous_indirect_bytes;
+}
+
+void report_choose_printed(struct report *report, size_t most, bool only_changed)
+{
+    for (size_t index = report->records.count; index-- > 0;) {
+        struct record *record = report->records.items[index];
+
+        record->is_printed = most > 0 && record->is_shown && (!only_changed || record_has_changed(record));
+        most -= record->is_printed;
+    }
+}

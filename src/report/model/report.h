@@ -139,6 +139,7 @@ struct record {
     /* Set by report_judge(). */
     bool is_error;
     bool is_shown;
+    bool is_printed; /* Set by report_choose_printed(). */
 };
 
 struct record_list {
@@ -200,6 +201,7 @@ struct report {
     uint64_t mark_us;
     bool is_complete; /* Without it no format may read as clean. The warnings say why. */
     bool is_scanned;  /* Without it there are no records, and totals must not be shown. */
+    bool is_saved;    /* It was read from JSON, so its process may be long gone. */
     bool has_previous;
     bool has_allocated;
     struct handoff_count allocated;
@@ -272,5 +274,11 @@ void report_mark_incomplete(struct report *report, const char *message);
 
 /* Sums the totals, and decides which records are errors and which are shown. */
 void report_judge(struct report *report, const struct options *options);
+
+/* Whether the record differs from what the previous scan found. */
+bool record_has_changed(const struct record *record);
+
+/* Then: picks the shown records that the text report has in full. They are the `most` largest. */
+void report_choose_printed(struct report *report, size_t most, bool only_changed);
 
 #endif

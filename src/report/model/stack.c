@@ -67,24 +67,97 @@ bool frame_is_in_system_header(const struct frame *frame)
                                                                  strstr(frame->file, "/include/c++/") != NULL));
 }
 
+/* The Itanium ABI's mangling abbreviates std:: to "St", and its best-known classes to S and one other letter. Before
+ * that come "Z" in what is local to a function, "N" in a nested name, and a member's qualifiers. */
+static bool is_named_in_cxx_library(const char *symbol)
+{
+    if (symbol == NULL || !starts_with(symbol, "_Z"))
+        return false;
+
+    const char *name = symbol + strlen("_Z") + strspn(symbol + strlen("_Z"), "ZNrVKRO");
+
+    return (name[0] == 'S' && name[1] != '\0' && strchr("tabsiod", name[1]) != NULL) || starts_with(name, "9__gnu_cxx");
+}
+
+static bool is_named_in_rust_library(const char *function)
+{
+    return function != NULL &&
+           (starts_with(function + (function[0] == '<'), "hashbrown::") || starts_with(function, "<T as alloc::") ||
+            starts_with(function, "<T as core::") || starts_with(function, "__rdl_") || starts_with(function, "__rg_"));
+}
+
+/* A program may define things in std:: too, such as a std::hash. So a C++ name counts only if no file is known. */
 bool frame_is_library(const struct frame *frame)
 {
-    return frame_is_in_runtime(frame) || frame_is_in_system_header(frame);
+    return frame_is_in_runtime(frame) || frame_is_in_system_header(frame) ||
+           is_named_in_rust_library(frame->function) ||
+           (frame->file != NULL ? strstr(frame->file, "/libstdc++-v3/") != NULL
+                                : is_named_in_cxx_library(frame->symbol));
+}
+
+bool frame_starts_thread(const struct frame *frame)
+{
+    return frame_is_in_runtime(frame) && frame->function != NULL &&
+           (strcmp(frame->function, "start_thread") == 0 || starts_with(frame->function, "clone"));
+}
+
+bool stack_is_of_mapping(const struct stack *stack)
+{
+    const char *function = stack->locations[0]->frame.symbol;
+
+    return function != NULL && (strcmp(function, "mmap") == 0 || strcmp(function, "mremap") == 0);
+}
+
+/* Distributions record the paths of their sources as relative ones, or under /usr/src/debug. */
+bool frame_is_packaged(const struct frame *frame)
+{
+    static const char *const directories[] = { "/usr/lib", "/lib", "/usr/bin/", "/usr/sbin/", "/bin/", "/sbin/" };
+
+    if (frame->file != NULL && frame->file[0] == '/' && !starts_with(frame->file, "/usr/src/debug/"))
+        return false;
+    for (size_t index = 0; frame->module != NULL && index < LENGTH_OF(directories); index++) {
+        if (starts_with(frame->module, directories[index]))
+            return true;
+    }
+    return false;
+}
+
+/* From the least fit to be a headline. */
+enum fitness {
+    FIT_LIBRARY,
+    FIT_WRAPPER,
+    FIT_UNNAMED,
+    FIT_PACKAGED,
+    FIT_OWN,
+    FIT_OWN_WITH_SOURCE,
+};
+
+/* Every stack of a stripped program ends in a main that it exports, which tells no two apart. */
+static enum fitness fitness_of(const struct frame *frame)
+{
+    if (frame_is_library(frame) || frame_is_startup(frame))
+        return FIT_LIBRARY;
+    if (frame->wrapper == WRAPPER_BY_NAME ? wrapper_has_name(frame->function) : frame->wrapper == WRAPPER_YES)
+        return FIT_WRAPPER;
+    if (frame->file == NULL && (frame->function == NULL || (frame_is_packaged(frame) && frame_is_main(frame))))
+        return FIT_UNNAMED;
+    if (frame_is_packaged(frame))
+        return FIT_PACKAGED;
+    return frame->file != NULL ? FIT_OWN_WITH_SOURCE : FIT_OWN;
 }
 
 const struct frame *stack_headline_frame(const struct stack *stack)
 {
-    const struct frame *without_source = NULL;
+    const struct frame *best = stack->frames[stack->frame_count > 1];
+    enum fitness best_fitness = FIT_LIBRARY;
 
-    for (size_t index = 1; index < stack->frame_count; index++) {
-        const struct frame *frame = stack->frames[index];
+    for (size_t index = 1; index < stack->frame_count && best_fitness < FIT_OWN_WITH_SOURCE; index++) {
+        const enum fitness fitness = fitness_of(stack->frames[index]);
 
-        if (frame_is_in_runtime(frame))
-            continue;
-        if (frame->file != NULL && !frame_is_in_system_header(frame))
-            return frame;
-        if (without_source == NULL)
-            without_source = frame;
+        if (fitness > best_fitness) {
+            best = stack->frames[index];
+            best_fitness = fitness;
+        }
     }
-    return without_source != NULL ? without_source : stack->frames[stack->frame_count > 1];
+    return best;
 }

@@ -3,6 +3,8 @@
 #ifndef LEAKSCAN_REPORT_MODEL_STACK_H
 #define LEAKSCAN_REPORT_MODEL_STACK_H
 
+#include "report/model/wrapper.h"
+
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -19,6 +21,7 @@ struct frame {
     uint64_t offset; /* The address as the module's ELF file has it. */
     unsigned line;   /* 0 when unknown. */
     bool inlined;    /* Into the next frame, which has the same address. */
+    enum wrapper_verdict wrapper;
 };
 
 /* One code address. Equal addresses share one location, so pointers to locations can be compared. */
@@ -34,7 +37,8 @@ struct stack {
     struct location **locations; /* The allocation function first. There is at least that one. */
     size_t location_count;
     bool is_realloc_of_null;
-    bool is_cut;         /* It has `num-callers` frames, and its outermost callers are missing. */
+    bool is_cut;           /* It has `num-callers` frames, and its outermost callers are missing. */
+    uint32_t place_number; /* From a baseline without lines: tells apart the call sites of one fingerprint. */
     struct shape *shape; /* NULL unless no stack is known. The one location is then made up, and is not to be shown. */
     /* Set by symbolizer_resolve_stack(). */
     const struct frame **frames;
@@ -57,10 +61,22 @@ bool frame_is_in_runtime(const struct frame *frame);
 /* Whether the frame is a system library's code that was compiled into the program: C and C++ headers, and Rust's. */
 bool frame_is_in_system_header(const struct frame *frame);
 
-/* Whether it is either of those two: code that a person would skip when reading a stack. */
+/* Whether it is either of those two, or else by its name from the C++ or Rust standard library: code that a person
+ * would skip when reading a stack. */
 bool frame_is_library(const struct frame *frame);
 
-/* The frame of a resolved stack that a person would look at first: the innermost in the program's own code. */
+/* Whether the frame is in a program or library as a distribution has built and installed it. */
+bool frame_is_packaged(const struct frame *frame);
+
+/* Whether the frame is libc's code that starts a thread. */
+bool frame_starts_thread(const struct frame *frame);
+
+/* Whether its blocks are mappings, from `track-mappings`. The stack need not be resolved. */
+bool stack_is_of_mapping(const struct stack *stack);
+
+/* The "headline" of a resolved stack: the frame that a person would look at first, and that names the call site in
+ * every format. It is the innermost that is neither a library frame nor a wrapper. Of those, the user's own code comes
+ * before a distribution's, and a frame with a line or a name before one without. */
 const struct frame *stack_headline_frame(const struct stack *stack);
 
 #endif

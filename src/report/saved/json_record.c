@@ -22,6 +22,8 @@ static struct frame read_frame(struct json_fields *fields, const json_t *object)
         .inlined = json_fields_bool(fields, object, "inlined"),
     };
 
+    if (json_is_boolean(json_object_get(object, "wrapper")))
+        frame.wrapper = json_fields_bool(fields, object, "wrapper") ? WRAPPER_YES : WRAPPER_NO;
     if (frame.symbol == NULL)
         frame.symbol = frame.function;
     return frame;
@@ -119,6 +121,18 @@ static struct holder read_holder(struct json_reader *reader, const json_t *objec
                             json_fields_string(&reader->fields, object, "field") };
 }
 
+static struct why_step read_step(struct json_reader *reader, const json_t *object, size_t steps_left)
+{
+    struct json_fields *fields = &reader->fields;
+    const uint64_t run_length = json_fields_number(fields, object, "run_length");
+
+    if (run_length > steps_left)
+        json_fields_refuse(fields, "run_length", "at most the number of steps that are left");
+    return (struct why_step){ read_holder(reader, object), json_fields_number(fields, object, "count"),
+                              json_fields_number(fields, object, "omitted_blocks"), (uint32_t)run_length,
+                              json_fields_number(fields, object, "run_count") };
+}
+
 static struct why *read_why(struct json_reader *reader, const json_t *steps)
 {
     if (json_array_size(steps) == 0)
@@ -126,13 +140,9 @@ static struct why *read_why(struct json_reader *reader, const json_t *steps)
 
     struct why why = { .root = json_record_read_root(reader, json_array_get(steps, 0)) };
 
-    for (size_t index = 1; index < json_array_size(steps); index++) {
-        const json_t *step = json_array_get(steps, index);
-
+    for (size_t index = 1; index < json_array_size(steps); index++)
         LIST_APPEND(reader->fields.arena, why.steps,
-                    (struct why_step){ read_holder(reader, step),
-                                       .count = json_fields_number(&reader->fields, step, "count") });
-    }
+                    read_step(reader, json_array_get(steps, index), json_array_size(steps) - index));
     return arena_copy(reader->fields.arena, &why, sizeof why);
 }
 
@@ -196,6 +206,26 @@ static struct ownership_list read_ownerships(struct json_reader *reader, const j
     return list;
 }
 
+static void read_sources(struct json_fields *fields, struct record *record, const json_t *object)
+{
+    const json_t *processes = json_fields_objects(fields, object, "processes");
+    const json_t *points = json_fields_objects(fields, object, "history");
+
+    for (size_t index = 0; index < json_array_size(processes); index++) {
+        const json_t *command = json_fields_strings(fields, json_array_get(processes, index), "command");
+        struct source_process *process = arena_allocate(fields->arena, 1, sizeof *process);
+
+        process->pid = (uint32_t)json_fields_number(fields, json_array_get(processes, index), "pid");
+        for (size_t word = 0; word < json_array_size(command); word++)
+            LIST_APPEND(fields->arena, process->command, json_fields_keep(fields, json_array_get(command, word)));
+        LIST_APPEND(fields->arena, record->processes, process);
+    }
+    for (size_t index = 0; index < json_array_size(points); index++)
+        LIST_APPEND(fields->arena, record->history,
+                    (struct history_point){ json_fields_number(fields, json_array_get(points, index), "scan"),
+                                            json_fields_number(fields, json_array_get(points, index), "bytes") });
+}
+
 static uint64_t excess_of(uint64_t whole, uint64_t part)
 {
     return whole > part ? whole - part : 0;
@@ -257,6 +287,9 @@ struct record *json_record_read(struct json_reader *reader, const json_t *object
     if (record.stack->shape == NULL)
         record.type = json_fields_string(fields, object, "type");
     record.stack->is_realloc_of_null = json_fields_bool(fields, object, "realloc_of_null");
+    record.stack->is_cut = json_fields_bool(fields, object, "stack_is_cut");
+    record.stack->place_number = (uint32_t)json_fields_number(fields, object, "site");
+    read_sources(fields, &record, object);
     read_details(reader, &record, object);
     return arena_copy(fields->arena, &record, sizeof record);
 }

@@ -138,6 +138,10 @@ static void link_owned_records(struct json_fields *fields, struct report *report
     LIST_FOR_EACH (entry, report->records) {
         record_visit_ownerships(*entry, link_ownerships, &linking);
         link_lookalikes(*entry, &linking);
+        LIST_FOR_EACH (point, (*entry)->history) {
+            if (point->scan >= report->scans.count)
+                json_fields_refuse(fields, "history", "a list of positions in \"scans\"");
+        }
     }
 }
 

@@ -3,6 +3,7 @@
 #include "report/base/table.h"
 #include "report/model/record_list.h"
 #include "report/saved/json_reader.h"
+#include "report/saved/scan_history.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -122,6 +123,8 @@ static void add_suppression_uses(struct report *merged, const struct report *rep
 static void add_findings(struct report *merged, const struct report *report)
 {
     const char *method = report_method_name(report);
+    const struct source_process source = { report->pid, { report->command.items, report->command.count } };
+    const struct source_process *process = arena_copy(merged->arena, &source, sizeof source);
 
     merged->method = merged->method == NULL || strcmp(merged->method, method) == 0 ? method : MIXED_METHODS;
     merged->is_complete &= report->is_complete;
@@ -137,8 +140,11 @@ static void add_findings(struct report *merged, const struct report *report)
     LIST_FOR_EACH (warning, report->warnings)
         LIST_APPEND(merged->arena, merged->warnings,
                     arena_format(merged->arena, "process %" PRIu32 ": %s", report->pid, *warning));
-    LIST_FOR_EACH (entry, report->records)
+    LIST_FOR_EACH (entry, report->records) {
+        if (report->pid != 0 && (*entry)->processes.count == 0 && (*entry)->direct.blocks > 0)
+            LIST_APPEND(merged->arena, (*entry)->processes, process);
         LIST_APPEND(merged->arena, merged->records, *entry);
+    }
     LIST_FOR_EACH (retainer, report->retainers)
         LIST_APPEND(merged->arena, merged->retainers, *retainer);
 }
@@ -153,16 +159,19 @@ static struct report *merge(struct arena *arena, struct report_list reports, con
     struct report merged = { .arena = arena, .sequence = 1, .is_complete = true, .has_allocated = true };
     struct report_list latest = { 0 };
     struct table uses = { .arena = arena };
+    size_t *first_scans = arena_allocate(arena, reports.count, sizeof *first_scans);
 
     sort_scans(reports);
     for (size_t index = 0; index < reports.count; index++) {
         struct report unjudged = *reports.items[index];
         bool superseded = is_superseded(reports, index);
 
+        first_scans[index] = merged.scans.count;
         add_summary(&merged, &unjudged, options, superseded);
         if (!superseded)
             LIST_APPEND(arena, latest, reports.items[index]);
     }
+    scan_history_build(reports, first_scans, latest);
     if (latest.count == 1) {
         latest.items[0]->scans = merged.scans;
         return latest.items[0];

@@ -1,5 +1,8 @@
 #include "track/stacks/stack_search.h"
 
+#include <sys/auxv.h>
+
+#include "track/program/runtime_layout.h"
 #include "track/stacks/frame_table.h"
 #include "track/state/track_lock.h"
 
@@ -141,20 +144,26 @@ struct owner_search {
     struct unwind_step step;
     bool was_interrupted;
     uintptr_t place;
+    uintptr_t value;
     uint32_t frame;
 };
 
+static uint32_t frame_of(const struct owner_search *search)
+{
+    return frame_table_learn(search->step.registers.value[REGISTER_IP] + search->was_interrupted).frame;
+}
+
+/* Leaves the registers of the owner's caller. */
 static void search_for_owner(void *argument)
 {
     struct owner_search *search = argument;
-    const uintptr_t *registers = search->step.registers.value;
 
     for (int steps = 0; steps < MOST_STEPS_TO_AN_OWNER; steps++) {
-        uint32_t frame = frame_table_learn(registers[REGISTER_IP] + search->was_interrupted).frame;
+        const uint32_t frame = frame_of(search);
 
         if (stack_search_step_out(&search->step, &search->was_interrupted) != STEP_DONE)
             return;
-        if (registers[REGISTER_SP] > search->place) {
+        if (search->step.registers.value[REGISTER_SP] > search->place) {
             search->frame = frame;
             return;
         }
@@ -163,9 +172,52 @@ static void search_for_owner(void *argument)
 
 uint32_t stack_search_find_owner(const struct platform_registers *registers, bool was_interrupted, uintptr_t place)
 {
-    struct owner_search search = { { .registers = *registers }, was_interrupted, place, FRAME_UNKNOWN_CODE };
+    struct owner_search search = { { .registers = *registers }, was_interrupted, place, .frame = FRAME_UNKNOWN_CODE };
 
     if (track_lock_is_free())
         track_lock_run_aside(search_for_owner, &search);
+    return search.frame;
+}
+
+/* Whether the frame that the search has come to will find the value in a register when it goes on. */
+static bool gets_value_back(const struct owner_search *search)
+{
+    for (unsigned number = 0; number < REGISTER_COUNT; number++)
+        if ((search->was_interrupted || (CALLEE_SAVED_REGISTERS >> number & 1)) &&
+            search->step.registers.value[number] == search->value)
+            return true;
+    return false;
+}
+
+static bool is_ours_or_kernels(uint32_t frame)
+{
+    const struct address_range span = module_list_get(frame_table_get(frame)->module)->object.span;
+
+    return span.start == runtime_layout.library.start || range_contains(span, getauxval(AT_SYSINFO_EHDR));
+}
+
+static void search_for_holder(void *argument)
+{
+    struct owner_search *search = argument;
+
+    search_for_owner(search);
+    for (int steps = 0; steps < MOST_STEPS_TO_AN_OWNER && search->frame != FRAME_UNKNOWN_CODE; steps++) {
+        if (!gets_value_back(search) && !is_ours_or_kernels(search->frame))
+            return;
+        search->frame = frame_of(search);
+        if (stack_search_step_out(&search->step, &search->was_interrupted) != STEP_DONE)
+            break;
+    }
+    if (search->frame != FRAME_UNKNOWN_CODE && is_ours_or_kernels(search->frame))
+        search->frame = FRAME_UNKNOWN_CODE;
+}
+
+uint32_t stack_search_find_holder(const struct platform_registers *registers, bool was_interrupted, uintptr_t place,
+                                  uintptr_t value)
+{
+    struct owner_search search = { { .registers = *registers }, was_interrupted, place, value, FRAME_UNKNOWN_CODE };
+
+    if (track_lock_is_free())
+        track_lock_run_aside(search_for_holder, &search);
     return search.frame;
 }

@@ -33,4 +33,10 @@ size_t stack_search_list_functions(const struct platform_registers *registers, u
 /* The number of the frame whose part of a stopped thread's stack holds `place`, or FRAME_UNKNOWN_CODE. */
 uint32_t stack_search_find_owner(const struct platform_registers *registers, bool was_interrupted, uintptr_t place);
 
+/* Likewise, but the frame that `value` belongs to, which lies at `place` or, if that is 0, in a register. A function
+ * saves its caller's registers in its own frame, or leaves them alone, so that may be a frame further out. It is never
+ * one of ours or of the vDSO. */
+uint32_t stack_search_find_holder(const struct platform_registers *registers, bool was_interrupted, uintptr_t place,
+                                  uintptr_t value);
+
 #endif

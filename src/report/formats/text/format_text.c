@@ -1,23 +1,17 @@
-#include "report/formats/format_text.h"
+#include "report/formats/text/format_text.h"
 
 #include "report/base/failure.h"
 #include "report/formats/describe.h"
-#include "report/formats/format_suppressions.h"
-#include "report/formats/text_record.h"
+#include "report/formats/text/text_hint.h"
+#include "report/formats/text/text_list.h"
+#include "report/formats/text/text_memory.h"
+#include "report/formats/text/text_stack.h"
+#include "report/formats/text/text_types.h"
 
 #include <inttypes.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
-
-enum {
-    CLASS_LINE_LIMIT = 5 /* For each kind. */
-};
-
-static void blank_line(const struct text_printer *printer)
-{
-    fputc('\n', text_start_line(printer));
-}
 
 static bool shows_totals(const struct report *report, const struct options *options)
 {
@@ -79,7 +73,7 @@ static void write_heading(const struct text_printer *printer, const struct repor
     write_method(printer, report);
     if (report->trigger == TRIGGER_FATAL_SIGNAL)
         write_death(printer, report);
-    blank_line(printer);
+    text_blank_line(printer);
 }
 
 static struct handoff_count count_in_use(const struct report *report)
@@ -98,46 +92,18 @@ static void write_heap_summary(const struct text_printer *printer, const struct 
     bool has_every_block = report->trigger != TRIGGER_SCOPE && printer->describer.options->modules == NULL;
 
     text_line(printer, STYLE_HEADING, "HEAP SUMMARY:");
-    text_line(printer, STYLE_PLAIN, "    in use at exit: %s", describe_count(in_use, NULL).text);
+    text_line(printer, STYLE_PLAIN, "%18s: %s",
+              printer->is_for_terminal && report_is_on_demand(report) ? "in use now" : "in use at exit",
+              describe_count(in_use, NULL).text);
     if (report->has_allocated && has_every_block && report->allocated.blocks >= in_use.blocks)
         text_line(printer, STYLE_PLAIN, "  total heap usage: %s allocs, %s frees, %s bytes allocated",
                   describe_number(report->allocated.blocks).text,
                   describe_number(report->allocated.blocks - in_use.blocks).text,
                   describe_number(report->allocated.bytes).text);
-    blank_line(printer);
+    text_blank_line(printer);
     if (in_use.blocks == 0 && has_every_block && report->is_complete && report->allocated.blocks > 0) {
         text_line(printer, STYLE_GOOD, "All heap blocks were freed -- no leaks are possible");
-        blank_line(printer);
-    }
-}
-
-static void write_marker(const struct text_printer *printer, const char *marker, size_t length)
-{
-    char copy[OPTIONS_MESSAGE_SIZE];
-
-    if (length == 0)
-        return;
-    (void)snprintf(copy, sizeof copy, "%.*s", (int)length, marker);
-    escape_write_plain(text_start_line(printer), copy);
-    fputc('\n', printer->describer.stream);
-}
-
-static void write_records(const struct text_printer *printer, const struct report *report)
-{
-    const struct options *options = printer->describer.options;
-    const char *begin_marker = options->error_markers != NULL ? options->error_markers : "";
-    size_t begin_length = strcspn(begin_marker, ",");
-    const char *end_marker = begin_marker + begin_length + (begin_marker[begin_length] == ',');
-
-    LIST_FOR_EACH (entry, report->records) {
-        if (!(*entry)->is_shown)
-            continue;
-        write_marker(printer, begin_marker, begin_length);
-        text_record_write(printer, report, *entry);
-        blank_line(printer);
-        write_marker(printer, end_marker, strlen(end_marker));
-        if (options->gen_suppressions && (*entry)->direct.blocks > 0)
-            format_suppressions_write_entry(printer->describer.stream, *entry, UNNAMED_SUPPRESSION);
+        text_blank_line(printer);
     }
 }
 
@@ -188,81 +154,7 @@ static void write_leak_summary(const struct text_printer *printer, const struct 
     text_line(printer, STYLE_PLAIN, "%18s: %s", "suppressed",
               describe_count(report->totals.suppressed, previous != NULL ? &previous->suppressed : NULL).text);
     write_rerun_hint(printer, report);
-    blank_line(printer);
-}
-
-static void write_type_line(const struct text_printer *printer, const char *type, struct handoff_count count,
-                            const char *label)
-{
-    if (count.blocks == 0)
-        return;
-
-    FILE *stream = text_start_line(printer);
-
-    fputs("   ", stream);
-    escape_write_plain(stream, type);
-    fprintf(stream, ": %s %s\n", describe_count(count, NULL).text, label);
-}
-
-struct class_line {
-    const struct shape *shape;
-    struct handoff_count count;
-};
-
-static int compare_class_lines(const void *left_line, const void *right_line)
-{
-    const struct class_line *left = left_line, *right = right_line;
-
-    return left->count.bytes != right->count.bytes ? COMPARE(right->count.bytes, left->count.bytes)
-                                                   : strcmp(left->shape->type, right->shape->type);
-}
-
-/* A program declares a few types, but may have thousands of classes. LEAK_KIND_COUNT stands for suppressed blocks. */
-static void write_largest_classes(const struct text_printer *printer, const struct report *report, size_t kind)
-{
-    const char *label = kind < LEAK_KIND_COUNT ? leak_kind_labels[kind] : "suppressed";
-    struct arena scratch = { 0 };
-    ARENA_LIST(struct class_line) lines = { 0 };
-    struct handoff_count rest = { 0 };
-
-    LIST_FOR_EACH (total, report->type_totals) {
-        const struct totals *totals = &(*total)->totals;
-        const struct handoff_count count = kind < LEAK_KIND_COUNT ? totals->kinds[kind] : totals->suppressed;
-
-        if ((*total)->shape != NULL && count.blocks > 0)
-            LIST_APPEND(&scratch, lines, (struct class_line){ (*total)->shape, count });
-    }
-    LIST_SORT(lines, compare_class_lines);
-    for (size_t index = 0; index < lines.count; index++) {
-        const struct class_line *line = &lines.items[index];
-
-        /* A line for one more class would be no shorter than its own. */
-        if (index < CLASS_LINE_LIMIT || lines.count == CLASS_LINE_LIMIT + 1)
-            write_type_line(printer, describe_shape_type(line->shape, printer->describer.options), line->count, label);
-        else
-            count_add(&rest, line->count);
-    }
-    if (rest.blocks > 0)
-        write_type_line(printer, arena_format(&scratch, "%zu more classes", lines.count - CLASS_LINE_LIMIT), rest,
-                        label);
-    arena_release(&scratch);
-}
-
-static void write_types(const struct text_printer *printer, const struct report *report)
-{
-    if (report->type_totals.count == 0)
-        return;
-    text_line(printer, STYLE_HEADING, "BY TYPE:");
-    LIST_FOR_EACH (total, report->type_totals) {
-        if ((*total)->shape != NULL)
-            continue;
-        for (size_t kind = 0; kind < LEAK_KIND_COUNT; kind++)
-            write_type_line(printer, (*total)->type, (*total)->totals.kinds[kind], leak_kind_labels[kind]);
-        write_type_line(printer, (*total)->type, (*total)->totals.suppressed, "suppressed");
-    }
-    for (size_t kind = 0; kind <= LEAK_KIND_COUNT; kind++)
-        write_largest_classes(printer, report, kind);
-    blank_line(printer);
+    text_blank_line(printer);
 }
 
 static void write_retainers(const struct text_printer *printer, const struct report *report)
@@ -275,7 +167,7 @@ static void write_retainers(const struct text_printer *printer, const struct rep
         describe_root(&printer->describer, &retainer->root);
         fputc('\n', printer->describer.stream);
     }
-    blank_line(printer);
+    text_blank_line(printer);
 }
 
 static void write_baseline_line(const struct text_printer *printer, const char *state, const struct record *record)
@@ -303,7 +195,7 @@ static void write_baseline(const struct text_printer *printer, const struct repo
     }
     LIST_FOR_EACH (entry, report->gone)
         write_baseline_line(printer, "gone", *entry);
-    blank_line(printer);
+    text_blank_line(printer);
 }
 
 static void write_suppression_uses(const struct text_printer *printer, const struct report *report, bool used)
@@ -383,10 +275,14 @@ static void write_verdict(const struct text_printer *printer, const struct repor
         text_line(printer, STYLE_PLAIN, "For a detailed leak analysis, rerun with: --leak-check=full");
 }
 
-static void write_report(FILE *stream, const struct report *report, const struct options *options, bool uses_color)
+static void write_report(FILE *stream, const struct report *report, const struct options *options, bool uses_color,
+                         bool is_for_terminal)
 {
     char prefix[sizeof(struct phrase) + sizeof "== 4294967295== "];
-    const struct text_printer printer = { { stream, escape_write_plain, options }, prefix, uses_color };
+    const bool shortens = options->short_names == WHEN_AUTO ? is_for_terminal : options->short_names == WHEN_ALWAYS;
+    const struct text_printer printer = {
+        { stream, escape_write_plain, options, shortens }, prefix, uses_color, is_for_terminal
+    };
 
     (void)snprintf(prefix, sizeof prefix,
                    "==%s%s%" PRIu32 "== ", options->time_stamp ? describe_uptime(report->uptime_ms).text : "",
@@ -396,11 +292,13 @@ static void write_report(FILE *stream, const struct report *report, const struct
     if (shows_totals(report, options))
         write_heap_summary(&printer, report);
     if (options->leak_check == LEAK_CHECK_FULL)
-        write_records(&printer, report);
+        text_list_write(&printer, report);
     if (shows_totals(report, options)) {
         write_retainers(&printer, report);
-        write_types(&printer, report);
+        text_types_write(&printer, report);
         write_baseline(&printer, report);
+        if (report_is_on_demand(report) || options->verbose)
+            text_memory_write(&printer, report);
         write_leak_summary(&printer, report);
     }
     if (options->verbose || options->show_error_list)
@@ -410,14 +308,33 @@ static void write_report(FILE *stream, const struct report *report, const struct
         write_timing(stream, report);
     }
     write_verdict(&printer, report);
+    if (is_for_terminal && shows_totals(report, options) && report->is_complete &&
+        options->leak_check == LEAK_CHECK_FULL)
+        text_hint_write(&printer, report);
 }
 
 void format_text_write(FILE *stream, const struct report *report, const struct options *options)
 {
-    write_report(stream, report, options, false);
+    write_report(stream, report, options, false, false);
 }
 
 void format_colored_text_write(FILE *stream, const struct report *report, const struct options *options)
 {
-    write_report(stream, report, options, true);
+    write_report(stream, report, options, true, false);
+}
+
+void format_terminal_text_write(FILE *stream, const struct report *report, const struct options *options)
+{
+    write_report(stream, report, options, format_text_wants_color(options, true), true);
+}
+
+bool format_text_wants_color(const struct options *options, bool is_terminal)
+{
+    const char *no_color = getenv("NO_COLOR");
+    const char *terminal = getenv("TERM");
+
+    if (options->color != WHEN_AUTO)
+        return options->color == WHEN_ALWAYS;
+    return is_terminal && (no_color == NULL || *no_color == '\0') &&
+           (terminal == NULL || strcmp(terminal, "dumb") != 0);
 }

@@ -1,13 +1,13 @@
 /* format_table: for each format that the options can name, its function and the records that it needs named.
  * Context: ordinary process. */
-#ifndef LEAKSCAN_REPORT_FORMATS_FORMAT_TABLE_H
-#define LEAKSCAN_REPORT_FORMATS_FORMAT_TABLE_H
+#ifndef LEAKSCAN_REPORT_FORMAT_TABLE_H
+#define LEAKSCAN_REPORT_FORMAT_TABLE_H
 
 #include "report/formats/format.h"
 
 /* Which records must have names before the format is written. */
 enum format_need {
-    FORMAT_NEEDS_PRINTED,  /* Those that are shown, with leak-check=full. */
+    FORMAT_NEEDS_PRINTED,  /* Those that are printed, with leak-check=full. */
     FORMAT_NEEDS_FINDINGS, /* Those that are shown or are errors. */
     FORMAT_NEEDS_ALL,
 };

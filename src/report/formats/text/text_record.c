@@ -1,76 +1,14 @@
-#include "report/formats/text_record.h"
+#include "report/formats/text/text_record.h"
+
+#include "report/formats/text/text_stack.h"
 
 #include <inttypes.h>
-#include <stdarg.h>
 
 enum {
     OWNED_LINE_LIMIT = 8,
     LOOKALIKE_LINE_LIMIT = 3,
     BYTES_PER_LINE = 16,
 };
-
-FILE *text_start_line(const struct text_printer *printer)
-{
-    fputs(printer->prefix, printer->describer.stream);
-    return printer->describer.stream;
-}
-
-void text_line(const struct text_printer *printer, enum text_style style, const char *format, ...)
-{
-    static const char *const colors[] = {
-        [STYLE_HEADING] = "\033[1m",
-        [STYLE_BAD] = "\033[1;31m",
-        [STYLE_DOUBTFUL] = "\033[1;33m",
-        [STYLE_GOOD] = "\033[1;32m",
-    };
-    FILE *stream = text_start_line(printer);
-    bool is_colored = printer->uses_color && style != STYLE_PLAIN;
-    va_list arguments;
-
-    if (is_colored)
-        fputs(colors[style], stream);
-    va_start(arguments, format);
-    vfprintf(stream, format, arguments);
-    va_end(arguments);
-    fputs(is_colored ? "\033[0m\n" : "\n", stream);
-}
-
-void text_end_with_site(const struct text_printer *printer, const struct stack *stack, uint64_t blocks)
-{
-    if (stack->shape != NULL) {
-        describe_blocks_of_shape(&printer->describer, stack->shape, blocks);
-    } else {
-        fputs("from ", printer->describer.stream);
-        describe_frame(&printer->describer, stack_headline_frame(stack));
-    }
-    fputc('\n', printer->describer.stream);
-}
-
-static void write_stack(const struct text_printer *printer, const struct stack *stack)
-{
-    for (size_t index = 0; index < stack->frame_count; index++) {
-        FILE *stream = text_start_line(printer);
-
-        describe_stack_line(&printer->describer, stack, index);
-        fputc('\n', stream);
-    }
-}
-
-static void write_site(const struct text_printer *printer, const struct stack *stack, uint64_t blocks)
-{
-    if (stack->shape == NULL) {
-        write_stack(printer, stack);
-        return;
-    }
-    fputs("   " NO_STACK ": ", text_start_line(printer));
-    text_end_with_site(printer, stack, blocks);
-}
-
-/* What comes between "3 blocks" and text_end_with_site(). */
-static const char *separator_before(const struct stack *stack)
-{
-    return stack->shape != NULL ? ", " : " ";
-}
 
 static void write_owned(const struct text_printer *printer, const struct record *record)
 {
@@ -87,7 +25,7 @@ static void write_owned(const struct text_printer *printer, const struct record 
             continue;
         }
         fprintf(text_start_line(printer), " Owns %s%s", describe_count(ownership->count, NULL).text,
-                separator_before(stack));
+                text_separator_before(stack));
         text_end_with_site(printer, stack, ownership->count.blocks);
     }
     if (rest.blocks > 0)
@@ -152,29 +90,58 @@ static void write_blame(const struct text_printer *printer, const struct record 
           stream);
     write_place(printer, &blame->holder);
     fputs(" of a block freed or shrunk\n", stream);
-    write_stack(printer, blame->freed);
+    text_write_site(printer, blame->freed, 1);
     text_line(printer, STYLE_PLAIN, " That block %s", blame->holder.allocated->shape != NULL ? "has" : "was allocated");
-    write_site(printer, blame->holder.allocated, 1);
+    text_write_site(printer, blame->holder.allocated, 1);
+}
+
+static void write_step(const struct text_printer *printer, const struct why_step *step, bool is_in_run)
+{
+    const struct stack *stack = step->holder.allocated;
+    FILE *stream = text_start_line(printer);
+
+    fputs(is_in_run ? "     through " : "   through ", stream);
+    write_place(printer, &step->holder);
+    if (step->count > 1)
+        fprintf(stream, " of %s blocks in a row%s", describe_number(step->count).text, text_separator_before(stack));
+    else
+        fputs(stack->shape != NULL ? " of " : " of a block ", stream);
+    text_end_with_site(printer, stack, step->count > 1 ? step->count : 1);
 }
 
 static void write_why(const struct text_printer *printer, const struct why *why)
 {
     FILE *stream = text_start_line(printer);
+    size_t run_end = 0;
 
     fputs(" Kept alive by ", stream);
     describe_root(&printer->describer, &why->root);
     fputc('\n', stream);
-    LIST_FOR_EACH (step, why->steps) {
-        const struct stack *stack = step->holder.allocated;
+    for (size_t index = 0; index < why->steps.count; index++) {
+        const struct why_step *step = &why->steps.items[index];
 
-        fputs("   through ", text_start_line(printer));
-        write_place(printer, &step->holder);
-        if (step->count > 1)
-            fprintf(stream, " of %s blocks in a row%s", describe_number(step->count).text, separator_before(stack));
-        else
-            fputs(stack->shape != NULL ? " of " : " of a block ", stream);
-        text_end_with_site(printer, stack, step->count > 1 ? step->count : 1);
+        if (step->omitted_blocks > 0)
+            text_line(printer, STYLE_PLAIN, "   ... through %s more blocks",
+                      describe_number(step->omitted_blocks).text);
+        if (step->run_length > 0) {
+            text_line(printer, STYLE_PLAIN, "   %s times over:", describe_number(step->run_count).text);
+            run_end = index + step->run_length;
+        }
+        write_step(printer, step, index < run_end);
     }
+}
+
+static void write_processes(const struct text_printer *printer, const struct record *record)
+{
+    const size_t count = describe_named_processes(record);
+
+    for (size_t index = 0; index < count; index++) {
+        fputs(" In ", text_start_line(printer));
+        describe_process(&printer->describer, record->processes.items[index]);
+        fputc('\n', printer->describer.stream);
+    }
+    if (count < record->processes.count)
+        text_line(printer, STYLE_PLAIN, " In %s more processes", describe_number(record->processes.count - count).text);
 }
 
 static void write_dump_line(const struct text_printer *printer, const struct contents *contents, size_t start)
@@ -219,7 +186,8 @@ void text_record_write(const struct text_printer *printer, const struct report *
     FILE *stream = printer->describer.stream;
 
     text_line(printer, styles[record->kind], "%s", describe_record(report, record).text);
-    write_site(printer, record->stack, record->direct.blocks);
+    text_write_site(printer, record->stack, record->direct.blocks);
+    write_processes(printer, record);
     write_sampling(printer, record);
     if (record->type != NULL) {
         fputs(" Type: ", text_start_line(printer));

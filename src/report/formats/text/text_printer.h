@@ -1,7 +1,7 @@
-/* text_record: one loss record as lines of text, with what is known about its cause.
+/* text_printer: writes the lines of a text report, each with its prefix and colour.
  * Context: ordinary process. */
-#ifndef LEAKSCAN_REPORT_FORMATS_TEXT_RECORD_H
-#define LEAKSCAN_REPORT_FORMATS_TEXT_RECORD_H
+#ifndef LEAKSCAN_REPORT_FORMATS_TEXT_TEXT_PRINTER_H
+#define LEAKSCAN_REPORT_FORMATS_TEXT_TEXT_PRINTER_H
 
 #include "report/formats/describe.h"
 
@@ -11,12 +11,14 @@ enum text_style {
     STYLE_BAD,
     STYLE_DOUBTFUL,
     STYLE_GOOD,
+    STYLE_FAINT,
 };
 
 struct text_printer {
     struct describer describer;
     const char *prefix; /* Of every line. */
     bool uses_color;
+    bool is_for_terminal; /* A person reads it, and no parser of memcheck's log. */
 };
 
 /* Starts a line, and returns the stream to go on with. */
@@ -26,9 +28,9 @@ FILE *text_start_line(const struct text_printer *printer);
 void text_line(const struct text_printer *printer, enum text_style style, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
 
-/* Ends a line about some blocks with "from" and the frame that best names their call site, or with their shape. */
-void text_end_with_site(const struct text_printer *printer, const struct stack *stack, uint64_t blocks);
+void text_blank_line(const struct text_printer *printer);
 
-void text_record_write(const struct text_printer *printer, const struct report *report, const struct record *record);
+/* Sets the colour of what follows. STYLE_PLAIN ends any other. */
+void text_set_style(const struct text_printer *printer, enum text_style style);
 
 #endif

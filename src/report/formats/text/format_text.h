@@ -1,0 +1,16 @@
+/* format_text: the report for people, in memcheck's shapes so that its parsers read it too.
+ * Context: ordinary process. */
+#ifndef LEAKSCAN_REPORT_FORMATS_TEXT_FORMAT_TEXT_H
+#define LEAKSCAN_REPORT_FORMATS_TEXT_FORMAT_TEXT_H
+
+#include "report/formats/format.h"
+
+format_function format_text_write;
+format_function format_colored_text_write;
+
+/* Laid out for a person, and not for those parsers. */
+format_function format_terminal_text_write;
+
+bool format_text_wants_color(const struct options *options, bool is_terminal);
+
+#endif
