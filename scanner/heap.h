@@ -65,6 +65,25 @@ enum site_trait {
     TRAIT_SIZE_IS_ROUNDED = 1 << 2,  /* Its size is what the allocator gave. The program may have asked for less. */
 };
 
+/* Some blocks that were allocated alike: see habits.h. */
+struct scan_group {
+    uint64_t key;
+    bool is_narrow; /* It is one whole call stack or one size, and not all the callers of some function. */
+};
+
+enum {
+    MOST_GROUPS = 10
+};
+
+/* Makes keys: the finaliser of SplitMix64. */
+static inline uint64_t scan_group_extend(uint64_t key, uint64_t part)
+{
+    key = (key ^ key >> 30) * UINT64_C(0xbf58476d1ce4e5b9) + part;
+    key = (key ^ key >> 27) * UINT64_C(0x94d049bb133111eb);
+    return key ^ key >> 31;
+}
+
+struct habits;
 struct scan_heap;
 
 /* A second thread, which takes on part of the marking of a large heap. */
@@ -84,8 +103,9 @@ struct scan_heap {
     struct address_range hole; /* A part of that which holds none. May be empty. */
     uintptr_t pointer_mask;
     bool unaligned;
-    bool has_nested_blocks; /* A pointer into one block may lead to a smaller one, carved from it by a pool. */
-    unsigned heuristics;    /* Bit (1 << enum leak_heuristic). */
+    bool has_nested_blocks;      /* A pointer into one block may lead to a smaller one, carved from it by a pool. */
+    unsigned heuristics;         /* Bit (1 << enum leak_heuristic). */
+    const struct habits *habits; /* NULL until some have been learnt. */
     list_allocator *allocate;
     const struct scan_partner *partner; /* May be NULL. If not, both threads may call `allocate` at once. */
 
@@ -96,6 +116,8 @@ struct scan_heap {
     /* The end of the readable file mapping that holds `address`, or 0. */
     uintptr_t (*file_mapping_end)(void *context, uintptr_t address, bool *is_executable);
     unsigned (*traits)(void *context, uint32_t site);
+    /* Needed only for habits. Returns how many groups the block is in. */
+    size_t (*list_groups)(void *context, const struct scan_block *block, struct scan_group groups[MOST_GROUPS]);
     /* May itself be NULL, or return NULL: then every word of the block may be a pointer. */
     const struct scan_layout *(*layout)(void *context, const struct scan_block *block);
     /* May be NULL. Whether the word at `place`, which points to the last word of some block's extent, is one that the

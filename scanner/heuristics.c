@@ -2,6 +2,9 @@
 
 #include <string.h>
 
+#include "scanner/habits.h"
+#include "scanner/hashbrown.h"
+
 enum {
     WORD = sizeof(uintptr_t),
     STRING_HEADER_BYTES = 3 * WORD,
@@ -115,10 +118,13 @@ enum leak_heuristic heuristics_explain(const struct scan_heap *heap, const struc
     /* The index gives a block for a pointer past its end only if it is an empty array. */
     if (pointer == block->start + block->size)
         return HEURISTIC_NEWARRAY;
-    for (enum leak_heuristic heuristic = 0; heuristic < HEURISTIC_COUNT; heuristic++)
+    for (enum leak_heuristic heuristic = 0; heuristic < MEMCHECK_HEURISTIC_COUNT; heuristic++)
         if ((heap->heuristics >> heuristic & 1) && holds(heap, heuristic, block, pointer, first_word))
             return heuristic;
-    return HEURISTIC_COUNT;
+    if ((heap->heuristics >> HEURISTIC_HASHBROWN & 1) &&
+        hashbrown_has_control_at(heap, block, pointer - block->start, slack_of(heap, block)))
+        return HEURISTIC_HASHBROWN;
+    return heap->habits != NULL ? habits_explain(heap->habits, heap, block, pointer) : HEURISTIC_COUNT;
 }
 
 size_t heuristics_reach(const struct scan_heap *heap, const struct scan_block *block)
@@ -126,5 +132,9 @@ size_t heuristics_reach(const struct scan_heap *heap, const struct scan_block *b
     const bool may_have_bases =
         (heap->heuristics >> HEURISTIC_MULTIPLEINHERITANCE & 1) && is_vtable(heap, read_word(heap, block->start));
 
-    return may_have_bases ? block->size : STRING_HEADER_BYTES + 1;
+    if (may_have_bases || heap->habits != NULL)
+        return block->size;
+    return 1 + higher_of(STRING_HEADER_BYTES, heap->heuristics >> HEURISTIC_HASHBROWN & 1
+                                                  ? hashbrown_find_control(heap, block, slack_of(heap, block))
+                                                  : 0);
 }

@@ -1,6 +1,6 @@
 /* heuristics: recognises the interior pointers that compilers and libraries make on purpose, and which therefore keep a
- * block reachable. They are those of memcheck's --leak-check-heuristics (heuristic_reachedness in mc_leakcheck.c), and
- * one more for empty arrays.
+ * block reachable. They are those of memcheck's --leak-check-heuristics (heuristic_reachedness in mc_leakcheck.c),
+ * one more for empty arrays, and those of hashbrown.h and habits.h.
  * Context: any. */
 #ifndef LEAKSCAN_SCANNER_HEURISTICS_H
 #define LEAKSCAN_SCANNER_HEURISTICS_H

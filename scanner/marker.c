@@ -34,7 +34,8 @@ struct marker {
 
     unsigned thread; /* 0, or 1 for the partner. */
     size_t step_count;
-    struct team *team; /* NULL while this thread works alone. */
+    size_t possible_blocks; /* Counted as the second pass reads them. */
+    struct team *team;      /* NULL while this thread works alone. */
 };
 
 struct team {
@@ -105,6 +106,7 @@ static int follow_from_possible(struct marker *marker, const struct scan_block *
         return 0;
     set_mark(block, BLOCK_POSSIBLE);
     pointer_reader_settle_start(&marker->reader, block);
+    marker->possible_blocks += block->extent < LARGE_BLOCK_BYTES;
     return block->extent < LARGE_BLOCK_BYTES ? pointer_reader_add_block(&marker->reader, block)
                                              : list_append(&marker->waiting, &block->start, 1);
 }
@@ -131,6 +133,7 @@ static int take_waiting_block(struct marker *marker)
     heap->find(heap->context, (const uintptr_t *)marker->waiting.items + marker->work.next_start++, 1, &block);
     if (block.mark == NULL || (marker->pass == PASS_POSSIBLE && mark_of(&block) != BLOCK_POSSIBLE))
         return 0;
+    marker->possible_blocks += marker->pass == PASS_POSSIBLE;
     return pointer_reader_add_block(&marker->reader, &block);
 }
 
@@ -216,6 +219,7 @@ static int work_in_team(struct marker *marker)
 
     marker->team = NULL;
     heap->partner->join(heap->partner->context);
+    marker->possible_blocks += team.partner.possible_blocks;
     if (result < 0 || team.partners_result < 0)
         return result < 0 ? result : team.partners_result;
     return team.partner.possible.count > 0
@@ -232,7 +236,7 @@ static int run_pass(struct marker *marker, enum pass pass)
     return result == 0 && work_is_plenty(&marker->work) ? work_in_team(marker) : result;
 }
 
-int marker_mark(const struct scan_heap *heap, const struct scan_roots *roots)
+int marker_mark_and_count(const struct scan_heap *heap, const struct scan_roots *roots, size_t *possible_blocks)
 {
     struct marker marker;
     struct scan_block block;
@@ -251,5 +255,13 @@ int marker_mark(const struct scan_heap *heap, const struct scan_roots *roots)
     marker.waiting = marker.possible;
     marker.possible = LIST_OF(uintptr_t, heap->allocate);
     marker.work.next_start = 0;
-    return result < 0 ? result : run_pass(&marker, PASS_POSSIBLE);
+    if (result == 0)
+        result = run_pass(&marker, PASS_POSSIBLE);
+    *possible_blocks += marker.possible_blocks;
+    return result;
+}
+
+int marker_mark(const struct scan_heap *heap, const struct scan_roots *roots)
+{
+    return marker_mark_and_count(heap, roots, &(size_t){ 0 });
 }

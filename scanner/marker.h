@@ -18,6 +18,9 @@ struct scan_roots {
  * Returns 0, or -ENOMEM with the marks unfinished. */
 int marker_mark(const struct scan_heap *heap, const struct scan_roots *roots);
 
+/* Likewise, and adds to `*possible_blocks` about as many as it has left possibly lost. */
+int marker_mark_and_count(const struct scan_heap *heap, const struct scan_roots *roots, size_t *possible_blocks);
+
 /* The mark that `pointer` gives to `block` when it lies in a root or a reachable block. */
 uint8_t marker_judge_pointer(const struct scan_heap *heap, const struct scan_block *block, uintptr_t pointer);
 

@@ -17,6 +17,7 @@ struct pointer_reader {
     /* Whether a block with this mark is "settled": no interior pointer to it can change the outcome of this pass any
      * more. The reader may then drop such pointers without looking them up. */
     bool (*is_settled)(uint8_t mark);
+    size_t unsettled_bytes; /* At the start of such a block, which are left out. At least 1. */
     /* A possibly lost block is settled too, but for the places at which a heuristic could explain a pointer. */
     bool settles_possible;
     bool is_settling;

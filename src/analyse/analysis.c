@@ -3,11 +3,13 @@
 #include <errno.h>
 
 #include "analyse/blocks/block_walk.h"
+#include "analyse/blocks/habit_survey.h"
 #include "analyse/blocks/heap_view.h"
 #include "analyse/explain.h"
 #include "analyse/samples.h"
 #include "analyse/tally.h"
 #include "analyse/unjoined_threads.h"
+#include "scanner/habits.h"
 
 int analysis_begin(struct analysis *analysis)
 {
@@ -88,11 +90,11 @@ static bool may_any_be_lost(const struct analysis *analysis, const struct scan_h
 
 /* Reading the pages that are in a file or in swap takes I/O, and can only turn lost blocks into live ones. So it waits
  * until some block looks lost. The blocks that it reaches may have such pages too, hence the loop. */
-static int mark_from_roots(struct analysis *analysis, const struct scan_heap *heap)
+static int mark_from_roots(struct analysis *analysis, const struct scan_heap *heap, size_t *possible_blocks)
 {
     const struct memory_map *map = &analysis->image->map;
     struct scan_roots roots = roots_from(&analysis->roots, 0);
-    int result = marker_mark(heap, &roots);
+    int result = marker_mark_and_count(heap, &roots, possible_blocks);
 
     while (result == 0 && map->stored.count > 0 && may_any_be_lost(analysis, heap)) {
         const size_t first_region = analysis->roots.regions.count;
@@ -100,7 +102,7 @@ static int mark_from_roots(struct analysis *analysis, const struct scan_heap *he
         result = roots_add_stored(analysis->image, &analysis->roots);
         roots = roots_from(&analysis->roots, first_region);
         if (result == 0)
-            result = marker_mark(heap, &roots);
+            result = marker_mark_and_count(heap, &roots, possible_blocks);
     }
     if (map->has_unread_pages && may_any_be_lost(analysis, heap))
         warnings_fail(
@@ -108,6 +110,20 @@ static int mark_from_roots(struct analysis *analysis, const struct scan_heap *he
             "more of the program's mapped files and shared memory is on disk than a scan reads back", 0,
             "blocks that only those pages hold may be reported as lost. Check again when they are in memory.");
     return result;
+}
+
+/* With few possibly lost blocks there is little noise to spare the reader, and the survey is not worth its time. */
+static int mark(struct analysis *analysis, struct scan_heap *heap)
+{
+    const unsigned of_habits = 1U << HEURISTIC_HEADER | 1U << HEURISTIC_TAGBITS;
+    size_t possible_blocks = 0;
+    const int result = mark_from_roots(analysis, heap, &possible_blocks);
+
+    if (result < 0 || possible_blocks < FEWEST_BLOCKS_ALIKE || !(heap->heuristics & of_habits))
+        return result;
+
+    const struct scan_roots roots = roots_from(&analysis->roots, 0);
+    return habit_survey_run(analysis->image, analysis->blocks, &roots, heap);
 }
 
 static void find_chains(struct analysis *analysis, const struct scan_heap *heap)
@@ -125,11 +141,11 @@ int analysis_mark(struct analysis *analysis)
 {
     analysis->findings = findings_create(analysis->image, analysis->blocks, analysis->allocate);
 
-    const struct scan_heap *heap = heap_view_create(analysis->image, analysis->blocks, analysis->rules.options,
-                                                    analysis->rules.first_epoch, analysis->allocate);
+    struct scan_heap *heap = heap_view_create(analysis->image, analysis->blocks, analysis->rules.options,
+                                              analysis->rules.first_epoch, analysis->allocate);
     int result = analysis->findings != NULL && heap != NULL ? collect_roots(analysis) : -ENOMEM;
     if (result == 0)
-        result = mark_from_roots(analysis, heap);
+        result = mark(analysis, heap);
     if (result < 0)
         return result;
     unjoined_threads_mark(analysis->image, analysis->blocks, analysis->rules.is_last);

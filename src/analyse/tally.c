@@ -75,11 +75,42 @@ static void send_blames(struct findings *findings, struct list *list)
         findings_add_detail(findings, HANDOFF_BLAME, &blames[i], sizeof blames[i], NULL, 0);
 }
 
+enum {
+    OWN_HEURISTIC_COUNT = HEURISTIC_COUNT - MEMCHECK_HEURISTIC_COUNT
+};
+
+/* A record has room only for memcheck's heuristics. `parts` has the others, for each of the hand-off's sites. */
+static void note_heuristic(struct findings *findings, struct handoff_count **parts, const struct handoff_record *record,
+                           enum leak_heuristic heuristic, size_t size)
+{
+    if (*parts == NULL && !findings->is_out_of_memory)
+        *parts = findings->allocate(NULL, 0, (size_t)findings->sites.limit * OWN_HEURISTIC_COUNT * sizeof **parts);
+    findings->is_out_of_memory |= *parts == NULL;
+    if (!findings->is_out_of_memory)
+        count(&(*parts)[(size_t)record->site * OWN_HEURISTIC_COUNT + heuristic - MEMCHECK_HEURISTIC_COUNT], size, 1);
+}
+
+static void send_heuristics(struct findings *findings, const struct handoff_count *parts)
+{
+    for (uint32_t number = 0; parts != NULL && number < findings->records.count; number++) {
+        const struct handoff_record *record = findings_record_at(findings, number);
+
+        for (uint32_t i = 0; record->kind == LEAK_REACHABLE && i < OWN_HEURISTIC_COUNT; i++) {
+            const struct handoff_heuristic part = { number, MEMCHECK_HEURISTIC_COUNT + i,
+                                                    parts[(size_t)record->site * OWN_HEURISTIC_COUNT + i] };
+
+            if (part.count.blocks > 0)
+                findings_add_detail(findings, HANDOFF_HEURISTIC, &part, sizeof part, NULL, 0);
+        }
+    }
+}
+
 void tally_blocks(const struct analysis_rules *rules, struct findings *findings)
 {
     const struct block_source *blocks = findings->blocks;
     const bool clears_marks = !rules->is_last, blames_frees = rules->options->blame && blocks->find_blame != NULL;
     struct list blames = LIST_OF(struct handoff_blame, findings->allocate);
+    struct handoff_count *parts = NULL;
     struct handoff_record *record = NULL;
     uint32_t last_site = SITE_NONE;
     uint8_t last_mark = 0;
@@ -104,12 +135,15 @@ void tally_blocks(const struct analysis_rules *rules, struct findings *findings)
         if (record->direct.blocks == 0)
             record->lowest_address = block.start;
         count(&record->direct, block.size, 1);
-        if (heuristic != 0)
+        if (heuristic > MEMCHECK_HEURISTIC_COUNT)
+            note_heuristic(findings, &parts, record, heuristic - 1, block.size);
+        else if (heuristic != 0)
             count(&record->by_heuristic[heuristic - 1], block.size, 1);
         if (mark_state(mark) == BLOCK_DEFINITE && blames_frees)
             note_blame(findings, &blames, &block);
     }
     send_blames(findings, &blames);
+    send_heuristics(findings, parts);
 }
 
 static bool share_is_before(const void *left_item, const void *right_item)

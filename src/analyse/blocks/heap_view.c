@@ -174,6 +174,27 @@ static unsigned traits(void *context, uint32_t reference)
            (gobject_sites_include(view->source, view->gobject_modules, site) ? TRAIT_HELD_BY_INTERIOR : 0);
 }
 
+/* A block is in a group for each of its innermost frames, with the frames below it. One of those is the function that
+ * puts a header before it, if any does. Where most blocks have no stack, their size stands in for one. */
+static size_t list_groups(void *context, const struct scan_block *block, struct scan_group groups[MOST_GROUPS])
+{
+    const struct heap_view *view = context;
+    const struct site *site = block_source_site(view->source, block->site);
+    uint64_t key = 0;
+    size_t count = 0;
+
+    for (size_t depth = 0; depth < site->frame_count; depth++) {
+        const bool is_whole = depth + 1 == site->frame_count;
+
+        key = scan_group_extend(key, site->frames[depth] + UINT64_C(1));
+        if (is_whole || count < MOST_GROUPS - 2)
+            groups[count++] = (struct scan_group){ key + is_whole, is_whole };
+    }
+    if (stable_array_count(view->source->shapes) > 0)
+        groups[count++] = (struct scan_group){ scan_group_extend(UINT64_MAX, block->extent), true };
+    return count;
+}
+
 static const struct scan_layout *layout(void *context, const struct scan_block *block)
 {
     const struct heap_view *view = context;
@@ -255,8 +276,8 @@ static struct address_range find_hole(const struct memory_map *map, struct addre
     return widest;
 }
 
-const struct scan_heap *heap_view_create(const struct image *image, const struct block_source *blocks,
-                                         const struct options *options, uint32_t first_epoch, list_allocator *allocate)
+struct scan_heap *heap_view_create(const struct image *image, const struct block_source *blocks,
+                                   const struct options *options, uint32_t first_epoch, list_allocator *allocate)
 {
     struct heap_view *view = allocate(NULL, 0, sizeof *view);
 
@@ -277,12 +298,13 @@ const struct scan_heap *heap_view_create(const struct image *image, const struct
                                      .pointer_mask = options->pointer_mask,
                                      .unaligned = options->unaligned,
                                      .has_nested_blocks = blocks->pool_blocks != NULL,
-                                     .heuristics = options_heuristics(options) & ((1U << MEMCHECK_HEURISTIC_COUNT) - 1),
+                                     .heuristics = options_heuristics(options),
                                      .allocate = allocate,
                                      .find = blocks->pool_blocks != NULL ? find_with_pools : find,
                                      .next_unreached = next_unreached,
                                      .file_mapping_end = file_mapping_end,
                                      .traits = traits,
+                                     .list_groups = list_groups,
                                      .layout = stable_array_count(blocks->types) > 0 ? layout : NULL,
                                      .is_stale_link = blocks->sampling.has_every_block ? is_stale_link : NULL };
     view->partner = (struct scan_partner){ view, start_partner, join_partner };

@@ -8,7 +8,7 @@
 #include "index/block_source.h"
 
 /* Blocks from before `first_epoch` are never lost. Returns NULL if memory runs out. */
-const struct scan_heap *heap_view_create(const struct image *image, const struct block_source *blocks,
-                                         const struct options *options, uint32_t first_epoch, list_allocator *allocate);
+struct scan_heap *heap_view_create(const struct image *image, const struct block_source *blocks,
+                                   const struct options *options, uint32_t first_epoch, list_allocator *allocate);
 
 #endif
