@@ -14,15 +14,17 @@ enum {
 };
 
 /* A table is never more than seven eighths full. One with fewer buckets than a group is filled up with empty ones. */
-static bool are_control_bytes(const struct scan_heap *heap, uintptr_t start, size_t buckets)
+static bool are_control_bytes(const struct scan_heap *heap, const struct scan_block *block, size_t offset,
+                              size_t buckets)
 {
     const size_t count = lower_of(higher_of(buckets, GROUP_BYTES), MOST_BYTES_READ);
     const size_t repeated = lower_of(buckets, GROUP_BYTES);
     uint8_t bytes[MOST_BYTES_READ], copy[GROUP_BYTES];
     bool has_room = false;
 
-    if (!memory_copy(&heap->memory, start + higher_of(buckets, GROUP_BYTES), copy, repeated) ||
-        !memory_copy(&heap->memory, start, bytes, count) || memcmp(bytes, copy, repeated) != 0)
+    scan_block_copy(heap, block, offset + higher_of(buckets, GROUP_BYTES), copy, repeated);
+    scan_block_copy(heap, block, offset, bytes, count);
+    if (memcmp(bytes, copy, repeated) != 0)
         return false;
     for (size_t i = 0; i < count; i++) {
         if (bytes[i] != CONTROL_EMPTY && (i >= buckets || bytes[i] > CONTROL_DELETED))
@@ -42,7 +44,7 @@ bool hashbrown_has_control_at(const struct scan_heap *heap, const struct scan_bl
 
     for (size_t buckets = (size_t)1 << (63 - __builtin_clzll(room));
          buckets >= FEWEST_BUCKETS && room - buckets <= slack_bytes; buckets /= 2)
-        if (offset % buckets == 0 && are_control_bytes(heap, block->start + offset, buckets))
+        if (offset % buckets == 0 && are_control_bytes(heap, block, offset, buckets))
             return true;
     return false;
 }
@@ -53,7 +55,7 @@ size_t hashbrown_find_control(const struct scan_heap *heap, const struct scan_bl
         const size_t highest = block->size - buckets - GROUP_BYTES, unit = higher_of(buckets, GROUP_BYTES);
 
         for (size_t offset = align_down(highest, unit); offset > 0 && highest - offset <= slack_bytes; offset -= unit)
-            if (are_control_bytes(heap, block->start + offset, buckets))
+            if (are_control_bytes(heap, block, offset, buckets))
                 return offset;
     }
     return 0;

@@ -125,4 +125,28 @@ struct scan_heap {
     bool (*is_stale_link)(void *context, uintptr_t place);
 };
 
+/* Copies a few bytes of a block. Those that cannot be read, or hold no data, come as zeros. The program may have made a
+ * guard page of any page that lies wholly in the block, so the view is asked about the whole of it. */
+static inline void scan_block_copy(const struct scan_heap *heap, const struct scan_block *block, size_t offset,
+                                   void *copy, size_t size_bytes)
+{
+    const struct memory_view *memory = &heap->memory;
+    const struct address_range wanted = { block->start + offset, block->start + offset + size_bytes };
+    struct address_range part,
+        rest = range_overlap((struct address_range){ block->start, block->start + block->extent },
+                             (struct address_range){ align_down(wanted.start, memory->page_bytes),
+                                                     align_up(wanted.end, memory->page_bytes) });
+
+    memset(copy, 0, size_bytes);
+    for (const char *bytes;
+         rest.start < rest.end && (bytes = memory->first_readable(memory->context, rest, &part)) != NULL;
+         rest.start = part.end) {
+        const struct address_range found = range_overlap(part, wanted);
+
+        if (found.start < found.end)
+            memcpy((char *)copy + (found.start - wanted.start), bytes + (found.start - part.start),
+                   found.end - found.start);
+    }
+}
+
 #endif

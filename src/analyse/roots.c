@@ -88,8 +88,11 @@ static int add_between_blocks(const struct collection *collection, struct addres
         if (block.start + block.extent <= rest.start)
             continue;
 
-        const struct address_range chunks = libc_chunks_around(&heaps, &block, whole);
-        collection->roots->has_met_unknown_heap |= libc_is_in_other_arena(&heaps, &block);
+        const bool is_mapping = allocates_mapping(block_source_site(collection->blocks, block.site)->function);
+        const struct address_range chunks = is_mapping
+                                                ? (struct address_range){ block.start, block.start + block.extent }
+                                                : libc_chunks_around(&heaps, &block, whole);
+        collection->roots->has_met_unknown_heap |= !is_mapping && libc_is_in_other_arena(&heaps, &block);
         result = roots_add_readable(collection->image, (struct address_range){ rest.start, chunks.start },
                                     collection->roots);
         rest.start = higher_of(rest.start, chunks.end);

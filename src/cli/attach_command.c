@@ -160,9 +160,9 @@ static int check_flags(struct command_line *line, const struct command_flag flag
         (options_apply(&line->options, "interval", time, failure->message) < 0 || line->options.interval_ms == 0))
         return FAIL(failure, "--for takes a time, such as 30s, 5m or 1h");
     if (line->options.blame)
-        return FAIL(
-            failure,
-            "option 'blame' acts only as a program starts; give it to 'leakscan run' or put it in " OPTIONS_VARIABLE);
+        return FAIL(failure, "option 'blame' " ACTS_ONLY_AT_START);
+    if (line->options.track_mappings)
+        return FAIL(failure, "option 'track-mappings' " ACTS_ONLY_AT_START);
     if (time == NULL && line->option_of_reports != NULL)
         return FAIL(failure,
                     "option '%s' is for a report, and this writes none; give it to 'leakscan scan', or add --for=TIME",

@@ -98,6 +98,8 @@ int scan_command_main(int argc, char **argv)
     if (line.options.sample_bytes != 0)
         return failure_report(&(struct failure){ "option 'sample' acts as blocks are allocated; give it to 'leakscan "
                                                  "attach' or 'leakscan run', or put it in " OPTIONS_VARIABLE });
+    if (line.options.track_mappings)
+        return failure_report(&(struct failure){ "option 'track-mappings' " ACTS_ONLY_AT_START });
     if (is_outside && is_core)
         return failure_report(
             &(struct failure){ "--outside is for a running process and --core for a core file; give one of them" });

@@ -97,6 +97,9 @@ static void add_detail(struct mapping *mapping, const char *line)
     } else if (starts_with(line, "Swap:")) {
         line = next_field(line);
         mapping->swapped_bytes = text_take_number(&line, 10) << 10;
+    } else if (starts_with(line, "Rss:")) {
+        line = next_field(line);
+        mapping->resident_bytes = text_take_number(&line, 10) << 10;
     }
 }
 

@@ -23,7 +23,8 @@ struct mapping {
     unsigned flags;
     uint64_t file_offset;
     uint64_t inode;
-    size_t swapped_bytes; /* Known only with details. */
+    size_t swapped_bytes; /* Known only with details, like the next. */
+    size_t resident_bytes;
 };
 
 struct memory_map {

@@ -95,6 +95,12 @@ struct blame {
     bool has_earlier_holder;
 };
 
+/* Whether its blocks are mappings, from `track-mappings`. They have no header of an allocator's. */
+static inline bool allocates_mapping(enum allocation_function function)
+{
+    return function == FUNCTION_MMAP || function == FUNCTION_MREMAP;
+}
+
 static inline bool allocates_array(enum allocation_function function)
 {
     return function == FUNCTION_NEW_ARRAY || function == FUNCTION_NEW_ARRAY_NOTHROW ||

@@ -81,6 +81,8 @@ static void put_process(struct writer *writer, const struct outcome *outcome)
     if (outcome->method != METHOD_TRACKED)
         put_chunk(writer, HANDOFF_METHOD, &(struct handoff_method){ .method = outcome->method },
                   sizeof(struct handoff_method), NULL, 0);
+    if (outcome->has_memory)
+        put_chunk(writer, HANDOFF_MEMORY, &outcome->memory, sizeof outcome->memory, NULL, 0);
     for (char *const *argument = sender->arguments; *argument != NULL; argument++)
         put_text(writer, HANDOFF_ARGUMENT, *argument);
     for (const char *const *source = sender->option_sources; *source != NULL; source++)

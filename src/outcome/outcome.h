@@ -18,6 +18,8 @@ struct outcome {
     const struct findings *findings; /* NULL unless the heap was scanned. */
     struct warnings warnings;
     struct handoff_count allocated;
+    bool has_memory;
+    struct handoff_memory memory;
     uint64_t pause_ns;
     uint64_t mark_ns;
 };

@@ -7,6 +7,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "analyse/residence.h"
 #include "image/own/scan_memory.h"
 #include "outcome/growth.h"
 #include "outside/attach/attach_notes.h"
@@ -35,6 +36,7 @@ struct process_scan {
     struct target *target;
     struct options options;
     struct survey survey;
+    struct memory_map details;
     struct copy_buffer buffer;
     struct dump dump;
     struct dump_scan scan;
@@ -64,17 +66,28 @@ static int copy_and_list(struct process_scan *job, enum scan_method method, stru
     }
 }
 
+static int judge(struct process_scan *job, struct failure *failure)
+{
+    struct outcome *outcome = &job->scan.outcome;
+
+    if (dump_scan_judge(&job->scan, failure) < 0)
+        return -EINVAL;
+    outcome->has_memory = residence_measure(&job->scan.analysis, &job->details, false, outcome->memory.parts);
+    return 0;
+}
+
 static int judge_attached(struct process_scan *job, struct failure *failure)
 {
     struct dump_scan *scan = &job->scan;
     const struct attach_notes notes = attach_notes_read(job->target, &scan->runtime.directory.attach, &job->options);
     const struct list past = attach_notes_recall(job->target, &notes, scan);
 
-    if (dump_scan_judge(scan, failure) < 0)
+    if (judge(job, failure) < 0)
         return -EINVAL;
     if (notes.scan_count > 0)
         growth_recall(scan->analysis.findings, &past);
     scan->outcome.sequence = (uint32_t)notes.scan_count + 1;
+    attach_notes_compare_memory(job->target, &notes, scan);
     attach_notes_keep(job->target, notes, scan);
     return 0;
 }
@@ -84,11 +97,15 @@ static int scan_process(struct process_scan *job, enum scan_method method, struc
     struct target *target = job->target;
 
     if (target_survey_started(target, &job->survey, failure) < 0 ||
-        dump_scan_check_allocator(&job->survey.runtime, method, target->subject, failure) < 0 ||
-        copy_and_list(job, method, failure) < 0)
+        dump_scan_check_allocator(&job->survey.runtime, method, target->subject, failure) < 0)
+        return -EINVAL;
+    /* They are slow to read, so that is done while the threads still run. */
+    job->details = MEMORY_MAP_OF(target->thread, scan_memory_resize);
+    memory_map_read(&job->details, true);
+    if (copy_and_list(job, method, failure) < 0)
         return -EINVAL;
     progress_set("marking the blocks of", target->subject, 0);
-    if ((method == METHOD_ATTACHED ? judge_attached(job, failure) : dump_scan_judge(&job->scan, failure)) < 0)
+    if ((method == METHOD_ATTACHED ? judge_attached(job, failure) : judge(job, failure)) < 0)
         return -EINVAL;
     if (target->has_gone)
         warnings_fail(&job->scan.outcome.warnings, "the process ended before all of its constants were read", 0,

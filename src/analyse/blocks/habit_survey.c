@@ -96,8 +96,7 @@ static int look_at_block(struct survey *survey, const struct scan_block *block)
     const size_t count = lower_of(block->size / WORD_BYTES, HEADER_WORDS_READ);
     int result = add_sighting(survey, block, block->size);
 
-    if (!memory_copy(&survey->heap->memory, block->start, words, count * WORD_BYTES))
-        return result;
+    scan_block_copy(survey->heap, block, 0, words, count * WORD_BYTES);
     for (size_t i = 0; i < count && result == 0; i++) {
         const size_t offset = block->size - words[i];
 

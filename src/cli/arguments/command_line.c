@@ -47,10 +47,7 @@ int command_line_apply(struct command_line *line, const char *word, struct failu
     const struct option_definition *definition = option_table_find(item, length);
 
     if (definition != NULL && (line->refused_groups >> definition->group & 1) != 0)
-        return FAIL(
-            failure,
-            "option '%s' acts only as a program starts; give it to 'leakscan run' or put it in " OPTIONS_VARIABLE,
-            definition->name);
+        return FAIL(failure, "option '%s' " ACTS_ONLY_AT_START, definition->name);
     if (definition != NULL && is_of_reports(definition))
         line->option_of_reports = definition->name;
     (void)snprintf(name, sizeof name, "%.*s", (int)length, item);

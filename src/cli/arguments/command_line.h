@@ -18,6 +18,8 @@ enum {
 /* A scan from outside does its own marking. */
 #define GROUPS_FOR_A_STARTING_PROGRAM (1U << OPTION_GROUP_WHEN | 1U << OPTION_GROUP_PROCESSES)
 
+#define ACTS_ONLY_AT_START "acts only as a program starts; give it to 'leakscan run' or put it in " OPTIONS_VARIABLE
+
 /* A flag of one subcommand's own. It is no option, so it has no place in LEAKSCAN. */
 struct command_flag {
     const char *name;

@@ -21,6 +21,8 @@ const char *options_find_conflict(const struct options *options)
         return "option 'blame' needs every block tracked, so it cannot be used with 'sample'";
     if (options->sample_bytes != 0 && !options->inherited)
         return "option 'inherited=no' needs every block tracked, so it cannot be used with 'sample'";
+    if (options->sample_bytes != 0 && options->track_mappings)
+        return "option 'track-mappings' needs every block tracked, so it cannot be used with 'sample'";
     return NULL;
 }
 

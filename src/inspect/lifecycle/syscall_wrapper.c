@@ -7,6 +7,7 @@
 #include "track/blocks/guard_pages.h"
 #include "track/entry/allocator_memory.h"
 #include "track/entry/interpose.h"
+#include "track/entry/mapped_blocks.h"
 
 /* It is variadic in libc. With fixed parameters the usual call can be a jump, which leaves no frame of ours. */
 typedef long system_call(long number, long first, long second, long third, long fourth, long fifth, long sixth);
@@ -33,6 +34,8 @@ long watch_syscall(long number, long first, long second, long third, long fourth
         return call_watched(number, first, second, third, fourth, fifth, sixth);
     if (UNLIKELY(number == SYS_mmap))
         allocator_memory_note_mapping((uintptr_t)__builtin_return_address(0), (size_t)second, (int)fourth);
+    if ((number == SYS_munmap || number == SYS_mremap) && mapped_blocks_are_tracked())
+        mapped_blocks_remove((struct address_range){ (uintptr_t)first, page_up((uintptr_t)first + (size_t)second) });
     guard_pages_note_call(number, (uintptr_t)first, (size_t)second, third, fourth);
     numbered_calls_note(number, first, second, third, fourth, fifth, sixth);
     return NEXT(syscall)(number, first, second, third, fourth, fifth, sixth);

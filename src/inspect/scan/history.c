@@ -9,6 +9,8 @@
 
 struct history {
     bool is_valid;
+    bool has_memory;
+    uint64_t memory_parts[MEMORY_PART_COUNT];
     size_t count;
     struct kept_record records[];
 };
@@ -76,4 +78,14 @@ void history_compare(enum scan_trigger trigger, const struct list *past, struct 
             history->records[history->count++] = growth_keep(findings, record);
     }
     history->is_valid = true;
+}
+
+void history_compare_memory(enum scan_trigger trigger, struct handoff_memory *memory)
+{
+    if (history == NULL || !takes_part(trigger))
+        return;
+    memory->has_previous = history->has_memory;
+    memcpy(memory->previous_parts, history->memory_parts, sizeof memory->previous_parts);
+    memcpy(history->memory_parts, memory->parts, sizeof history->memory_parts);
+    history->has_memory = true;
 }

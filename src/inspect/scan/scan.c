@@ -6,7 +6,7 @@
 #include <sys/prctl.h>
 #include <sys/wait.h>
 
-#include "analyse/analysis.h"
+#include "analyse/residence.h"
 #include "image/own/own_image.h"
 #include "image/own/partner_thread.h"
 #include "image/own/readable_memory.h"
@@ -45,6 +45,7 @@ struct scan {
 
     struct thread_list threads;
     struct own_image own;
+    struct memory_map details; /* Empty unless a snapshot or the report needs them. */
     struct partner_thread partner;
     struct block_source blocks;
     struct sampled_blocks sampled;
@@ -218,6 +219,10 @@ static void analyse(struct scan *scan)
     struct findings *findings = scan->analysis.findings;
     unseen_blocks_check(scan->has_own_process && scan->request.caller.id != 0, findings, &scan->outcome.warnings);
     history_compare(scan->request.trigger, &scan->past, findings);
+    scan->outcome.has_memory =
+        residence_measure(&scan->analysis, &scan->details, !sampler_is_on(), scan->outcome.memory.parts);
+    if (scan->outcome.has_memory)
+        history_compare_memory(scan->request.trigger, &scan->outcome.memory);
     scan->outcome.mark_ns = platform_monotonic_ns() - start_ns;
     if (findings->is_out_of_memory)
         fail_for_memory(scan);
@@ -304,21 +309,33 @@ static bool await_snapshot(pid_t snapshot, bool (*is_in_the_way)(void))
     return child_process_await(snapshot, platform_monotonic_ns() + SNAPSHOT_GRACE_NS) == 0;
 }
 
+/* At exit, and in the checks that a test makes by the thousand, only JSON and the page show where the memory is. */
+static bool reports_memory(const struct scan *scan)
+{
+    const struct options *options = scan->options;
+
+    return scan->request.trigger == TRIGGER_SIGNAL || scan->request.trigger == TRIGGER_INTERVAL ||
+           scan->request.trigger == TRIGGER_COMMAND || options->format == FORMAT_JSON ||
+           options->format == FORMAT_HTML || options->format_files[FORMAT_JSON] != NULL ||
+           options->format_files[FORMAT_HTML] != NULL;
+}
+
 static void stop_mark_and_deliver(struct scan *scan)
 {
     const bool wants_snapshot = runs_beside_program(scan);
-    struct memory_map details = MEMORY_MAP_OF(0, scan_memory_resize);
     pid_t snapshot = -1;
 
     /* The details are slow to read, so that is done while the threads still run. */
-    if (wants_snapshot)
-        memory_map_read(&details, true);
+    scan->details = MEMORY_MAP_OF(0, scan_memory_resize);
+    if (wants_snapshot || reports_memory(scan))
+        memory_map_read(&scan->details, true);
 
     set_holds_threads(scan, true);
 
     scan->stop_ns = platform_monotonic_ns();
     if (stop_and_survey(scan)) {
-        memory_map_copy_fork_flags(&scan->own.image.map, &details);
+        if (wants_snapshot)
+            memory_map_copy_fork_flags(&scan->own.image.map, &scan->details);
         if (wants_snapshot)
             snapshot = take_snapshot(scan);
         else if (scan->has_own_process && scan->delivery.client < 0)

@@ -3,16 +3,24 @@
 #include "image/own/scan_memory.h"
 #include "outcome/growth.h"
 
+/* It ends the history's mapping. An earlier release's command does not keep it up to date, which shows in `scan_count`.
+ */
+struct memory_note {
+    uint64_t process_id;
+    uint64_t scan_count;
+    uint64_t parts[MEMORY_PART_COUNT];
+};
+
 static size_t capacity_of(const struct attach_controls *controls)
 {
     enum {
         MOST_RECORDS = 1 << 20
     };
     const size_t size_bytes = controls->history.end - controls->history.start;
+    const size_t other_bytes = sizeof(struct attach_notes) + sizeof(struct memory_note);
 
-    return size_bytes > sizeof(struct attach_notes)
-               ? lower_of((size_bytes - sizeof(struct attach_notes)) / sizeof(struct kept_record), MOST_RECORDS)
-               : 0;
+    return size_bytes > other_bytes ? lower_of((size_bytes - other_bytes) / sizeof(struct kept_record), MOST_RECORDS)
+                                    : 0;
 }
 
 void attach_notes_begin(struct target *target, const struct attach_controls *controls, const struct options *options)
@@ -54,6 +62,22 @@ struct list attach_notes_recall(struct target *target, const struct attach_notes
             : 0;
 
     return growth_renumber(kept, count, scan->listing.tracked_site_count, &scan->listing.shapes, scan_memory_resize);
+}
+
+void attach_notes_compare_memory(struct target *target, const struct attach_notes *notes, struct dump_scan *scan)
+{
+    const struct attach_controls *controls = &scan->runtime.directory.attach;
+    struct handoff_memory *memory = &scan->outcome.memory;
+    struct memory_note note = { 0 };
+
+    if (capacity_of(controls) == 0 || !scan->outcome.has_memory)
+        return;
+    target_read(target, controls->history.end - sizeof note, &note, sizeof note);
+    memory->has_previous = note.process_id == (uint64_t)target->id && note.scan_count == notes->scan_count;
+    memcpy(memory->previous_parts, note.parts, sizeof note.parts);
+    note = (struct memory_note){ .process_id = (uint64_t)target->id, .scan_count = notes->scan_count + 1 };
+    memcpy(note.parts, memory->parts, sizeof note.parts);
+    target_write(target, controls->history.end - sizeof note, &note, sizeof note);
 }
 
 /* The sizes and addresses in the notes are no roots, since they lie in a mapping of the library's. */

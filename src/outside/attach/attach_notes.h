@@ -26,7 +26,8 @@ struct attach_notes attach_notes_read(struct target *target, const struct attach
 /* Between listing and judging: returns a list of struct past_record, under the scan's site numbers. */
 struct list attach_notes_recall(struct target *target, const struct attach_notes *notes, struct dump_scan *scan);
 
-/* After judging. */
+/* These two come after judging. The first fills in where the memory was at the last scan, and keeps where it is now. */
+void attach_notes_compare_memory(struct target *target, const struct attach_notes *notes, struct dump_scan *scan);
 void attach_notes_keep(struct target *target, struct attach_notes notes, const struct dump_scan *scan);
 
 #endif

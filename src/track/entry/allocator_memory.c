@@ -9,6 +9,7 @@
 #include "track/blocks/declarations.h"
 #include "track/blocks/guard_pages.h"
 #include "track/entry/interpose.h"
+#include "track/entry/mapped_blocks.h"
 #include "track/program/linkage.h"
 #include "track/stacks/module_list.h"
 #include "track/state/thread_state.h"
@@ -50,17 +51,41 @@ void allocator_memory_note_mapping(uintptr_t caller, size_t size_bytes, int flag
     track_lock_release();
 }
 
+/* With MAP_FIXED a program often fills in a part of what it has reserved, and still holds the whole by its start.
+ * Other fixed pages are the program's own only if they were free, as those in a module's data are not. */
+static NOINLINE void track_mapping(struct address_range pages, int flags, uint32_t site)
+{
+    const bool is_block = (flags & (MAP_ANONYMOUS | MAP_SHARED)) == MAP_ANONYMOUS &&
+                          !((flags & MAP_FIXED) && loaded_object_may_hold(pages.start));
+
+    if (!(flags & MAP_FIXED) || !mapped_blocks_cover(pages))
+        mapped_blocks_add(pages, is_block ? site : SITE_NONE);
+}
+
+/* As in malloc, a copy of the address in dead stack or a scratch register would hide the block's leak. */
+ALWAYS_INLINE void *without_traces(void *pages)
+{
+    platform_wipe_deep_traces();
+    return platform_wipe_traces(pages);
+}
+
 EXPORT void *INTERPOSED(mmap)(void *wanted, size_t size_bytes, int protection, int flags, int descriptor, off_t offset)
 {
     guard_pages_note_call(SYS_mmap, (uintptr_t)wanted, size_bytes, protection, flags);
 
+    const bool is_tracked = mapped_blocks_are_tracked();
+    const uint32_t site =
+        is_tracked && (flags & MAP_ANONYMOUS) ? mapped_blocks_find_site(FUNCTION_MMAP, THIS_CALLER()) : SITE_NONE;
     void *pages = NEXT(mmap)(wanted, size_bytes, protection, flags, descriptor, offset);
 
     allocator_memory_note_mapping((uintptr_t)__builtin_return_address(0), size_bytes, flags);
     /* With MAP_FIXED an allocator only changes pages that it has already. */
     if (pages != MAP_FAILED && !(flags & MAP_FIXED) && IS_CALLED_BY_ALLOCATOR())
         range_set_extend(&allocator_mappings, pages_at(pages, size_bytes), 0);
-    return pages;
+    if (!is_tracked || pages == MAP_FAILED)
+        return pages;
+    track_mapping(pages_at(pages, size_bytes), flags, site);
+    return without_traces(pages);
 }
 
 EXPORT __typeof__(mmap) mmap_with_large_offsets __asm__(INTERPOSED_NAME("mmap64"))
@@ -75,6 +100,8 @@ EXPORT int INTERPOSED(munmap)(void *pages, size_t size_bytes)
         range_set_subtract(&allocator_mappings, pages_at(pages, size_bytes));
     else if (declarations.pool_areas.count > 0)
         declarations_forget_pool_area(pages_at(pages, size_bytes));
+    if (mapped_blocks_are_tracked())
+        mapped_blocks_remove(pages_at(pages, size_bytes));
     return next(pages, size_bytes);
 }
 
@@ -91,11 +118,20 @@ EXPORT void *INTERPOSED(mremap)(void *old, size_t old_bytes, size_t new_bytes, i
     if (is_allocators)
         range_set_subtract(&allocator_mappings, pages_at(old, old_bytes));
 
+    const bool is_tracked = mapped_blocks_are_tracked();
+    const uint32_t old_site = is_tracked ? mapped_blocks_remove(pages_at(old, old_bytes)) : SITE_NONE;
+    const uint32_t site = old_site != SITE_NONE ? mapped_blocks_find_site(FUNCTION_MREMAP, THIS_CALLER()) : SITE_NONE;
     void *pages = next(old, old_bytes, new_bytes, flags, wanted);
     if (is_allocators)
         range_set_extend(&allocator_mappings,
                          pages != MAP_FAILED ? pages_at(pages, new_bytes) : pages_at(old, old_bytes), 0);
-    return pages;
+    if (!is_tracked)
+        return pages;
+    if (old_site != SITE_NONE && (pages == MAP_FAILED || (flags & MREMAP_DONTUNMAP)))
+        mapped_blocks_add(pages_at(old, old_bytes), old_site);
+    if (pages != MAP_FAILED)
+        track_mapping(pages_at(pages, new_bytes), MAP_ANONYMOUS | (flags & MREMAP_FIXED ? MAP_FIXED : 0), site);
+    return without_traces(pages);
 }
 
 static void note_break(uintptr_t before, uintptr_t after)

@@ -17,7 +17,7 @@ void text_memory_write(const struct text_printer *printer, const struct report *
         [MEMORY_ALLOCATOR_FREE] = "   free inside the allocator:",
         [MEMORY_ANONYMOUS_MAPPINGS] = "   anonymous mappings:",
         [MEMORY_STACKS] = "   stacks:",
-        [MEMORY_FILES] = "   code and other files:",
+        [MEMORY_FILES] = "   code, data and files:",
         [MEMORY_LEAKSCAN] = "   leakscan's own:",
     };
     const struct handoff_memory *memory = report->memory;
