@@ -5,6 +5,7 @@ from statistics import geometric_mean, median
 
 from harness import Argument, Process, execute, find_program, parse_json, preloaded, wait_until
 from known_sites import known_sites
+from large_page import large_page
 from measurement import (LARGE_HEAP_BLOCKS, WORKLOADS_DIR, Bench, absolute, leakscan, print_heading, print_row,
                          relative, sampled, synthetic)
 from outside import outside_pause, outside_scaling
@@ -123,4 +124,4 @@ def explaining(bench: Bench) -> None:
 
 SECTIONS = {section.__name__: section
             for section in (overhead, idle, threads, scaling, startup, pause, outside_pause, outside_scaling,
-                            explaining, known_sites, scopes, sweep)}
+                            explaining, known_sites, large_page, scopes, sweep)}

@@ -2,11 +2,16 @@
 
 #include "report/formats/describe.h"
 #include "report/formats/format_html_sources.h"
-#include "report/formats/format_json.h"
 #include "report/formats/json_writer.h"
+#include "report/formats/page/record_tables.h"
 
 #include <stdlib.h>
-#include <string.h>
+
+enum {
+    /* Frames are numbered from the largest record on. Quoting the source for all of a huge report's would make the page
+     * several times as large. */
+    QUOTED_FRAME_LIMIT = 20000
+};
 
 /* The files in page/, joined by the build. */
 extern const unsigned char format_html_page[];
@@ -19,105 +24,172 @@ static const char page_start[] =
     "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'; "
     "script-src 'unsafe-inline'\">\n";
 
-static char *render_json(const struct report *report, const struct options *options)
-{
-    char *text = NULL;
+struct root_text {
+    struct describer describer;
+    char *text;
     size_t size;
-    FILE *stream = open_memstream(&text, &size);
+};
 
-    if (stream == NULL)
+static void write_unescaped(FILE *stream, const char *text)
+{
+    fputs(text, stream);
+}
+
+static const char *name_root(void *context, const struct root *root)
+{
+    struct root_text *name = context;
+    FILE *stream = name->describer.stream;
+
+    rewind(stream);
+    describe_root(&name->describer, root);
+    if (fputc('\0', stream) == EOF || fflush(stream) != 0)
         exit_out_of_memory();
-    format_json_write(stream, report, options);
-    if (ferror(stream) || fclose(stream) != 0)
+    return name->text;
+}
+
+static struct record_tables build_tables(const struct report *report, const struct options *options,
+                                         struct site_tables *sites)
+{
+    struct root_text name = { .describer = { .escape = write_unescaped, .options = options } };
+
+    name.describer.stream = open_memstream(&name.text, &name.size);
+    if (name.describer.stream == NULL)
         exit_out_of_memory();
-    return text;
+
+    const struct record_tables tables = record_tables_build(report, sites, name_root, &name);
+
+    path_tree_finish(&sites->stacks);
+    (void)fclose(name.describer.stream);
+    free(name.text);
+    return tables;
 }
 
-/* Writes the JSON report as its distinct lines and their order. Most lines are frames that many stacks share, so this
- * keeps a large page to a small part of the report's size. */
-static void put_report(struct json_writer *writer, struct arena *arena, const struct report *report,
-                       const struct options *options)
+static void put_strings(struct json_writer *writer, const char *key, const char *const *strings, size_t count)
 {
-    struct table numbers_by_line = { .arena = arena };
-    ARENA_LIST(const char *) lines = { 0 };
-    char *text = render_json(report, options);
-
-    json_open_array(writer, "order", JSON_ONE_LINE);
-    for (char *rest = text, *line; (line = strsep(&rest, "\n")) != NULL;) {
-        line += strspn(line, " ");
-        size_t *number = table_find_or_create(&numbers_by_line, line, strlen(line), sizeof *number);
-
-        if (*number == 0) {
-            LIST_APPEND(arena, lines, line);
-            *number = lines.count;
-        }
-        json_put_number(writer, NULL, *number - 1);
-    }
+    json_open_array(writer, key, JSON_ONE_LINE);
+    for (size_t index = 0; index < count; index++)
+        json_put_string(writer, NULL, strings[index]);
     json_close(writer);
-    json_open_array(writer, "lines", JSON_LINES);
-    LIST_FOR_EACH (line, lines)
-        json_put_string(writer, NULL, *line);
+}
+
+static void put_count(struct json_writer *writer, const char *key, struct handoff_count count)
+{
+    json_open_object(writer, key, JSON_ONE_LINE);
+    json_put_number(writer, "bytes", count.bytes);
+    json_put_number(writer, "blocks", count.blocks);
     json_close(writer);
-    free(text);
 }
 
-static void put_headline(struct json_writer *writer, const char *key, const struct stack *stack)
+static void put_totals(struct json_writer *writer, const struct totals *totals)
 {
-    const struct frame *headline = stack_headline_frame(stack);
-    size_t index = 0;
-
-    while (stack->frames[index] != headline)
-        index++;
-    json_put_number(writer, key, index);
+    json_open_object(writer, "totals", JSON_ONE_LINE);
+    for (size_t kind = 0; kind < LEAK_KIND_COUNT; kind++)
+        put_count(writer, leak_kind_names[kind], totals->kinds[kind]);
+    put_count(writer, "suppressed", totals->suppressed);
+    json_close(writer);
 }
 
-static void put_root(struct json_writer *writer, const char *key, const struct root *root,
-                     const struct options *options)
+static void put_memory(struct json_writer *writer, const char *key, const uint64_t parts[MEMORY_PART_COUNT])
 {
-    struct describer describer = { json_start_value(writer, key), escape_write_json, options };
-
-    fputc('"', describer.stream);
-    describe_root(&describer, root);
-    fputc('"', describer.stream);
+    json_open_object(writer, key, JSON_ONE_LINE);
+    json_put_number(writer, "resident", memory_resident_bytes(parts));
+    for (size_t part = 0; part < MEMORY_PART_COUNT; part++)
+        json_put_number(writer, memory_part_names[part], parts[part]);
+    json_close(writer);
 }
 
-/* The choices and phrases that the other formats share, which the JSON report leaves to its reader. */
-static void put_annotations(struct json_writer *writer, const struct report *report, const struct options *options)
+static void put_scans(struct json_writer *writer, const struct report *report)
 {
-    json_open_array(writer, "annotations", JSON_LINES);
-    LIST_FOR_EACH (entry, report->records) {
-        const struct record *record = *entry;
-
+    json_open_array(writer, "scans", JSON_LINES);
+    LIST_FOR_EACH (scan, report->scans) {
         json_open_object(writer, NULL, JSON_ONE_LINE);
-        json_put_bool(writer, "isFinding", record_is_finding(record));
-        put_headline(writer, "headline", record->stack);
-        if (record->why != NULL) {
-            put_root(writer, "whyRoot", &record->why->root, options);
-            json_open_array(writer, "whyHeadlines", JSON_ONE_LINE);
-            LIST_FOR_EACH (step, record->why->steps)
-                put_headline(writer, NULL, step->holder.allocated);
-            json_close(writer);
-        }
+        json_put_number(writer, "pid", scan->pid);
+        json_put_number(writer, "sequence", scan->sequence);
+        json_put_number(writer, "timeMs", scan->time_ms);
+        json_put_bool(writer, "isSuperseded", scan->is_superseded);
+        put_totals(writer, &scan->totals);
+        if (scan->memory != NULL)
+            put_memory(writer, "memory", scan->memory->parts);
         json_close(writer);
     }
     json_close(writer);
-    json_open_array(writer, "retainerRoots", JSON_LINES);
-    LIST_FOR_EACH (retainer, report->retainers)
-        put_root(writer, NULL, &retainer->root, options);
+}
+
+static void put_baseline(struct json_writer *writer, const struct report *report)
+{
+    json_open_object(writer, "baseline", JSON_ONE_LINE);
+    json_put_string(writer, "file", report->baseline);
+    for (size_t state = BASELINE_NEW; state < BASELINE_STATE_COUNT; state++)
+        json_put_number(writer, baseline_state_names[state], report->baseline_counts[state]);
+    json_put_number(writer, "gone", report->gone.count);
     json_close(writer);
 }
 
-static void put_sources(struct json_writer *writer, struct arena *arena, const struct report *report)
+static void put_summary(struct json_writer *writer, const struct report *report, const struct options *options)
 {
-    struct html_sources sources = { report->files, .files_by_path.arena = arena };
+    json_put_bool(writer, "complete", report->is_complete);
+    json_put_bool(writer, "scanned", report->is_scanned);
+    put_strings(writer, "warnings", report->warnings.items, report->warnings.count);
+    json_put_number(writer, "errors", report->errors);
+    json_put_number(writer, "pid", report->pid);
+    put_strings(writer, "command", report->command.items, report->command.count);
+    json_put_string(writer, "method", describe_method(report));
+    json_put_string(writer, "methodNote", options->quiet ? NULL : describe_method_note(report));
+    json_put_string(writer, "trigger", trigger_names[report->trigger]);
+    json_put_number(writer, "sequence", report->sequence);
+    json_put_number(writer, "timeMs", report->time_ms);
+    json_put_bool(writer, "hasPrevious", report->has_previous);
+    json_put_bool(writer, "isSampled", report->sample_bytes != 0);
+    json_put_bool(writer, "foldsLibraries", options->short_names != WHEN_NEVER);
+    put_totals(writer, &report->totals);
+    if (report->memory != NULL)
+        put_memory(writer, "memory", report->memory->parts);
+    if (report->memory != NULL && report->memory->has_previous)
+        put_memory(writer, "previousMemory", report->memory->previous_parts);
+    if (report->baseline != NULL)
+        put_baseline(writer, report);
+    put_scans(writer, report);
+}
 
-    LIST_FOR_EACH (entry, report->records) {
-        html_sources_add(&sources, (*entry)->stack);
-        LIST_FOR_EACH (blame, (*entry)->blames) {
-            html_sources_add(&sources, blame->holder.allocated);
-            html_sources_add(&sources, blame->freed);
-        }
-    }
+static void put_table(struct json_writer *writer, const char *key, const struct packed_table *table)
+{
+    json_open_object(writer, key, JSON_ONE_LINE);
+    json_put_string(writer, "columns", table->columns);
+    json_put_number(writer, "count", table->row_count);
+    fputc('"', json_start_value(writer, "digits"));
+    if (table->digits.count > 0)
+        fwrite(table->digits.items, 1, table->digits.count, writer->stream);
+    fputc('"', writer->stream);
+    json_close(writer);
+}
+
+static void put_tables(struct json_writer *writer, const struct record_tables *tables)
+{
+    json_open_object(writer, "tables", JSON_LINES);
+    put_table(writer, "functions", &tables->sites->functions);
+    put_table(writer, "frames", &tables->sites->frames);
+    put_table(writer, "stacks", &tables->sites->stacks.nodes);
+    put_table(writer, "sites", &tables->sites->sites);
+    put_table(writer, "records", &tables->records);
+    put_table(writer, "owns", &tables->owns);
+    put_table(writer, "lookalikes", &tables->lookalikes);
+    put_table(writer, "blames", &tables->blames);
+    put_table(writer, "contents", &tables->contents);
+    put_table(writer, "fields", &tables->fields);
+    put_table(writer, "processes", &tables->processes);
+    put_table(writer, "history", &tables->history);
+    put_table(writer, "steps", &tables->steps);
+    put_table(writer, "chains", &tables->chains.nodes);
+    put_table(writer, "retainers", &tables->retainers);
+    json_close(writer);
+}
+
+static void put_sources(struct json_writer *writer, const struct report *report, const struct site_tables *sites)
+{
+    struct html_sources sources = { report->files, .files_by_path.arena = sites->arena };
+
+    for (size_t index = 0; index < sites->frame_list.count && index < QUOTED_FRAME_LIMIT; index++)
+        html_sources_add(&sources, sites->frame_list.items[index]);
     html_sources_write(&sources, writer, "sources");
 }
 
@@ -125,15 +197,17 @@ void format_html_write(FILE *stream, const struct report *report, const struct o
 {
     struct json_writer writer = { .stream = stream };
     struct arena scratch = { 0 };
+    struct string_table strings = string_table_start(&scratch);
+    struct site_tables sites = site_tables_start(&scratch, &strings, options->short_names != WHEN_NEVER);
+    const struct record_tables tables = build_tables(report, options, &sites);
 
     fputs(page_start, stream);
     fputs("<script id=\"data\" type=\"application/json\">", stream);
     json_open_object(&writer, NULL, JSON_LINES);
-    put_report(&writer, &scratch, report, options);
-    put_annotations(&writer, report, options);
-    json_put_string(&writer, "method", describe_method(report));
-    json_put_string(&writer, "methodNote", options->quiet ? NULL : describe_method_note(report));
-    put_sources(&writer, &scratch, report);
+    put_summary(&writer, report, options);
+    put_strings(&writer, "strings", strings.list.items, strings.list.count);
+    put_tables(&writer, &tables);
+    put_sources(&writer, report, &sites);
     json_close(&writer);
     fputs("</script>\n", stream);
     fputs((const char *)format_html_page, stream);

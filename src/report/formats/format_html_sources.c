@@ -19,23 +19,20 @@ struct html_source_file {
     ARENA_LIST(unsigned) lines;
 };
 
-void html_sources_add(struct html_sources *sources, const struct stack *stack)
+void html_sources_add(struct html_sources *sources, const struct frame *frame)
 {
     struct table *table = &sources->files_by_path;
 
-    for (size_t index = 0; index < stack->frame_count; index++) {
-        const struct frame *frame = stack->frames[index];
+    if (frame->file == NULL || frame->line == 0)
+        return;
 
-        if (frame->file == NULL || frame->line == 0)
-            continue;
-        struct html_source_file *file = table_find_or_create(table, frame->file, strlen(frame->file), sizeof *file);
+    struct html_source_file *file = table_find_or_create(table, frame->file, strlen(frame->file), sizeof *file);
 
-        if (file->path == NULL) {
-            file->path = frame->file;
-            LIST_APPEND(table->arena, sources->files, file);
-        }
-        LIST_APPEND(table->arena, file->lines, frame->line);
+    if (file->path == NULL) {
+        file->path = frame->file;
+        LIST_APPEND(table->arena, sources->files, file);
     }
+    LIST_APPEND(table->arena, file->lines, frame->line);
 }
 
 /* Paths come from debug information or a saved report, which may be anyone's, and pages get passed around. So a file

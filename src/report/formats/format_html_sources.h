@@ -15,8 +15,8 @@ struct html_sources {
     ARENA_LIST(struct html_source_file *) files;
 };
 
-/* Asks for the line of each frame, and its neighbours. */
-void html_sources_add(struct html_sources *sources, const struct stack *stack);
+/* Asks for the line of the frame, and its neighbours. */
+void html_sources_add(struct html_sources *sources, const struct frame *frame);
 
 /* Writes an array with { "path": PATH, "lines": { NUMBER: TEXT } } for each file that can be read. */
 void html_sources_write(struct html_sources *sources, struct json_writer *writer, const char *key);

@@ -1,76 +1,99 @@
-// The flame graph: callers above, callees below, width by bytes. A node is split only when it is drawn.
+// The flame graphs, with width by bytes. Top-down goes from the outermost caller inwards, and bottom-up from each
+// stack's headline outwards. A node is split only when it is drawn.
 "use strict";
 
-const FLAME_ROW_PIXELS = 22;
-const NARROWEST_SHARE = 0.004;
+const FLAME_ROW_PIXELS = 20;
+const NARROWEST_SHARE = 0.005;
 
-function flameNode(name, parent) {
-  return { name, parent, depth: parent ? parent.depth + 1 : 0, bytes: 0, bytesByGroup: {}, records: [] };
+// `cursors` has, for each of the node's records, the place in paths.items of its next function.
+function flameNode(entry, parent) {
+  return { entry, parent, depth: parent ? parent.depth + 1 : 0, bytes: 0, blocks: 0, records: [], cursors: [] };
 }
 
-function addToFlameNode(node, record) {
-  const group = groupOf(record);
+function addToFlameNode(node, record, cursor) {
   node.records.push(record);
+  node.cursors.push(cursor);
   node.bytes += record.bytes;
-  node.bytesByGroup[group] = (node.bytesByGroup[group] ?? 0) + record.bytes;
+  node.blocks += record.blocks;
 }
 
-// The name of the record's node in the row below `depth`, if it has one. Records without a stack go by type, then size.
-function flameName(record, depth) {
-  if (record.stack.length === 0)
-    return ["(no stack)", record.type, `${number(record.block_size)}-byte blocks`][depth];
-  return depth < record.stack.length ? frameName(record.stack.at(-1 - depth)) : undefined;
-}
+// A shape has no callers, so it reads the same in both graphs: "(no stack)", its type, its size.
+const goesOutwards = (site, isBottomUp) => isBottomUp && !isShape(site);
 
-function flameChildren(node) {
+function flameChildren(node, isBottomUp) {
   if (node.children)
     return node.children;
   const children = new Map();
-  for (const record of node.records) {
-    const name = flameName(record, node.depth);
-    if (name === undefined)
-      continue;
-    if (!children.has(name))
-      children.set(name, flameNode(name, node));
-    addToFlameNode(children.get(name), record);
-  }
+  node.records.forEach((record, index) => {
+    const step = goesOutwards(record.site, isBottomUp) ? 1 : -1;
+    let cursor = node.cursors[index];
+    while (paths.isFolded[cursor])
+      cursor += step;
+    if (cursor < paths.starts[record.site] || cursor >= paths.starts[record.site + 1])
+      return;
+    const item = paths.items[cursor];
+    if (!children.has(item))
+      children.set(item, flameNode(functions[item], node));
+    addToFlameNode(children.get(item), record, cursor + step);
+  });
+  node.cursors = null;
   node.children = [...children.values()].sort((left, right) => right.bytes - left.bytes);
   return node.children;
 }
 
 function largestGroup(node) {
-  return Object.entries(node.bytesByGroup).sort((left, right) => right[1] - left[1])[0]?.[0] ?? "suppressed";
+  const bytes = new Map();
+  for (const record of node.records)
+    bytes.set(record.group, (bytes.get(record.group) ?? 0) + record.bytes);
+  return [...bytes].sort((left, right) => right[1] - left[1])[0]?.[0] ?? "suppressed";
 }
 
-// Draws the graph of `records`, and calls onZoom with the records under the zoomed node, now and at each zoom.
-function showFlameGraph(records, onZoom) {
+// Draws the graph of `shown`, and lists the records under the zoomed node, now and at each zoom.
+function showFlameGraph(shown, isBottomUp) {
   const graph = byId("flame");
-  const root = flameNode("all", null);
+  const root = flameNode({ name: "all", shortName: "all" }, null);
   const buttons = new Map();
+  const describe = (node) => `${node.entry.name}: ${amount(node)} (${percent(node.bytes, root.bytes)})`;
+  const showStatus = (node) => { byId("flame-status").textContent = describe(node); };
+
+  function place(box, depth, left, width) {
+    Object.assign(box.style, { left: `${left * 100}%`, width: `${width * 100}%`, top: `${depth * FLAME_ROW_PIXELS}px` });
+    graph.append(box);
+  }
 
   function draw(node, left, width, className) {
-    const title = `${node.name}: ${counted(node.bytes, "byte")}`;
-    const button = element("button", { type: "button", className, title, tabIndex: -1 }, node.name);
-    Object.assign(button.style,
-      { left: `${left * 100}%`, width: `${width * 100}%`, top: `${node.depth * FLAME_ROW_PIXELS}px` });
+    const button = element("button", { type: "button", className, title: describe(node), tabIndex: -1 },
+      node.entry.shortName);
+    button.dataset.size = size(node.bytes);
     button.onclick = () => zoom(node).focus();
     button.onkeydown = (event) => handleKey(event, node);
+    button.onfocus = button.onmouseenter = () => showStatus(node);
     buttons.set(node, button);
-    graph.append(button);
+    place(button, node.depth, left, width);
+  }
+
+  // Without this, the space of the nodes that are too narrow to draw would pass for their parent's own bytes.
+  function drawRest(rest, left, width) {
+    const title = `${number(rest.length)} more, too narrow to draw: ${counted(sum(rest, (node) => node.bytes), "byte")}`;
+    place(element("span", { className: "rest", title }, `${number(rest.length)} more`), rest[0].depth, left, width);
   }
 
   // Returns the depth of the deepest row drawn.
   function drawTree(node, left, width) {
+    const children = flameChildren(node, isBottomUp);
+    const widthOf = (child) => (width * child.bytes) / (node.bytes || 1);
+    const rest = children.filter((child) => widthOf(child) < NARROWEST_SHARE);
     let deepest = node.depth;
-    draw(node, left, width, largestGroup(node));
-    for (const child of flameChildren(node)) {
-      const childWidth = (width * child.bytes) / (node.bytes || 1);
-      if (childWidth < NARROWEST_SHARE)
-        break;
-      deepest = Math.max(deepest, drawTree(child, left, childWidth));
-      left += childWidth;
+
+    draw(node, left, width, `${largestGroup(node)}${node.entry.isLibrary ? " library" : ""}`);
+    for (const child of children.slice(0, children.length - rest.length)) {
+      deepest = Math.max(deepest, drawTree(child, left, widthOf(child)));
+      left += widthOf(child);
     }
-    return deepest;
+    if (sum(rest, widthOf) < NARROWEST_SHARE)
+      return deepest;
+    drawRest(rest, left, sum(rest, widthOf));
+    return Math.max(deepest, node.depth + 1);
   }
 
   // Returns the node's button, which is the graph's one stop for the Tab key.
@@ -80,7 +103,8 @@ function showFlameGraph(records, onZoom) {
     for (let ancestor = node.parent; ancestor; ancestor = ancestor.parent)
       draw(ancestor, 0, 1, "ancestor");
     graph.style.height = `${(drawTree(node, 0, 1) + 1) * FLAME_ROW_PIXELS}px`;
-    onZoom(node.records);
+    showStatus(node);
+    showRecords(node.records, node.parent && `through ${node.entry.shortName}`);
     return Object.assign(buttons.get(node), { tabIndex: 0 });
   }
 
@@ -101,7 +125,9 @@ function showFlameGraph(records, onZoom) {
     event.preventDefault();
   }
 
-  for (const record of records)
-    addToFlameNode(root, record);
+  for (const record of shown) {
+    const site = record.site;
+    addToFlameNode(root, record, goesOutwards(site, isBottomUp) ? paths.headlines[site] : paths.starts[site + 1] - 1);
+  }
   zoom(root);
 }

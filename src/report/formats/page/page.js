@@ -1,9 +1,32 @@
-// Fills in the heading and the totals, and keeps the other parts in step with the filters.
+// Fills in the heading and the totals, and keeps the chosen view in step with the filters.
 "use strict";
 
-const totalBytes = (record) => record.bytes + record.indirect_bytes;
-const weight = (record) => (record.estimated_bytes ?? record.bytes) + record.indirect_bytes;
-const largestFirst = [...report.records].sort((left, right) => weight(right) - weight(left));
+const ZOOM_HELP = "Click or Enter zooms, arrows move, Escape zooms out.";
+const VIEWS = {
+  "top-down": {
+    section: "paths",
+    note: `Bytes by call path, with callers above what they call. ${ZOOM_HELP}`,
+    show: (shown) => showFlameGraph(shown, false),
+  },
+  "bottom-up": {
+    section: "paths",
+    note: `Bytes by the function that allocated them, with its callers below. ${ZOOM_HELP}`,
+    show: (shown) => showFlameGraph(shown, true),
+  },
+  functions: {
+    section: "functions",
+    note: "Self is what a function allocated itself or through a system library. Total adds all that it called.",
+    show: showFunctionTable,
+  },
+  growth: {
+    section: "growth",
+    note: hasHistory ? "A leak keeps its pace, while a cache levels off." : "What grew since the previous scan.",
+    show: (shown, groups) => {
+      showGrowingSites(shown);
+      showGrowthChart(groups);
+    },
+  },
+};
 
 function verdict() {
   if (!report.scanned)
@@ -12,50 +35,90 @@ function verdict() {
   return report.complete ? `${errors}.` : `Incomplete check: ${errors} in the part that was checked.`;
 }
 
+function baselineNote({ file, new: fresh, known, grew, gone }) {
+  return `Against ${file}: ${number(fresh)} new, ${number(grew)} grew, ${number(known)} known, ${number(gone)} gone.`;
+}
+
 function showHeading() {
   const facts = [
     report.pid ? `Process ${report.pid}, scan ${report.sequence} (${report.trigger})` : "Several processes",
-    data.method,
-    report.time_ms && new Date(report.time_ms).toLocaleString(),
+    report.method,
+    report.timeMs && new Date(report.timeMs).toLocaleString(),
   ];
   const command = report.command.join(" ");
   document.title = `leakscan: ${command}`;
   byId("command").textContent = command;
   byId("verdict").append(element("strong", {}, verdict()), " ", element("small", {}, facts.filter(Boolean).join(", ")));
-  byId("method-note").textContent = data.methodNote ?? "";
+  byId("verdict").classList.toggle("incomplete", !report.complete || !report.scanned);
+  byId("method-note").textContent = report.methodNote ?? "";
+  byId("baseline").textContent = report.baseline ? baselineNote(report.baseline) : "";
   byId("warnings").append(...report.warnings.map((warning) => element("li", {}, warning)));
 }
 
+// The kinds with something to report. If there is none, the page shows where the memory is rather than nothing.
+function firstGroups() {
+  const unsuppressed = records.filter((record) => record.group !== "suppressed");
+  const notable = unsuppressed.filter((record) => record.isFinding || growsSteadily(record));
+  return new Set((notable.length > 0 ? notable : unsuppressed).map((record) => record.group));
+}
+
 function showTotals() {
+  const checked = firstGroups();
   for (const [group, label] of Object.entries(KIND_LABELS)) {
     const total = report.totals[group];
-    const checked = report.records.some((record) => record.isFinding && groupOf(record) === group);
     byId("kinds").append(element("label", { className: group },
-      element("input", { type: "checkbox", value: group, checked }), label,
+      element("input", { type: "checkbox", value: group, checked: checked.has(group) }), label,
       element("strong", {}, counted(total.bytes, "byte")), element("small", {}, counted(total.blocks, "block"))));
   }
 }
 
 function showRetainers() {
-  byId("retainers").hidden = report.retainers.length === 0;
-  byId("retainers").querySelector("table").append(...report.retainers.map((retainer, index) =>
-    element("tr", {}, element("td", {}, amount(retainer)), element("td", {}, data.retainerRoots[index]))));
+  const body = element("tbody");
+  const makeRow = (retainer) => element("tr", {},
+    element("td", { className: "number" }, amount(retainer)), element("td", {}, strings[retainer.root]));
+  byId("retainers").hidden = tables.retainers.length === 0;
+  byId("retainers").append(element("table", {}, body), fillByPages(body, allRows(tables.retainers), makeRow));
 }
 
-function searchText(record) {
-  const frameText = (frame) => `${frameName(frame)} ${frame.file ?? ""}:${frame.line ?? ""} ${frame.module ?? ""}`;
-  const typeText = record.stack.length === 0 ? shapeName(record) : record.type;
-  record.searchText ??= [typeText, ...record.stack.map(frameText)].join(" ").toLowerCase();
-  return record.searchText;
+function offerViews() {
+  const growth = byId("views").querySelector("[value=growth]");
+  if (moments.length === 0 && !report.hasPrevious)
+    growth.parentElement.remove();
+  else if (moments.length > 0)
+    growth.checked = true;
 }
 
-function applyFilters() {
+// Where the graphs' figures are not simply those of the records.
+function weightNotes(shown, groups) {
+  const carriesIndirect = !groups.includes("indirect") && shown.some((record) => record.ownedBlocks > 0);
+  return [carriesIndirect && "Lost blocks count with what they own.", report.isSampled && "Figures are estimates."];
+}
+
+function showView() {
+  const view = VIEWS[byId("views").querySelector(":checked").value];
   const groups = [...byId("kinds").querySelectorAll(":checked")].map((box) => box.value);
-  const words = byId("search").value.toLowerCase().split(/\s+/).filter(Boolean);
-  const matches = (record) =>
-    groups.includes(groupOf(record)) && words.every((word) => searchText(record).includes(word));
-  showFlameGraph(largestFirst.filter(matches), showRecords);
-  showGrowthChart(groups);
+  const matchers = byId("search").value.toLowerCase().split(/\s+/).filter(Boolean).map(matcherFor);
+  const shown = records.filter((record) => groups.includes(record.group) && matchers.every((has) => has(record)));
+  const notes = [view.note, ...(view === VIEWS.growth ? [] : weightNotes(shown, groups))];
+
+  weighRecords(groups.includes("indirect"));
+  for (const { section } of Object.values(VIEWS))
+    byId(section).hidden = section !== view.section;
+  byId("view-note").textContent = notes.filter(Boolean).join(" ");
+  view.show(shown, groups);
+}
+
+// Keys that come while a large report is being drawn cause one more drawing, not one each.
+let isViewStale = false;
+
+function showViewSoon() {
+  if (isViewStale)
+    return;
+  isViewStale = true;
+  requestAnimationFrame(() => {
+    isViewStale = false;
+    showView();
+  });
 }
 
 function focusSearchOnSlash(event) {
@@ -68,9 +131,11 @@ function focusSearchOnSlash(event) {
 showHeading();
 if (report.scanned) {
   showTotals();
+  showMemory();
   showRetainers();
-  applyFilters();
+  offerViews();
+  showView();
   byId("results").hidden = false;
-  byId("results").addEventListener("input", applyFilters);
+  byId("results").addEventListener("input", showViewSoon);
   document.addEventListener("keydown", focusSearchOnSlash);
 }

@@ -1,135 +1,114 @@
 // The list of records. Rows are made a page at a time, and a row's details when it is first opened.
 "use strict";
 
-const PAGE_SIZE = 100;
-const SOURCE_CONTEXT_LINES = 2;
+const FIRST_RELATIVES = 10;
+const BYTES_PER_DUMP_LINE = 16;
 
-function frameLabel(frame) {
-  const place = element("span", { className: "faint", title: frame.file ?? frame.module ?? "" },
-    framePlace(frame), frame.inlined ? " (inlined)" : "");
-  return element("span", {}, element("code", {}, frameName(frame)), " ", place);
+const heading = (text) => element("h3", {}, text);
+const holderPlace = (holder) => strings[holder.field] || `offset ${holder.offset}`;
+
+// A phrase about some blocks that ends in their call site, and opens to its stack. Or it ends in their size and type.
+function originItem(phrase, site) {
+  if (isShape(site))
+    return element("li", {}, element("span", {}, `${phrase}: `, siteLabel(site)));
+  return element("li", {}, lazyDetails({}, [`${phrase} from `, siteLabel(site)], () => stackView(site)));
 }
 
-function sourceView(frame) {
-  const lines = sources.get(frame.file);
-  const view = element("pre");
-  for (let line = frame.line - SOURCE_CONTEXT_LINES; line <= frame.line + SOURCE_CONTEXT_LINES; line++) {
-    if (line in lines) {
-      const text = `${String(line).padStart(5)}  ${lines[line]}`;
-      view.append(element("span", { className: line === frame.line ? "marked" : "" }, text));
-    }
-  }
-  return view;
+function listView(title, rows, makeItem) {
+  const list = element("ul", { className: "origins" });
+  return rows.length === 0 ? [] : [heading(title), list, fillByPages(list, rows, makeItem, FIRST_RELATIVES)];
 }
-
-function stackView(stack) {
-  const hasSource = (frame) => sources.get(frame.file)?.[frame.line] !== undefined;
-  const opened = stack.slice(1).find(hasSource);
-  const items = stack.map((frame) => {
-    if (!hasSource(frame))
-      return element("li", {}, frameLabel(frame));
-    const summary = element("summary", {}, frameLabel(frame));
-    return element("li", {}, element("details", { open: frame === opened }, summary, sourceView(frame)));
-  });
-  return element("ol", { className: "stack" }, ...items);
-}
-
-function shapeLabel(blocks) {
-  const place = element("span", { className: "faint" }, "no stack");
-  return element("span", {}, element("code", {}, shapeName(blocks)), " ", place);
-}
-
-// The end of a phrase about some blocks: their call site, or else their size and type.
-const origin = (blocks, stack, headlineIndex) =>
-  (stack.length === 0 ? [": ", shapeLabel(blocks)] : [" from ", frameLabel(stack[headlineIndex])]);
-
-const headline = (record) =>
-  (record.stack.length === 0 ? shapeLabel(record) : frameLabel(record.stack[record.headline]));
-const holderPlace = (holder) => holder.field ?? `offset ${holder.offset}`;
 
 function blameView(blame) {
-  const holder = blame.several_holders ? "The last of several freed blocks" : "The freed block";
-  const hasStack = blame.allocated.length > 0;
+  const holder = blame.hasSeveralHolders ? "The last of several freed blocks" : "The freed block";
   return [
-    element("h3", {}, `Last heap pointer to ${counted(blame.blocks, "block")} dropped at`),
+    heading(`Last heap pointer to ${counted(blame.blocks, "block")} dropped at`),
     stackView(blame.freed),
-    element("h3", {}, `${holder} held it at ${holderPlace(blame)}${hasStack ? ", and was allocated at" : ""}`),
-    hasStack ? stackView(blame.allocated) : shapeLabel(blame),
+    heading(`${holder} held it at ${holderPlace(blame)}${isShape(blame.allocated) ? "" : ", and was allocated at"}`),
+    stackView(blame.allocated),
   ];
 }
 
-function whyView(record) {
-  const steps = record.why.slice(1).map((step, index) =>
-    element("li", {}, `${holderPlace(step)} of ${counted(step.count, "block")}`,
-      ...origin(step, step.allocated, record.whyHeadlines[index])));
-  return [element("h3", {}, "Kept alive by"), element("ol", {}, element("li", {}, record.whyRoot), ...steps)];
-}
+function whyView(chain) {
+  const [root, ...steps] = itemsBackwards(tables.chains, chain).reverse();
+  const note = (...children) => element("li", {}, element("span", {}, ...children));
+  const list = element("ol", { className: "origins chain" }, note(strings[root]));
+  let run = null;
+  let stepsLeftInRun = 0;
 
-function relativesView(heading, parts) {
-  const list = element("ul");
-  for (const part of parts) {
-    const record = report.records[part.record];
-    list.append(element("li", {}, amount(part), ...origin(record, record.stack, record.headline)));
+  for (const step of steps.map((index) => rowOf(tables.steps, index))) {
+    if (step.omittedBlocks > 0)
+      (stepsLeftInRun > 0 ? run : list).append(note(faint(`${counted(step.omittedBlocks, "block")} left out`)));
+    if (step.runLength > 0) {
+      run = element("ol", { className: "origins run" });
+      stepsLeftInRun = step.runLength;
+      list.append(element("li", {}, faint(`${counted(step.runCount, "time")} through:`), run));
+    }
+    const blocks = `${counted(step.count, "block")}${step.count > 1 ? " in a row" : ""}`;
+    (stepsLeftInRun-- > 0 ? run : list).append(originItem(`${holderPlace(step)} of ${blocks}`, step.site));
   }
-  return [element("h3", {}, heading), list];
+  return [heading("Kept alive by"), list];
 }
 
-function contentsView(contents) {
-  const fields = contents.fields.map(({ name, value }) => `${name} = ${value}`);
-  const lines = [contents.hex.replace(/..(?=.)/g, "$& "), contents.text, ...fields];
-  const view = element("pre", {}, ...lines.map((line) => element("span", {}, line)));
-  return [element("h3", {}, "First bytes of one block"), view];
-}
-
-function siteView(record) {
-  if (record.stack.length === 0)
-    return [element("h3", {}, "No stack is known"), element("code", {}, shapeName(record))];
-  return [element("h3", {}, "Allocated at"), stackView(record.stack)];
+function contentsView(contents, record) {
+  const bytes = strings[contents.hex].match(/../g) ?? [];
+  const printable = (hex) => String.fromCharCode(parseInt(hex, 16)).replace(/[^ -~]/, ".");
+  const lines = [];
+  for (let start = 0; start < bytes.length; start += BYTES_PER_DUMP_LINE) {
+    const part = bytes.slice(start, start + BYTES_PER_DUMP_LINE);
+    lines.push(`${part.join(" ").padEnd(3 * BYTES_PER_DUMP_LINE)} ${part.map(printable).join("")}`);
+  }
+  const fields = rowsOfRecord(tables.fields, record).map(({ name, value }) => `${strings[name]} = ${strings[value]}`);
+  const view = element("pre", { className: "contents" }, [...lines, ...fields].join("\n"));
+  return [heading("First bytes of one block"), view];
 }
 
 function recordDetails(record) {
+  const chain = tables.records.chain[record.index];
+  const relativeItem = (part) => originItem(amount(part), records[part.other].site);
+  const processItem = ({ pid, command }) =>
+    element("li", {}, element("span", {}, `${pid} `, element("code", {}, strings[command])));
   return element("div", {},
-    ...siteView(record),
-    ...(record.blame ? [record.blame, ...(record.other_blames ?? [])].flatMap(blameView) : []),
-    ...(record.why ? whyView(record) : []),
-    ...(record.lookalikes ? relativesView("Sampled blocks like these", record.lookalikes) : []),
-    ...(record.owns ? relativesView("Owns", record.owns) : []),
-    ...(record.contents ? contentsView(record.contents) : []));
+    heading(isShape(record.site) ? "No stack is known" : "Allocated at"),
+    stackView(record.site),
+    ...rowsOfRecord(tables.blames, record).flatMap(blameView),
+    ...(chain ? whyView(chain) : []),
+    ...listView("Sampled blocks like these", rowsOfRecord(tables.lookalikes, record), relativeItem),
+    ...listView("Owns", rowsOfRecord(tables.owns, record), relativeItem),
+    ...listView("In processes", rowsOfRecord(tables.processes, record), processItem),
+    ...rowsOfRecord(tables.contents, record).flatMap((contents) => contentsView(contents, record)));
 }
 
-function recordBadges(record) {
+function recordBadges(record, row) {
+  const change = report.hasPrevious ? row.bytes - row.previousBytes : 0;
+  const processCount = rowsOfRecord(tables.processes, record).length;
   const labels = [
-    record.estimated_blocks > record.blocks && `a sample of about ${counted(record.estimated_bytes, "byte")}`,
-    record.indirect_bytes > 0 && `owns ${counted(record.indirect_bytes, "byte")}`,
-    record.delta_bytes && `${record.delta_bytes > 0 ? "+" : ""}${number(record.delta_bytes)} since the last scan`,
-    record.cycle && "cycle",
-    record.stack.length > 0 && record.type,
-    record.baseline && `baseline: ${record.baseline}`,
-    record.suppressed_by !== null && `suppressed by ${record.suppressed_by}`,
+    row.unsampledBlocks > 0 && `a sample of about ${counted(row.bytes + row.unsampledBytes, "byte")}`,
+    row.indirectBytes > 0 && `owns ${counted(row.indirectBytes, "byte")}`,
+    change && `${signed(change, number)} since the last scan`,
+    row.streak > 1 && `grew in each of the last ${row.streak} scans`,
+    row.isCycle && "cycle",
+    strings[row.type],
+    processCount > 1 && `in ${number(processCount)} processes`,
+    row.baseline && `baseline: ${strings[row.baseline]}`,
+    row.suppressedBy && `suppressed by ${strings[row.suppressedBy]}`,
   ];
   return labels.filter(Boolean).map((label) => element("span", { className: "badge" }, label));
 }
 
 function recordRow(record) {
-  const summary = element("summary", {}, element("strong", {}, KIND_LABELS[record.kind]),
-    element("span", {}, amount(record)), headline(record), ...recordBadges(record));
-  const row = element("details", { className: `record ${groupOf(record)}` }, summary);
-  row.addEventListener("toggle", () => row.append(recordDetails(record)), { once: true });
-  return row;
+  const row = rowOf(tables.records, record.index);
+  const summary = [element("strong", {}, KIND_LABELS[GROUPS[row.kind]]), element("span", {}, amount(row)),
+    siteLabel(record.site), ...recordBadges(record, row)];
+  return lazyDetails({ className: `record ${record.group}` }, summary, () => recordDetails(record));
 }
 
-function showRecords(records) {
-  const list = byId("records");
-  const showNextPage = () => {
-    const shown = list.childElementCount;
-    list.append(...records.slice(shown, shown + PAGE_SIZE).map(recordRow));
-    byId("more").hidden = list.childElementCount === records.length;
-    return list.children[shown];
-  };
-  list.replaceChildren();
-  const first = showNextPage();
-  if (first)
-    first.open = true;
-  byId("more").onclick = () => showNextPage().firstChild.focus();
-  byId("record-count").textContent = `${number(records.length)} of ${number(report.records.length)}, largest first`;
+// `choice` says what the view above has narrowed them to, if anything.
+function showRecords(shown, choice) {
+  const list = element("div");
+  byId("records").replaceChildren(list, fillByPages(list, shown, recordRow));
+  if (list.firstChild)
+    list.firstChild.open = true;
+  byId("record-count").textContent =
+    `${number(shown.length)} of ${number(records.length)}, largest first${choice ? `: ${choice}` : ""}`;
 }

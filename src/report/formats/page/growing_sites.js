@@ -1,0 +1,52 @@
+// The table of call sites that grew. The steadiest come first, so that a small leak is not buried under large caches.
+"use strict";
+
+const STEADY_SHARE = 0.75;
+const growthOrder = { column: 0, isReversed: false };
+
+const growsSteadily = (record) => hasHistory && moments.length > 2 && record.trend.steadiness >= STEADY_SHARE;
+
+// Two scans cannot show a pace, but the library counts in how many in a row a record has grown.
+function paceColumn() {
+  const streak = (record) => tables.records.streak[record.index];
+  if (!hasHistory)
+    return { title: "Grew for", className: "number", key: streak, cell: (record) => [counted(streak(record), "scan")] };
+  return {
+    title: "Steadiness",
+    help: "How much of the growth came at an even pace",
+    className: "number",
+    // In tenths, so that among sites that are about as steady the one that grew more comes first.
+    key: ({ trend }) => Math.round(10 * trend.steadiness),
+    cell: ({ trend }) =>
+      [`${10 * Math.round(10 * trend.steadiness)}%`, faint(`rose ${trend.rises} of ${moments.length - 1}`)],
+  };
+}
+
+function growingSiteCell(record) {
+  const [lookalike] = rowsOfRecord(tables.lookalikes, record);
+  return [element("button", { type: "button" }, siteLabel(record.site)),
+    ...(lookalike ? [faint(", like those from "), siteLabel(records[lookalike.other].site)] : [])];
+}
+
+function showGrowingSites(shown) {
+  const growing = shown.filter((record) => record.trend?.growth > 0)
+    .sort((left, right) => right.trend.growth - left.trend.growth);
+  const bytesColumn = (title, name, format) =>
+    ({ title, className: "number", key: ({ trend }) => trend[name], cell: ({ trend }) => [format(trend[name])] });
+  const kindLabel = ({ group }) => element("span", { className: `kind ${group}` }, KIND_LABELS[group]);
+  const columns = [
+    paceColumn(),
+    ...(hasHistory ? [{ title: "Own scale", cell: (record) => [sparkline(seriesOfRecord(record), record.group)] }] : []),
+    bytesColumn("Growth", "growth", (bytes) => signed(bytes, size)),
+    bytesColumn("Now", "bytes", size),
+    { title: "Kind", cell: (record) => [kindLabel(record)] },
+    { title: "Call site", cell: growingSiteCell },
+  ];
+  const listRecords = (record) => showRecords(record ? [record] : shown, record && "the chosen call site");
+
+  if (growing.length > 0)
+    showTable(byId("growing-sites"), columns, growing, growthOrder, listRecords);
+  else
+    byId("growing-sites").replaceChildren(hasHistory || report.hasPrevious ? "None of these records grew." : "");
+  listRecords(null);
+}
