@@ -35,12 +35,13 @@ static void write_unescaped(FILE *stream, const char *text)
     fputs(text, stream);
 }
 
-static const char *name_root(void *context, const struct root *root)
+static const char *name_root(void *context, const struct root *root, bool is_short)
 {
     struct root_text *name = context;
     FILE *stream = name->describer.stream;
 
     rewind(stream);
+    name->describer.shortens = is_short;
     describe_root(&name->describer, root);
     if (fputc('\0', stream) == EOF || fflush(stream) != 0)
         exit_out_of_memory();
@@ -178,6 +179,7 @@ static void put_tables(struct json_writer *writer, const struct record_tables *t
     put_table(writer, "fields", &tables->fields);
     put_table(writer, "processes", &tables->processes);
     put_table(writer, "history", &tables->history);
+    put_table(writer, "roots", &tables->roots);
     put_table(writer, "steps", &tables->steps);
     put_table(writer, "chains", &tables->chains.nodes);
     put_table(writer, "retainers", &tables->retainers);

@@ -45,8 +45,8 @@ enum measure {
 };
 
 /* pprof hides these, so that a function's own ("flat") bytes are those that it asked for. */
-#define DROPPED_FUNCTIONS \
-    "malloc|calloc|realloc|reallocarray|aligned_alloc|memalign|posix_memalign|p?valloc|operator new.*|_Zn[wa]m.*"
+#define AS_ALTERNATIVE(name, symbol) symbol "|"
+#define DROPPED_FUNCTIONS ALLOCATION_FUNCTIONS(AS_ALTERNATIVE) "operator new.*"
 
 /* An encoded message. Emptying one keeps its room, so each is used again and again. */
 struct message {

@@ -22,13 +22,13 @@ const percent = (part, whole) => `${((100 * part) / (whole || 1)).toFixed(1)}%`;
 const baseName = (path) => path.slice(path.lastIndexOf("/") + 1);
 const sum = (items, valueOf) => items.reduce((total, item) => total + valueOf(item), 0);
 
-// "1.50 MiB"
+// "1.5 MiB"
 function size(bytes) {
   const units = ["B", "KiB", "MiB", "GiB", "TiB"];
   let unit = 0;
   for (; bytes >= 1024 && unit + 1 < units.length; unit++)
     bytes /= 1024;
-  return `${unit === 0 || bytes >= 100 ? number(Math.round(bytes)) : bytes.toPrecision(3)} ${units[unit]}`;
+  return `${unit === 0 || bytes >= 100 ? number(Math.round(bytes)) : bytes.toFixed(1)} ${units[unit]}`;
 }
 
 function element(tag, properties, ...children) {
@@ -70,10 +70,11 @@ function fillByPages(list, items, makeRow, pageSize = PAGE_SIZE) {
 }
 
 // Shows a table that a click on a heading sorts. A column has a `title`, a `cell` for each row, and may have a `key`
-// to sort by: numbers fall and text rises, until a second click. `order` lasts from call to call. Choosing a row calls
-// onChoose with it, and choosing it again with null.
-function showTable(container, columns, rows, order, onChoose) {
+// to sort by: numbers fall and text rises, until a second click. `order` lasts from call to call. onChange gets the
+// row that a click has chosen, or null, and all rows in their order.
+function showTable(container, columns, rows, order, onChange) {
   let chosen = null;
+  let sorted = rows;
 
   function makeRow(row) {
     const cells = columns.map((column) => element("td", { className: column.className ?? "" }, ...column.cell(row)));
@@ -82,7 +83,7 @@ function showTable(container, columns, rows, order, onChoose) {
       container.querySelector(".chosen")?.classList.remove("chosen");
       chosen = row === chosen ? null : row;
       line.classList.toggle("chosen", row === chosen);
-      onChoose(chosen);
+      onChange(chosen, sorted);
     };
     return line;
   }
@@ -105,9 +106,11 @@ function showTable(container, columns, rows, order, onChoose) {
     const direction = Boolean(isText) === order.isReversed ? -1 : 1;
     const compare = (left, right) => direction * ((key(left) > key(right)) - (key(left) < key(right)));
     const body = element("tbody");
-    const more = fillByPages(body, [...rows].sort(compare), makeRow);
+    sorted = [...rows].sort(compare);
+    const more = fillByPages(body, sorted, makeRow);
     const head = element("thead", {}, element("tr", {}, ...columns.map(makeHeading)));
     container.replaceChildren(element("table", {}, head, body), more);
+    onChange(chosen, sorted);
   }
 
   draw();

@@ -4,6 +4,7 @@
 
 const FLAME_ROW_PIXELS = 20;
 const NARROWEST_SHARE = 0.005;
+const NARROWEST_LABELLED_SHARE = 0.025;
 
 // `cursors` has, for each of the node's records, the place in paths.items of its next function.
 function flameNode(entry, parent) {
@@ -57,7 +58,8 @@ function showFlameGraph(shown, isBottomUp) {
   const showStatus = (node) => { byId("flame-status").textContent = describe(node); };
 
   function place(box, depth, left, width) {
-    Object.assign(box.style, { left: `${left * 100}%`, width: `${width * 100}%`, top: `${depth * FLAME_ROW_PIXELS}px` });
+    box.style.cssText = `left: ${left * 100}%; width: ${width * 100}%; top: ${depth * FLAME_ROW_PIXELS}px`;
+    box.classList.toggle("narrow", width < NARROWEST_LABELLED_SHARE);
     graph.append(box);
   }
 
@@ -74,7 +76,7 @@ function showFlameGraph(shown, isBottomUp) {
 
   // Without this, the space of the nodes that are too narrow to draw would pass for their parent's own bytes.
   function drawRest(rest, left, width) {
-    const title = `${number(rest.length)} more, too narrow to draw: ${counted(sum(rest, (node) => node.bytes), "byte")}`;
+    const title = `${number(rest.length)} more, too narrow to draw: ${size(sum(rest, (node) => node.bytes))}`;
     place(element("span", { className: "rest", title }, `${number(rest.length)} more`), rest[0].depth, left, width);
   }
 

@@ -13,7 +13,7 @@ function totalsByFunction(shown) {
     for (let place = paths.starts[site]; place < paths.starts[site + 1]; place++) {
       const row = rows[paths.items[place]];
       // A function that calls itself counts once.
-      if (row.lastRecord === index)
+      if (row.lastRecord === index || paths.isFolded[place])
         continue;
       row.lastRecord = index;
       row.totalBytes += bytes;
@@ -25,6 +25,14 @@ function totalsByFunction(shown) {
     .sort((left, right) => right.totalBytes - left.totalBytes);
 }
 
+function goesThrough(site, functionIndex) {
+  for (let place = paths.starts[site]; place < paths.starts[site + 1]; place++) {
+    if (paths.items[place] === functionIndex && !paths.isFolded[place])
+      return true;
+  }
+  return false;
+}
+
 function showFunctionTable(shown) {
   const allBytes = sum(shown, (record) => record.bytes);
   const blocksColumn = (title, name) =>
@@ -32,7 +40,7 @@ function showFunctionTable(shown) {
   const bytesColumn = (title, name) =>
     ({ ...blocksColumn(title, name), cell: (row) => [number(row[name]), faint(percent(row[name], allBytes))] });
   const nameCell = ({ entry }) => [element("button", { type: "button" }, nameLabel(entry)), " ",
-    element("span", { className: "faint", title: entry.place }, entry.isMadeUp ? "no stack" : baseName(entry.place))];
+    entry.isMadeUp ? faint("no stack") : placeLabel(entry)];
   const columns = [
     bytesColumn("Self bytes", "selfBytes"),
     blocksColumn("Self blocks", "selfBlocks"),
@@ -40,10 +48,8 @@ function showFunctionTable(shown) {
     blocksColumn("Total blocks", "totalBlocks"),
     { title: "Function", isText: true, key: (row) => row.entry.shortName, cell: nameCell },
   ];
-  const goesThrough = (row, site) => paths.items.subarray(paths.starts[site], paths.starts[site + 1]).includes(row.index);
-  const listRecords = (row) => showRecords(row ? shown.filter((record) => goesThrough(row, record.site)) : shown,
+  const listRecords = (row) => showRecords(row ? shown.filter((record) => goesThrough(record.site, row.index)) : shown,
     row && `through ${row.entry.shortName}`);
 
   showTable(byId("functions"), columns, totalsByFunction(shown), functionOrder, listRecords);
-  listRecords(null);
 }

@@ -22,10 +22,16 @@ function paceColumn() {
   };
 }
 
-function growingSiteCell(record) {
+// Many call sites have the same headline. What it called and what called it tell most of them apart.
+function siteContext(record) {
   const [lookalike] = rowsOfRecord(tables.lookalikes, record);
-  return [element("button", { type: "button" }, siteLabel(record.site)),
-    ...(lookalike ? [faint(", like those from "), siteLabel(records[lookalike.other].site)] : [])];
+  if (isShape(record.site))
+    return lookalike ? [faint(", like those from "), siteLabel(records[lookalike.other].site)] : [];
+  const frames = framesOf(record.site);
+  const headline = tables.sites.headline[record.site];
+  const mention = (words, frame) =>
+    (frame === undefined ? [] : [faint(words, nameLabel(functions[tables.frames.function[frame]]))]);
+  return [...mention(" calls ", frames[headline - 1]), ...mention(", from ", frames[headline + 1])];
 }
 
 function showGrowingSites(shown) {
@@ -34,19 +40,23 @@ function showGrowingSites(shown) {
   const bytesColumn = (title, name, format) =>
     ({ title, className: "number", key: ({ trend }) => trend[name], cell: ({ trend }) => [format(trend[name])] });
   const kindLabel = ({ group }) => element("span", { className: `kind ${group}` }, KIND_LABELS[group]);
+  const chartColumn = { title: "Own scale", cell: (record) => [sparkline(seriesOfRecord(record), record.group)] };
+  const siteButton = ({ site }) => element("button", { type: "button" }, siteLabel(site));
   const columns = [
     paceColumn(),
-    ...(hasHistory ? [{ title: "Own scale", cell: (record) => [sparkline(seriesOfRecord(record), record.group)] }] : []),
+    ...(hasHistory ? [chartColumn] : []),
     bytesColumn("Growth", "growth", (bytes) => signed(bytes, size)),
     bytesColumn("Now", "bytes", size),
     { title: "Kind", cell: (record) => [kindLabel(record)] },
-    { title: "Call site", cell: growingSiteCell },
+    { title: "Call site", cell: (record) => [siteButton(record), ...siteContext(record)] },
   ];
-  const listRecords = (record) => showRecords(record ? [record] : shown, record && "the chosen call site");
+  const listRecords = (chosen, sorted) =>
+    showRecords(chosen ? [chosen] : sorted, chosen ? "the chosen one" : "those that grew", "as in the table");
 
-  if (growing.length > 0)
+  if (growing.length > 0) {
     showTable(byId("growing-sites"), columns, growing, growthOrder, listRecords);
-  else
+  } else {
     byId("growing-sites").replaceChildren(hasHistory || report.hasPrevious ? "None of these records grew." : "");
-  listRecords(null);
+    showRecords(shown, null);
+  }
 }

@@ -3,11 +3,11 @@
 
 const MEMORY_PARTS = {
   heap_in_use: ["heap in use", "Heap blocks, with the allocator's headers and padding"],
-  allocator_free: ["free in the allocator", "Freed, but not given back to the kernel"],
-  anonymous_mappings: ["other mappings", "Anonymous memory that is none of the other parts"],
+  allocator_free: ["free inside the allocator", "Freed, but not given back to the kernel"],
+  anonymous_mappings: ["anonymous mappings", "Those that are none of the other parts"],
   stacks: ["stacks", "The stacks of threads"],
-  files: ["files", "Code, data and other mapped files"],
-  leakscan: ["leakscan", "leakscan's own tables"],
+  files: ["code and other files", "Code, data and other mapped files"],
+  leakscan: ["leakscan's own", "Its tables of blocks and stacks"],
 };
 
 // The bytes of a part over time, and since when. The last are the report's own.

@@ -15,12 +15,13 @@ const VIEWS = {
   },
   functions: {
     section: "functions",
-    note: "Self is what a function allocated itself or through a system library. Total adds all that it called.",
+    note: "Self is what a function allocated itself, or through a wrapper or a system library. Total is all below it.",
     show: showFunctionTable,
   },
   growth: {
     section: "growth",
-    note: hasHistory ? "A leak keeps its pace, while a cache levels off." : "What grew since the previous scan.",
+    note: hasHistory ? "The call sites that grew since the first scan. A leak keeps its pace, and a cache levels off."
+      : "The call sites that grew since the previous scan.",
     show: (shown, groups) => {
       showGrowingSites(shown);
       showGrowthChart(groups);
@@ -75,17 +76,25 @@ function showTotals() {
 function showRetainers() {
   const body = element("tbody");
   const makeRow = (retainer) => element("tr", {},
-    element("td", { className: "number" }, amount(retainer)), element("td", {}, strings[retainer.root]));
+    element("td", { className: "number" }, amount(retainer)), element("td", {}, rootLabel(retainer.root)));
   byId("retainers").hidden = tables.retainers.length === 0;
   byId("retainers").append(element("table", {}, body), fillByPages(body, allRows(tables.retainers), makeRow));
 }
 
+// Cut stacks have no common root, so a top-down graph of them falls to pieces.
+function firstView() {
+  const bytesOf = (record) => tables.records.weightBytes[record.index];
+  const cutBytes = sum(records.filter((record) => tables.sites.isCut[record.site]), bytesOf);
+  if (moments.length > 0)
+    return "growth";
+  return 2 * cutBytes > sum(records, bytesOf) ? "bottom-up" : "top-down";
+}
+
 function offerViews() {
-  const growth = byId("views").querySelector("[value=growth]");
+  const choice = (name) => byId("views").querySelector(`[value=${name}]`);
+  choice(firstView()).checked = true;
   if (moments.length === 0 && !report.hasPrevious)
-    growth.parentElement.remove();
-  else if (moments.length > 0)
-    growth.checked = true;
+    choice("growth").parentElement.remove();
 }
 
 // Where the graphs' figures are not simply those of the records.

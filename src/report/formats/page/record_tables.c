@@ -10,7 +10,11 @@ static size_t add_string(struct record_tables *tables, const char *text)
 
 static size_t add_root(struct record_tables *tables, const struct root *root)
 {
-    return add_string(tables, tables->name_root(tables->namer_context, root));
+    const size_t name = add_string(tables, tables->name_root(tables->namer_context, root, false));
+    const size_t short_name =
+        add_string(tables, tables->name_root(tables->namer_context, root, tables->sites->shortens_names));
+
+    return packed_table_share(&tables->roots, ROW(name, short_name));
 }
 
 static size_t add_chain(struct record_tables *tables, const struct why *why)
@@ -136,6 +140,7 @@ struct record_tables record_tables_build(const struct report *report, struct sit
         .fields = packed_table_start(arena, "record name value"),
         .processes = packed_table_start(arena, "record pid command"),
         .history = packed_table_start(arena, "record scan bytes"),
+        .roots = packed_table_start(arena, "name shortName"),
         .steps = packed_table_start(arena, "site offset field count omittedBlocks runLength runCount"),
         .chains = path_tree_start(arena),
         .retainers = packed_table_start(arena, "root bytes blocks"),

@@ -7,7 +7,7 @@
 #include "report/model/report.h"
 
 /* Returns a root in words. They need only last until the next call. */
-typedef const char *root_namer(void *context, const struct root *root);
+typedef const char *root_namer(void *context, const struct root *root, bool is_short);
 
 struct record_tables {
     struct site_tables *sites;
@@ -21,8 +21,9 @@ struct record_tables {
     struct packed_table fields;
     struct packed_table processes;
     struct packed_table history; /* A row says that a record has these bytes from this scan on. It starts with none. */
+    struct packed_table roots;
     struct packed_table steps;
-    struct path_tree chains; /* The string of a root, and then rows in `steps`. */
+    struct path_tree chains; /* A row in `roots`, and then rows in `steps`. */
     struct packed_table retainers;
 };
 

@@ -32,17 +32,17 @@ function blameView(blame) {
 function whyView(chain) {
   const [root, ...steps] = itemsBackwards(tables.chains, chain).reverse();
   const note = (...children) => element("li", {}, element("span", {}, ...children));
-  const list = element("ol", { className: "origins chain" }, note(strings[root]));
+  const list = element("ol", { className: "origins chain" }, note(rootLabel(root)));
   let run = null;
   let stepsLeftInRun = 0;
 
   for (const step of steps.map((index) => rowOf(tables.steps, index))) {
     if (step.omittedBlocks > 0)
-      (stepsLeftInRun > 0 ? run : list).append(note(faint(`${counted(step.omittedBlocks, "block")} left out`)));
+      (stepsLeftInRun > 0 ? run : list).append(note(faint(`... through ${counted(step.omittedBlocks, "more block")}`)));
     if (step.runLength > 0) {
       run = element("ol", { className: "origins run" });
       stepsLeftInRun = step.runLength;
-      list.append(element("li", {}, faint(`${counted(step.runCount, "time")} through:`), run));
+      list.append(element("li", {}, faint(`${counted(step.runCount, "time")} over:`), run));
     }
     const blocks = `${counted(step.count, "block")}${step.count > 1 ? " in a row" : ""}`;
     (stepsLeftInRun-- > 0 ? run : list).append(originItem(`${holderPlace(step)} of ${blocks}`, step.site));
@@ -104,11 +104,11 @@ function recordRow(record) {
 }
 
 // `choice` says what the view above has narrowed them to, if anything.
-function showRecords(shown, choice) {
+function showRecords(shown, choice, order = "largest first") {
   const list = element("div");
   byId("records").replaceChildren(list, fillByPages(list, shown, recordRow));
   if (list.firstChild)
     list.firstChild.open = true;
   byId("record-count").textContent =
-    `${number(shown.length)} of ${number(records.length)}, largest first${choice ? `: ${choice}` : ""}`;
+    `${number(shown.length)} of ${number(records.length)}, ${order}${choice ? `: ${choice}` : ""}`;
 }

@@ -12,8 +12,8 @@ struct site_tables site_tables_start(struct arena *arena, struct string_table *s
         .arena = arena,
         .strings = strings,
         .shortens_names = shortens_names,
-        .functions = packed_table_start(arena, "name shortName module"),
-        .frames = packed_table_start(arena, "function file line isInlined isLibrary"),
+        .functions = packed_table_start(arena, "name shortName module file"),
+        .frames = packed_table_start(arena, "function line isInlined isLibrary"),
         .stacks = path_tree_start(arena),
         .sites = packed_table_start(arena, "stack headline isCut blockSize type shortType"),
         .rows_by_address.arena = arena,
@@ -45,8 +45,9 @@ static size_t add_function(struct site_tables *tables, const struct frame *frame
     const size_t name = string_table_number(tables->strings, text);
     const size_t short_name = frame->function != NULL ? add_short_name(tables, text) : name;
     const size_t module = string_table_number(tables->strings, frame->module);
+    const size_t file = string_table_number(tables->strings, frame->file);
 
-    return packed_table_share(&tables->functions, ROW(name, short_name, module));
+    return packed_table_share(&tables->functions, ROW(name, short_name, module, file));
 }
 
 static size_t add_frame(struct site_tables *tables, const struct frame *frame)
@@ -55,10 +56,9 @@ static size_t add_frame(struct site_tables *tables, const struct frame *frame)
 
     if (*place == 0) {
         const size_t function = add_function(tables, frame);
-        const size_t file = string_table_number(tables->strings, frame->file);
 
         *place = 1 + packed_table_share(&tables->frames,
-                                        ROW(function, file, frame->line, frame->inlined, frame_is_library(frame)));
+                                        ROW(function, frame->line, frame->inlined, frame_is_library(frame)));
         if (*place > tables->frame_list.count)
             LIST_APPEND(tables->arena, tables->frame_list, frame);
     }

@@ -2,21 +2,17 @@
 "use strict";
 
 // Those of the report, and then made-up ones for the places in a graph that are no function.
-const functions = allRows(tables.functions).map((row) =>
-  ({ name: strings[row.name], shortName: strings[row.shortName], module: strings[row.module], place: "" }));
+const functions = allRows(tables.functions).map(({ name, shortName, module, file }) =>
+  ({ name: strings[name], shortName: strings[shortName], module: strings[module], file: strings[file] }));
 const madeUpFunctions = new Map();
 
 function madeUpFunction(name, shortName = name) {
   if (!madeUpFunctions.has(name))
-    madeUpFunctions.set(name, functions.push({ name, shortName, module: "", place: "", isMadeUp: true }) - 1);
+    madeUpFunctions.set(name, functions.push({ name, shortName, module: "", file: "", isMadeUp: true }) - 1);
   return madeUpFunctions.get(name);
 }
 
-tables.frames.function.forEach((index, frame) => {
-  const entry = functions[index];
-  entry.place ||= strings[tables.frames.file[frame]] || entry.module;
-  entry.isLibrary = tables.frames.isLibrary[frame] === 1;
-});
+tables.frames.function.forEach((index, frame) => { functions[index].isLibrary = tables.frames.isLibrary[frame]; });
 
 const isShape = (site) => tables.sites.stack[site] === 0;
 
@@ -72,8 +68,8 @@ let frameTexts = null;
 function matcherFor(word) {
   const { stacks, sites, frames } = tables;
   frameTexts ??= Array.from(frames.function, (index, frame) => {
-    const { name, shortName, module } = functions[index];
-    return `${name} ${shortName} ${strings[frames.file[frame]]}:${frames.line[frame] || ""} ${module}`.toLowerCase();
+    const { name, shortName, module, file } = functions[index];
+    return `${name} ${shortName} ${file}:${frames.line[frame] || ""} ${module}`.toLowerCase();
   });
 
   const frameHasWord = frameTexts.map((text) => text.includes(word));
@@ -81,6 +77,6 @@ function matcherFor(word) {
   for (let node = 1; node < stacks.length; node++)
     stackHasWord[node] = stackHasWord[node - stacks.up[node]] || frameHasWord[stacks.item[node]];
 
-  const typeOf = (record) => (isShape(record.site) ? shapeName(record.site) : strings[tables.records.type[record.index]]);
+  const typeOf = ({ site, index }) => (isShape(site) ? shapeName(site) : strings[tables.records.type[index]]);
   return (record) => stackHasWord[sites.stack[record.site]] === 1 || typeOf(record).toLowerCase().includes(word);
 }

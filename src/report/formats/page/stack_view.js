@@ -7,12 +7,22 @@ const sources = new Map(report.sources.map(({ path, lines }) => [path, lines]));
 
 const nameLabel = ({ name, shortName }) => element("code", { title: name }, shortName);
 
+// A function without a symbol has its module in its name already.
+function placeLabel({ name, file, module }, suffix = "") {
+  const place = !file && name.startsWith(`${baseName(module)}+0x`) ? "" : baseName(file || module);
+  return element("span", { className: "faint", title: file || module }, place + suffix);
+}
+
 function frameLabel(index) {
   const frame = rowOf(tables.frames, index);
-  const path = strings[frame.file] || functions[frame.function].module;
-  const place = `${baseName(path)}${frame.line ? `:${frame.line}` : ""}${frame.isInlined ? " (inlined)" : ""}`;
-  return element("span", {}, nameLabel(functions[frame.function]), " ",
-    element("span", { className: "faint", title: path }, place));
+  const entry = functions[frame.function];
+  const suffix = `${frame.line ? `:${frame.line}` : ""}${frame.isInlined ? " (inlined)" : ""}`;
+  return element("span", {}, nameLabel(entry), " ", placeLabel(entry, suffix));
+}
+
+function rootLabel(index) {
+  const { name, shortName } = rowOf(tables.roots, index);
+  return element("span", { title: strings[name] }, strings[shortName]);
 }
 
 function siteLabel(site) {
@@ -36,13 +46,13 @@ function sourceView(lines, markedLine) {
 // A frame opens if there is more to see: its source, or its whole name.
 function frameItem(index, isHeadline) {
   const frame = rowOf(tables.frames, index);
-  const { name, shortName } = functions[frame.function];
-  const lines = sources.get(strings[frame.file]) ?? {};
+  const { name, shortName, file } = functions[frame.function];
+  const lines = sources.get(file) ?? {};
   const hasSource = frame.line in lines;
   const item = element("li", { className: isHeadline ? "headline" : frame.isLibrary ? "library" : "" });
   const makeContents = () => element("div", {},
-    ...(name === shortName ? [] : [element("p", { className: "whole-name faint" }, name)]),
-    ...(hasSource ? [sourceView(lines, frame.line)] : []));
+    ...(hasSource ? [sourceView(lines, frame.line)] : []),
+    ...(name === shortName ? [] : [element("p", { className: "whole-name faint" }, name)]));
 
   if (hasSource || name !== shortName)
     item.append(lazyDetails({ open: isHeadline && hasSource }, [frameLabel(index)], makeContents));
