@@ -5,6 +5,7 @@
 const FLAME_ROW_PIXELS = 20;
 const NARROWEST_SHARE = 0.005;
 const NARROWEST_LABELLED_SHARE = 0.025;
+const NARROWEST_SHARE_WITH_SIZE = 0.25;
 
 // `cursors` has, for each of the node's records, the place in paths.items of its next function.
 function flameNode(entry, parent) {
@@ -66,7 +67,7 @@ function showFlameGraph(shown, isBottomUp) {
   function draw(node, left, width, className) {
     const button = element("button", { type: "button", className, title: describe(node), tabIndex: -1 },
       node.entry.shortName);
-    button.dataset.size = size(node.bytes);
+    button.dataset.size = width < NARROWEST_SHARE_WITH_SIZE ? "" : size(node.bytes);
     button.onclick = () => zoom(node).focus();
     button.onkeydown = (event) => handleKey(event, node);
     button.onfocus = button.onmouseenter = () => showStatus(node);

@@ -35,8 +35,9 @@ function siteContext(record) {
 }
 
 function showGrowingSites(shown) {
-  const growing = shown.filter((record) => record.trend?.growth > 0)
-    .sort((left, right) => right.trend.growth - left.trend.growth);
+  const grew = (record) => record.trend?.growth > 0;
+  const growing = shown.filter(grew).sort((left, right) => right.trend.growth - left.trend.growth);
+  const others = shown.filter((record) => !grew(record));
   const bytesColumn = (title, name, format) =>
     ({ title, className: "number", key: ({ trend }) => trend[name], cell: ({ trend }) => [format(trend[name])] });
   const kindLabel = ({ group }) => element("span", { className: `kind ${group}` }, KIND_LABELS[group]);
@@ -51,7 +52,8 @@ function showGrowingSites(shown) {
     { title: "Call site", cell: (record) => [siteButton(record), ...siteContext(record)] },
   ];
   const listRecords = (chosen, sorted) =>
-    showRecords(chosen ? [chosen] : sorted, chosen ? "the chosen one" : "those that grew", "as in the table");
+    (chosen ? showRecords([chosen], null, "as chosen above")
+      : showRecords(sorted.concat(others), null, "those that grew first"));
 
   if (growing.length > 0) {
     showTable(byId("growing-sites"), columns, growing, growthOrder, listRecords);

@@ -1,7 +1,7 @@
 // The growth chart: a line for the total of each chosen kind, all on one scale.
 "use strict";
 
-const CHART = { left: 80, right: 1040, top: 12, bottom: 105, mostLabels: 12 };
+const CHART = { left: 80, right: 1040, top: 12, bottom: 85, mostLabels: 12 };
 
 // Only the scans from inside one process are numbered together. Each scan from outside is the first.
 function momentNames() {
@@ -12,7 +12,7 @@ function momentNames() {
 
 function showGrowthChart(groups) {
   const chart = byId("growth-chart");
-  byId("growth-totals").hidden = moments.length === 0;
+  chart.style.display = moments.length > 0 ? "" : "none";
   if (moments.length === 0)
     return;
 

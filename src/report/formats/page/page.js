@@ -20,7 +20,7 @@ const VIEWS = {
   },
   growth: {
     section: "growth",
-    note: hasHistory ? "The call sites that grew since the first scan. A leak keeps its pace, and a cache levels off."
+    note: hasHistory ? "Totals by kind, and the call sites that grew. A leak keeps its pace, and a cache levels off."
       : "The call sites that grew since the previous scan.",
     show: (shown, groups) => {
       showGrowingSites(shown);
@@ -98,8 +98,8 @@ function offerViews() {
 }
 
 // Where the graphs' figures are not simply those of the records.
-function weightNotes(shown, groups) {
-  const carriesIndirect = !groups.includes("indirect") && shown.some((record) => record.ownedBlocks > 0);
+function weightNotes(shown) {
+  const carriesIndirect = shown.some((record) => record.blocks > tables.records.weightBlocks[record.index]);
   return [carriesIndirect && "Lost blocks count with what they own.", report.isSampled && "Figures are estimates."];
 }
 
@@ -108,9 +108,9 @@ function showView() {
   const groups = [...byId("kinds").querySelectorAll(":checked")].map((box) => box.value);
   const matchers = byId("search").value.toLowerCase().split(/\s+/).filter(Boolean).map(matcherFor);
   const shown = records.filter((record) => groups.includes(record.group) && matchers.every((has) => has(record)));
-  const notes = [view.note, ...(view === VIEWS.growth ? [] : weightNotes(shown, groups))];
 
   weighRecords(groups.includes("indirect"));
+  const notes = [view.note, ...(view === VIEWS.growth ? [] : weightNotes(shown))];
   for (const { section } of Object.values(VIEWS))
     byId(section).hidden = section !== view.section;
   byId("view-note").textContent = notes.filter(Boolean).join(" ");

@@ -64,17 +64,21 @@ function itemsBackwards(tree, node) {
 const records = Array.from({ length: tables.records.length }, (_, index) => {
   const { kind, suppressedBy, site, isFinding } = tables.records;
   const group = suppressedBy[index] ? "suppressed" : GROUPS[kind[index]];
-  return { index, group, site: site[index], isFinding: isFinding[index] === 1, bytes: 0, blocks: 0, ownedBlocks: 0 };
+  return { index, group, site: site[index], isFinding: isFinding[index] === 1, bytes: 0, blocks: 0 };
 });
-
-tables.owns.record.forEach((index, row) => { records[index].ownedBlocks += tables.owns.blocks[row]; });
 
 // Sets what each record counts for in the graphs and the table of functions. Each byte counts once: under its own stack
 // if indirect records are listed, and else under its leader's.
 function weighRecords(listsIndirect) {
-  const { weightBytes, weightBlocks, indirectBytes } = tables.records;
+  const owns = tables.owns;
   for (const record of records) {
-    record.bytes = weightBytes[record.index] + (listsIndirect ? 0 : indirectBytes[record.index]);
-    record.blocks = weightBlocks[record.index] + (listsIndirect ? 0 : record.ownedBlocks);
+    record.bytes = tables.records.weightBytes[record.index];
+    record.blocks = tables.records.weightBlocks[record.index];
+  }
+  for (let row = 0; row < owns.length && !listsIndirect; row++) {
+    if (records[owns.other[row]].group === "indirect") {
+      records[owns.record[row]].bytes += owns.bytes[row];
+      records[owns.record[row]].blocks += owns.blocks[row];
+    }
   }
 }
