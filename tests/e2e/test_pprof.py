@@ -84,7 +84,8 @@ class Profile:
         self.dropped = strings[whole[7][0]]
 
     def total(self, measure):
-        return tuple(sum(sample.values[f"{measure}_{unit}"] for sample in self.samples) for unit in ("space", "objects"))
+        return tuple(sum(sample.values[f"{measure}_{unit}"] for sample in self.samples)
+                     for unit in ("space", "objects"))
 
     def by_stack(self, measure):
         return {sample.functions: (sample.values[f"{measure}_space"], sample.values[f"{measure}_objects"])
@@ -111,8 +112,8 @@ class ProfileTest(EndToEndTest):
         return Profile(self.directory / "heap.pb.gz")
 
     def profile_bookshop(self, *options):
-        self.succeed(launched("--pprof-file=heap.pb.gz", "--json-file=saved.json", *options, build("bookshop.c", "-O0")),
-                     stdin="\n" * 10)
+        command = launched("--pprof-file=heap.pb.gz", "--json-file=saved.json", *options, build("bookshop.c", "-O0"))
+        self.succeed(command, stdin="\n" * 10)
         return self.profile()
 
     def profile_handoff(self, handoff):
@@ -195,7 +196,8 @@ class ProfileTest(EndToEndTest):
             for measure in MEASURES:
                 self.assertEqual(profile.by_stack(measure), {(INCOMPLETE,): (1, 1)})
 
-    def test_profile_of_a_program_that_still_runs_is_incomplete(self):
+    def test_earlier_profile_gives_way_to_an_incomplete_one_while_the_program_runs(self):
+        self.profile_bookshop()
         shop = self.start(launched("--pprof-file=heap.pb.gz", build("bookshop.c", "-O0")))
         shop.write_line()
         shop.read_line()
