@@ -24,9 +24,9 @@ static size_t add_chain(struct record_tables *tables, const struct why *why)
     LIST_FOR_EACH (step, why->steps) {
         const size_t site = site_tables_add(tables->sites, step->holder.allocated);
         const size_t field = add_string(tables, step->holder.field);
-        const size_t row = packed_table_share(
-            &tables->steps,
-            ROW(site, step->holder.offset, field, step->count, step->omitted_blocks, step->run_length, step->run_count));
+        const size_t row =
+            packed_table_share(&tables->steps, ROW(site, step->holder.offset, field, step->count, step->omitted_blocks,
+                                                   step->run_length, step->run_count));
 
         chain = path_tree_extend(&tables->chains, chain, row);
     }
