@@ -1,8 +1,8 @@
 /* call_paths COUNT: keeps COUNT blocks alive, each from a stack of its own, and then waits for the end of its input.
  *
- * A stack has 18 to 33 frames out of 512 functions, so some are cut at the default num-callers. Stacks part ways
+ * A stack has 19 to 34 frames out of 512 functions, so some are cut at the default num-callers. Stacks part ways
  * within their outermost eight frames, and so share less than most programs' do. The blocks form a random tree, in
- * which the chain from the root to a block has about a dozen steps. */
+ * which the chain from the root to a block has about ten steps. */
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
