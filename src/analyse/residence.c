@@ -126,7 +126,8 @@ static void next_block(struct census *census)
  * over several mappings, if the program has protected a part of it. */
 static uint64_t bytes_in_blocks(struct census *census, struct address_range piece)
 {
-    const size_t header_bytes = census->blocks->is_allocator_libcs ? LIBC_BLOCK_GAP_BYTES : 0;
+    const size_t header_bytes =
+        census->blocks->is_allocator_libcs || census->blocks->sampling.has_every_block ? LIBC_BLOCK_GAP_BYTES : 0;
     const struct block_record *block = &census->block;
     uint64_t bytes = 0;
 

@@ -117,6 +117,8 @@ static void put_holder_members(struct json_writer *writer, const struct holder *
     json_put_number(writer, "offset", holder->offset);
     json_put_string(writer, "field", holder->field);
     put_site(writer, "allocated", holder->allocated);
+    if (holder->allocated->is_cut)
+        json_put_bool(writer, "stack_is_cut", true);
 }
 
 static void put_why(struct json_writer *writer, const struct why *why)
@@ -150,6 +152,8 @@ static void put_blame(struct json_writer *writer, const char *key, const struct 
     json_put_bool(writer, "several_holders", blame->several_holders);
     put_holder_members(writer, &blame->holder);
     put_stack(writer, "freed", blame->freed);
+    if (blame->freed->is_cut)
+        json_put_bool(writer, "freed_is_cut", true);
     json_close(writer);
 }
 

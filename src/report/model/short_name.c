@@ -129,7 +129,9 @@ static void take_next(struct shortener *shortener)
 
 const char *short_name_of(struct arena *arena, const char *name)
 {
-    if (strpbrk(name + (name[0] == '('), "<([") == NULL && !starts_with(name, "(anonymous"))
+    /* Go puts a method's receiver in brackets. */
+    if ((strpbrk(name + (name[0] == '('), "<([") == NULL && !starts_with(name, "(anonymous")) ||
+        strstr(name, ".(") != NULL)
         return name;
 
     char *result = arena_allocate(arena, strlen(name) + 1, 1);

@@ -89,8 +89,12 @@ static struct stack *read_site(struct json_reader *reader, const json_t *object,
     const json_t *frames = json_fields_objects(fields, object, key);
     const json_t *block_size = json_object_get(object, "block_size");
 
-    if (frames == NULL || json_array_size(frames) > 0 || block_size == NULL || json_is_null(block_size))
-        return read_stack(reader, object, key);
+    if (frames == NULL || json_array_size(frames) > 0 || block_size == NULL || json_is_null(block_size)) {
+        struct stack *stack = read_stack(reader, object, key);
+
+        stack->is_cut = json_fields_bool(fields, object, "stack_is_cut");
+        return stack;
+    }
 
     const char *type = json_fields_string(fields, object, "type");
 
@@ -156,6 +160,7 @@ static void add_blame(struct json_reader *reader, struct record *record, const j
                            .blocks = json_fields_number(&reader->fields, object, "blocks"),
                            .several_holders = json_fields_bool(&reader->fields, object, "several_holders") };
 
+    blame.freed->is_cut = json_fields_bool(&reader->fields, object, "freed_is_cut");
     if (blame.blocks == 0)
         blame.blocks = record->direct.blocks;
     LIST_APPEND(reader->fields.arena, record->blames, blame);
@@ -287,7 +292,6 @@ struct record *json_record_read(struct json_reader *reader, const json_t *object
     if (record.stack->shape == NULL)
         record.type = json_fields_string(fields, object, "type");
     record.stack->is_realloc_of_null = json_fields_bool(fields, object, "realloc_of_null");
-    record.stack->is_cut = json_fields_bool(fields, object, "stack_is_cut");
     record.stack->place_number = (uint32_t)json_fields_number(fields, object, "site");
     read_sources(fields, &record, object);
     read_details(reader, &record, object);

@@ -10,9 +10,11 @@
 void add_baseline_tests(TCase *tests);
 void add_escape_tests(TCase *tests);
 void add_fingerprint_tests(TCase *tests);
+void add_headline_tests(TCase *tests);
 void add_interval_index_tests(TCase *tests);
 void add_options_tests(TCase *tests);
 void add_output_file_tests(TCase *tests);
+void add_short_name_tests(TCase *tests);
 void add_suppression_match_tests(TCase *tests);
 void add_suppression_parser_tests(TCase *tests);
 void add_table_tests(TCase *tests);

@@ -54,6 +54,7 @@ int main(void)
     } modules[] = {
         { "analysis", add_analysis_tests },
         { "block_tree", add_block_tree_tests },
+        { "chain_fold", add_chain_fold_tests },
         { "chains", add_chains_tests },
         { "heuristics", add_heuristics_tests },
         { "leaders", add_leaders_tests },

@@ -15,6 +15,7 @@
 /* Each adds one module's tests. */
 void add_analysis_tests(TCase *tests);
 void add_block_tree_tests(TCase *tests);
+void add_chain_fold_tests(TCase *tests);
 void add_chains_tests(TCase *tests);
 void add_heuristics_tests(TCase *tests);
 void add_leaders_tests(TCase *tests);

@@ -155,9 +155,10 @@ START_TEST(why_gives_the_chain_and_the_largest_retainer)
 }
 END_TEST
 
-static uint32_t first_frame_owns_all(const struct platform_registers *registers, bool was_interrupted, uintptr_t place)
+static uint32_t first_frame_owns_all(const struct platform_registers *registers, bool was_interrupted, uintptr_t place,
+                                     uintptr_t value)
 {
-    return was_interrupted && place >= registers->value[REGISTER_SP] ? 1 : FRAME_UNKNOWN_CODE;
+    return was_interrupted && value != 0 && place >= registers->value[REGISTER_SP] ? 1 : FRAME_UNKNOWN_CODE;
 }
 
 START_TEST(why_names_each_kind_of_root)

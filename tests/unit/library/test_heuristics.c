@@ -39,6 +39,55 @@ static struct toy_block *add_object_with_two_bases(void)
     return object;
 }
 
+/* A table of hashbrown's with entries of 24 bytes, of which the first is in use. Returns the offset of its control
+ * bytes in *offset. */
+static struct toy_block *add_hash_table(size_t buckets, size_t spare_bytes, size_t *offset)
+{
+    *offset = align_up(24 * buckets, 16);
+
+    struct toy_block *table = add_headed_block(*offset + buckets + 16 + spare_bytes, 0, 0);
+    unsigned char *control = (unsigned char *)table->words + *offset;
+
+    memset(control, 0xff, buckets + 16);
+    control[0] = control[buckets < 16 ? 16 : buckets] = 0x35;
+    return table;
+}
+
+START_TEST(hash_table_is_held_by_its_control_bytes)
+{
+    size_t offset;
+    struct toy_block *table = add_hash_table((size_t)4 << _i, 0, &offset);
+    const struct scan_block view = { .start = table->start, .size = table->size, .extent = table->extent };
+
+    ck_assert_int_eq(explain(table, offset), HEURISTIC_HASHBROWN);
+    ck_assert_uint_eq(heuristics_reach(&toy.heap, &view), offset + 1);
+    ck_assert_int_eq(explain(table, offset - 16), NO_HEURISTIC);
+    toy.heap.heuristics = ALL_HEURISTICS & ~(1 << HEURISTIC_HASHBROWN);
+    ck_assert_int_eq(explain(table, offset), NO_HEURISTIC);
+}
+END_TEST
+
+START_TEST(hash_table_needs_its_size_its_copy_and_valid_bytes)
+{
+    size_t offset;
+    struct toy_block *table = add_hash_table(32, 8, &offset);
+
+    ck_assert_int_eq(explain(table, offset), NO_HEURISTIC);
+    toy.traits[table->site] = TRAIT_SIZE_IS_ROUNDED;
+    ck_assert_int_eq(explain(table, offset), HEURISTIC_HASHBROWN);
+
+    table = add_hash_table(32, 0, &offset);
+    ((unsigned char *)table->words)[offset + 32] = 0x36;
+    ck_assert_int_eq(explain(table, offset), NO_HEURISTIC);
+
+    table = add_hash_table(32, 0, &offset);
+    ((unsigned char *)table->words)[offset + 20] = 0x81;
+    ck_assert_int_eq(explain(table, offset), NO_HEURISTIC);
+    memset(table->words, 0, table->size);
+    ck_assert_int_eq(explain(table, offset), NO_HEURISTIC);
+}
+END_TEST
+
 START_TEST(string_needs_its_offset_its_capacity_and_a_length_that_fits)
 {
     ck_assert_int_eq(explain(add_headed_block(35, 10, 10), 24), HEURISTIC_STDSTRING);
@@ -124,6 +173,8 @@ END_TEST
 void add_heuristics_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, toy_reset, NULL);
+    tcase_add_loop_test(tests, hash_table_is_held_by_its_control_bytes, 0, 9);
+    tcase_add_test(tests, hash_table_needs_its_size_its_copy_and_valid_bytes);
     tcase_add_test(tests, string_needs_its_offset_its_capacity_and_a_length_that_fits);
     tcase_add_test(tests, length_prefix_is_the_size_of_the_rest);
     tcase_add_test(tests, array_cookie_divides_the_rest);

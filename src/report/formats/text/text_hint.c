@@ -98,7 +98,7 @@ static bool is_running(const struct report *report)
 void text_hint_write(const struct text_printer *printer, const struct report *report)
 {
     const struct survey survey = survey_records(report);
-    const char *hint = report_is_on_demand(report) ? hint_for_memory(report, survey) : NULL;
+    const char *hint = report_is_on_demand(report) && !survey.has_leak ? hint_for_memory(report, survey) : NULL;
 
     if (hint == NULL && is_running(report))
         hint = hint_for_service(report, survey);
