@@ -2,14 +2,13 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <stdbool.h>
 
 static bool is_in_libdw;
-static struct file_access *current_access;
 
-void libdw_opens_begin(struct file_access *access)
+void libdw_opens_begin(void)
 {
     is_in_libdw = true;
-    current_access = access;
 }
 
 void libdw_opens_end(void)
@@ -27,13 +26,8 @@ int open_large_checked(const char *path, int flags, mode_t mode) __asm__("__open
 
 int open_for_anyone(const char *path, int flags, mode_t mode)
 {
-    struct opened_file file;
-
     if (!is_in_libdw)
         return openat(AT_FDCWD, path, flags, mode);
-
-    const int descriptor = file_access_open(current_access, path, &file);
-    if (descriptor < 0)
-        errno = ENOENT;
-    return descriptor;
+    errno = ENOENT;
+    return -1;
 }

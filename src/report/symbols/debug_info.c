@@ -1,12 +1,14 @@
 #include "report/symbols/debug_info.h"
 
-#include "report/base/escape.h"
 #include "report/base/libdw_opens.h"
 #include "report/base/table.h"
+#include "report/symbols/packing/attributes.h"
+#include "report/symbols/packing/line_table.h"
+#include "report/symbols/shared_file.h"
+#include "report/symbols/split_search.h"
 #include "report/symbols/unit_index.h"
 
 #include <dwarf.h>
-#include <elfutils/libdwelf.h>
 
 #define NO_SCOPE SIZE_MAX
 
@@ -22,70 +24,74 @@ struct scope {
 };
 
 struct unit {
-    Dwarf_Die entry;
     const char *directory;
+    struct line_table lines;
     ARENA_LIST(struct scope) scopes;
     struct interval_index scopes_by_address;
+    struct debug_problem scopes_file; /* Where they are from. It has no fault. */
+};
+
+struct scope_walk {
+    struct unit *unit;
+    struct code_ranges ranges;
+    const void *last_entry; /* A false DW_AT_sibling could lead to entries again, twice as often at each level. */
+    bool has_failed;
 };
 
 struct debug_info {
     struct arena *arena;
-    struct file_access *access; /* For the files that this one names. */
-    struct debug_image *image;
+    struct debug_problem *problem;
+    struct debug_problem own_file; /* It has no fault. */
+    struct debug_sections sections;
     Dwarf *dwarf;
-    struct elf_file *shared_file;
-    Dwarf *shared_dwarf;
+    struct shared_file shared;
+    struct split_search split;
     bool reads_scopes;
     struct unit_index unit_index;
     struct table units_by_offset;
+    ARENA_LIST(struct unit *) units;
 };
 
-bool debug_info_is_in(const struct elf_file *file)
+/* Bad compression makes bad DWARF, so it is the better explanation where there is any. */
+static void note_fault(struct debug_info *info, struct debug_problem file, enum debug_fault fault)
 {
-    GElf_Shdr header;
+    const enum debug_fault packing_fault = debug_sections_fault(&info->sections);
 
-    return elf_file_find_section(file, ".debug_info", &header) != NULL ||
-           elf_file_find_section(file, ".zdebug_info", &header) != NULL;
+    debug_problem_note(info->problem,
+                       (struct debug_problem){ packing_fault, info->own_file.role, info->own_file.path });
+    debug_problem_note(info->problem, (struct debug_problem){ fault, file.role, file.path });
 }
 
-/* dwz moves what several debug files have in common to a shared file, named in .gnu_debugaltlink. Left alone, libdw
- * takes any file of that name without comparing build IDs (find_debug_altlink in dwarf_getalt.c), so a checked one is
- * given to it first. Returns false if a shared file is needed and missing. */
-static bool attach_shared_file(struct debug_info *info, struct module_search *search, const struct elf_file *file)
+struct debug_info *debug_info_open(struct module_search *search, const struct module_identity *module,
+                                   const struct elf_file *binary, const struct elf_file *file,
+                                   struct debug_problem *problem)
 {
-    const char *path;
-    const void *build_id;
-    ssize_t build_id_size = dwelf_dwarf_gnu_debugaltlink(info->dwarf, &path, &build_id);
-
-    if (build_id_size <= 0)
-        return build_id_size == 0;
-    info->shared_file = module_files_open_shared_debug(
-        search, file, path, escape_bytes_as_hex(info->arena, build_id, (size_t)build_id_size));
-    if (info->shared_file != NULL)
-        info->shared_dwarf = dwarf_begin_elf(info->shared_file->elf, DWARF_C_READ, NULL);
-    if (info->shared_dwarf != NULL)
-        dwarf_setalt(info->dwarf, info->shared_dwarf);
-    return info->shared_dwarf != NULL;
-}
-
-struct debug_info *debug_info_open(struct module_search *search, const struct elf_file *file)
-{
-    if (!debug_info_is_in(file))
+    if (!elf_file_has_dwarf(file))
         return NULL;
 
     struct debug_info *info = arena_allocate(search->arena, 1, sizeof *info);
+    const bool is_in_binary = binary != NULL && file->path == binary->path;
 
     info->arena = search->arena;
-    info->access = file->access;
+    info->problem = problem;
+    info->own_file =
+        (struct debug_problem){ .role = is_in_binary ? DEBUG_ROLE_MODULE : DEBUG_ROLE_SEPARATE, .path = file->path };
+    info->split = (struct split_search){ .search = search, .module = module, .binary = binary, .holder = file };
     info->units_by_offset.arena = search->arena;
-    info->image = debug_image_open(search->arena, file);
-    info->dwarf = dwarf_begin_elf(info->image != NULL ? debug_image_elf(info->image) : file->elf, DWARF_C_READ, NULL);
+    debug_sections_open(&info->sections, search->arena, file->elf, DEBUG_FLAVOUR_PLAIN);
+    info->dwarf = debug_image_open_file(search->arena, &info->sections);
     if (info->dwarf == NULL) {
+        note_fault(info, info->own_file, DEBUG_FAULT_DAMAGED);
         debug_info_close(info);
         return NULL;
     }
-    info->reads_scopes = attach_shared_file(info, search, file) && search->options->read_inline_info;
-    unit_index_open(&info->unit_index, search->arena, info->dwarf, info->image);
+    /* Inlined calls without their names would only get in the way of suppressions. */
+    info->reads_scopes = shared_file_open(&info->shared, search, file, &info->sections, problem) &&
+                         info->sections.of[DEBUG_SECTION_STR].fault == DEBUG_FAULT_NONE &&
+                         search->options->read_inline_info;
+    if (info->shared.dwarf != NULL)
+        dwarf_setalt(info->dwarf, info->shared.dwarf);
+    unit_index_open(&info->unit_index, search->arena, info->dwarf, &info->sections);
     return info;
 }
 
@@ -93,10 +99,12 @@ void debug_info_close(struct debug_info *info)
 {
     if (info == NULL)
         return;
-    (void)dwarf_end(info->dwarf);
-    (void)dwarf_end(info->shared_dwarf);
-    elf_file_close(info->shared_file);
-    debug_image_close(info->image);
+    LIST_FOR_EACH (unit, info->units)
+        line_table_close(&(*unit)->lines);
+    split_search_close(&info->split);
+    debug_image_close(info->dwarf);
+    shared_file_close(&info->shared);
+    debug_sections_close(&info->sections);
 }
 
 static bool may_hold_code(Dwarf_Die *entry, int tag)
@@ -119,111 +127,140 @@ static bool may_hold_code(Dwarf_Die *entry, int tag)
     }
 }
 
-static void index_scopes(struct debug_info *info, struct unit *unit, Dwarf_Die *parent, size_t caller, int depth)
+/* Returns false if the entry's children are to be skipped. Otherwise `scope` becomes the scope that they are in. */
+static bool index_entry(struct scope_walk *walk, Dwarf_Die *entry, size_t *scope)
+{
+    struct unit *unit = walk->unit;
+    const int tag = dwarf_tag(entry);
+
+    if (tag != DW_TAG_subprogram && tag != DW_TAG_inlined_subroutine)
+        return may_hold_code(entry, tag);
+    if (!may_hold_code(entry, tag))
+        return false;
+    if (tag == DW_TAG_subprogram)
+        *scope = NO_SCOPE;
+    /* The linker puts a function that it discards at address 0. The calls inlined into it keep their offsets from
+     * there, and those small addresses may belong to live code. So its children are skipped too. */
+    if (!code_ranges_add(&walk->ranges, entry, &unit->scopes_by_address, unit->scopes.count))
+        return tag != DW_TAG_subprogram || !dwarf_hasattr(entry, DW_AT_low_pc);
+    LIST_APPEND(walk->ranges.arena, unit->scopes, (struct scope){ *entry, *scope });
+    *scope = unit->scopes.count - 1;
+    return true;
+}
+
+static void index_children(struct scope_walk *walk, Dwarf_Die *parent, size_t caller, int depth)
 {
     Dwarf_Die entry;
+    int result = depth < NESTING_LIMIT ? dwarf_child(parent, &entry) : -1;
 
-    if (depth == NESTING_LIMIT || dwarf_child(parent, &entry) != 0)
-        return;
-    do {
-        int tag = dwarf_tag(&entry);
-        size_t scope = tag == DW_TAG_subprogram ? NO_SCOPE : caller;
+    for (; result == 0 && (uintptr_t)entry.addr > (uintptr_t)walk->last_entry;
+         result = dwarf_siblingof(&entry, &entry)) {
+        size_t scope = caller;
 
-        if (!may_hold_code(&entry, tag))
-            continue;
-        if (tag == DW_TAG_subprogram || tag == DW_TAG_inlined_subroutine) {
-            bool has_code = unit_index_add_ranges(info->arena, &unit->scopes_by_address, &entry, unit->scopes.count);
+        walk->last_entry = entry.addr;
+        if (index_entry(walk, &entry, &scope))
+            index_children(walk, &entry, scope, depth + 1);
+        if (walk->has_failed)
+            return;
+    }
+    walk->has_failed = result <= 0;
+}
 
-            /* The linker puts a function that it discards at address 0. The calls inlined into it keep their offsets
-             * from there, and those small addresses may belong to live code. So its children are skipped too. */
-            if (!has_code && dwarf_hasattr(&entry, DW_AT_low_pc) && tag == DW_TAG_subprogram)
-                continue;
-            if (has_code) {
-                LIST_APPEND(info->arena, unit->scopes, (struct scope){ entry, scope });
-                scope = unit->scopes.count - 1;
-            }
+/* Without its split unit, a skeleton may still have the inlined calls: -fsplit-dwarf-inlining copies them there. */
+static void index_scopes(struct debug_info *info, struct unit *unit, Dwarf_Die entry)
+{
+    struct scope_walk walk = { unit, .ranges = code_ranges_of_unit(info->arena, &info->sections, &entry,
+                                                                   &info->unit_index.steps_left) };
+
+    unit->scopes_file = info->own_file;
+    if (split_search_is_skeleton(&entry)) {
+        struct split_unit split;
+        const struct debug_problem source = split_search_find(&info->split, &entry, &split);
+
+        note_fault(info, source, source.fault);
+        if (source.fault == DEBUG_FAULT_NONE) {
+            code_ranges_enter_split_unit(&walk.ranges, &entry, split.info, split.range_lists);
+            entry = split.entry;
+            unit->scopes_file = source;
         }
-        index_scopes(info, unit, &entry, scope, depth + 1);
-    } while (dwarf_siblingof(&entry, &entry) == 0);
-}
-
-static unsigned read_number(Dwarf_Die *entry, unsigned name)
-{
-    Dwarf_Attribute attribute;
-    Dwarf_Word number;
-
-    return dwarf_formudata(dwarf_attr(entry, name, &attribute), &number) == 0 ? (unsigned)number : 0;
-}
-
-static const char *read_string(Dwarf_Die *entry, unsigned name)
-{
-    Dwarf_Attribute attribute;
-
-    return dwarf_formstring(dwarf_attr(entry, name, &attribute));
-}
-
-static void index_unit(struct debug_info *info, struct unit *unit)
-{
-    Dwarf_Die split_entry = { 0 };
-    uint8_t type = 0;
-
-    debug_image_need_unit(info->image, DEBUG_SECTION_LINE, read_number(&unit->entry, DW_AT_stmt_list));
-    unit->directory = read_string(&unit->entry, DW_AT_comp_dir);
-    if (!info->reads_scopes)
-        return;
-    /* With -gsplit-dwarf the unit is only a "skeleton", and the scopes are in a .dwo file that this call opens. */
-    (void)dwarf_cu_info(unit->entry.cu, NULL, &type, NULL, &split_entry, NULL, NULL, NULL);
-    index_scopes(info, unit, type == DW_UT_skeleton && split_entry.addr != NULL ? &split_entry : &unit->entry, NO_SCOPE,
-                 0);
+    }
+    index_children(&walk, &entry, NO_SCOPE, 0);
     interval_index_finish(&unit->scopes_by_address);
+    if (walk.has_failed || walk.ranges.has_failed)
+        note_fault(info, unit->scopes_file, DEBUG_FAULT_DAMAGED);
 }
 
 static struct unit *find_unit(struct debug_info *info, uint64_t address)
 {
     Dwarf_Die entry;
 
-    if (!unit_index_find(&info->unit_index, address, &entry))
+    if (!unit_index_find(&info->unit_index, address, &entry)) {
+        note_fault(info, info->own_file, info->unit_index.has_failed ? DEBUG_FAULT_DAMAGED : DEBUG_FAULT_NONE);
         return NULL;
+    }
 
     Dwarf_Off offset = dwarf_dieoffset(&entry);
-    struct unit *unit = table_find_or_create(&info->units_by_offset, &offset, sizeof offset, sizeof *unit);
+    void **place = table_place(&info->units_by_offset, &offset, sizeof offset);
 
-    if (unit->entry.addr == NULL) {
-        unit->entry = entry;
-        index_unit(info, unit);
+    if (*place == NULL) {
+        struct unit *unit = arena_allocate(info->arena, 1, sizeof *unit);
+
+        *place = unit;
+        LIST_APPEND(info->arena, info->units, unit);
+        unit->directory = attribute_string(&entry, DW_AT_comp_dir);
+        note_fault(info, info->own_file, line_table_open(&unit->lines, &info->sections, &entry));
+        if (info->reads_scopes)
+            index_scopes(info, unit, entry);
     }
-    return unit;
+    return *place;
+}
+
+static bool follow_reference(struct debug_info *info, Dwarf_Attribute *reference, Dwarf_Die *entry)
+{
+    struct section_data *own_info = &info->sections.of[DEBUG_SECTION_INFO];
+
+    /* libdw looks for the targets of these two in the file that has the reference (dwarf_formref_die.c). */
+    if (reference->form == DW_FORM_ref_sup4 || reference->form == DW_FORM_ref_sup8) {
+        struct byte_reader reader = attribute_reader(reference, own_info->bytes);
+        const size_t size = reference->form == DW_FORM_ref_sup4 ? sizeof(uint32_t) : sizeof(uint64_t);
+
+        return dwarf_offdie(info->shared.dwarf, byte_reader_fixed(&reader, size), entry) != NULL;
+    }
+    /* This one can lead into a unit that is not decompressed yet. */
+    if (reference->form == DW_FORM_ref_addr && dwarf_cu_getdwarf(reference->cu) == info->dwarf)
+        (void)section_data_fill(own_info, UINT64_MAX);
+    return dwarf_formref_die(reference, entry) != NULL;
 }
 
 /* An inlined call or a definition has its names in the entry that DW_AT_abstract_origin or DW_AT_specification refers
- * to. dwarf_attr_integrate() would follow those, but a DW_FORM_ref_addr can lead into a unit that debug_image has not
- * inflated yet. */
-static void read_names(struct debug_info *info, Dwarf_Die entry, struct source_call *call)
+ * to. Returns false if such a reference leads nowhere. */
+static bool read_names(struct debug_info *info, Dwarf_Die entry, struct source_call *call)
 {
     for (int step = 0; step < REFERENCE_LIMIT; step++) {
         Dwarf_Attribute reference;
 
         if (call->name == NULL)
-            call->name = read_string(&entry, DW_AT_name);
+            call->name = attribute_string(&entry, DW_AT_name);
         if (call->linkage_name == NULL)
-            call->linkage_name = read_string(&entry, DW_AT_linkage_name);
+            call->linkage_name = attribute_string(&entry, DW_AT_linkage_name);
+        if (call->linkage_name == NULL) /* Its name before DWARF 4. */
+            call->linkage_name = attribute_string(&entry, DW_AT_MIPS_linkage_name);
         if (dwarf_attr(&entry, DW_AT_abstract_origin, &reference) == NULL &&
             dwarf_attr(&entry, DW_AT_specification, &reference) == NULL)
-            return;
-        if (dwarf_whatform(&reference) == DW_FORM_ref_addr)
-            debug_image_need_all(info->image, DEBUG_SECTION_INFO);
-        if (dwarf_formref_die(&reference, &entry) == NULL)
-            return;
+            return call->name != NULL || !dwarf_hasattr(&entry, DW_AT_name);
+        if (!follow_reference(info, &reference, &entry))
+            return false;
     }
+    return false;
 }
 
-static struct source_call read_call_site(struct unit *unit, Dwarf_Die *inlined)
+static struct source_call read_call_site(const struct unit *unit, Dwarf_Die *inlined)
 {
-    struct source_call call = { .directory = unit->directory, .line = read_number(inlined, DW_AT_call_line) };
-    Dwarf_Files *files;
+    struct source_call call = { .directory = unit->directory,
+                                .line = (unsigned)attribute_number(inlined, DW_AT_call_line) };
 
-    if (dwarf_hasattr(inlined, DW_AT_call_file) && dwarf_getsrcfiles(&unit->entry, &files, NULL) == 0)
-        call.file = dwarf_filesrc(files, read_number(inlined, DW_AT_call_file), NULL, NULL);
+    if (dwarf_hasattr(inlined, DW_AT_call_file))
+        call.file = dwarf_filesrc(unit->lines.files, attribute_number(inlined, DW_AT_call_file), NULL, NULL);
     return call;
 }
 
@@ -236,7 +273,7 @@ static size_t describe_address(struct debug_info *info, uint64_t address, struct
     if (unit == NULL)
         return 0;
 
-    Dwarf_Line *line = dwarf_getsrc_die(&unit->entry, address);
+    Dwarf_Line *line = line_table_find(&unit->lines, address);
     const struct interval *innermost = interval_index_find(&unit->scopes_by_address, address);
 
     (void)dwarf_lineno(line, &line_number);
@@ -246,7 +283,8 @@ static size_t describe_address(struct debug_info *info, uint64_t address, struct
     for (size_t number = innermost != NULL ? innermost->value : NO_SCOPE; number != NO_SCOPE;) {
         struct scope *scope = &unit->scopes.items[number];
 
-        read_names(info, scope->entry, &calls[count - 1]);
+        if (!read_names(info, scope->entry, &calls[count - 1]))
+            note_fault(info, unit->scopes_file, DEBUG_FAULT_DAMAGED);
         number = scope->caller;
         if (number != NO_SCOPE) {
             count += count < SOURCE_CALL_LIMIT;
@@ -258,7 +296,7 @@ static size_t describe_address(struct debug_info *info, uint64_t address, struct
 
 size_t debug_info_find(struct debug_info *info, uint64_t address, struct source_call calls[SOURCE_CALL_LIMIT])
 {
-    libdw_opens_begin(info->access);
+    libdw_opens_begin();
 
     const size_t count = describe_address(info, address, calls);
     libdw_opens_end();

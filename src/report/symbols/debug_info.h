@@ -20,10 +20,11 @@ enum {
 
 struct debug_info;
 
-bool debug_info_is_in(const struct elf_file *file);
-
-/* Returns NULL if the file has no usable DWARF. The file must outlive the result. */
-struct debug_info *debug_info_open(struct module_search *search, const struct elf_file *file);
+/* `file` has the DWARF, and is `binary` or stands in for it. Either may be NULL. Returns NULL if there is no usable
+ * DWARF. What goes wrong, now or in a later call, is noted in `problem`. The arguments must outlive the result. */
+struct debug_info *debug_info_open(struct module_search *search, const struct module_identity *module,
+                                   const struct elf_file *binary, const struct elf_file *file,
+                                   struct debug_problem *problem);
 
 /* Describes the address: the inlined calls, innermost first, then the function that holds them. Returns how many. */
 size_t debug_info_find(struct debug_info *info, uint64_t address, struct source_call calls[SOURCE_CALL_LIMIT]);

@@ -12,7 +12,11 @@
 #include <unistd.h>
 #include <zlib.h>
 
-#define SYSTEM_DEBUG_DIRECTORY "/usr/lib/debug"
+enum {
+    STAT_BLOCK_SIZE = 512,
+    FILE_SYSTEM_RATIO = 16, /* Some file systems compress what they store. */
+    HOLES_LIMIT = 1 << 30,
+};
 
 /* What a file must be like to be accepted. */
 struct wanted {
@@ -52,29 +56,30 @@ static bool is_older_or_mapped_file(const struct elf_file *file, const struct wa
            is_mapped_file(file, wanted);
 }
 
-/* .gnu_debuglink holds the CRC-32 of the whole debug file. */
+/* .gnu_debuglink holds the CRC-32 of the whole debug file. A sparse file can claim a size that would take hours. */
 static bool has_checksum(const struct elf_file *file, const struct wanted *wanted)
 {
     size_t size = 0;
     const char *bytes = elf_rawfile(file->elf, &size);
 
-    return bytes != NULL && crc32_z(0, (const Bytef *)bytes, size) == wanted->checksum;
+    return bytes != NULL &&
+           size <= (uint64_t)file->status.st_blocks * STAT_BLOCK_SIZE * FILE_SYSTEM_RATIO + HOLES_LIMIT &&
+           crc32_z(0, (const Bytef *)bytes, size) == wanted->checksum;
+}
+
+static bool is_wanted(const struct elf_file *file, const struct wanted *wanted)
+{
+    return strcmp(file->build_id, wanted->build_id) == 0 && (wanted->build_id[0] != '\0' || wanted->also(file, wanted));
 }
 
 static struct elf_file *open_exactly(struct file_access *access, const char *path, const struct wanted *wanted)
 {
     struct elf_file *file = elf_file_open(wanted->search->arena, access, path);
 
-    if (file != NULL && strcmp(file->build_id, wanted->build_id) == 0 &&
-        (wanted->build_id[0] != '\0' || (wanted->also != NULL && wanted->also(file, wanted))))
+    if (file != NULL && is_wanted(file, wanted))
         return file;
     elf_file_close(file);
     return NULL;
-}
-
-static struct elf_file *open_named(const char *path, const struct wanted *wanted)
-{
-    return open_exactly(wanted->search->process.access, path, wanted);
 }
 
 /* The kernel still has a file that was deleted or replaced, or that lies outside the process's root. Only the fully
@@ -101,6 +106,7 @@ static struct elf_file *open_mapped(const struct module_identity *module, const 
     }
     if (file != NULL) {
         file->access = search->process.access;
+        file->path = module->path;
         file->real_path = module->path;
     }
     return file;
@@ -109,44 +115,15 @@ static struct elf_file *open_mapped(const struct module_identity *module, const 
 struct elf_file *module_files_open_binary(struct module_search *search, const struct module_identity *module)
 {
     struct wanted wanted = { module->build_id, is_older_or_mapped_file, search, .address = module->address };
-    struct elf_file *file = open_named(module->path, &wanted);
+    struct elf_file *file = open_exactly(search->process.access, module->path, &wanted);
 
     wanted.also = is_mapped_file;
     return file != NULL ? file : open_mapped(module, &wanted);
 }
 
-/* `path` starts with a slash, and is the process's choice. The caller's directories are read with the caller's rights,
- * so a path that could climb out of them with ".." is tried only with the process's rights. */
-static struct elf_file *open_in_debug_directories(const char *path, const struct wanted *wanted)
+struct file_places module_files_new_places(const struct module_search *search)
 {
-    const struct options *options = wanted->search->options;
-    struct arena *arena = wanted->search->arena;
-    const char *system_path = arena_format(arena, SYSTEM_DEBUG_DIRECTORY "%s", path);
-    const bool is_foreign = wanted->search->process.access != NULL;
-
-    if (is_foreign && strstr(path, "/../") != NULL)
-        return open_named(system_path, wanted);
-    LIST_FOR_EACH (directory, options->debug_directories) {
-        const char *base = **directory != '/' && options->origin_directory != NULL ? options->origin_directory : NULL;
-        struct elf_file *file = open_exactly(
-            NULL, arena_format(arena, "%s%s%s%s", base != NULL ? base : "", base != NULL ? "/" : "", *directory, path),
-            wanted);
-
-        if (file != NULL)
-            return file;
-    }
-
-    struct elf_file *file = open_named(system_path, wanted);
-    return file == NULL && is_foreign ? open_exactly(NULL, system_path, wanted) : file;
-}
-
-static struct elf_file *open_by_build_id(const struct wanted *wanted)
-{
-    if (wanted->build_id[0] == '\0')
-        return NULL;
-    return open_in_debug_directories(
-        arena_format(wanted->search->arena, "/.build-id/%.2s/%s.debug", wanted->build_id, wanted->build_id + 2),
-        wanted);
+    return (struct file_places){ search->arena, search->options, search->process.access, { 0 } };
 }
 
 /* Loaded on request only, since it brings libcurl and some thirty other libraries with it. */
@@ -160,12 +137,9 @@ bool module_files_can_use_debuginfod(void)
     return getenv("DEBUGINFOD_URLS") != NULL && load_debuginfod() != NULL;
 }
 
-static struct elf_file *open_by_debuginfod(const struct wanted *wanted)
+const char *module_files_download(const struct module_search *search, const char *build_id)
 {
-    if (!wanted->search->options->debuginfod || wanted->build_id[0] == '\0')
-        return NULL;
-
-    void *library = load_debuginfod();
+    void *library = search->options->debuginfod && build_id[0] != '\0' ? load_debuginfod() : NULL;
 
     if (library == NULL)
         return NULL;
@@ -174,69 +148,93 @@ static struct elf_file *open_by_debuginfod(const struct wanted *wanted)
     int (*find)(void *, const char *, int, char **) = dlsym(library, "debuginfod_find_debuginfo");
     void (*end)(void *) = dlsym(library, "debuginfod_end");
     void *client = begin != NULL && find != NULL && end != NULL ? begin() : NULL;
-    struct elf_file *file = NULL;
+    const char *lasting_path = NULL;
     char *path = NULL;
 
     if (client == NULL)
         return NULL;
 
-    int descriptor = find(client, wanted->build_id, 0, &path);
+    int descriptor = find(client, build_id, 0, &path);
 
     if (descriptor >= 0) {
-        file = open_exactly(NULL, path, wanted);
+        lasting_path = arena_string(search->arena, path, strlen(path));
         (void)close(descriptor);
         free(path);
     }
     end(client);
-    return file;
+    return lasting_path;
 }
 
-/* With its last slash. Links are followed, since a debug file lies beside the real file. */
-static const char *real_directory_of(struct arena *arena, const struct elf_file *file)
+static void add_linked_places(struct file_places *places, const struct elf_file *binary, GElf_Word *checksum)
 {
-    return arena_string(arena, file->real_path, (size_t)(path_last_component(file->real_path) - file->real_path));
-}
-
-static struct elf_file *open_by_link(const struct module_identity *module, const struct elf_file *binary,
-                                     struct wanted *wanted)
-{
-    struct arena *arena = wanted->search->arena;
-    const char *name = binary != NULL ? dwelf_elf_gnu_debuglink(binary->elf, &wanted->checksum) : NULL;
+    const char *name = binary != NULL ? dwelf_elf_gnu_debuglink(binary->elf, checksum) : NULL;
 
     if (name == NULL)
-        return NULL;
+        return;
 
-    const char *directory = real_directory_of(arena, binary);
-    const char *beside = arena_format(arena, "%s%s", directory, name);
-    bool names_itself = strcmp(name, path_last_component(module->path)) == 0;
-    struct elf_file *file = names_itself ? NULL : open_named(beside, wanted);
+    const char *directory = elf_file_directory(places->arena, binary);
 
-    if (file == NULL)
-        file = open_named(arena_format(arena, "%s.debug/%s", directory, name), wanted);
-    if (file == NULL)
-        file = open_in_debug_directories(beside, wanted);
-    return file != NULL ? file : open_in_debug_directories(arena_format(arena, "/%s", name), wanted);
+    file_places_add(places, places->process_access, directory, name);
+    file_places_add(places, places->process_access, directory, arena_format(places->arena, ".debug/%s", name));
+    file_places_add_debug_directories(places, arena_format(places->arena, "%s%s", directory, name));
+    file_places_add_debug_directories(places, name);
+}
+
+struct debug_file_search {
+    struct wanted wanted;
+    const struct elf_file *binary;
+    struct elf_file *best; /* One with only symbols does, until one with DWARF turns up. */
+    struct debug_problem problem;
+};
+
+static enum debug_fault judge_debug_file(const struct debug_file_search *search, const struct elf_file *file)
+{
+    const struct elf_file *binary = search->binary;
+
+    /* A link may give the module's own name, and mean the file of that name in another directory. */
+    if (binary != NULL && file->status.st_dev == binary->status.st_dev && file->status.st_ino == binary->status.st_ino)
+        return DEBUG_FAULT_MISSING;
+    if (!is_wanted(file, &search->wanted))
+        return DEBUG_FAULT_STALE;
+    return elf_file_has_dwarf(file) || elf_file_has_symbols(file) ? DEBUG_FAULT_NONE : DEBUG_FAULT_STRIPPED;
+}
+
+/* Returns whether the search is over. */
+static bool try_debug_file(struct debug_file_search *search, const struct file_place *place)
+{
+    enum debug_fault fault;
+    struct elf_file *file = elf_file_open_whole(search->wanted.search->arena, place->access, place->path, &fault);
+
+    if (file != NULL)
+        fault = judge_debug_file(search, file);
+    if (fault == DEBUG_FAULT_NONE) {
+        elf_file_close(search->best);
+        search->best = file;
+        return elf_file_has_dwarf(file);
+    }
+    elf_file_close(file);
+    /* Distributions leave the link in every stripped library, so a missing file is the normal state. */
+    if (fault != DEBUG_FAULT_MISSING && !place->is_guess)
+        debug_problem_note(&search->problem, (struct debug_problem){ fault, DEBUG_ROLE_SEPARATE, place->path });
+    return false;
 }
 
 struct elf_file *module_files_open_debug(struct module_search *search, const struct module_identity *module,
-                                         const struct elf_file *binary)
+                                         const struct elf_file *binary, struct debug_problem *problem)
 {
-    struct wanted wanted = { .build_id = module->build_id, .also = has_checksum, .search = search };
-    struct elf_file *file = open_by_build_id(&wanted);
+    struct debug_file_search state = { { module->build_id, has_checksum, .search = search }, .binary = binary };
+    struct file_places places = module_files_new_places(search);
 
-    if (file == NULL)
-        file = open_by_link(module, binary, &wanted);
-    return file != NULL ? file : open_by_debuginfod(&wanted);
-}
+    file_places_add_build_id(&places, module->build_id, ".debug");
+    add_linked_places(&places, binary, &state.wanted.checksum);
+    LIST_FOR_EACH (place, places.list) {
+        if (try_debug_file(&state, place))
+            return state.best;
+    }
 
-struct elf_file *module_files_open_shared_debug(struct module_search *search, const struct elf_file *debug,
-                                                const char *path, const char *build_id)
-{
-    const struct wanted wanted = { .build_id = build_id, .search = search };
-    const char *directory = path[0] == '/' ? "" : real_directory_of(search->arena, debug);
-    struct elf_file *file = open_exactly(debug->access, arena_format(search->arena, "%s%s", directory, path), &wanted);
+    const struct file_place download = { .path = module_files_download(search, module->build_id) };
 
-    if (file == NULL)
-        file = open_by_build_id(&wanted);
-    return file != NULL ? file : open_by_debuginfod(&wanted);
+    if (download.path == NULL || !try_debug_file(&state, &download))
+        debug_problem_note(problem, state.problem);
+    return state.best;
 }

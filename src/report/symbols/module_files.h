@@ -5,6 +5,7 @@
 
 #include "common/options/options.h"
 #include "report/symbols/elf_file.h"
+#include "report/symbols/file_places.h"
 
 struct module_identity {
     const char *path;     /* Raw bytes, as the process saw it. */
@@ -30,15 +31,16 @@ struct module_search {
 
 bool module_files_can_use_debuginfod(void);
 
+/* Returns the path of the debug file that debuginfod has for the ID, or NULL. */
+const char *module_files_download(const struct module_search *search, const char *build_id);
+
+struct file_places module_files_new_places(const struct module_search *search);
+
 /* Each returns NULL if there is no such file, or none that can be trusted. */
 struct elf_file *module_files_open_binary(struct module_search *search, const struct module_identity *module);
 
-/* The separate debug file. `binary` may be NULL. */
+/* The separate debug file. `binary` may be NULL. Notes a problem if a file is there, but none with DWARF will do. */
 struct elf_file *module_files_open_debug(struct module_search *search, const struct module_identity *module,
-                                         const struct elf_file *binary);
-
-/* The file into which dwz moved what `debug` shares with others. */
-struct elf_file *module_files_open_shared_debug(struct module_search *search, const struct elf_file *debug,
-                                                const char *path, const char *build_id);
+                                         const struct elf_file *binary, struct debug_problem *problem);
 
 #endif

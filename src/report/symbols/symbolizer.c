@@ -13,9 +13,13 @@
 struct module_symbols {
     struct elf_file *binary;
     struct elf_file *debug_file;
+    struct elf_file *embedded_file; /* MiniDebugInfo. */
     struct symbol_table table;
+    struct symbol_table embedded_table; /* What `table` lacks. */
     struct debug_info *debug_info;
     bool is_debug_info_tried;
+    struct debug_problem problem;
+    bool is_warned_of;
 };
 
 void symbolizer_open(struct symbolizer *symbolizer, struct report *report, const struct options *options,
@@ -35,9 +39,37 @@ void symbolizer_close(struct symbolizer *symbolizer)
 {
     LIST_FOR_EACH (symbols, symbolizer->opened) {
         debug_info_close((*symbols)->debug_info);
+        elf_file_close((*symbols)->embedded_file);
         elf_file_close((*symbols)->debug_file);
         elf_file_close((*symbols)->binary);
     }
+}
+
+static void load_symbols(struct arena *arena, struct module_symbols *symbols)
+{
+    const struct elf_file *binary = symbols->binary;
+    enum debug_fault fault;
+
+    if (symbol_table_load(arena, &symbols->table, binary, ".symtab") ||
+        symbol_table_load(arena, &symbols->table, symbols->debug_file, ".symtab") || binary == NULL)
+        return;
+    (void)symbol_table_load(arena, &symbols->table, binary, ".dynsym");
+    symbols->embedded_file = elf_file_open_embedded(arena, binary, &fault);
+    (void)symbol_table_load(arena, &symbols->embedded_table, symbols->embedded_file, ".symtab");
+    if (binary->is_truncated)
+        fault = DEBUG_FAULT_TRUNCATED;
+    debug_problem_note(&symbols->problem, (struct debug_problem){ fault, DEBUG_ROLE_MODULE, binary->path });
+}
+
+static void warn_once(struct symbolizer *symbolizer, const struct module *module)
+{
+    struct module_symbols *symbols = module->symbols;
+
+    if (symbols->is_warned_of || symbols->problem.fault == DEBUG_FAULT_NONE)
+        return;
+    symbols->is_warned_of = true;
+    report_warn(symbolizer->report,
+                debug_problem_describe(symbolizer->search.arena, &symbols->problem, module->identity.path));
 }
 
 static struct module_symbols *open_module(struct symbolizer *symbolizer, struct module *module)
@@ -54,29 +86,54 @@ static struct module_symbols *open_module(struct symbolizer *symbolizer, struct 
     if (module->identity.path[0] != '/') /* The vDSO has no file. */
         return symbols;
     symbols->binary = module_files_open_binary(&symbolizer->search, &module->identity);
-    if (!debug_info_is_in(symbols->binary))
-        symbols->debug_file = module_files_open_debug(&symbolizer->search, &module->identity, symbols->binary);
-    if (!symbol_table_load(arena, &symbols->table, symbols->binary, ".symtab") &&
-        !symbol_table_load(arena, &symbols->table, symbols->debug_file, ".symtab"))
-        (void)symbol_table_load(arena, &symbols->table, symbols->binary, ".dynsym");
-    if (symbols->binary == NULL && symbols->debug_file == NULL)
+    if (!elf_file_has_dwarf(symbols->binary))
+        symbols->debug_file =
+            module_files_open_debug(&symbolizer->search, &module->identity, symbols->binary, &symbols->problem);
+    load_symbols(arena, symbols);
+    if (symbols->binary == NULL && symbols->debug_file == NULL) {
+        symbols->is_warned_of = true;
         report_warn(symbolizer->report,
                     arena_format(arena,
                                  "%s cannot be read, or has changed since it was loaded, so its frames have offsets "
                                  "and no names.",
                                  module->name));
+    }
     return symbols;
 }
 
-static struct debug_info *open_debug_info(struct symbolizer *symbolizer, struct module *module)
+static const char *find_symbol(struct symbolizer *symbolizer, struct module *module, uint64_t offset, uint64_t *start)
+{
+    const struct module_symbols *symbols = open_module(symbolizer, module);
+    const char *name = symbol_table_find(&symbols->table, offset, start);
+
+    if (name == NULL)
+        name = symbol_table_find(&symbols->embedded_table, offset, start);
+    if (name == NULL)
+        warn_once(symbolizer, module);
+    return name;
+}
+
+static const struct elf_file *file_with_dwarf(const struct module_symbols *symbols)
+{
+    if (elf_file_has_dwarf(symbols->debug_file))
+        return symbols->debug_file;
+    return elf_file_has_dwarf(symbols->embedded_file) ? symbols->embedded_file : symbols->binary;
+}
+
+static size_t find_calls(struct symbolizer *symbolizer, struct module *module, uint64_t offset,
+                         struct source_call calls[SOURCE_CALL_LIMIT])
 {
     struct module_symbols *symbols = open_module(symbolizer, module);
 
     if (!symbols->is_debug_info_tried)
-        symbols->debug_info =
-            debug_info_open(&symbolizer->search, symbols->debug_file != NULL ? symbols->debug_file : symbols->binary);
+        symbols->debug_info = debug_info_open(&symbolizer->search, &module->identity, symbols->binary,
+                                              file_with_dwarf(symbols), &symbols->problem);
     symbols->is_debug_info_tried = true;
-    return symbols->debug_info;
+
+    const size_t count = symbols->debug_info != NULL ? debug_info_find(symbols->debug_info, offset, calls) : 0;
+
+    warn_once(symbolizer, module);
+    return count;
 }
 
 static const char *as_text(struct symbolizer *symbolizer, const char *bytes)
@@ -139,8 +196,7 @@ static void name_location(struct symbolizer *symbolizer, struct location *locati
         return;
     location->is_named = true;
     if (location->module != NULL)
-        frame->symbol = as_text(
-            symbolizer, symbol_table_find(&open_module(symbolizer, location->module)->table, frame->offset, &start));
+        frame->symbol = as_text(symbolizer, find_symbol(symbolizer, location->module, frame->offset, &start));
     if (frame->symbol == NULL)
         return;
     frame->function = readable_name(symbolizer, frame->symbol);
@@ -166,8 +222,8 @@ static void set_names(struct symbolizer *symbolizer, struct frame *frame, const 
 static void add_source_details(struct symbolizer *symbolizer, struct location *location)
 {
     struct source_call calls[SOURCE_CALL_LIMIT];
-    struct debug_info *info = location->module != NULL ? open_debug_info(symbolizer, location->module) : NULL;
-    size_t count = info != NULL ? debug_info_find(info, location->frame.offset, calls) : 0;
+    size_t count =
+        location->module != NULL ? find_calls(symbolizer, location->module, location->frame.offset, calls) : 0;
 
     location->module = NULL;
     if (count == 0)
@@ -197,8 +253,7 @@ static void name_shape(struct symbolizer *symbolizer, struct stack *stack)
         return;
     if (shape->symbol == NULL && shape->vtable_module != NULL)
         shape->symbol =
-            class_name_of_vtable(arena, symbol_table_find(&open_module(symbolizer, shape->vtable_module)->table,
-                                                          shape->vtable_offset, &start));
+            class_name_of_vtable(arena, find_symbol(symbolizer, shape->vtable_module, shape->vtable_offset, &start));
     shape_set_type(arena, stack, shape->symbol != NULL ? class_name_demangle(arena, shape->symbol) : SHAPE_TYPE_BINARY);
 }
 
@@ -247,8 +302,7 @@ void symbolizer_resolve_root(struct symbolizer *symbolizer, struct root *root)
     if (root->unresolved_module == NULL)
         return;
 
-    const char *name =
-        symbol_table_find(&open_module(symbolizer, root->unresolved_module)->table, root->offset, &start);
+    const char *name = find_symbol(symbolizer, root->unresolved_module, root->offset, &start);
 
     root->unresolved_module = NULL;
     if (name != NULL) {

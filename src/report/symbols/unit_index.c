@@ -14,7 +14,7 @@ struct __attribute__((packed)) aranges_header {
 
 /* dwarf_getaranges() would do, but it looks up the unit of every range (__libdw_findcu), and so needs all of
  * .debug_info inflated. */
-static void read_aranges(struct unit_index *index, const char *bytes, size_t size)
+static void read_aranges(struct unit_index *index, const unsigned char *bytes, size_t size)
 {
     struct aranges_header header;
     uint64_t range[2];
@@ -35,46 +35,36 @@ static void read_aranges(struct unit_index *index, const char *bytes, size_t siz
     }
 }
 
-void unit_index_open(struct unit_index *index, struct arena *arena, Dwarf *dwarf, struct debug_image *image)
+void unit_index_open(struct unit_index *index, struct arena *arena, Dwarf *dwarf, struct debug_sections *sections)
 {
-    const struct elf_file file = { .elf = dwarf_getelf(dwarf) };
-    GElf_Shdr header;
-    const Elf_Data *data = elf_getdata(elf_file_find_section(&file, ".debug_aranges", &header), NULL);
+    const struct bytes aranges = section_data_whole(&sections->of[DEBUG_SECTION_ARANGES]);
 
-    *index = (struct unit_index){ .arena = arena, .dwarf = dwarf, .image = image };
-    if (data != NULL && data->d_buf != NULL)
-        read_aranges(index, data->d_buf, data->d_size);
+    *index = (struct unit_index){ arena, dwarf, sections, .steps_left = code_ranges_step_limit(sections) };
+    read_aranges(index, aranges.start, aranges.size);
     interval_index_finish(&index->listed);
-}
-
-bool unit_index_add_ranges(struct arena *arena, struct interval_index *ranges, Dwarf_Die *entry, uint64_t value)
-{
-    size_t old_count = ranges->count;
-    Dwarf_Addr base;
-    Dwarf_Addr start;
-    Dwarf_Addr end;
-
-    for (ptrdiff_t position = 0; (position = dwarf_ranges(entry, position, &base, &start, &end)) > 0;)
-        interval_index_add(arena, ranges, start, end, value);
-    return ranges->count > old_count;
 }
 
 static bool read_unit(struct unit_index *index, Dwarf_Off offset, Dwarf_Die *unit, Dwarf_Off *next)
 {
     size_t header_size;
 
-    debug_image_need_unit(index->image, DEBUG_SECTION_INFO, offset);
-    return dwarf_nextcu(index->dwarf, offset, next, &header_size, NULL, NULL, NULL) == 0 &&
-           dwarf_offdie(index->dwarf, offset + header_size, unit) != NULL;
+    return section_data_fill_unit(&index->sections->of[DEBUG_SECTION_INFO], offset) > 0 &&
+           dwarf_nextcu(index->dwarf, offset, next, &header_size, NULL, NULL, NULL) == 0 && *next > offset &&
+           dwarf_offdie(index->dwarf, offset + header_size, unit) != NULL && dwarf_tag(unit) > 0;
 }
 
 static void walk_units(struct unit_index *index)
 {
+    Dwarf_Off offset = 0;
     Dwarf_Die unit;
-    Dwarf_Off next;
 
-    for (Dwarf_Off offset = 0; read_unit(index, offset, &unit, &next) && next > offset; offset = next)
-        (void)unit_index_add_ranges(index->arena, &index->walked, &unit, offset);
+    for (Dwarf_Off next; read_unit(index, offset, &unit, &next); offset = next) {
+        struct code_ranges ranges = code_ranges_of_unit(index->arena, index->sections, &unit, &index->steps_left);
+
+        (void)code_ranges_add(&ranges, &unit, &index->walked, offset);
+        index->has_failed |= ranges.has_failed;
+    }
+    index->has_failed |= offset < index->sections->of[DEBUG_SECTION_INFO].bytes.size;
     interval_index_finish(&index->walked);
     index->is_walked = true;
 }
@@ -84,10 +74,10 @@ bool unit_index_find(struct unit_index *index, uint64_t address, Dwarf_Die *unit
     const struct interval *found = interval_index_find(&index->listed, address);
     Dwarf_Off next;
 
-    if (found == NULL) {
-        if (!index->is_walked)
-            walk_units(index);
-        found = interval_index_find(&index->walked, address);
-    }
+    if (found != NULL && read_unit(index, found->value, unit, &next))
+        return true;
+    if (!index->is_walked)
+        walk_units(index);
+    found = interval_index_find(&index->walked, address);
     return found != NULL && read_unit(index, found->value, unit, &next);
 }
