@@ -172,6 +172,12 @@ class SeparateFiles(DebugFilesTest):
             os.truncate(self.directory / name, size)
             self.assert_warned(NAMES_ONLY, name, "truncated", "debug package")
 
+    def test_string_table_that_claims_an_absurd_size(self):
+        self.compile()
+        self.separate()
+        replace_compressed(self.directory / "program.debug", ".strtab", ZLIB, 1 << 32, zlib.compress(b"\0"))
+        self.assert_warned(NAMES_ONLY, "/program.debug", "too much memory", "without compression")
+
     def test_minidebuginfo_adds_to_the_dynamic_symbols(self):
         self.compile("-Wl,--export-dynamic-symbol=main")
         self.succeed(["objcopy", "--only-keep-debug", "program", "mini"])
@@ -272,6 +278,15 @@ class SplitUnits(DebugFilesTest):
         self.assert_warned(NOT_INLINED, "/second.dwo", "does not match", "/program.dwp")
         (self.directory / "second.dwo").unlink()
         self.assert_warned(NOT_INLINED, "/second.dwo", "missing", "/program.dwp")
+
+    def test_references_that_lead_nowhere(self):
+        self.compile(*SPLIT_5)
+        entries = self.succeed(["readelf", "--debug-dump=info", "second.dwo"]).stdout
+        info = bytearray(read_section(self.directory / "second.dwo", ".debug_info.dwo"))
+        for offset in re.findall(r"<(\w+)> +DW_AT_abstract_origin", entries):
+            struct.pack_into("<I", info, int(offset, 16), 0)
+        replace_section(self.directory / "second.dwo", ".debug_info.dwo", info)
+        self.assert_warned([NOT_INLINED[0], *FULL[2:]], "/second.dwo", "damaged", "Rebuild")
 
     def test_stale_damaged_or_truncated_package(self):
         package = self.directory / "program.dwp"

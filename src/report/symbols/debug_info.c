@@ -232,6 +232,15 @@ static bool follow_reference(struct debug_info *info, Dwarf_Attribute *reference
     return dwarf_formref_die(reference, entry) != NULL;
 }
 
+/* GCC leaves every reference at 0, inside the unit's header, when -flto meets -gsplit-dwarf. */
+static bool is_function(Dwarf_Die *entry)
+{
+    const int tag = dwarf_tag(entry);
+
+    return dwarf_cuoffset(entry) > 0 &&
+           (tag == DW_TAG_subprogram || tag == DW_TAG_inlined_subroutine || tag == DW_TAG_entry_point);
+}
+
 /* An inlined call or a definition has its names in the entry that DW_AT_abstract_origin or DW_AT_specification refers
  * to. Returns false if such a reference leads nowhere. */
 static bool read_names(struct debug_info *info, Dwarf_Die entry, struct source_call *call)
@@ -248,7 +257,7 @@ static bool read_names(struct debug_info *info, Dwarf_Die entry, struct source_c
         if (dwarf_attr(&entry, DW_AT_abstract_origin, &reference) == NULL &&
             dwarf_attr(&entry, DW_AT_specification, &reference) == NULL)
             return call->name != NULL || !dwarf_hasattr(&entry, DW_AT_name);
-        if (!follow_reference(info, &reference, &entry))
+        if (!follow_reference(info, &reference, &entry) || !is_function(&entry))
             return false;
     }
     return false;
@@ -283,8 +292,11 @@ static size_t describe_address(struct debug_info *info, uint64_t address, struct
     for (size_t number = innermost != NULL ? innermost->value : NO_SCOPE; number != NO_SCOPE;) {
         struct scope *scope = &unit->scopes.items[number];
 
-        if (!read_names(info, scope->entry, &calls[count - 1]))
+        if (!read_names(info, scope->entry, &calls[count - 1])) {
             note_fault(info, unit->scopes_file, DEBUG_FAULT_DAMAGED);
+            calls[0].name = calls[0].linkage_name = NULL;
+            return 1;
+        }
         number = scope->caller;
         if (number != NO_SCOPE) {
             count += count < SOURCE_CALL_LIMIT;

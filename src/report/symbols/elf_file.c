@@ -7,6 +7,10 @@
 #include <string.h>
 #include <unistd.h>
 
+enum {
+    COMPRESSED_NAMES_LIMIT = 64 << 20,
+};
+
 /* The section headers come last, so they are the first thing that a truncated file loses. libelf then reads it as a
  * file without sections. */
 static bool is_truncated(int descriptor, uint64_t size)
@@ -16,6 +20,27 @@ static bool is_truncated(int descriptor, uint64_t size)
     if (pread(descriptor, &header, sizeof header, 0) < SELFMAG || memcmp(header.e_ident, ELFMAG, SELFMAG) != 0)
         return false;
     return size < sizeof header || header.e_shoff > size || header.e_shnum * sizeof(Elf64_Shdr) > size - header.e_shoff;
+}
+
+/* elf_strptr() decompresses a string table by itself, to whatever size the table claims. */
+static bool has_oversized_names(Elf *elf)
+{
+    GElf_Shdr header;
+    GElf_Chdr compression;
+
+    for (Elf_Scn *section = NULL; (section = elf_nextscn(elf, section)) != NULL;) {
+        if (gelf_getshdr(section, &header) != NULL && header.sh_type == SHT_STRTAB &&
+            gelf_getchdr(section, &compression) != NULL && compression.ch_size > COMPRESSED_NAMES_LIMIT)
+            return true;
+    }
+    return false;
+}
+
+static enum debug_fault fault_of_contents(Elf *elf)
+{
+    if (gelf_getclass(elf) != ELFCLASS64)
+        return DEBUG_FAULT_DAMAGED;
+    return has_oversized_names(elf) ? DEBUG_FAULT_TOO_LARGE : DEBUG_FAULT_NONE;
 }
 
 /* A refusal leaves the status of whatever is at the path. */
@@ -42,8 +67,10 @@ static struct elf_file *open_file(struct arena *arena, struct file_access *acces
     file.real_path = arena_string(arena, opened.real_path, strnlen(opened.real_path, sizeof opened.real_path));
     file.is_truncated = is_truncated(file.descriptor, (uint64_t)file.status.st_size);
     file.elf = elf_begin(file.descriptor, ELF_C_READ_MMAP, NULL);
-    if (gelf_getclass(file.elf) != ELFCLASS64) {
-        *fault = file.is_truncated ? DEBUG_FAULT_TRUNCATED : DEBUG_FAULT_DAMAGED;
+    *fault = fault_of_contents(file.elf);
+    if (*fault != DEBUG_FAULT_NONE) {
+        if (file.is_truncated)
+            *fault = DEBUG_FAULT_TRUNCATED;
         elf_file_close(&file);
         return NULL;
     }
@@ -51,7 +78,6 @@ static struct elf_file *open_file(struct arena *arena, struct file_access *acces
     ssize_t build_id_size = dwelf_elf_gnu_build_id(file.elf, &build_id);
 
     file.build_id = escape_bytes_as_hex(arena, build_id, build_id_size > 0 ? (size_t)build_id_size : 0);
-    *fault = DEBUG_FAULT_NONE;
     return arena_copy(arena, &file, sizeof file);
 }
 
@@ -89,10 +115,10 @@ struct elf_file *elf_file_open_embedded(struct arena *arena, const struct elf_fi
     if (*fault != DEBUG_FAULT_NONE)
         return NULL;
     inner->elf = elf_memory((char *)inner->unpacked.bytes, inner->unpacked.size);
-    if (gelf_getclass(inner->elf) == ELFCLASS64 && elf_nextscn(inner->elf, NULL) != NULL)
+    *fault = elf_nextscn(inner->elf, NULL) != NULL ? fault_of_contents(inner->elf) : DEBUG_FAULT_DAMAGED;
+    if (*fault == DEBUG_FAULT_NONE)
         return inner;
     elf_file_close(inner);
-    *fault = DEBUG_FAULT_DAMAGED;
     return NULL;
 }
 

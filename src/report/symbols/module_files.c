@@ -174,7 +174,9 @@ static void add_linked_places(struct file_places *places, const struct elf_file 
 
     const char *directory = elf_file_directory(places->arena, binary);
 
-    file_places_add(places, places->process_access, directory, name);
+    /* A link may give the module's own name, and mean the file of that name in another directory. */
+    if (strcmp(name, path_last_component(binary->real_path)) != 0)
+        file_places_add(places, places->process_access, directory, name);
     file_places_add(places, places->process_access, directory, arena_format(places->arena, ".debug/%s", name));
     file_places_add_debug_directories(places, arena_format(places->arena, "%s%s", directory, name));
     file_places_add_debug_directories(places, name);
@@ -191,7 +193,7 @@ static enum debug_fault judge_debug_file(const struct debug_file_search *search,
 {
     const struct elf_file *binary = search->binary;
 
-    /* A link may give the module's own name, and mean the file of that name in another directory. */
+    /* A debug directory may be the module's own. */
     if (binary != NULL && file->status.st_dev == binary->status.st_dev && file->status.st_ino == binary->status.st_ino)
         return DEBUG_FAULT_MISSING;
     if (!is_wanted(file, &search->wanted))

@@ -4,15 +4,15 @@ static const struct {
     const char *state;
     const char *cure; /* NULL if it is the role's way to replace the file. */
 } faults[] = {
-    [DEBUG_FAULT_MISSING] = { "is missing" },
+    [DEBUG_FAULT_MISSING] = { "is missing", NULL },
     [DEBUG_FAULT_UNREADABLE] = { "cannot be opened", "Make it a regular file that the process's user can read." },
-    [DEBUG_FAULT_STALE] = { "does not match this build" },
-    [DEBUG_FAULT_STRIPPED] = { "holds no debug information" },
-    [DEBUG_FAULT_TRUNCATED] = { "is truncated" },
-    [DEBUG_FAULT_DAMAGED] = { "has damaged or unsupported debug information" },
+    [DEBUG_FAULT_STALE] = { "does not match this build", NULL },
+    [DEBUG_FAULT_STRIPPED] = { "holds no debug information", NULL },
+    [DEBUG_FAULT_TRUNCATED] = { "is truncated", NULL },
+    [DEBUG_FAULT_DAMAGED] = { "has damaged or unsupported debug information", NULL },
     [DEBUG_FAULT_UNKNOWN_COMPRESSION] = { "has debug sections with an unknown compression",
                                           "Rebuild it with zlib or zstd compression, or with none." },
-    [DEBUG_FAULT_DAMAGED_COMPRESSION] = { "has a damaged compressed section" },
+    [DEBUG_FAULT_DAMAGED_COMPRESSION] = { "has a damaged compressed section", NULL },
     [DEBUG_FAULT_TOO_LARGE] = { "has debug information that would take too much memory",
                                 "Rebuild it without compression or with -g1, or reinstall it if it is damaged." },
 };
@@ -20,7 +20,7 @@ static const struct {
 static const struct {
     const char *name;
     const char *loss;
-    const char *cure;
+    const char *cure; /* NULL if it depends on the module. */
 } roles[] = {
     [DEBUG_ROLE_MODULE] = { "the file", "names or lines", "Rebuild or reinstall it." },
     [DEBUG_ROLE_SEPARATE] = { "the debug file", "names or lines",
@@ -29,7 +29,7 @@ static const struct {
     [DEBUG_ROLE_SHARED] = { "the dwz file", "inlined calls",
                             "Install the matching debug package, or put the file from this build there or in a "
                             "directory given with --extra-debuginfo-path." },
-    [DEBUG_ROLE_SPLIT] = { "the split DWARF file", "inlined calls", "Rebuild, or put this build's .dwo files" },
+    [DEBUG_ROLE_SPLIT] = { "the split DWARF file", "inlined calls", NULL },
     [DEBUG_ROLE_PACKAGE] = { "the DWARF package", "inlined calls",
                              "Make it again from this build's .dwo files, with llvm-dwp or, for DWARF 4, with dwp." },
 };
@@ -49,12 +49,13 @@ void debug_problem_note_candidate(struct debug_problem *kept, struct debug_probl
 
 const char *debug_problem_describe(struct arena *arena, const struct debug_problem *problem, const char *module_path)
 {
-    const char *cure = faults[problem->fault].cure;
+    const char *cure = faults[problem->fault].cure != NULL ? faults[problem->fault].cure : roles[problem->role].cure;
 
-    if (cure == NULL && problem->role == DEBUG_ROLE_SPLIT)
-        cure = arena_format(arena, "%s beside the module, or their package at %s.dwp.", roles[problem->role].cure,
+    if (cure == NULL)
+        cure = arena_format(arena,
+                            "Rebuild, or put this build's .dwo files beside the module, or their package at %s.dwp.",
                             module_path);
     return arena_format(arena, "%s %s %s, so frames in %s may lack %s. %s", roles[problem->role].name, problem->path,
                         faults[problem->fault].state, problem->role == DEBUG_ROLE_MODULE ? "it" : module_path,
-                        roles[problem->role].loss, cure != NULL ? cure : roles[problem->role].cure);
+                        roles[problem->role].loss, cure);
 }

@@ -1,5 +1,7 @@
 #include "report/symbols/packing/debug_sections.h"
 
+#include "common/bounded_text.h"
+
 #include <dwarf.h>
 #include <string.h>
 
@@ -24,9 +26,9 @@ static enum debug_section classify(const char *stem, enum debug_flavour flavour)
 
     for (; section < DEBUG_SECTION_COUNT; section++) {
         const char *suffix = flavour == DEBUG_FLAVOUR_SPLIT && section != DEBUG_SECTION_CU_INDEX ? ".dwo" : "";
-        const size_t length = strlen(names[section] + 1);
+        const char *known = names[section] + 1;
 
-        if (strncmp(stem, names[section] + 1, length) == 0 && strcmp(stem + length, suffix) == 0)
+        if (starts_with(stem, known) && strcmp(stem + strlen(known), suffix) == 0)
             break;
     }
     return section;
