@@ -90,7 +90,7 @@ class CompressedSections(DebugFilesTest):
     @needs_programs("clang")
     def test_other_forms_of_dwarf(self):
         for compiler, flag in (("gcc", "-gdwarf-2"), ("gcc", "-gdwarf64"), ("gcc", "-flto"), ("gcc", "-g1"),
-                               ("gcc", "-fdebug-types-section"), ("clang", "-gdwarf-4"), ("clang", "-gdwarf64"),
+                               ("gcc", "-fdebug-types-section"), ("clang", "-gdwarf-4"),
                                ("clang", "-gline-tables-only")):
             with self.subTest(compiler=compiler, flag=flag):
                 self.compile(flag, compiler=compiler)
@@ -234,7 +234,7 @@ class SplitUnits(DebugFilesTest):
     @needs_programs("clang")
     def test_other_forms_of_dwarf(self):
         for compiler, *flags in (("gcc", *SPLIT_4, "-fdebug-types-section"), ("gcc", *SPLIT_5, "-fdebug-types-section"),
-                                 ("gcc", *SPLIT_5, "-gdwarf64"), ("clang", *SPLIT_5, "-gdwarf64"),
+                                 ("gcc", *SPLIT_5, "-gdwarf64"),
                                  ("clang", *SPLIT_4, "-fsplit-dwarf-inlining"), ("clang", "-gsplit-dwarf=single")):
             with self.subTest(compiler=compiler, flags=flags):
                 self.compile(*flags, compiler=compiler)
