@@ -70,6 +70,8 @@ static int collect_roots(struct analysis *analysis)
 
     if (result == 0)
         result = roots_collect(image, blocks, &analysis->non_roots.ranges, &analysis->roots);
+    if (result == 0 && analysis->rules.options->track_mappings)
+        result = roots_forget_loaders_mappings(image, blocks, &analysis->roots);
     if (analysis->roots.has_met_unknown_heap)
         non_roots_warn_of_unknown_heap(analysis->warnings);
     if (result == 0 && (blocks->has_ignored_blocks || blocks->pool_blocks != NULL))

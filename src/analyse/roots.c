@@ -235,3 +235,26 @@ int roots_collect(const struct image *image, const struct block_source *blocks, 
         result = add_thread(&collection, i);
     return result;
 }
+
+int roots_forget_loaders_mappings(const struct image *image, const struct block_source *blocks, struct roots *roots)
+{
+    for (size_t i = 0; i < roots->regions.count; i++) {
+        struct scan_region *region = (struct scan_region *)roots->regions.items + i;
+        const size_t size_bytes = region->end - region->start;
+        struct block_record block;
+
+        if (!range_contains(image->layout.loader, region->start) || region->start % WORD_BYTES != 0)
+            continue;
+
+        uintptr_t *words = copy_of(roots, region->bytes, size_bytes);
+        if (words == NULL)
+            return -ENOMEM;
+        for (size_t word = 0; word < lower_of(size_bytes, image->layout.loader.end - region->start) / WORD_BYTES;
+             word++)
+            if (block_tree_find(blocks->heap_blocks, words[word], &block) &&
+                allocates_mapping(block_source_site(blocks, block.site)->function))
+                words[word] = 0;
+        region->bytes = (const char *)words;
+    }
+    return 0;
+}

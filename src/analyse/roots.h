@@ -39,4 +39,9 @@ int roots_add_stored(const struct image *image, struct roots *roots);
 /* For the scanner: the regions from this one on, and every anchor. */
 struct scan_roots roots_from(const struct roots *roots, size_t first_region);
 
+/* The loader maps its cache of libraries' paths for each dlopen, and keeps its pointers to that after unmapping it
+ * (cache and cache_new in dl-cache.c). The program's next mapping tends to get the place. So this drops the pointers
+ * from the loader's data to the blocks that are mappings, none of which can be its own. Returns 0 or -ENOMEM. */
+int roots_forget_loaders_mappings(const struct image *image, const struct block_source *blocks, struct roots *roots);
+
 #endif

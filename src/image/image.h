@@ -41,6 +41,7 @@ struct kernel_words {
 struct image_layout {
     struct address_range libc;        /* Empty in a static program, like the next. */
     struct address_range library;     /* libleakscan.so */
+    struct address_range loader;      /* Needed only with `track-mappings`. */
     struct address_range allocator;   /* The module of an allocator other than libc's. */
     struct address_range sealed_data; /* Read-only by now, but a static program's libc has stored pointers in it. */
     struct address_range break_area;  /* What brk has added to the program's data. */

@@ -107,7 +107,7 @@ class Baselines(CiTest):
         self.assertEqual(self.compare(baseline, program, "more"), (FOUND_LEAKS, 2, 2, 0, 0))
         third = self.compile("two", source=SOURCE.replace("slot = malloc(30);", "slot = malloc(30);\nslot = malloc(7);"))
         self.assertEqual(self.compare(baseline, third), (FOUND_LEAKS, 1, 2, 0, 0))
-        self.assertEqual(self.compare(self.produce("gen-baseline-file", program, "more"), program), (0, 0, 2, 0, 2))
+        self.assertEqual(self.compare(self.produce("gen-baseline-file", program, "more"), program), (0, 0, 2, 0, 1))
 
     def test_it_works_for_a_stripped_program(self):
         program = self.compile("one", "-s")

@@ -86,7 +86,7 @@ class EstimateTest(SamplingTest):
         text = self.succeed(launched("scan", "--json-file=saved.json", service.pid)).stdout
         self.assertRegex(text, r"Method: sampled\n.* One block in about 8,192 bytes allocated was sampled, so [\d,]+ ")
         self.assertRegex(text, r"These are a sample: the call site has about [\d,]+0,000 bytes in [\d,]+ blocks of")
-        self.assertRegex(text, r"Like [\d,]+ sampled blocks in loss record \d+, from allocate \(support.h:\d+\)")
+        self.assertRegex(text, r"Like [\d,]+ sampled blocks in loss record \d+, from leak \(support.h:\d+\)")
         self.assertEqual(self.succeed(launched("report", "saved.json")).stdout, text)
 
     def test_merged_reports_add_their_estimates(self):

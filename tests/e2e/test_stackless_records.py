@@ -210,11 +210,12 @@ class Formats(StacklessTest):
         self.assertEqual(document.findtext("error/suppression/sframe/fun"), "leakscan-block:48:Session")
         self.assertIn("Method: from outside", [line.text for line in document.findall("preamble/line")])
 
-    def test_sarif_makes_up_no_location(self):
+    def test_sarif_puts_the_result_in_the_program(self):
         (result,) = json.loads(self.render(leaks((48, "class", b"6A[]{0}")), "format=sarif"))["runs"][0]["results"]
         self.assertEqual(result["message"]["text"], r"48 bytes in 1 blocks are definitely lost, a 48-byte A\[\]{{0}}")
         self.assertEqual((result["properties"]["blockSize"], result["properties"]["type"]), (48, "A[]{0}"))
-        self.assertFalse({"locations", "stacks"} & set(result))
+        self.assertEqual(result["locations"][0]["physicalLocation"], {"artifactLocation": {"uri": "prog"}})
+        self.assertFalse({"codeFlows", "stacks"} & set(result))
 
     def test_junit_and_folded(self):
         case = ElementTree.fromstring(self.render(leaks(SESSION), "format=junit")).find(".//testcase")

@@ -164,6 +164,7 @@ int capture_image(const struct thread_list *threads, bool is_last, struct addres
     image->find_module = find_module;
     image->layout = (struct image_layout){ .libc = runtime_layout.libc,
                                            .library = runtime_layout.library,
+                                           .loader = runtime_layout.loader,
                                            .allocator = runtime_layout.allocator,
                                            .sealed_data = runtime_layout.sealed_data,
                                            .break_area = find_break_area() };

@@ -37,7 +37,7 @@ struct stack {
     struct location **locations; /* The allocation function first. There is at least that one. */
     size_t location_count;
     bool is_realloc_of_null;
-    bool is_cut;           /* It has `num-callers` frames, and its outermost callers are missing. */
+    bool is_cut; /* It has `num-callers` frames and, once resolved, reaches neither main nor a thread's start. */
     uint32_t place_number; /* From a baseline without lines: tells apart the call sites of one fingerprint. */
     struct shape *shape; /* NULL unless no stack is known. The one location is then made up, and is not to be shown. */
     /* Set by symbolizer_resolve_stack(). */

@@ -69,6 +69,8 @@ bool wrapper_has_name(const char *function)
  * a constructor. */
 enum wrapper_verdict wrapper_judge(const char *function, struct function_signature signature)
 {
+    if (!signature.is_known)
+        return WRAPPER_BY_NAME;
     if (!wrapper_has_name(function))
         return signature.returns_void_pointer && signature.takes_size ? WRAPPER_YES : WRAPPER_BY_NAME;
     return signature.returns_void_pointer || signature.returns_char_pointer || signature.takes_size ? WRAPPER_BY_NAME

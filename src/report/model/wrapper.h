@@ -14,6 +14,7 @@ enum wrapper_verdict {
 
 /* What debug information says of a function. */
 struct function_signature {
+    bool is_known; /* It gives some type, which one with only line tables never does. */
     bool returns_void_pointer;
     bool returns_char_pointer;
     bool takes_size; /* It has a parameter of the same type as size_t. */
@@ -22,7 +23,7 @@ struct function_signature {
 /* `function` is demangled, or NULL. */
 bool wrapper_has_name(const char *function);
 
-/* Gives WRAPPER_BY_NAME where the signature agrees with the name. */
+/* Gives WRAPPER_BY_NAME where the signature is not known, or agrees with the name. */
 enum wrapper_verdict wrapper_judge(const char *function, struct function_signature signature);
 
 #endif

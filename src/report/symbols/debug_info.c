@@ -5,6 +5,7 @@
 #include "report/symbols/packing/attributes.h"
 #include "report/symbols/packing/line_table.h"
 #include "report/symbols/shared_file.h"
+#include "report/symbols/signature.h"
 #include "report/symbols/split_search.h"
 #include "report/symbols/unit_index.h"
 
@@ -215,8 +216,9 @@ static struct unit *find_unit(struct debug_info *info, uint64_t address)
     return *place;
 }
 
-static bool follow_reference(struct debug_info *info, Dwarf_Attribute *reference, Dwarf_Die *entry)
+static bool follow_reference(void *context, Dwarf_Attribute *reference, Dwarf_Die *entry)
 {
+    struct debug_info *info = context;
     struct section_data *own_info = &info->sections.of[DEBUG_SECTION_INFO];
 
     /* libdw looks for the targets of these two in the file that has the reference (dwarf_formref_die.c). */
@@ -248,6 +250,7 @@ static bool read_names(struct debug_info *info, Dwarf_Die entry, struct source_c
     for (int step = 0; step < REFERENCE_LIMIT; step++) {
         Dwarf_Attribute reference;
 
+        signature_read(&entry, follow_reference, info, &call->signature);
         if (call->name == NULL)
             call->name = attribute_string(&entry, DW_AT_name);
         if (call->linkage_name == NULL)
@@ -295,6 +298,7 @@ static size_t describe_address(struct debug_info *info, uint64_t address, struct
         if (!read_names(info, scope->entry, &calls[count - 1])) {
             note_fault(info, unit->scopes_file, DEBUG_FAULT_DAMAGED);
             calls[0].name = calls[0].linkage_name = NULL;
+            calls[0].signature = (struct function_signature){ 0 };
             return 1;
         }
         number = scope->caller;

@@ -3,6 +3,7 @@
 #ifndef LEAKSCAN_REPORT_SYMBOLS_DEBUG_INFO_H
 #define LEAKSCAN_REPORT_SYMBOLS_DEBUG_INFO_H
 
+#include "report/model/wrapper.h"
 #include "report/symbols/module_files.h"
 
 /* Strings are raw bytes, or NULL when unknown, and last until debug_info_close(). */
@@ -12,6 +13,7 @@ struct source_call {
     const char *directory; /* Of the compilation, for a relative `file`. */
     const char *file;
     unsigned line;
+    struct function_signature signature;
 };
 
 enum {

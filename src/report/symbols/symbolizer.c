@@ -181,12 +181,6 @@ static void set_source(struct symbolizer *symbolizer, struct frame *frame, const
     frame->line = call->line;
 }
 
-static bool starts_threads(const struct frame *frame)
-{
-    return frame_is_in_runtime(frame) &&
-           (strcmp(frame->function, "start_thread") == 0 || starts_with(frame->function, "clone"));
-}
-
 static void name_location(struct symbolizer *symbolizer, struct location *location)
 {
     struct frame *frame = &location->frame;
@@ -205,7 +199,7 @@ static void name_location(struct symbolizer *symbolizer, struct location *locati
     if (frame_is_startup(frame))
         frame->function = BELOW_MAIN;
     /* Every stack ends in one of these, and their lines are not worth reading libc's DWARF for. */
-    if (frame_is_startup(frame) || starts_threads(frame))
+    if (frame_is_startup(frame) || frame_starts_thread(frame))
         location->module = NULL;
 }
 
@@ -237,10 +231,12 @@ static void add_source_details(struct symbolizer *symbolizer, struct location *l
         frame->inlined = true;
         set_names(symbolizer, frame, &calls[index]);
         set_source(symbolizer, frame, &calls[index]);
+        frame->wrapper = wrapper_judge(frame->function, calls[index].signature);
     }
     if (location->frame.symbol == NULL)
         set_names(symbolizer, &location->frame, &calls[count - 1]);
     set_source(symbolizer, &location->frame, &calls[count - 1]);
+    location->frame.wrapper = wrapper_judge(location->frame.function, calls[count - 1].signature);
 }
 
 static void name_shape(struct symbolizer *symbolizer, struct stack *stack)
@@ -280,8 +276,12 @@ void symbolizer_resolve_stack(struct symbolizer *symbolizer, struct stack *stack
         count += location->inlined_count + 1;
         if (is_shown)
             stack->frame_count = count;
-        if (frame_is_main(&location->frame) || frame_is_startup(&location->frame))
+
+        const bool is_outermost = frame_is_main(&location->frame) || frame_is_startup(&location->frame);
+
+        if (is_outermost)
             is_shown = symbolizer->search.options->show_below_main;
+        stack->is_cut = stack->is_cut && !is_outermost && !frame_starts_thread(&location->frame);
     }
     stack->frames = arena_allocate(symbolizer->search.arena, count, sizeof *stack->frames);
     for (size_t index = 0; index < stack->location_count; index++) {

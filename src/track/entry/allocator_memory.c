@@ -95,13 +95,13 @@ EXPORT int INTERPOSED(munmap)(void *pages, size_t size_bytes)
 {
     __typeof__(&munmap) next = NEXT(munmap);
 
+    if (mapped_blocks_are_tracked())
+        mapped_blocks_remove(pages_at(pages, size_bytes));
     guard_pages_note_call(SYS_munmap, (uintptr_t)pages, size_bytes, 0, 0);
     if (IS_CALLED_BY_ALLOCATOR())
         range_set_subtract(&allocator_mappings, pages_at(pages, size_bytes));
     else if (declarations.pool_areas.count > 0)
         declarations_forget_pool_area(pages_at(pages, size_bytes));
-    if (mapped_blocks_are_tracked())
-        mapped_blocks_remove(pages_at(pages, size_bytes));
     return next(pages, size_bytes);
 }
 

@@ -39,12 +39,14 @@ END_TEST
 
 START_TEST(signature_overrules_the_name)
 {
-    const struct function_signature raw = { .returns_void_pointer = true, .takes_size = true }, typed = { 0 };
+    const struct function_signature raw = { true, .returns_void_pointer = true, .takes_size = true },
+                                    typed = { .is_known = true };
 
     ck_assert_int_eq(wrapper_judge("grab", raw), WRAPPER_YES);
-    ck_assert_int_eq(wrapper_judge("grab", (struct function_signature){ .takes_size = true }), WRAPPER_BY_NAME);
+    ck_assert_int_eq(wrapper_judge("grab", (struct function_signature){ true, .takes_size = true }), WRAPPER_BY_NAME);
     ck_assert_int_eq(wrapper_judge("session_alloc", typed), WRAPPER_NO);
-    ck_assert_int_eq(wrapper_judge("xstrdup", (struct function_signature){ .returns_char_pointer = true }),
+    ck_assert_int_eq(wrapper_judge("session_alloc", (struct function_signature){ 0 }), WRAPPER_BY_NAME);
+    ck_assert_int_eq(wrapper_judge("xstrdup", (struct function_signature){ true, .returns_char_pointer = true }),
                      WRAPPER_BY_NAME);
 }
 END_TEST
@@ -62,7 +64,7 @@ END_TEST
 
 START_TEST(own_code_and_better_known_frames_come_first)
 {
-    ck_assert_str_eq(headline_of("malloc|g_list_append,/usr/lib/libglib.so|add_user|main"), "add_user");
+    ck_assert_str_eq(headline_of("malloc|g_list_append,/usr/lib/libglib.so|add_user,/home/app"), "add_user");
     ck_assert_str_eq(headline_of("malloc|plugin_init,/opt/plugin.so|load:5"), "load");
     ck_assert_str_eq(headline_of("malloc|?,/usr/bin/app|app_load,/usr/bin/app|main,/usr/bin/app"), "app_load");
     ck_assert_str_eq(headline_of("malloc|?,/usr/bin/app|main,/usr/bin/app"), "?");

@@ -18,7 +18,7 @@ static const char *const pairs[][2] = {
     { "std::ostream& operator<<(std::ostream&, Box const&)", "operator<<" },
     { "Box<int>::operator->() const", "Box<>::operator->" },
     { "Box::operator unsigned long() const", "Box::operator unsigned long" },
-    { "void apply<&(Box::operator>(int)), (1)>(2)>(int)", "apply<>" },
+    { "void apply<&(Box::operator>(int)), ((1)>(2))>(int)", "apply<>" },
     { "decltype (f({parm#1})) call<int>(int)", "call<>" },
     { "cooperator(int)", "cooperator" },
     { "Table<std::map<int, int> >", "Table<>" },

@@ -126,7 +126,7 @@ void toy_reset(void)
                                    .allocate = allocate,
                                    .find = find,
                                    .next_unreached = next_unreached,
-                                   .memory.first_readable = first_readable,
+                                   .memory = { .page_bytes = PAGE_BYTES, .first_readable = first_readable },
                                    .file_mapping_end = file_mapping_end,
                                    .traits = traits,
                                    .layout = layout };
