@@ -8,6 +8,8 @@ enum {
     FEWEST_WITH_ONE_TAG = 4,
     LARGEST_DENOMINATOR = 16,
     MOST_GRIPS = 2,
+    /* A large block with more is a slab, from which the program carves its objects. It is no evidence either way. */
+    MOST_SIGHTINGS_OF_A_LARGE_BLOCK = 4,
     FIRST_CAPACITY = 1024,
     /* Each is the denominator of a share of a group's blocks. */
     LEAST_SHARE_OF_GRIP = 8,
@@ -63,7 +65,7 @@ static size_t list_grips(const struct scan_heap *heap, const struct scan_block *
         return 0;
     if (offset <= LARGEST_HEADER_BYTES)
         grips[count++] = offset;
-    if (offset % TAG_LIMIT == 0 && offset * LARGEST_DENOMINATOR >= block->size) {
+    if (offset % TAG_LIMIT == 0 && offset * LARGEST_DENOMINATOR >= block->size && offset < habits_reach(block)) {
         const size_t divisor = greatest_common_divisor(block->size, offset);
 
         if (block->size / divisor <= LARGEST_DENOMINATOR)
@@ -205,6 +207,15 @@ static int count_explained(struct habits *habits, const struct scan_heap *heap, 
     return 0;
 }
 
+/* Some pointer leads to every possibly lost block, but it may lie in memory that was not read. */
+static bool is_evidence(const struct held_block *held)
+{
+    const size_t count = held->sighting_count - 1;
+
+    return (count > 0 || mark_state(*held->block.mark) == BLOCK_REACHABLE) &&
+           (held->block.size < SMALLEST_SLAB_BYTES || count <= MOST_SIGHTINGS_OF_A_LARGE_BLOCK);
+}
+
 static int visit_groups(struct habits *habits, const struct scan_heap *heap, const struct list *list,
                         int (*visit)(struct habits *, const struct scan_heap *, const struct held_block *, uint64_t))
 {
@@ -218,7 +229,7 @@ static int visit_groups(struct habits *habits, const struct scan_heap *heap, con
         struct held_block held = { .sightings = &sightings[first], .sighting_count = end - first };
 
         heap->find(heap->context, &sightings[first].start, 1, &held.block);
-        if (held.block.mark != NULL)
+        if (held.block.mark != NULL && is_evidence(&held))
             held.group_count = list_groups_of_interest(habits, heap, &held.block, held.groups);
         for (size_t i = 0; i < held.group_count && result == 0; i++)
             result = visit(habits, heap, &held, held.groups[i].key);
@@ -238,15 +249,6 @@ static bool join_sightings(void *kept, const void *other)
     return !sighting_is_before(kept, other) && !sighting_is_before(other, kept);
 }
 
-int habits_learn(struct habits *habits, const struct scan_heap *heap, struct list *sightings)
-{
-    list_sort_and_join(sightings, 0, sighting_is_before, join_sightings);
-
-    const int result = visit_groups(habits, heap, sightings, count_grips);
-
-    return result < 0 ? result : visit_groups(habits, heap, sightings, count_explained);
-}
-
 /* What one caller of a plain wrapper does says nothing of the others. So in a wide group nearly every block must be
  * held by habit. In a narrow one, the others may be held by their starts, as with a tag of 0. */
 static bool has_habits(const struct habit_count *count, bool may_have_others)
@@ -256,6 +258,19 @@ static bool has_habits(const struct habit_count *count, bool may_have_others)
     return count->explained >= FEWEST_BLOCKS_ALIKE && (size_t)count->strays * LARGEST_SHARE_OF_STRAYS <= total &&
            (may_have_others ? (size_t)count->explained * LEAST_SHARE_EXPLAINED >= total
                             : others * LEAST_SHARE_EXPLAINED <= total);
+}
+
+int habits_learn(struct habits *habits, const struct scan_heap *heap, struct list *sightings)
+{
+    list_sort_and_join(sightings, 0, sighting_is_before, join_sightings);
+
+    int result = visit_groups(habits, heap, sightings, count_grips);
+
+    if (result == 0)
+        result = visit_groups(habits, heap, sightings, count_explained);
+    for (size_t i = 0; i < habits->capacity; i++)
+        habits->has_any |= has_habits(&habits->counts[i], true);
+    return result;
 }
 
 enum leak_heuristic habits_explain(const struct habits *habits, const struct scan_heap *heap,

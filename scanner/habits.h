@@ -15,20 +15,31 @@
 enum {
     FEWEST_BLOCKS_ALIKE = 8,
     LARGEST_HEADER_BYTES = 512,
+    SMALLEST_SLAB_BYTES = 2048,
 };
 
 /* One sign of how a block is held. */
 struct sighting {
     uintptr_t start;
-    size_t offset; /* Of a pointer into it, which may be 0. */
+    size_t offset; /* Of a pointer into it, which may be 0. Or one of the next two. */
 };
+
+#define SIGHTING_ELSEWHERE (SIZE_MAX - 1) /* A pointer at an offset that can be no habit. */
+#define SIGHTING_NONE SIZE_MAX            /* Says only that the block is to count. */
 
 struct habits {
     struct habit_count *counts; /* A hash table. At most half of it is used, so every probe ends at an empty place. */
     size_t capacity;
     size_t used;
     list_allocator *allocate;
+    bool has_any; /* Some group has a habit. */
 };
+
+/* The offset from which on no pointer can be a habit. A header that grows with its block is at most a quarter of it. */
+static inline size_t habits_reach(const struct scan_block *block)
+{
+    return higher_of(LARGEST_HEADER_BYTES, block->size / 4) + 1;
+}
 
 /* Whether a pointer at this offset can be a habit at all. */
 bool habits_may_explain(const struct scan_heap *heap, const struct scan_block *block, size_t offset);
@@ -39,7 +50,7 @@ bool habits_may_explain(const struct scan_heap *heap, const struct scan_block *b
 int habits_consider(struct habits *habits, const struct scan_heap *heap, const struct scan_block *block);
 bool habits_are_of_interest(const struct habits *habits, const struct scan_heap *heap, const struct scan_block *block);
 
-/* Takes a list of struct sighting, in which each block that is to count has at least one. Sorts it. */
+/* Takes a list of struct sighting, with a SIGHTING_NONE for each block. Sorts it. */
 int habits_learn(struct habits *habits, const struct scan_heap *heap, struct list *sightings);
 
 /* Returns HEURISTIC_HEADER, HEURISTIC_TAGBITS or HEURISTIC_COUNT. */

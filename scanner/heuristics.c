@@ -132,9 +132,10 @@ size_t heuristics_reach(const struct scan_heap *heap, const struct scan_block *b
     const bool may_have_bases =
         (heap->heuristics >> HEURISTIC_MULTIPLEINHERITANCE & 1) && is_vtable(heap, read_word(heap, block->start));
 
-    if (may_have_bases || heap->habits != NULL)
+    if (may_have_bases)
         return block->size;
-    return 1 + higher_of(STRING_HEADER_BYTES, heap->heuristics >> HEURISTIC_HASHBROWN & 1
-                                                  ? hashbrown_find_control(heap, block, slack_of(heap, block))
-                                                  : 0);
+    return 1 + higher_of(heap->habits != NULL ? habits_reach(block) : STRING_HEADER_BYTES,
+                         heap->heuristics >> HEURISTIC_HASHBROWN & 1
+                             ? hashbrown_find_control(heap, block, slack_of(heap, block))
+                             : 0);
 }

@@ -18,7 +18,7 @@ void pointer_reader_init(struct pointer_reader *reader, const struct scan_heap *
     reader->heap = heap;
     reader->pending = LIST_OF(struct scan_region, heap->allocate);
     reader->is_settled = is_settled;
-    reader->unsettled_bytes = 1;
+    reader->unsettled_bytes = NULL;
     reader->settles_possible = reader->is_settling = false;
     reader->settled = (struct settled_map){ .allocate = heap->allocate };
     reader->count = reader->batch_count = 0;
@@ -189,7 +189,7 @@ static size_t first_settled_byte(const struct pointer_reader *reader, const stru
     const uint8_t mark = __atomic_load_n(block->mark, __ATOMIC_RELAXED);
 
     if (reader->is_settled(mark))
-        return lower_of(reader->unsettled_bytes, block->size);
+        return reader->unsettled_bytes != NULL ? lower_of(reader->unsettled_bytes(block), block->size) : 1;
     return reader->settles_possible && mark == BLOCK_POSSIBLE ? heuristics_reach(reader->heap, block) : block->size;
 }
 

@@ -17,7 +17,8 @@ struct pointer_reader {
     /* Whether a block with this mark is "settled": no interior pointer to it can change the outcome of this pass any
      * more. The reader may then drop such pointers without looking them up. */
     bool (*is_settled)(uint8_t mark);
-    size_t unsettled_bytes; /* At the start of such a block, which are left out. At least 1. */
+    /* If set, says how many bytes at the start of such a block are left out. */
+    size_t (*unsettled_bytes)(const struct scan_block *block);
     /* A possibly lost block is settled too, but for the places at which a heuristic could explain a pointer. */
     bool settles_possible;
     bool is_settling;

@@ -31,6 +31,12 @@ class Habits(EndToEndTest):
     def test_leaks_among_them_keep_their_kinds(self):
         self.run_case("headers_and_leaks", definite=(224, 1), indirect=(50, 1), possible=(224, 1))
 
+    def test_pointers_in_slabs_that_were_passed_over_count_too(self):
+        self.assertEqual(blocks_by(self.run_case("headers_in_slabs"), "header"), 30000)
+
+    def test_slabs_are_no_evidence(self):
+        self.run_case("slabs", possible=(409600, 100))
+
     def test_pointers_at_many_offsets_stay_possible(self):
         for scenario in ("cursors", "cursors_at_a_few_places"):
             with self.subTest(scenario=scenario):

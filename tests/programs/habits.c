@@ -52,6 +52,29 @@ SCENARIO(headers_while_waiting)
     await_line();
 }
 
+/* The only pointers lie in more slabs than are read for evidence. */
+SCENARIO(headers_in_slabs)
+{
+    for (volatile size_t i = 0; i < 3000; i++) {
+        void **slab = allocate(PAGE_BYTES);
+
+        for (volatile size_t slot = 0; slot < 10; slot++)
+            slab[slot] = behind_header(16);
+        held[i] = slab;
+    }
+}
+
+/* Each is held at many places, and none of those is a header's end. */
+SCENARIO(slabs)
+{
+    for (volatile size_t i = 0; i < MANY; i++) {
+        char *slab = (char *)allocate(PAGE_BYTES);
+
+        for (size_t slot = 0; slot < 10; slot++)
+            held[10 * i + slot] = slab + 32 * (slot + 1);
+    }
+}
+
 SCENARIO(cursors)
 {
     for (size_t i = 0; i < MANY; i++)
@@ -111,7 +134,7 @@ SCENARIO(linked_headers)
 SCENARIO(guarded_headers)
 {
     for (size_t i = 0; i < MANY; i++) {
-        char *block = aligned_alloc(PAGE_BYTES, 2 * (size_t)PAGE_BYTES);
+        char *block = aligned_alloc(PAGE_BYTES, 4 * (size_t)PAGE_BYTES);
 
         REQUIRE(mprotect(block, PAGE_BYTES, PROT_NONE) == 0);
         held[i] = block + PAGE_BYTES;

@@ -14,6 +14,15 @@ enum {
     HEADER_WORDS_READ = 16,
     RECENT_POINTERS = 4096,
     GROUP_SIZE = 32,
+    SLABS_FOR_EACH_ONE_READ = 8,
+};
+
+/* Which memory is being read. Reachable memory comes first, so that no entrance is taken for a copy of a pointer that
+ * is none. */
+enum stage {
+    STAGE_REACHABLE, /* With the roots. */
+    STAGE_POSSIBLE,
+    STAGE_REST, /* The reachable slabs that were passed over. */
 };
 
 struct site_facts {
@@ -30,20 +39,17 @@ struct survey {
     struct habits *habits;
     struct site_facts *sites;
     struct pointer_reader reader;
+    enum stage stage;
+    bool has_unread_blocks;
     struct list sightings; /* Of struct sighting. */
     /* Of uintptr_t: the pointers in roots and reachable blocks that a habit would let into a possibly lost block. */
     struct list entrances;
     uintptr_t recent[RECENT_POINTERS]; /* Most pointers are copies of one that was met a moment ago. */
 };
 
-static bool is_reachable(uint8_t mark)
-{
-    return mark_state(mark) == BLOCK_REACHABLE;
-}
-
 static bool is_live(uint8_t mark)
 {
-    return is_reachable(mark) || mark_state(mark) == BLOCK_POSSIBLE;
+    return mark_state(mark) == BLOCK_REACHABLE || mark_state(mark) == BLOCK_POSSIBLE;
 }
 
 static struct site_facts *facts_of(const struct survey *survey, uint32_t site)
@@ -72,6 +78,12 @@ static int count_blocks(struct survey *survey)
     return result;
 }
 
+/* Picks about `wanted` of the site's blocks, and the same ones each time. */
+static bool is_drawn(const struct site_facts *facts, const struct scan_block *block, size_t wanted)
+{
+    return (scan_group_extend(block->start, 0) >> 32) * facts->live_blocks >> 32 < wanted;
+}
+
 static bool is_in_sample(const struct survey *survey, const struct scan_block *block)
 {
     struct site_facts *facts = facts_of(survey, block->site);
@@ -79,8 +91,16 @@ static bool is_in_sample(const struct survey *survey, const struct scan_block *b
     if (!facts->is_judged)
         facts->is_of_interest = habits_are_of_interest(survey->habits, survey->heap, block);
     facts->is_judged = true;
-    return facts->is_of_interest &&
-           (scan_group_extend(block->start, 0) >> 32) * facts->live_blocks >> 32 < BLOCKS_FOR_EACH_SITE;
+    return facts->is_of_interest && is_drawn(facts, block, BLOCKS_FOR_EACH_SITE);
+}
+
+/* Slabs can be most of a heap, and reading some of them gives evidence enough. */
+static bool is_read_for_evidence(const struct survey *survey, const struct scan_block *block)
+{
+    const struct site_facts *facts = facts_of(survey, block->site);
+
+    return block->size < SMALLEST_SLAB_BYTES ||
+           is_drawn(facts, block, higher_of(BLOCKS_FOR_EACH_SITE, facts->live_blocks / SLABS_FOR_EACH_ONE_READ));
 }
 
 static int add_sighting(struct survey *survey, const struct scan_block *block, size_t offset)
@@ -94,7 +114,7 @@ static int look_at_block(struct survey *survey, const struct scan_block *block)
 {
     uintptr_t words[HEADER_WORDS_READ];
     const size_t count = lower_of(block->size / WORD_BYTES, HEADER_WORDS_READ);
-    int result = add_sighting(survey, block, block->size);
+    int result = add_sighting(survey, block, SIGHTING_NONE);
 
     scan_block_copy(survey->heap, block, 0, words, count * WORD_BYTES);
     for (size_t i = 0; i < count && result == 0; i++) {
@@ -108,23 +128,29 @@ static int look_at_block(struct survey *survey, const struct scan_block *block)
 }
 
 /* A pointer within a block, as a short string or an empty list has, says nothing of how it is held. */
-static int note_pointer(struct survey *survey, const struct scan_block *block, uintptr_t pointer, uintptr_t place,
-                        bool is_from_reachable)
+static int note_pointer(struct survey *survey, const struct scan_block *block, uintptr_t pointer, uintptr_t place)
 {
     const size_t offset = pointer - block->start;
     uintptr_t *recent = &survey->recent[pointer / WORD_BYTES % RECENT_POINTERS];
+    const bool is_possible = mark_state(*block->mark) == BLOCK_POSSIBLE;
     int result = 0;
 
-    if ((offset == 0 && is_reachable(*block->mark)) || place - block->start < block->extent || *recent == pointer ||
-        (offset != 0 && !habits_may_explain(survey->heap, block, offset)))
+    if (place - block->start < block->extent || *recent == pointer)
+        return 0;
+
+    const bool may_be_habit = habits_may_explain(survey->heap, block, offset);
+
+    if (!may_be_habit && !is_possible)
         return 0;
     *recent = pointer;
-    if (is_from_reachable && mark_state(*block->mark) == BLOCK_POSSIBLE)
+    if (may_be_habit && is_possible && survey->stage != STAGE_POSSIBLE)
         result = list_append(&survey->entrances, &pointer, 1);
-    return result == 0 && is_in_sample(survey, block) ? add_sighting(survey, block, offset) : result;
+    if (result < 0 || survey->stage == STAGE_REST || !is_in_sample(survey, block))
+        return result;
+    return add_sighting(survey, block, may_be_habit || offset == 0 ? offset : SIGHTING_ELSEWHERE);
 }
 
-static int read_pending(struct survey *survey, bool is_from_reachable)
+static int read_pending(struct survey *survey)
 {
     const struct pointer_reader *reader = &survey->reader;
     int result = 0;
@@ -132,17 +158,18 @@ static int read_pending(struct survey *survey, bool is_from_reachable)
     while (result == 0 && pointer_reader_next(&survey->reader))
         for (size_t i = 0; i < reader->count && result == 0; i++)
             if (reader->targets[i].mark != NULL && is_live(*reader->targets[i].mark))
-                result =
-                    note_pointer(survey, &reader->targets[i], reader->values[i], reader->places[i], is_from_reachable);
+                result = note_pointer(survey, &reader->targets[i], reader->values[i], reader->places[i]);
     return result;
 }
 
-static int read_blocks(struct survey *survey, enum block_state state)
+static int read_blocks(struct survey *survey, enum stage stage)
 {
+    const enum block_state state = stage == STAGE_POSSIBLE ? BLOCK_POSSIBLE : BLOCK_REACHABLE;
     struct block_walk walk;
     struct block_record record;
     int result = 0;
 
+    survey->stage = stage;
     for (block_walk_start(&walk, survey->image, survey->blocks, false);
          result == 0 && block_walk_next(&walk, &record);) {
         const struct scan_block block = scan_block_of(&record);
@@ -150,28 +177,31 @@ static int read_blocks(struct survey *survey, enum block_state state)
         /* The header of a pool's carrier is among the roots. */
         if (mark_state(*block.mark) != state || (*block.mark & MARK_LEFT_OUT))
             continue;
-        if (is_in_sample(survey, &block))
+        if (is_read_for_evidence(survey, &block) == (stage == STAGE_REST)) {
+            survey->has_unread_blocks |= stage == STAGE_REACHABLE;
+            continue;
+        }
+        if (stage != STAGE_REST && is_in_sample(survey, &block))
             result = look_at_block(survey, &block);
         if (result == 0)
             result = pointer_reader_add_block(&survey->reader, &block);
         if (result == 0 && survey->reader.pending.count >= GROUP_SIZE)
-            result = read_pending(survey, state == BLOCK_REACHABLE);
+            result = read_pending(survey);
     }
-    return result < 0 ? result : read_pending(survey, state == BLOCK_REACHABLE);
+    return result < 0 ? result : read_pending(survey);
 }
 
-/* Reachable memory comes first, so that no entrance is taken for a copy of a pointer that is none. */
 static int gather(struct survey *survey, const struct scan_roots *roots)
 {
     int result = count_blocks(survey);
 
-    pointer_reader_init(&survey->reader, survey->heap, is_reachable);
-    survey->reader.unsettled_bytes = LARGEST_HEADER_BYTES + 1;
+    pointer_reader_init(&survey->reader, survey->heap, is_live);
+    survey->reader.unsettled_bytes = habits_reach;
     for (size_t i = 0; i < roots->region_count && result == 0; i++)
         result = pointer_reader_add_region(&survey->reader, roots->regions[i]);
     if (result == 0)
-        result = read_blocks(survey, BLOCK_REACHABLE);
-    return result < 0 ? result : read_blocks(survey, BLOCK_POSSIBLE);
+        result = read_blocks(survey, STAGE_REACHABLE);
+    return result < 0 ? result : read_blocks(survey, STAGE_POSSIBLE);
 }
 
 static int mark_from_entrances(struct survey *survey)
@@ -213,8 +243,12 @@ int habit_survey_run(const struct image *image, const struct block_source *block
     int result = gather(survey, roots);
     if (result == 0)
         result = habits_learn(habits, heap, &survey->sightings);
-    if (result < 0)
+    if (result < 0 || !habits->has_any)
         return result;
     heap->habits = habits;
-    return mark_from_entrances(survey);
+    if (survey->has_unread_blocks) {
+        memset(survey->recent, 0, sizeof survey->recent);
+        result = read_blocks(survey, STAGE_REST);
+    }
+    return result < 0 ? result : mark_from_entrances(survey);
 }

@@ -8,7 +8,7 @@
 #include "index/block_source.h"
 #include "scanner/marker.h"
 
-/* Runs after marker_mark(), and sets heap->habits. Returns 0, or -ENOMEM with the marks unfinished. */
+/* Runs after marker_mark(), and sets heap->habits if there are any. Returns 0, or -ENOMEM with the marks unfinished. */
 int habit_survey_run(const struct image *image, const struct block_source *blocks, const struct scan_roots *roots,
                      struct scan_heap *heap);
 
