@@ -6,7 +6,7 @@ const MEMORY_PARTS = {
   allocator_free: ["free inside the allocator", "Freed, but not given back to the kernel"],
   anonymous_mappings: ["anonymous mappings", "Those that are none of the other parts"],
   stacks: ["stacks", "The stacks of threads"],
-  files: ["code and other files", "Code, data and other mapped files"],
+  files: ["code, data and files", "Code, data and other mapped files"],
   leakscan: ["leakscan's own", "Its tables of blocks and stacks"],
 };
 

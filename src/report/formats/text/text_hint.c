@@ -60,7 +60,8 @@ static const char *hint_for_service(const struct report *report, struct survey s
         return arena_format(report->arena, "to browse all the records: %s --html-file=leaks.html %" PRIu32, scan,
                             report->pid);
     if (!is_outside && !survey.has_growth && !survey.has_leak)
-        return arena_format(report->arena, "to see what grows, scan again after some work: %s --changed %" PRIu32, scan,
+        return arena_format(report->arena,
+                            "to see what grows, scan again later: %s --changed --show-reachable=yes %" PRIu32, scan,
                             report->pid);
     return NULL;
 }
