@@ -16,7 +16,7 @@ NONE = 0xFFFFFFFF
 PID = 4242
 TAGS = {name: number for number, name in enumerate(
     "process argument options suppressions warning module frame type field site record ownership contents blame why "
-    "retainer end cycle memory_taker method shape sampling sample".split(), 1)}
+    "retainer end cycle memory_taker method shape sampling sample heuristic memory why_fold stack_limit".split(), 1)}
 METHODS = "tracked attached outside core sampled".split()
 SHAPE_KINDS = "binary text class".split()
 TRIGGERS = "exit fatal-signal signal interval command call scope".split()
@@ -174,4 +174,19 @@ def stackless_handoff(text: bytes = b"", method: str = "attached") -> Handoff:
     handoff.why(growing, root("global", module=module, address=BIAS + 0x900),
                 [(session, 8, 1), (site, 16, 1), (table, 0, 9)])
     handoff.retainer(root("global", module=module, address=BIAS + 0x900), 640, 10)
+    return handoff
+
+
+def extended_handoff() -> Handoff:
+    """A sampled scan, with the chunks that are each an addition to another's figures."""
+    handoff = Handoff(trigger="command", sequence=2, flags=COMPLETE | SCANNED | HAS_PREVIOUS, method="sampled")
+    handoff.add("memory", struct.pack("12QII", *range(1 << 20, 13 << 20, 1 << 20), 1, 0))
+    handoff.add("sampling", struct.pack("QII", 4096, 1, 0))
+    handoff.add("stack_limit", struct.pack("II", 2, 0))
+    site = handoff.site(handoff.frame(BIAS + 0x10, handoff.module(b"prog")))
+    sampled, others = handoff.record(site, "reachable", 48), handoff.record(handoff.shape(56, "text"), "reachable", 5600, 100)
+    handoff.add("sample", struct.pack("IIQQ", sampled, others, 48, 1))
+    handoff.add("heuristic", struct.pack("IIQQ", others, 4, 5600, 100))
+    handoff.why(sampled, root("declared"), [(site, 0, 1), (site, 8, 1)])
+    handoff.add("why_fold", struct.pack("IIQQQ", sampled, 0, 7, 2, 3))
     return handoff

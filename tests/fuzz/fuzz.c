@@ -2,6 +2,7 @@
 
 #include "common/options/option_text.h"
 #include "report/format_table.h"
+#include "report/formats/text/format_text.h"
 #include "report/known/known_leaks.h"
 #include "report/known/suppression_parser.h"
 #include "report/model/record_list.h"
@@ -15,7 +16,7 @@ struct text fuzz_text(struct arena *arena, const uint8_t *data, size_t size)
     return (struct text){ arena_string(arena, (const char *)data, size), size };
 }
 
-static void render(enum report_format format, const struct report *report, const struct options *options)
+static void render(format_function *write, const struct report *report, const struct options *options)
 {
     char *bytes = NULL;
     size_t size = 0;
@@ -23,10 +24,11 @@ static void render(enum report_format format, const struct report *report, const
     struct report_list read_back = { 0 };
     struct failure failure;
 
-    formats[format].write(stream, report, options);
+    write(stream, report, options);
     (void)fclose(stream);
-    if (format == FORMAT_JSON && json_reader_read(json_reader_create(report->arena), (struct text){ bytes, size },
-                                                  "written", &read_back, &failure) < 0) {
+    if ((write == formats[FORMAT_JSON].write || write == formats[FORMAT_BASELINE].write) &&
+        json_reader_read(json_reader_create(report->arena), (struct text){ bytes, size }, "written", &read_back,
+                         &failure) < 0) {
         (void)failure_report(&failure);
         abort();
     }
@@ -51,6 +53,7 @@ void fuzz_use_report(struct report *report)
     record_list_merge(report, 2);
     known_leaks_apply(&known, report, &symbolizer, &options);
     report_judge(report, &options);
+    report_choose_printed(report, 3, false);
     LIST_FOR_EACH (entry, report->records)
         symbolizer_resolve_record(&symbolizer, *entry);
     LIST_FOR_EACH (entry, report->gone)
@@ -61,6 +64,7 @@ void fuzz_use_report(struct report *report)
     /* The page reads whatever source files the input names. */
     for (size_t format = 0; format < FORMAT_COUNT; format++) {
         if (format != FORMAT_HTML)
-            render(format, report, &options);
+            render(formats[format].write, report, &options);
     }
+    render(format_terminal_text_write, report, &options);
 }

@@ -4,7 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from handoffs import rich_handoff, stackless_handoff
+from handoffs import extended_handoff, rich_handoff, stackless_handoff
 from harness import SOURCE_DIR
 from small_core import small_core
 
@@ -14,10 +14,15 @@ SEEDS = {
                 b"log_path='a b':detect_leaks=0:exitcode=1,malloc_context_size=0 origin-pid=1,pointer-mask=0xff"],
     "suppressions": [b"==1== {\nname\nMemcheck:Leak\nmatch-leak-kinds: all\nfun:memalign\n...\nsrc:make.cc:7\n}\n",
                      b"{\na\nMemcheck:Leak\nobj:*valgrind*\nfun:dlopen@*\n}\n", "leak:^make*)$\n".encode("utf-16")],
-    "handoff": [rich_handoff().stream(), stackless_handoff().stream()],
+    "handoff": [rich_handoff().stream(), stackless_handoff().stream(), extended_handoff().stream()],
     "json": [(SOURCE_DIR / "tests/e2e/samples/format-1.json").read_bytes(),
              b'{"format": 1, "method": "core", "complete": true, "records": [{"kind": "definite", "bytes": 48, '
-             b'"blocks": 1, "stack": [], "block_size": 48, "type": "Session", "type_symbol": "7Session"}]}'],
+             b'"blocks": 1, "stack": [], "block_size": 48, "type": "Session", "type_symbol": "7Session"}]}',
+             b'{"format": 1, "complete": true, "memory": {"stacks": 1, "previous": {}}, "scans": [{"pid": 1}, {}], '
+             b'"records": [{"kind": "possible", "bytes": 8, "blocks": 1, "site": 1, "stack_is_cut": true, '
+             b'"stack": [{}, {"function": "a<b>::c(d)", "file": "/e/../f.c", "line": 1, "wrapper": true}], '
+             b'"processes": [{"pid": 1, "command": ["a"]}], "history": [{"scan": 1, "bytes": 8}], "why": [{"kind": '
+             b'"tls"}, {"count": 1, "omitted_blocks": 2, "run_length": 1, "run_count": 3, "allocated": [{}]}]}]}'],
 }
 
 
