@@ -34,8 +34,6 @@ struct held_block {
     struct scan_block block;
     const struct sighting *sightings;
     size_t sighting_count;
-    struct scan_group groups[MOST_GROUPS];
-    size_t group_count;
 };
 
 static bool is_tag(size_t offset)
@@ -220,6 +218,7 @@ static int visit_groups(struct habits *habits, const struct scan_heap *heap, con
                         int (*visit)(struct habits *, const struct scan_heap *, const struct held_block *, uint64_t))
 {
     const struct sighting *sightings = list->items;
+    struct scan_group groups[MOST_GROUPS];
     int result = 0;
 
     for (size_t first = 0, end; first < list->count && result == 0; first = end) {
@@ -229,10 +228,11 @@ static int visit_groups(struct habits *habits, const struct scan_heap *heap, con
         struct held_block held = { .sightings = &sightings[first], .sighting_count = end - first };
 
         heap->find(heap->context, &sightings[first].start, 1, &held.block);
-        if (held.block.mark != NULL && is_evidence(&held))
-            held.group_count = list_groups_of_interest(habits, heap, &held.block, held.groups);
-        for (size_t i = 0; i < held.group_count && result == 0; i++)
-            result = visit(habits, heap, &held, held.groups[i].key);
+        if (held.block.mark == NULL || !is_evidence(&held))
+            continue;
+        for (size_t i = 0, count = list_groups_of_interest(habits, heap, &held.block, groups); i < count && result == 0;
+             i++)
+            result = visit(habits, heap, &held, groups[i].key);
     }
     return result;
 }

@@ -13,25 +13,30 @@ enum {
     CONTROL_EMPTY = 0xff,
 };
 
-/* A table is never more than seven eighths full. One with fewer buckets than a group is filled up with empty ones. */
+/* `bytes` are those from bucket `first` on. A table with fewer buckets than a group is filled up with empty ones. */
+static bool are_valid(const uint8_t *bytes, size_t count, size_t first, size_t buckets, bool *has_room)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (bytes[i] != CONTROL_EMPTY && (first + i >= buckets || bytes[i] > CONTROL_DELETED))
+            return false;
+        *has_room |= first + i < buckets && bytes[i] >= CONTROL_DELETED;
+    }
+    return true;
+}
+
+/* A table is never more than seven eighths full. Both ends are read, since a poor hash may fill one of them. */
 static bool are_control_bytes(const struct scan_heap *heap, const struct scan_block *block, size_t offset,
                               size_t buckets)
 {
-    const size_t count = lower_of(higher_of(buckets, GROUP_BYTES), MOST_BYTES_READ);
+    const size_t total = higher_of(buckets, GROUP_BYTES), count = lower_of(total, MOST_BYTES_READ);
     const size_t repeated = lower_of(buckets, GROUP_BYTES);
-    uint8_t bytes[MOST_BYTES_READ], copy[GROUP_BYTES];
+    uint8_t first[MOST_BYTES_READ], last[MOST_BYTES_READ + GROUP_BYTES];
     bool has_room = false;
 
-    scan_block_copy(heap, block, offset + higher_of(buckets, GROUP_BYTES), copy, repeated);
-    scan_block_copy(heap, block, offset, bytes, count);
-    if (memcmp(bytes, copy, repeated) != 0)
-        return false;
-    for (size_t i = 0; i < count; i++) {
-        if (bytes[i] != CONTROL_EMPTY && (i >= buckets || bytes[i] > CONTROL_DELETED))
-            return false;
-        has_room |= i < buckets && bytes[i] >= CONTROL_DELETED;
-    }
-    return has_room;
+    scan_block_copy(heap, block, offset, first, count);
+    scan_block_copy(heap, block, offset + total - count, last, count + repeated);
+    return memcmp(first, last + count, repeated) == 0 && are_valid(first, count, 0, buckets, &has_room) &&
+           are_valid(last, count, total - count, buckets, &has_room) && has_room;
 }
 
 bool hashbrown_has_control_at(const struct scan_heap *heap, const struct scan_block *block, size_t offset,

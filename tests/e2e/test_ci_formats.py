@@ -38,7 +38,8 @@ class CiTest(EndToEndTest):
 
 class Junit(CiTest):
     def names(self, *command):
-        return [case.get("name") for case in ElementTree.fromstring(self.produce("junit-file", *command)).iter("testcase")]
+        suites = ElementTree.fromstring(self.produce("junit-file", *command))
+        return [case.get("name") for case in suites.iter("testcase")]
 
     def test_names_differ_and_hold_through_new_leaks_and_moved_lines(self):
         names = self.names(self.compile("one"))
@@ -74,11 +75,13 @@ class Sarif(CiTest):
                          relative | {"uri": "src/app.c"})
         (self.directory / "checkout/.git").mkdir()
         self.assertEqual(self.place(program), relative | {"uri": "part/src/app.c"})
-        self.assertEqual(self.run_of(program)["originalUriBaseIds"]["%SRCROOT%"]["uri"], f"file://{self.directory}/checkout/")
+        self.assertEqual(self.run_of(program)["originalUriBaseIds"]["%SRCROOT%"]["uri"],
+                         f"file://{self.directory}/checkout/")
         self.assertEqual(self.place("--fullpath-after=/src", program), relative | {"uri": "app.c"})
 
     def test_directories_that_build_systems_record(self):
-        for directory, uri in ((".", "src/app.c"), ("/proc/self/cwd", "src/app.c"), ("/proc/self/cwd/./lib", "lib/src/app.c"),
+        for directory, uri in ((".", "src/app.c"), ("/proc/self/cwd", "src/app.c"),
+                               ("/proc/self/cwd/./lib", "lib/src/app.c"),
                                ("/cache/sandbox/linux-sandbox/7/execroot/_main", "src/app.c"),
                                ("/proc/self/cwd/external/zlib", "file:///proc/self/cwd/external/zlib/src/app.c"),
                                ("/elsewhere/build/..", "file:///elsewhere/src/app.c")):
@@ -97,7 +100,8 @@ class Baselines(CiTest):
 
     def test_it_is_the_same_in_another_run_directory_and_line(self):
         baseline = self.produce("gen-baseline-file", self.compile("one"))
-        self.assertEqual(self.produce("gen-baseline-file", self.compile("two", source="\n\n\n" + SOURCE), "x"), baseline)
+        moved = self.compile("two", source="\n\n\n" + SOURCE)
+        self.assertEqual(self.produce("gen-baseline-file", moved, "x"), baseline)
         self.assertNotEqual(self.produce("gen-baseline-file", self.compile("one"), "more"), baseline)
 
     def test_it_knows_its_leaks_and_no_others(self):
@@ -105,7 +109,7 @@ class Baselines(CiTest):
         baseline = self.produce("gen-baseline-file", program)
         self.assertEqual(self.compare(baseline, program), (0, 0, 2, 0, 0))
         self.assertEqual(self.compare(baseline, program, "more"), (FOUND_LEAKS, 2, 2, 0, 0))
-        third = self.compile("two", source=SOURCE.replace("slot = malloc(30);", "slot = malloc(30);\nslot = malloc(7);"))
+        third = self.compile("two", source=SOURCE.replace("malloc(30);", "malloc(30);\nslot = malloc(7);"))
         self.assertEqual(self.compare(baseline, third), (FOUND_LEAKS, 1, 2, 0, 0))
         self.assertEqual(self.compare(self.produce("gen-baseline-file", program, "more"), program), (0, 0, 2, 0, 1))
 
@@ -118,7 +122,8 @@ class Baselines(CiTest):
         baseline = self.produce("gen-baseline-file", program)
         (self.directory / "old").write_text(baseline)
         (self.directory / "supp").write_text("leak:newer\n")
-        self.assertEqual(self.produce("gen-baseline-file", "--baseline=old", "--suppressions=supp", program, "more"), baseline)
+        renewed = self.produce("gen-baseline-file", "--baseline=old", "--suppressions=supp", program, "more")
+        self.assertEqual(renewed, baseline)
 
     def test_saved_report_gives_the_same(self):
         baseline = self.produce("gen-baseline-file", "--json-file=saved", self.compile("one"))
@@ -146,12 +151,14 @@ class MergedReports(CiTest):
         self.assertEqual([record["processes"] for record in json.loads(merged)["records"]], [[alpha, beta], [beta]])
         self.assertEqual(self.merge("text", *files).count("In process 8: ./test <beta>\n"), 2)
         for name in ("junit", "xml"):
-            self.assertIn("In process 8: ./test <beta>", "".join(ElementTree.fromstring(self.merge(name, *files)).itertext()))
+            document = ElementTree.fromstring(self.merge(name, *files))
+            self.assertIn("In process 8: ./test <beta>", "".join(document.itertext()))
         self.assertRegex(json.loads(self.merge("sarif", *files))["runs"][0]["results"][0]["message"]["text"],
                          "in process 7: ./test alpha; process 8: ./test <beta>$")
         (self.directory / "merged").write_text(merged)
         again = json.loads(self.merge("json", "merged", self.save("c", pid=9, sizes={0x20: 1})))
-        self.assertEqual([[process["pid"] for process in record["processes"]] for record in again["records"]], [[7, 8], [8, 9]])
+        self.assertEqual([[process["pid"] for process in record["processes"]] for record in again["records"]],
+                         [[7, 8], [8, 9]])
 
     def test_text_counts_the_rest_of_many(self):
         text = self.merge("text", *(self.save(str(pid), pid=pid, sizes={0x10: 1}) for pid in range(10, 18)))

@@ -71,7 +71,8 @@ class Habits(EndToEndTest):
 
     def test_under_the_name_valgrind_only_a_named_one_is_on(self):
         os.symlink(launched()[0], self.directory / "valgrind")
-        for flags, blocks in (((), 100), (("--leak-check-heuristics=all",), 100), (("--leak-check-heuristics=header",), 0)):
+        for flags, blocks in (((), 100), (("--leak-check-heuristics=all",), 100),
+                              (("--leak-check-heuristics=header",), 0)):
             with self.subTest(flags=flags):
                 text = self.succeed(["./valgrind", *flags, build("habits.c"), "headers", 100]).stderr
                 self.assertEqual(parse_text(text).totals["possible"].blocks, blocks)
@@ -93,4 +94,5 @@ class Habits(EndToEndTest):
         self.assertEqual([record.functions for record in report.of_kind("possible")
                           if "hash_map::fill" in record.functions], [])
         self.assertEqual((report.totals["definite"].blocks, report.totals["indirect"].blocks), (1, 3))
-        self.assertRegex((self.directory / f"report.{report.json['pid']}.txt").read_text(), r"Owns .* from hash_map::fill")
+        text = (self.directory / f"report.{report.json['pid']}.txt").read_text()
+        self.assertRegex(text, r"Owns .* from hash_map::fill")

@@ -143,7 +143,8 @@ class Chains(LongReportTest):
 
     def test_repeating_run_is_given_once(self):
         steps = self.chain()
-        self.assertEqual([(step.get("run_length"), step.get("run_count")) for step in steps], [(2, 25000), (None, None)])
+        self.assertEqual([(step.get("run_length"), step.get("run_count")) for step in steps],
+                         [(2, 25000), (None, None)])
         self.assertRegex(self.text, r"25,000 times over:\n.*     through .* from push_request.*\n.* from push_reply")
 
     def test_long_chain_is_cut_in_the_middle_and_no_block_goes_uncounted(self):
@@ -156,9 +157,11 @@ class Chains(LongReportTest):
         handoff = Handoff()
         module = handoff.module(b"prog")
         sites = [handoff.site(handoff.frame(BIAS + offset, module)) for offset in (0x10, 0x20)]
-        handoff.why(handoff.record(sites[0], "possible", 8), root("declared"), [(sites[0], 0, 1), (sites[1], 8, 2)] * 500)
+        steps = [(sites[0], 0, 1), (sites[1], 8, 2)] * 500
+        handoff.why(handoff.record(sites[0], "possible", 8), root("declared"), steps)
         [record] = parse_json(deliver(handoff.stream("format=json"), self.directory)[0].stdout).records
-        self.assertEqual([(step["count"], step.get("run_count")) for step in record.json["why"][1:]], [(1, 500), (2, None)])
+        self.assertEqual([(step["count"], step.get("run_count")) for step in record.json["why"][1:]],
+                         [(1, 500), (2, None)])
 
     def test_register_belongs_to_the_caller_whoever_has_saved_it(self):
         for arguments in ((), ("on_the_clock",)):

@@ -24,7 +24,8 @@ class ResidentMemory(EndToEndTest):
     def assert_parts(self, memory, mappings):
         """Within the two huge pages that the kernel may add."""
         self.assertEqual(memory["resident"], sum(memory[part] for part in PARTS))
-        for part, mib in (("heap_in_use", 9.9), ("allocator_free", 17.3), ("anonymous_mappings", mappings), ("stacks", 4)):
+        for part, mib in (("heap_in_use", 9.9), ("allocator_free", 17.3), ("anonymous_mappings", mappings),
+                          ("stacks", 4)):
             self.assertTrue(mib - 0.5 <= memory[part] / MIB <= mib + 4.5, (part, memory))
         self.assertGreater(memory["files"], MIB // 2)
 
@@ -105,7 +106,8 @@ class TrackedMappings(EndToEndTest):
         self.assertGreaterEqual(memory["anonymous_mappings"], 11.5 * MIB)
 
     def test_it_is_refused_where_it_cannot_work(self):
-        for arguments in (("--sample", "--track-mappings", "true"), ("scan", "--outside", "--track-mappings", NO_PROCESS),
+        for arguments in (("--sample", "--track-mappings", "true"),
+                          ("scan", "--outside", "--track-mappings", NO_PROCESS),
                           ("scan", "--track-mappings", NO_PROCESS), ("attach", "--track-mappings", NO_PROCESS)):
             with self.subTest(arguments=arguments):
                 outcome = self.execute(launched(*arguments))

@@ -205,6 +205,11 @@ class SafetyTest(SamplingTest):
         self.assert_lost_blocks(self.scan(service.pid), 1000)
         self.assert_finishes(service)
 
+    def test_guard_page_after_a_blank_block_is_not_read(self):
+        service = self.start_sampled("blank_block_before_guard")
+        self.assert_totals(self.scan(service.pid))
+        self.assert_finishes(service)
+
     def test_damaged_heap_is_never_clean(self):
         service = self.start_sampled("damaged_heap")
         outcome = self.execute(launched("scan", f"--error-exitcode={FOUND_LEAKS}", service.pid))

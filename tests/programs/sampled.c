@@ -164,6 +164,24 @@ SCENARIO(unforked_heap)
     serve(lose_record);
 }
 
+/* A block with pages of its own holds only zeros, and a guard page follows, as glibc 2.42 puts one below a stack. The
+ * process's mappings do not show that page. An older kernel refuses to make it. */
+SCENARIO(blank_block_before_guard)
+{
+    enum {
+        GUARD_INSTALL = 102,
+        MAPPED_BYTES = 1 << 20
+    };
+    static void *volatile blocks[16];
+    char *guard = (char *)map_memory(MAPPED_BYTES + PAGE_BYTES, MAP_PRIVATE) + MAPPED_BYTES;
+
+    REQUIRE(munmap(guard - MAPPED_BYTES, MAPPED_BYTES) == 0);
+    madvise(guard, PAGE_BYTES, GUARD_INSTALL);
+    for (size_t i = 0; i < COUNT_OF(blocks); i++)
+        blocks[i] = calloc(1, MAPPED_BYTES - PAGE_BYTES / 2);
+    serve(lose_record);
+}
+
 static void *volatile damaged;
 
 SCENARIO(damaged_heap)

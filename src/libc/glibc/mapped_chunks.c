@@ -69,7 +69,10 @@ uintptr_t mapped_chunk_try(struct libc_walk *walk, uintptr_t page, struct mapped
         (memory_word(memory, page + GLIBC_CHUNK_HEADER_BYTES) & UINT8_MAX) * (UINTPTR_MAX / UINT8_MAX);
     const uintptr_t used = first_word_in_use(
         memory, (struct address_range){ page + GLIBC_CHUNK_HEADER_BYTES, lower_of(chunk.end, limit) }, fill);
-    const struct mapped_chunk aligned = read_chunk(memory, page, align_down(used, GLIBC_CHUNK_HEADER_BYTES) - page);
+    /* What follows a chunk of only zeros may be a guard page. */
+    const struct mapped_chunk aligned =
+        used < lower_of(chunk.end, limit) ? read_chunk(memory, page, align_down(used, GLIBC_CHUNK_HEADER_BYTES) - page)
+                                          : chunk;
 
     if (aligned.start != 0)
         chunk = aligned;

@@ -76,6 +76,12 @@ START_TEST(hash_table_needs_its_size_its_copy_and_valid_bytes)
     toy.traits[table->site] = TRAIT_SIZE_IS_ROUNDED;
     ck_assert_int_eq(explain(table, offset), HEURISTIC_HASHBROWN);
 
+    table = add_hash_table(1024, 0, &offset);
+    memset((char *)table->words + offset + 16, 0x11, 800);
+    memset((char *)table->words + offset, 0x35, 16);
+    memset((char *)table->words + offset + 1024, 0x35, 16);
+    ck_assert_int_eq(explain(table, offset), HEURISTIC_HASHBROWN);
+
     table = add_hash_table(32, 0, &offset);
     ((unsigned char *)table->words)[offset + 32] = 0x36;
     ck_assert_int_eq(explain(table, offset), NO_HEURISTIC);
