@@ -31,6 +31,10 @@ static OWN_FRAME void *fill_stack(void *unused)
 /* 8 MiB in a large block and 2 in small ones, 17 free, 4 of stack, and 12 more of mappings for each line of input. */
 SCENARIO(resident)
 {
+    pthread_attr_t attributes;
+
+    REQUIRE(pthread_attr_init(&attributes) == 0 && pthread_attr_setstacksize(&attributes, 8 * (size_t)MIB) == 0);
+    REQUIRE(pthread_setattr_default_np(&attributes) == 0);
     start_thread(fill_stack, NULL);
     await_settled(1);
     large = memset(malloc(8 * (size_t)MIB), 1, 8 * (size_t)MIB);
