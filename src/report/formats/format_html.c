@@ -65,14 +65,6 @@ static struct record_tables build_tables(const struct report *report, const stru
     return tables;
 }
 
-static void put_strings(struct json_writer *writer, const char *key, const char *const *strings, size_t count)
-{
-    json_open_array(writer, key, JSON_ONE_LINE);
-    for (size_t index = 0; index < count; index++)
-        json_put_string(writer, NULL, strings[index]);
-    json_close(writer);
-}
-
 static void put_count(struct json_writer *writer, const char *key, struct handoff_count count)
 {
     json_open_object(writer, key, JSON_ONE_LINE);
@@ -130,10 +122,10 @@ static void put_summary(struct json_writer *writer, const struct report *report,
 {
     json_put_bool(writer, "complete", report->is_complete);
     json_put_bool(writer, "scanned", report->is_scanned);
-    put_strings(writer, "warnings", report->warnings.items, report->warnings.count);
+    json_put_strings(writer, "warnings", report->warnings.items, report->warnings.count);
     json_put_number(writer, "errors", report->errors);
     json_put_number(writer, "pid", report->pid);
-    put_strings(writer, "command", report->command.items, report->command.count);
+    json_put_strings(writer, "command", report->command.items, report->command.count);
     json_put_string(writer, "method", describe_method(report));
     json_put_string(writer, "methodNote", options->quiet ? NULL : describe_method_note(report));
     json_put_string(writer, "trigger", trigger_names[report->trigger]);
@@ -207,7 +199,7 @@ void format_html_write(FILE *stream, const struct report *report, const struct o
     fputs("<script id=\"data\" type=\"application/json\">", stream);
     json_open_object(&writer, NULL, JSON_LINES);
     put_summary(&writer, report, options);
-    put_strings(&writer, "strings", strings.list.items, strings.list.count);
+    json_put_strings(&writer, "strings", strings.list.items, strings.list.count);
     put_tables(&writer, &tables);
     put_sources(&writer, report, &sites);
     json_close(&writer);

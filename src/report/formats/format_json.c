@@ -263,14 +263,6 @@ static void put_estimate(struct json_writer *writer, const struct report *report
         put_ownerships(writer, "lookalikes", record->lookalikes);
 }
 
-static void put_strings(struct json_writer *writer, const char *key, const char *const *strings, size_t count)
-{
-    json_open_array(writer, key, JSON_ONE_LINE);
-    for (size_t index = 0; index < count; index++)
-        json_put_string(writer, NULL, strings[index]);
-    json_close(writer);
-}
-
 static void put_sources(struct json_writer *writer, const struct record *record)
 {
     if (record->processes.count > 0) {
@@ -278,7 +270,7 @@ static void put_sources(struct json_writer *writer, const struct record *record)
         LIST_FOR_EACH (process, record->processes) {
             json_open_object(writer, NULL, JSON_ONE_LINE);
             json_put_number(writer, "pid", (*process)->pid);
-            put_strings(writer, "command", (*process)->command.items, (*process)->command.count);
+            json_put_strings(writer, "command", (*process)->command.items, (*process)->command.count);
             json_close(writer);
         }
         json_close(writer);
@@ -338,7 +330,7 @@ static void put_process(struct json_writer *writer, const struct report *report)
 
     json_put_number_or_null(writer, "pid", report->pid, report->pid != 0);
     json_put_number_or_null(writer, "parent_pid", report->parent_pid, report->pid != 0);
-    put_strings(writer, "command", report->command.items, report->command.count);
+    json_put_strings(writer, "command", report->command.items, report->command.count);
     json_put_string(writer, "method", report_method_name(report));
     if (report->sample_bytes != 0)
         json_put_number(writer, "sample_bytes", report->sample_bytes);
@@ -355,7 +347,7 @@ static void put_process(struct json_writer *writer, const struct report *report)
     json_put_bool(writer, "complete", report->is_complete);
     json_put_bool(writer, "scanned", report->is_scanned);
     json_put_bool(writer, "has_previous", report->has_previous);
-    put_strings(writer, "warnings", report->warnings.items, report->warnings.count);
+    json_put_strings(writer, "warnings", report->warnings.items, report->warnings.count);
     json_put_number_or_null(writer, "errors", report->errors, report->is_scanned);
     if (report->has_allocated)
         put_count(writer, "allocated", report->allocated);

@@ -92,3 +92,11 @@ void json_put_number_or_null(struct json_writer *writer, const char *key, uint64
     else
         json_put_null(writer, key);
 }
+
+void json_put_strings(struct json_writer *writer, const char *key, const char *const *strings, size_t count)
+{
+    json_open_array(writer, key, JSON_ONE_LINE);
+    for (size_t index = 0; index < count; index++)
+        json_put_string(writer, NULL, strings[index]);
+    json_close(writer);
+}

@@ -33,6 +33,7 @@ void json_close(struct json_writer *writer);
 
 /* NULL gives null. */
 void json_put_string(struct json_writer *writer, const char *key, const char *text);
+void json_put_strings(struct json_writer *writer, const char *key, const char *const *strings, size_t count);
 void json_put_bool(struct json_writer *writer, const char *key, bool value);
 void json_put_null(struct json_writer *writer, const char *key);
 
