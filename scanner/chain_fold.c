@@ -18,8 +18,8 @@ static bool are_alike(const struct handoff_why_step *one, const struct handoff_w
     return one->site == other->site && one->offset == other->offset && one->count == other->count;
 }
 
-/* Whether the `length` steps that end with `one` are like those that end with `other`. Either may be a run of that
- * length. Otherwise there are that many single steps. */
+/* Whether the `length` steps that end with `one` are like those that end with `other`. `other` may be a run of that
+ * length. All else is single steps. */
 static bool repeats(const struct fold_node *one, const struct fold_node *other, uint32_t length)
 {
     for (; length > 0 && are_alike(&one->step, &other->step); length--) {

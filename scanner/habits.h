@@ -44,7 +44,7 @@ static inline size_t habits_reach(const struct scan_block *block)
 /* Whether a pointer at this offset can be a habit at all. */
 bool habits_may_explain(const struct scan_heap *heap, const struct scan_block *block, size_t offset);
 
-/* Learning has these steps, in order. The first two return 0 or -ENOMEM. `habits` starts with only `allocate` set. */
+/* Learning has these steps, in order. An int is 0 or -ENOMEM. `habits` starts with only `allocate` set. */
 
 /* For a possibly lost block of each site: only their groups are of interest. */
 int habits_consider(struct habits *habits, const struct scan_heap *heap, const struct scan_block *block);

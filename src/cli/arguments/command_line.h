@@ -31,8 +31,7 @@ struct command_flag {
 struct command_line {
     struct options options;
     char text[COMMAND_LINE_TEXT_SIZE]; /* The options that were given, written as in LEAKSCAN. */
-    /* Those of them that a watched process needs for a scan. An earlier library would refuse any that it does not know.
-     */
+    /* Those of them that a watched process needs for a scan. An earlier library refuses any that it does not know. */
     char scan_text[COMMAND_LINE_TEXT_SIZE];
     unsigned refused_groups; /* Bit (1 << enum option_group). */
     /* The last option that was given and acts only when a scan is reported, or NULL. */

@@ -263,6 +263,7 @@ static pid_t take_snapshot(struct scan *scan)
 {
     pid_t child = 0;
 
+    memory_map_copy_fork_flags(&scan->own.image.map, &scan->details);
     if (sampler_is_on() && sampled_blocks_may_be_unforked(&scan->sampled, &scan->own.image))
         child = list_sampled_blocks(scan);
     if (child == 0)
@@ -334,8 +335,6 @@ static void stop_mark_and_deliver(struct scan *scan)
 
     scan->stop_ns = platform_monotonic_ns();
     if (stop_and_survey(scan)) {
-        if (wants_snapshot)
-            memory_map_copy_fork_flags(&scan->own.image.map, &scan->details);
         if (wants_snapshot)
             snapshot = take_snapshot(scan);
         else if (scan->has_own_process && scan->delivery.client < 0)

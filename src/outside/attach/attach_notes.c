@@ -3,8 +3,8 @@
 #include "image/own/scan_memory.h"
 #include "outcome/growth.h"
 
-/* It ends the history's mapping. An earlier release's command does not keep it up to date, which shows in `scan_count`.
- */
+/* It ends the history's mapping. An earlier release's command does not keep it up to date, which shows in
+ * `scan_count`. */
 struct memory_note {
     uint64_t process_id;
     uint64_t scan_count;

@@ -2,7 +2,7 @@
 
 #include "report/formats/describe.h"
 #include "report/formats/format_html_sources.h"
-#include "report/formats/json_writer.h"
+#include "report/formats/json_counts.h"
 #include "report/formats/page/record_tables.h"
 
 #include <stdlib.h>
@@ -65,32 +65,6 @@ static struct record_tables build_tables(const struct report *report, const stru
     return tables;
 }
 
-static void put_count(struct json_writer *writer, const char *key, struct handoff_count count)
-{
-    json_open_object(writer, key, JSON_ONE_LINE);
-    json_put_number(writer, "bytes", count.bytes);
-    json_put_number(writer, "blocks", count.blocks);
-    json_close(writer);
-}
-
-static void put_totals(struct json_writer *writer, const struct totals *totals)
-{
-    json_open_object(writer, "totals", JSON_ONE_LINE);
-    for (size_t kind = 0; kind < LEAK_KIND_COUNT; kind++)
-        put_count(writer, leak_kind_names[kind], totals->kinds[kind]);
-    put_count(writer, "suppressed", totals->suppressed);
-    json_close(writer);
-}
-
-static void put_memory(struct json_writer *writer, const char *key, const uint64_t parts[MEMORY_PART_COUNT])
-{
-    json_open_object(writer, key, JSON_ONE_LINE);
-    json_put_number(writer, "resident", memory_resident_bytes(parts));
-    for (size_t part = 0; part < MEMORY_PART_COUNT; part++)
-        json_put_number(writer, memory_part_names[part], parts[part]);
-    json_close(writer);
-}
-
 static void put_scans(struct json_writer *writer, const struct report *report)
 {
     json_open_array(writer, "scans", JSON_LINES);
@@ -100,9 +74,9 @@ static void put_scans(struct json_writer *writer, const struct report *report)
         json_put_number(writer, "sequence", scan->sequence);
         json_put_number(writer, "timeMs", scan->time_ms);
         json_put_bool(writer, "isSuperseded", scan->is_superseded);
-        put_totals(writer, &scan->totals);
+        json_put_totals(writer, &scan->totals, JSON_ONE_LINE);
         if (scan->memory != NULL)
-            put_memory(writer, "memory", scan->memory->parts);
+            json_put_memory(writer, "memory", scan->memory->parts);
         json_close(writer);
     }
     json_close(writer);
@@ -134,11 +108,11 @@ static void put_summary(struct json_writer *writer, const struct report *report,
     json_put_bool(writer, "hasPrevious", report->has_previous);
     json_put_bool(writer, "isSampled", report->sample_bytes != 0);
     json_put_bool(writer, "foldsLibraries", options->short_names != WHEN_NEVER);
-    put_totals(writer, &report->totals);
+    json_put_totals(writer, &report->totals, JSON_ONE_LINE);
     if (report->memory != NULL)
-        put_memory(writer, "memory", report->memory->parts);
+        json_put_memory(writer, "memory", report->memory->parts);
     if (report->memory != NULL && report->memory->has_previous)
-        put_memory(writer, "previousMemory", report->memory->previous_parts);
+        json_put_memory(writer, "previousMemory", report->memory->previous_parts);
     if (report->baseline != NULL)
         put_baseline(writer, report);
     put_scans(writer, report);

@@ -1,7 +1,7 @@
 #include "report/formats/format_json.h"
 
 #include "report/base/escape.h"
-#include "report/formats/json_writer.h"
+#include "report/formats/json_counts.h"
 #include "report/model/fingerprint.h"
 #include "report/saved/json_reader.h"
 
@@ -18,35 +18,6 @@ static void put_milliseconds(struct json_writer *writer, const char *key, uint64
     fprintf(json_start_value(writer, key), "%" PRIu64 ".%03" PRIu64, microseconds / 1000, microseconds % 1000);
 }
 
-static void put_count_members(struct json_writer *writer, struct handoff_count count)
-{
-    json_put_number(writer, "bytes", count.bytes);
-    json_put_number(writer, "blocks", count.blocks);
-}
-
-static void put_count(struct json_writer *writer, const char *key, struct handoff_count count)
-{
-    json_open_object(writer, key, JSON_ONE_LINE);
-    put_count_members(writer, count);
-    json_close(writer);
-}
-
-static void put_totals(struct json_writer *writer, const struct totals *totals)
-{
-    json_open_object(writer, "totals", JSON_LINES);
-    for (size_t kind = 0; kind < LEAK_KIND_COUNT; kind++)
-        put_count(writer, leak_kind_names[kind], totals->kinds[kind]);
-    put_count(writer, "suppressed", totals->suppressed);
-    json_close(writer);
-}
-
-static void put_memory_parts(struct json_writer *writer, const uint64_t parts[MEMORY_PART_COUNT])
-{
-    json_put_number(writer, "resident", memory_resident_bytes(parts));
-    for (size_t part = 0; part < MEMORY_PART_COUNT; part++)
-        json_put_number(writer, memory_part_names[part], parts[part]);
-}
-
 static void put_memory(struct json_writer *writer, const struct handoff_memory *memory)
 {
     if (memory == NULL) {
@@ -54,12 +25,9 @@ static void put_memory(struct json_writer *writer, const struct handoff_memory *
         return;
     }
     json_open_object(writer, "memory", JSON_LINES);
-    put_memory_parts(writer, memory->parts);
-    if (memory->has_previous) {
-        json_open_object(writer, "previous", JSON_ONE_LINE);
-        put_memory_parts(writer, memory->previous_parts);
-        json_close(writer);
-    }
+    json_put_memory_members(writer, memory->parts);
+    if (memory->has_previous)
+        json_put_memory(writer, "previous", memory->previous_parts);
     json_close(writer);
 }
 
@@ -205,7 +173,7 @@ static void put_change(struct json_writer *writer, const struct report *report, 
             (int64_t)(record->direct.bytes - record->previous.bytes));
     json_put_number(writer, "growth_streak", record->growth_streak);
     json_open_object(writer, "previous", JSON_ONE_LINE);
-    put_count_members(writer, record->previous);
+    json_put_count_members(writer, record->previous);
     json_put_number(writer, "indirect_bytes", record->previous_indirect_bytes);
     json_close(writer);
 }
@@ -220,7 +188,7 @@ static void put_heuristics(struct json_writer *writer, const struct record *reco
         return;
     json_open_object(writer, "heuristics", JSON_ONE_LINE);
     for (size_t heuristic = 0; heuristic < HEURISTIC_COUNT; heuristic++)
-        put_count(writer, heuristic_names[heuristic], record->by_heuristic[heuristic]);
+        json_put_count(writer, heuristic_names[heuristic], record->by_heuristic[heuristic]);
     json_close(writer);
 }
 
@@ -230,7 +198,7 @@ static void put_ownerships(struct json_writer *writer, const char *key, struct o
     LIST_FOR_EACH (ownership, list) {
         json_open_object(writer, NULL, JSON_ONE_LINE);
         json_put_number(writer, "record", ownership->record->number - 1);
-        put_count_members(writer, ownership->count);
+        json_put_count_members(writer, ownership->count);
         json_close(writer);
     }
     json_close(writer);
@@ -245,7 +213,7 @@ static void put_owned(struct json_writer *writer, const struct record *record)
     json_open_array(writer, "cycles", JSON_LINES);
     LIST_FOR_EACH (cycle, record->cycles) {
         json_open_object(writer, NULL, JSON_LINES);
-        put_count_members(writer, cycle->leaders);
+        json_put_count_members(writer, cycle->leaders);
         put_ownerships(writer, "owns", cycle->owned);
         put_ownerships(writer, "members", cycle->members);
         json_close(writer);
@@ -291,7 +259,7 @@ static void open_record(struct json_writer *writer, const struct record *record)
 {
     json_open_object(writer, NULL, JSON_LINES);
     json_put_string(writer, "kind", leak_kind_names[record->kind]);
-    put_count_members(writer, record->direct);
+    json_put_count_members(writer, record->direct);
     json_put_number(writer, "indirect_bytes", record->indirect_bytes);
     fprintf(json_start_value(writer, "fingerprint"), "\"%016" PRIx64 "\"", fingerprint_of(record->stack).value);
     put_site(writer, "stack", record->stack);
@@ -350,11 +318,11 @@ static void put_process(struct json_writer *writer, const struct report *report)
     json_put_strings(writer, "warnings", report->warnings.items, report->warnings.count);
     json_put_number_or_null(writer, "errors", report->errors, report->is_scanned);
     if (report->has_allocated)
-        put_count(writer, "allocated", report->allocated);
+        json_put_count(writer, "allocated", report->allocated);
     else
         json_put_null(writer, "allocated");
     if (report->is_scanned)
-        put_totals(writer, &report->totals);
+        json_put_totals(writer, &report->totals, JSON_LINES);
     else
         json_put_null(writer, "totals");
     put_memory(writer, report->memory);
@@ -366,14 +334,14 @@ static void put_summaries(struct json_writer *writer, const struct report *repor
     LIST_FOR_EACH (total, report->type_totals) {
         json_open_object(writer, NULL, JSON_LINES);
         json_put_string(writer, "type", (*total)->type);
-        put_totals(writer, &(*total)->totals);
+        json_put_totals(writer, &(*total)->totals, JSON_LINES);
         json_close(writer);
     }
     json_close(writer);
     json_open_array(writer, "retainers", JSON_LINES);
     LIST_FOR_EACH (retainer, report->retainers) {
         json_open_object(writer, NULL, JSON_LINES);
-        put_count_members(writer, retainer->count);
+        json_put_count_members(writer, retainer->count);
         put_root(writer, "root", &retainer->root);
         json_close(writer);
     }
@@ -385,7 +353,7 @@ static void put_summaries(struct json_writer *writer, const struct report *repor
         json_put_number(writer, "sequence", scan->sequence);
         json_put_number(writer, "time_ms", scan->time_ms);
         json_put_bool(writer, "superseded", scan->is_superseded);
-        put_totals(writer, &scan->totals);
+        json_put_totals(writer, &scan->totals, JSON_LINES);
         put_memory(writer, scan->memory);
         json_close(writer);
     }
@@ -403,7 +371,7 @@ static void put_suppression_uses(struct json_writer *writer, const struct report
         json_put_string(writer, "file", (*use)->file);
         json_put_number(writer, "line", (*use)->line);
         json_put_number(writer, "records", (*use)->records);
-        put_count_members(writer, (*use)->count);
+        json_put_count_members(writer, (*use)->count);
         json_close(writer);
     }
     json_close(writer);

@@ -100,10 +100,10 @@ const char *function_name_find_bare(const char *function, size_t *length)
 
 struct function_name function_name_of(const char *function)
 {
-    size_t length;
-    const char *component = function_name_find_bare(function, &length);
+    const char *end = end_of_name(function), *component = last_component(function, end);
+    const size_t length = bare_length(component, end);
 
-    return (struct function_name){ .whole = hash_without_tags(function, end_of_name(function)),
+    return (struct function_name){ .whole = hash_without_tags(function, end),
                                    .bare = hash_add(HASH_START, component, length),
                                    .is_qualified = component > function || component[length] == '(' };
 }

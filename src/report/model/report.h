@@ -278,7 +278,7 @@ void report_judge(struct report *report, const struct options *options);
 /* Whether the record differs from what the previous scan found. */
 bool record_has_changed(const struct record *record);
 
-/* Then: picks the shown records that the text report has in full. They are the `most` largest. */
+/* After report_judge(): picks the shown records that the text report has in full. They are the `most` largest. */
 void report_choose_printed(struct report *report, size_t most, bool only_changed);
 
 #endif

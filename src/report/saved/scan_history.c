@@ -19,10 +19,14 @@ static void add_points(const struct table *heirs, const struct report *report, s
         const uint64_t identity = identity_of(*entry);
         struct record *heir = table_find(heirs, &identity, sizeof identity);
 
-        if (heir != NULL && report->scans.count == 0 && (*entry)->direct.blocks > 0)
+        if (heir == NULL)
+            continue;
+        if (report->scans.count > 0) {
+            LIST_FOR_EACH (point, (*entry)->history)
+                LIST_APPEND(report->arena, heir->history, *point);
+        } else if ((*entry)->direct.blocks > 0) {
             LIST_APPEND(report->arena, heir->history, (struct history_point){ first_scan, (*entry)->direct.bytes });
-        for (size_t index = 0; heir != NULL && report->scans.count > 0 && index < (*entry)->history.count; index++)
-            LIST_APPEND(report->arena, heir->history, (*entry)->history.items[index]);
+        }
     }
 }
 

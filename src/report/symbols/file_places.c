@@ -1,5 +1,7 @@
 #include "report/symbols/file_places.h"
 
+#include "common/bounded_text.h"
+
 #include <string.h>
 
 static void add(struct file_places *places, struct file_access *access, const char *start, const char *end,
@@ -43,7 +45,7 @@ void file_places_add_debug_directories(struct file_places *places, const char *p
     const bool is_foreign = places->process_access != NULL;
 
     path += strspn(path, "/");
-    if (is_foreign && (strncmp(path, "../", strlen("../")) == 0 || strstr(path, "/../") != NULL)) {
+    if (is_foreign && (starts_with(path, "../") || strstr(path, "/../") != NULL)) {
         file_places_add(places, places->process_access, SYSTEM_DEBUG_DIRECTORY "/", path);
         return;
     }

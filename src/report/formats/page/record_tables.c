@@ -3,6 +3,8 @@
 #include "report/base/escape.h"
 #include "report/formats/page/weights.h"
 
+#include <string.h>
+
 static size_t add_string(struct record_tables *tables, const char *text)
 {
     return string_table_number(tables->sites->strings, text);
@@ -62,15 +64,24 @@ static void add_contents(struct record_tables *tables, size_t row, const struct 
     }
 }
 
+static const char *command_of(struct arena *arena, const struct source_process *process)
+{
+    size_t size = 1;
+
+    LIST_FOR_EACH (word, process->command)
+        size += strlen(*word) + 1;
+
+    char *command = arena_allocate(arena, size, 1), *end = command;
+
+    for (size_t index = 0; index < process->command.count; index++)
+        end = stpcpy(stpcpy(end, index > 0 ? " " : ""), process->command.items[index]);
+    return command;
+}
+
 static void add_process(struct record_tables *tables, size_t row, const struct source_process *process)
 {
     struct arena scratch = { 0 };
-    const char *command = process->command.count > 0 ? process->command.items[0] : "";
-
-    for (size_t index = 1; index < process->command.count; index++)
-        command = arena_format(&scratch, "%s %s", command, process->command.items[index]);
-
-    const size_t text = add_string(tables, command);
+    const size_t text = add_string(tables, command_of(&scratch, process));
 
     packed_table_add(&tables->processes, ROW(row, process->pid, text));
     arena_release(&scratch);
