@@ -13,9 +13,12 @@ check_PROGRAMS =
 TESTS =
 CLEANFILES =
 EXTRA_DIST =
+pkgconfig_DATA =
 
+include src/lsan.am
 include src/both.am
 include src/command.am
 include src/library.am
+include src/pkgconfig.am
 include tests/library_tests.am
 include tests/tests.am

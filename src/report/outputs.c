@@ -6,6 +6,7 @@
 #include "report/destination.h"
 #include "report/formats/describe.h"
 #include "report/formats/format_suppressions.h"
+#include "report/formats/text/format_lsan.h"
 #include "report/formats/text/format_text.h"
 #include "report/known/known_leaks.h"
 
@@ -179,7 +180,8 @@ static int main_descriptor(const struct outputs *outputs)
 /* Whoever runs us as valgrind expects its log, wherever that goes. */
 static bool is_for_terminal(const struct outputs *outputs)
 {
-    return main_file(outputs) == NULL && isatty(main_descriptor(outputs)) && !outputs->options->origin_is_stand_in;
+    return main_file(outputs) == NULL && isatty(main_descriptor(outputs)) && !outputs->options->origin_is_stand_in &&
+           !outputs->options->lsan.is_imitated;
 }
 
 size_t outputs_most_records(const struct outputs *outputs)
@@ -219,7 +221,9 @@ static int write_main_report(const struct outputs *outputs, const struct report 
 
     if (format == FORMAT_PPROF && log_file == NULL && isatty(descriptor))
         return FAIL(failure, "a pprof profile is binary, and is not written to a terminal; use --pprof-file=FILE");
-    if (format == FORMAT_TEXT && is_for_terminal(outputs))
+    if (format == FORMAT_TEXT && options->lsan.is_imitated)
+        rendering.write = format_lsan_write;
+    else if (format == FORMAT_TEXT && is_for_terminal(outputs))
         rendering.write = format_terminal_text_write;
     else if (format == FORMAT_TEXT && log_file == NULL && format_text_wants_color(options, isatty(descriptor)))
         rendering.write = format_colored_text_write;

@@ -19,6 +19,7 @@ struct heap_view {
     const struct image *image;
     const struct block_source *source;
     uint32_t first_epoch;
+    unsigned common_traits; /* Those of every site. */
     struct block_walk unreached;
     struct gobject_modules gobject_modules;
     bool has_arrays; /* Some call site is of new[]. */
@@ -170,7 +171,8 @@ static unsigned traits(void *context, uint32_t reference)
         return TRAIT_HELD_BY_INTERIOR | TRAIT_NEVER_LOST;
 
     const bool is_never_lost = (site->flags & SITE_OF_ALLOCATOR) || site->epoch < view->first_epoch;
-    return (is_never_lost ? TRAIT_NEVER_LOST : 0) | (site->flags & SITE_IS_SHAPE ? TRAIT_SIZE_IS_ROUNDED : 0) |
+    return view->common_traits | (is_never_lost ? TRAIT_NEVER_LOST : 0) |
+           (site->flags & SITE_IS_SHAPE ? TRAIT_SIZE_IS_ROUNDED : 0) |
            (gobject_sites_include(view->source, view->gobject_modules, site) ? TRAIT_HELD_BY_INTERIOR : 0);
 }
 
@@ -286,6 +288,7 @@ struct scan_heap *heap_view_create(const struct image *image, const struct block
     *view = (struct heap_view){ .image = image,
                                 .source = blocks,
                                 .first_epoch = first_epoch,
+                                .common_traits = options->lsan.is_imitated ? TRAIT_HELD_BY_INTERIOR : 0,
                                 .gobject_modules = gobject_sites_find_modules(blocks),
                                 .is_mostly_compact = (blocks->heap_blocks->used_tiers >> TIER_COMPACT & 1) &&
                                                      image->layout.allocator.end == 0,

@@ -209,6 +209,7 @@ const struct option_definition option_definitions[] = {
     { OPTION("enable-debuginfod", FLAG, debuginfod, HIDDEN) },
     { OPTION("detect-leaks", FLAG, detect_leaks, HIDDEN), .default_value = "yes" },
 
+    LSAN_OPTION_DEFINITIONS,
     { OTHER_CHECK("track-origins") },
     { OTHER_CHECK("undef-value-errors") },
     { OTHER_CHECK("track-fds") },

@@ -7,6 +7,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "common/options/lsan_settings.h"
+
 #define OPTIONS_VARIABLE "LEAKSCAN"
 
 enum {
@@ -97,6 +99,7 @@ struct options {
     const char *only;        /* Like the next two: globs with commas between them. */
     const char *trace_children_skip;
     const char *modules;
+    struct lsan_settings lsan;
 
     /* The rest concerns the command alone. */
     int format;                             /* enum report_format */
