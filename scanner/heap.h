@@ -95,6 +95,12 @@ struct scan_partner {
     void (*join)(void *context);
 };
 
+/* A "void" word is no pointer, whatever it holds. */
+struct scan_void_words {
+    const void *context;
+    bool (*include)(const void *context, uintptr_t place, uintptr_t value); /* NULL if there are none. */
+};
+
 struct scan_heap {
     struct memory_view memory;
 
@@ -106,6 +112,7 @@ struct scan_heap {
     bool has_nested_blocks;      /* A pointer into one block may lead to a smaller one, carved from it by a pool. */
     unsigned heuristics;         /* Bit (1 << enum leak_heuristic). */
     const struct habits *habits; /* NULL until some have been learnt. */
+    struct scan_void_words void_words;
     list_allocator *allocate;
     const struct scan_partner *partner; /* May be NULL. If not, both threads may call `allocate` at once. */
 

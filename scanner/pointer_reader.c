@@ -231,6 +231,15 @@ static void drop_stale_links(struct pointer_reader *reader)
     }
 }
 
+static void drop_void_words(struct pointer_reader *reader)
+{
+    const struct scan_void_words *words = &reader->heap->void_words;
+
+    for (size_t i = 0; i < reader->count; i++)
+        if (reader->targets[i].mark != NULL && words->include(words->context, reader->places[i], reader->values[i]))
+            reader->targets[i] = (struct scan_block){ 0 };
+}
+
 bool pointer_reader_next(struct pointer_reader *reader)
 {
     struct scan_region *pending = reader->pending.items;
@@ -259,6 +268,8 @@ bool pointer_reader_next(struct pointer_reader *reader)
     reader->heap->find(reader->heap->context, reader->values, reader->count, reader->targets);
     if (reader->heap->is_stale_link != NULL)
         drop_stale_links(reader);
+    if (reader->heap->void_words.include != NULL)
+        drop_void_words(reader);
     reader->is_settling = ++reader->batch_count > BATCHES_BEFORE_SETTLING && !reader->heap->has_nested_blocks;
     return true;
 }

@@ -5,6 +5,7 @@
 #include "analyse/blocks/block_walk.h"
 #include "analyse/blocks/habit_survey.h"
 #include "analyse/blocks/heap_view.h"
+#include "analyse/blocks/void_words.h"
 #include "analyse/explain.h"
 #include "analyse/samples.h"
 #include "analyse/tally.h"
@@ -62,6 +63,18 @@ static int add_declared_blocks(const struct image *image, const struct block_sou
     return result;
 }
 
+/* As in memcheck, a heap block that holds a chunk is neither reported nor read. */
+static void leave_out_holders_of_chunks(const struct image *image, const struct block_source *blocks)
+{
+    struct block_walk walk;
+    struct block_record block, holder;
+
+    for (block_walk_start(&walk, image, blocks, false); block_walk_next(&walk, &block);)
+        if (block_source_site(blocks, block.site)->function == FUNCTION_REQUEST &&
+            block_tree_find(blocks->heap_blocks, block.start, &holder))
+            *holder.mark = BLOCK_REACHABLE | MARK_LEFT_OUT;
+}
+
 static int collect_roots(struct analysis *analysis)
 {
     const struct image *image = analysis->image;
@@ -76,6 +89,8 @@ static int collect_roots(struct analysis *analysis)
         non_roots_warn_of_unknown_heap(analysis->warnings);
     if (result == 0 && (blocks->has_ignored_blocks || blocks->pool_blocks != NULL))
         result = add_declared_blocks(image, blocks, &analysis->roots);
+    if (blocks->chunks != NULL)
+        leave_out_holders_of_chunks(image, blocks);
     return result;
 }
 
@@ -118,8 +133,12 @@ static int mark_from_roots(struct analysis *analysis, const struct scan_heap *he
 static int mark(struct analysis *analysis, struct scan_heap *heap)
 {
     const unsigned of_habits = 1U << HEURISTIC_HEADER | 1U << HEURISTIC_TAGBITS;
+    const struct scan_roots first_roots = roots_from(&analysis->roots, 0);
     size_t possible_blocks = 0;
-    const int result = mark_from_roots(analysis, heap, &possible_blocks);
+    int result = void_words_find(analysis->image, analysis->blocks, &first_roots, heap);
+
+    if (result == 0)
+        result = mark_from_roots(analysis, heap, &possible_blocks);
 
     if (result < 0 || possible_blocks < FEWEST_BLOCKS_ALIKE || !(heap->heuristics & of_habits))
         return result;

@@ -38,7 +38,7 @@ static int read_options(struct command_line *line, int argc, char **argv, bool a
     int index = argc > 0;
 
     options_set_defaults(&line->options);
-    if ((as_valgrind && valgrind_options_apply(line, failure) < 0) || apply_variable(line, failure) < 0)
+    if ((as_valgrind && valgrind_options_apply(line, argv + index, failure) < 0) || apply_variable(line, failure) < 0)
         return -EINVAL;
     while (index < argc && argv[index][0] == '-') {
         const char *word = argv[index++];

@@ -33,33 +33,37 @@ enum {
 };
 
 enum handoff_tag {
-    HANDOFF_PROCESS = 1,  /* struct handoff_process */
-    HANDOFF_ARGUMENT,     /* text: one word of the program's command line */
-    HANDOFF_OPTIONS,      /* text: one source for options_parse_text(); a later source wins */
-    HANDOFF_SUPPRESSIONS, /* text: suppressions that the program itself supplies */
-    HANDOFF_WARNING,      /* text: one sentence or two, without the "leakscan: " prefix */
-    HANDOFF_MODULE,       /* struct handoff_module, then its absolute path */
-    HANDOFF_FRAME,        /* struct handoff_frame */
-    HANDOFF_TYPE,         /* struct handoff_type, then its name */
-    HANDOFF_FIELD,        /* struct handoff_field, then its name */
-    HANDOFF_SITE,         /* struct handoff_site, then uint32_t frame numbers, innermost first */
-    HANDOFF_RECORD,       /* struct handoff_record */
-    HANDOFF_OWNERSHIP,    /* struct handoff_ownership */
-    HANDOFF_CONTENTS,     /* struct handoff_contents, then the block's first bytes */
-    HANDOFF_BLAME,        /* struct handoff_blame */
-    HANDOFF_WHY,          /* struct handoff_why, then struct handoff_why_step, nearest the root first */
-    HANDOFF_RETAINER,     /* struct handoff_retainer */
-    HANDOFF_END,          /* no payload */
-    HANDOFF_CYCLE,        /* struct handoff_cycle, then struct handoff_cycle_part */
-    HANDOFF_MEMORY_TAKER, /* struct handoff_memory_taker */
-    HANDOFF_METHOD,       /* struct handoff_method. Without one, the method is METHOD_TRACKED. */
-    HANDOFF_SHAPE,        /* struct handoff_shape, then a class's mangled name. It takes the next site's number. */
-    HANDOFF_SAMPLING,     /* struct handoff_sampling */
-    HANDOFF_SAMPLE,       /* struct handoff_sample */
-    HANDOFF_HEURISTIC,    /* struct handoff_heuristic */
-    HANDOFF_MEMORY,       /* struct handoff_memory */
-    HANDOFF_WHY_FOLD,     /* struct handoff_why_fold */
-    HANDOFF_STACK_LIMIT,  /* struct handoff_stack_limit, before the sites */
+    HANDOFF_PROCESS = 1,     /* struct handoff_process */
+    HANDOFF_ARGUMENT,        /* text: one word of the program's command line */
+    HANDOFF_OPTIONS,         /* text: one source for options_parse_text(); a later source wins */
+    HANDOFF_SUPPRESSIONS,    /* text: suppressions that the program itself supplies */
+    HANDOFF_WARNING,         /* text: one sentence or two, without the "leakscan: " prefix */
+    HANDOFF_MODULE,          /* struct handoff_module, then its absolute path */
+    HANDOFF_FRAME,           /* struct handoff_frame */
+    HANDOFF_TYPE,            /* struct handoff_type, then its name */
+    HANDOFF_FIELD,           /* struct handoff_field, then its name */
+    HANDOFF_SITE,            /* struct handoff_site, then uint32_t frame numbers, innermost first */
+    HANDOFF_RECORD,          /* struct handoff_record */
+    HANDOFF_OWNERSHIP,       /* struct handoff_ownership */
+    HANDOFF_CONTENTS,        /* struct handoff_contents, then the block's first bytes */
+    HANDOFF_BLAME,           /* struct handoff_blame */
+    HANDOFF_WHY,             /* struct handoff_why, then struct handoff_why_step, nearest the root first */
+    HANDOFF_RETAINER,        /* struct handoff_retainer */
+    HANDOFF_END,             /* no payload */
+    HANDOFF_CYCLE,           /* struct handoff_cycle, then struct handoff_cycle_part */
+    HANDOFF_MEMORY_TAKER,    /* struct handoff_memory_taker */
+    HANDOFF_METHOD,          /* struct handoff_method. Without one, the method is METHOD_TRACKED. */
+    HANDOFF_SHAPE,           /* struct handoff_shape, then a class's mangled name. It takes the next site's number. */
+    HANDOFF_SAMPLING,        /* struct handoff_sampling */
+    HANDOFF_SAMPLE,          /* struct handoff_sample */
+    HANDOFF_HEURISTIC,       /* struct handoff_heuristic */
+    HANDOFF_MEMORY,          /* struct handoff_memory */
+    HANDOFF_WHY_FOLD,        /* struct handoff_why_fold */
+    HANDOFF_STACK_LIMIT,     /* struct handoff_stack_limit, before the sites */
+    HANDOFF_REQUESTS,        /* struct handoff_requests */
+    HANDOFF_MESSAGE,         /* struct handoff_message, then the text. A stream with one holds no scan. */
+    HANDOFF_DESCRIPTOR_LIST, /* no payload: the open descriptors were listed, and each follows */
+    HANDOFF_DESCRIPTOR,      /* struct handoff_descriptor, then its file's name, if it has one */
     HANDOFF_TAG_LIMIT,
 };
 
@@ -110,31 +114,33 @@ enum scan_method {
 };
 
 /* The entry point that a block came from, with its linker name. */
-#define ALLOCATION_FUNCTIONS(X)                                        \
-    X(MALLOC, "malloc")                                                \
-    X(CALLOC, "calloc")                                                \
-    X(REALLOC, "realloc")                                              \
-    X(REALLOC_OF_NULL, "malloc") /* As memcheck shows it. */           \
-    X(REALLOCARRAY, "reallocarray")                                    \
-    X(MEMALIGN, "memalign")                                            \
-    X(POSIX_MEMALIGN, "posix_memalign")                                \
-    X(ALIGNED_ALLOC, "aligned_alloc")                                  \
-    X(VALLOC, "valloc")                                                \
-    X(PVALLOC, "pvalloc")                                              \
-    X(NEW, "_Znwm")                                                    \
-    X(NEW_ARRAY, "_Znam")                                              \
-    X(NEW_NOTHROW, "_ZnwmRKSt9nothrow_t")                              \
-    X(NEW_ARRAY_NOTHROW, "_ZnamRKSt9nothrow_t")                        \
-    X(NEW_ALIGNED, "_ZnwmSt11align_val_t")                             \
-    X(NEW_ARRAY_ALIGNED, "_ZnamSt11align_val_t")                       \
-    X(NEW_ALIGNED_NOTHROW, "_ZnwmSt11align_val_tRKSt9nothrow_t")       \
-    X(NEW_ARRAY_ALIGNED_NOTHROW, "_ZnamSt11align_val_tRKSt9nothrow_t") \
-    X(MALLOCX, "mallocx")                                              \
-    X(RALLOCX, "rallocx")                                              \
-    X(POOL_ALLOC, "leakscan_pool_alloc")                               \
-    X(FREE, "free") /* Only in the stack of a blamed free. */          \
-    X(MMAP, "mmap")                                                    \
-    X(MREMAP, "mremap")
+#define ALLOCATION_FUNCTIONS(X)                                                          \
+    X(MALLOC, "malloc")                                                                  \
+    X(CALLOC, "calloc")                                                                  \
+    X(REALLOC, "realloc")                                                                \
+    X(REALLOC_OF_NULL, "malloc") /* As memcheck shows it. */                             \
+    X(REALLOCARRAY, "reallocarray")                                                      \
+    X(MEMALIGN, "memalign")                                                              \
+    X(POSIX_MEMALIGN, "posix_memalign")                                                  \
+    X(ALIGNED_ALLOC, "aligned_alloc")                                                    \
+    X(VALLOC, "valloc")                                                                  \
+    X(PVALLOC, "pvalloc")                                                                \
+    X(NEW, "_Znwm")                                                                      \
+    X(NEW_ARRAY, "_Znam")                                                                \
+    X(NEW_NOTHROW, "_ZnwmRKSt9nothrow_t")                                                \
+    X(NEW_ARRAY_NOTHROW, "_ZnamRKSt9nothrow_t")                                          \
+    X(NEW_ALIGNED, "_ZnwmSt11align_val_t")                                               \
+    X(NEW_ARRAY_ALIGNED, "_ZnamSt11align_val_t")                                         \
+    X(NEW_ALIGNED_NOTHROW, "_ZnwmSt11align_val_tRKSt9nothrow_t")                         \
+    X(NEW_ARRAY_ALIGNED_NOTHROW, "_ZnamSt11align_val_tRKSt9nothrow_t")                   \
+    X(MALLOCX, "mallocx")                                                                \
+    X(RALLOCX, "rallocx")                                                                \
+    X(POOL_ALLOC, "leakscan_pool_alloc")                                                 \
+    X(FREE, "free") /* Only in the stack of a blamed free. */                            \
+    X(MMAP, "mmap")                                                                      \
+    X(MREMAP, "mremap")                                                                  \
+    X(REQUEST, "")  /* A client request. Its stack has no such frame, as in memcheck. */ \
+    X(OPEN, "open") /* Any call that makes a descriptor. */
 
 enum allocation_function {
 #define X(name, symbol) FUNCTION_##name,
@@ -399,6 +405,54 @@ struct handoff_why_fold {
 struct handoff_retainer {
     struct handoff_root root;
     struct handoff_count count;
+};
+
+/* Which records the check of a client request is about: all, or those that differ so from the previous scan's. */
+enum request_kind {
+    REQUEST_NONE, /* The scan has some other cause. */
+    REQUEST_ANY,
+    REQUEST_INCREASED,
+    REQUEST_CHANGED,
+    REQUEST_NEW,
+    REQUEST_MESSAGE,
+    REQUEST_KIND_COUNT,
+};
+
+enum handoff_requests_flag {
+    REQUESTS_HAVE_WRITTEN = 1 << 0, /* So an XML report has been begun. */
+    REQUESTS_HAVE_CHECKED = 1 << 1,
+    REQUESTS_HAVE_FAILED = 1 << 2, /* Some check was incomplete. */
+};
+
+/* The client request that has caused this stream, and what the process's earlier ones came to. */
+struct handoff_requests {
+    uint32_t kind;  /* enum request_kind */
+    uint32_t flags; /* enum handoff_requests_flag */
+    uint64_t errors;
+};
+
+/* From VALGRIND_PRINTF. */
+struct handoff_message {
+    uint32_t site; /* Or HANDOFF_NONE. */
+    uint32_t unused;
+};
+
+enum descriptor_origin {
+    DESCRIPTOR_OPENED,
+    DESCRIPTOR_INHERITED,
+    DESCRIPTOR_UNSEEN, /* No wrapper of ours has made it. */
+    DESCRIPTOR_ORIGIN_COUNT,
+};
+
+struct handoff_descriptor {
+    uint32_t number;
+    uint32_t origin; /* enum descriptor_origin */
+    uint32_t site;   /* Or HANDOFF_NONE. */
+    uint32_t is_socket;
+    char function[24]; /* That the program called. Ends with NUL. */
+    /* A socket's own struct sockaddr and its peer's, cut or padded with zeros. */
+    uint8_t address[112];
+    uint8_t peer[32];
 };
 
 /* The command's answer, once it has written the report. */

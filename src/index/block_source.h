@@ -21,6 +21,10 @@ struct block_source {
      * A heap block that they are carved from is their "carrier", and its site has SITE_CARRIES_POOL. NULL if there
      * have been none. */
     const struct block_tree *pool_blocks;
+    /* "Chunks": those that it has described with client requests. A heap block that holds one is no block itself. The
+     * second tree has those that may hold others, from memcheck's metapools. Both are NULL if there are none. */
+    const struct block_tree *chunks;
+    const struct block_tree *outer_chunks;
     bool has_ignored_blocks; /* Some site may have SITE_IGNORED. */
     /* `allocator_mappings` is all the memory of the allocator's that holds no roots, so none need be looked for. */
     bool knows_allocators_memory;
@@ -42,6 +46,9 @@ struct block_source {
     const struct stable_array *program_breaks;     /* What the program has taken for itself with sbrk. */
     const struct stable_array *pool_areas;         /* Where pool blocks have been carved outside the heap. */
     const struct stable_array *declared_roots;
+    const struct list *fiber_stacks; /* Of struct address_range: those registered with a client request. */
+    /* Whether a client request has said that the word at `place` is no pointer. */
+    bool (*is_void_word)(uintptr_t place, uintptr_t value);
     /* Returns false if no freed block held a pointer to this one. */
     bool (*find_blame)(uintptr_t block, struct blame *blame);
     /* The number of the frame that `value` belongs to, or FRAME_UNKNOWN_CODE. It lies at `place` in a thread's stack,
@@ -71,11 +78,39 @@ static inline struct address_range range_at(const struct stable_array *ranges, u
     return *(const struct address_range *)stable_array_at(ranges, index);
 }
 
-/* Finds the pool block that `address` points to, or else the heap block. */
+enum {
+    BLOCK_TREE_COUNT = 4
+};
+
+/* From the heap's own blocks, which are number 0, to those that lie innermost. Any other may be NULL. */
+static inline const struct block_tree *block_source_tree(const struct block_source *source, size_t number)
+{
+    const struct block_tree *trees[BLOCK_TREE_COUNT] = { source->heap_blocks, source->outer_chunks, source->chunks,
+                                                         source->pool_blocks };
+
+    return trees[number];
+}
+
+static inline bool block_source_is_carved(const struct block_source *source)
+{
+    return source->pool_blocks != NULL || source->chunks != NULL;
+}
+
+/* Finds the innermost pool block or chunk that `address` points to. */
+static inline bool block_source_find_carved(const struct block_source *source, uintptr_t address,
+                                            struct block_record *block)
+{
+    for (size_t number = BLOCK_TREE_COUNT - 1; number > 0; number--)
+        if (block_source_tree(source, number) != NULL &&
+            block_tree_find(block_source_tree(source, number), address, block))
+            return true;
+    return false;
+}
+
+/* Likewise, or else the heap block. */
 static inline bool block_source_find(const struct block_source *source, uintptr_t address, struct block_record *block)
 {
-    return (source->pool_blocks != NULL && block_tree_find(source->pool_blocks, address, block)) ||
-           block_tree_find(source->heap_blocks, address, block);
+    return block_source_find_carved(source, address, block) || block_tree_find(source->heap_blocks, address, block);
 }
 
 #endif

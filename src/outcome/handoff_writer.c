@@ -87,6 +87,9 @@ static void put_process(struct writer *writer, const struct outcome *outcome)
         put_text(writer, HANDOFF_ARGUMENT, *argument);
     for (const char *const *source = sender->option_sources; *source != NULL; source++)
         put_text(writer, HANDOFF_OPTIONS, *source);
+    put_text(writer, HANDOFF_OPTIONS, outcome->options);
+    if (outcome->requests.kind != REQUEST_NONE || outcome->requests.flags != 0)
+        put_chunk(writer, HANDOFF_REQUESTS, &outcome->requests, sizeof outcome->requests, NULL, 0);
     put_text(writer, HANDOFF_SUPPRESSIONS, sender->suppressions);
     for (size_t i = 0; i < outcome->warnings.count; i++)
         put_text(writer, HANDOFF_WARNING, outcome->warnings.texts[i]);
@@ -176,7 +179,8 @@ static void put_sites(struct writer *writer, const struct findings *findings)
         const struct site *site = block_source_site(findings->blocks, originals[i]);
         const struct handoff_site head = { site->function,
                                            site->flags & SITE_CARRIES_POOL ? HANDOFF_NONE : site->type - 1 };
-        const size_t count = lower_of(site->frame_count + (size_t)1, writer->sender->most_frames);
+        const size_t count =
+            lower_of(site->frame_count + (size_t)1, writer->sender->most_frames + (site->function == FUNCTION_REQUEST));
 
         if (site->flags & SITE_IS_SHAPE) {
             put_shape(writer, findings, stable_array_at(findings->blocks->shapes, site->type));

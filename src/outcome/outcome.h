@@ -15,6 +15,9 @@ struct outcome {
     uint32_t sequence; /* Among the process's scans, from 1. */
     bool is_silent;    /* Only the verdict is wanted. */
 
+    struct handoff_requests requests;
+    const char *options; /* For this scan alone, or NULL. */
+
     const struct findings *findings; /* NULL unless the heap was scanned. */
     struct warnings warnings;
     struct handoff_count allocated;

@@ -8,6 +8,7 @@
 #include "platform/x86_64/context.h"
 #include "platform/x86_64/detour.h"
 #include "platform/x86_64/machine.h"
+#include "platform/x86_64/request_code.h"
 #include "platform/x86_64/routines.h"
 #include "platform/x86_64/word_search.h"
 

@@ -7,6 +7,7 @@ void block_walk_start(struct block_walk *walk, const struct image *image, const 
 {
     walk->image = image;
     walk->blocks = blocks;
+    walk->tree_number = 0;
     walk->next_mapping = image->map.mappings.items;
     walk->rest = (struct address_range){ 0 };
     block_cursor_start(&walk->cursor, blocks->heap_blocks, walk->rest, unmarked_only);
@@ -23,15 +24,24 @@ bool block_walk_enters(const struct image *image, const struct block_source *blo
            ((mapping->flags & MAPPING_READABLE) || !libc_is_heap_reserve(&heaps, mapping->range));
 }
 
+static const struct block_tree *next_tree(struct block_walk *walk)
+{
+    const struct block_tree *tree = NULL;
+
+    while (tree == NULL && walk->tree_number + 1 < BLOCK_TREE_COUNT)
+        tree = block_source_tree(walk->blocks, ++walk->tree_number);
+    return tree;
+}
+
 bool block_walk_next_range(struct block_walk *walk)
 {
-    const struct block_tree *tree = walk->cursor.tree, *pool_blocks = walk->blocks->pool_blocks;
+    const struct block_tree *tree = walk->cursor.tree;
 
     while (walk->rest.start >= walk->rest.end) {
         if (walk->next_mapping == memory_map_end(&walk->image->map)) {
-            if (tree == pool_blocks || pool_blocks == NULL)
+            tree = next_tree(walk);
+            if (tree == NULL)
                 return false;
-            tree = pool_blocks;
             walk->next_mapping = walk->image->map.mappings.items;
         }
         if (block_walk_enters(walk->image, walk->blocks, walk->next_mapping)) {

@@ -10,6 +10,7 @@
 struct block_walk {
     const struct image *image;
     const struct block_source *blocks;
+    size_t tree_number;
     const struct mapping *next_mapping;
     struct address_range rest; /* Of the mapping, after the range that `cursor` covers. */
     struct block_cursor wide_blocks;

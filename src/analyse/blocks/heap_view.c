@@ -115,11 +115,14 @@ static void find(void *context, const uintptr_t *addresses, size_t count, struct
         find_by_tier(view, TIER_COMMON, addresses, count, blocks);
 }
 
-/* Of a block that carries a pool, only the header before the first pool block is read. */
+/* Of a block that carries a pool, only the header before the first pool block is read. Of one that holds chunks,
+ * nothing is. */
 static void narrow_carrier(const struct heap_view *view, struct scan_block *block)
 {
     if (block->mark != NULL && (block_source_site(view->source, block->site)->flags & SITE_CARRIES_POOL))
         block->extent = block_source_site(view->source, block->site)->type;
+    else if (block->mark != NULL && (*block->mark & MARK_LEFT_OUT) && view->source->chunks != NULL)
+        block->extent = 0;
 }
 
 static void find_with_pools(void *context, const uintptr_t *addresses, size_t count, struct scan_block *blocks)
@@ -129,7 +132,7 @@ static void find_with_pools(void *context, const uintptr_t *addresses, size_t co
 
     find(context, addresses, count, blocks);
     for (size_t i = 0; i < count; i++) {
-        if (block_tree_find(view->source->pool_blocks, addresses[i], &record))
+        if (block_source_find_carved(view->source, addresses[i], &record))
             blocks[i] = scan_block_of(&record);
         narrow_carrier(view, &blocks[i]);
     }
@@ -256,9 +259,11 @@ static struct address_range span_of_blocks(const struct image *image, const stru
     struct block_walk walk;
     struct block_record first;
 
-    if (blocks->pool_blocks != NULL)
-        return (struct address_range){ ((const struct mapping *)image->map.mappings.items)->range.start,
-                                       higher_of(span.end, blocks->pool_blocks->highest_end) };
+    for (size_t number = 1; number < BLOCK_TREE_COUNT; number++)
+        if (block_source_tree(blocks, number) != NULL)
+            span.end = higher_of(span.end, block_source_tree(blocks, number)->highest_end);
+    if (block_source_is_carved(blocks))
+        return (struct address_range){ ((const struct mapping *)image->map.mappings.items)->range.start, span.end };
     block_walk_start(&walk, image, blocks, false);
     span.start = block_walk_next(&walk, &first) ? first.start : span.end;
     return span;
@@ -300,10 +305,10 @@ struct scan_heap *heap_view_create(const struct image *image, const struct block
                                      .span = span_of_blocks(image, blocks),
                                      .pointer_mask = options->pointer_mask,
                                      .unaligned = options->unaligned,
-                                     .has_nested_blocks = blocks->pool_blocks != NULL,
+                                     .has_nested_blocks = block_source_is_carved(blocks),
                                      .heuristics = options_heuristics(options),
                                      .allocate = allocate,
-                                     .find = blocks->pool_blocks != NULL ? find_with_pools : find,
+                                     .find = block_source_is_carved(blocks) ? find_with_pools : find,
                                      .next_unreached = next_unreached,
                                      .file_mapping_end = file_mapping_end,
                                      .traits = traits,

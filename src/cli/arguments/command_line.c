@@ -26,6 +26,15 @@ static bool is_of_reports(const struct option_definition *definition)
            definition->offset != offsetof(struct options, verbose);
 }
 
+/* The library connects to a socket as it starts. freelist-vol is let through, like any flag for memcheck's own heap. */
+static bool is_refused(const struct command_line *line, const struct option_definition *definition)
+{
+    if (definition->type == OPTION_TYPE_SOCKET)
+        return line->refused_groups != 0;
+    return (line->refused_groups >> definition->group & 1) != 0 &&
+           definition->offset != offsetof(struct options, freelist_bytes);
+}
+
 int command_line_apply(struct command_line *line, const char *word, struct failure *failure)
 {
     const char *item = skip_tool_prefix(word + (word[1] == '-' ? 2 : 1));
@@ -33,7 +42,8 @@ int command_line_apply(struct command_line *line, const char *word, struct failu
 
     if (item == NULL)
         return 0;
-    if (strcmp(item, "help") == 0 || strcmp(item, "h") == 0) {
+    if (strcmp(item, "help") == 0 || strcmp(item, "h") == 0 || strcmp(item, "help-debug") == 0 ||
+        strcmp(item, "help-dyn-options") == 0) {
         line->wants_help = true;
         return 0;
     }
@@ -46,7 +56,7 @@ int command_line_apply(struct command_line *line, const char *word, struct failu
     const char *value = item[length] == '=' ? item + length + 1 : NULL;
     const struct option_definition *definition = option_table_find(item, length);
 
-    if (definition != NULL && (line->refused_groups >> definition->group & 1) != 0)
+    if (definition != NULL && is_refused(line, definition))
         return FAIL(failure, "option '%s' " ACTS_ONLY_AT_START, definition->name);
     if (definition != NULL && is_of_reports(definition))
         line->option_of_reports = definition->name;

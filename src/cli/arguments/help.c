@@ -20,10 +20,11 @@ const char *const help_group_titles[] = {
 struct option_synopsis help_synopsis(const struct option_definition *definition)
 {
     static const char *const placeholders[OPTION_TYPE_NO_EFFECT + 1] = {
-        [OPTION_TYPE_SHOWN_KINDS] = "=yes|no", [OPTION_TYPE_NUMBER] = "=N",         [OPTION_TYPE_SIGNAL] = "=SIGNAL",
-        [OPTION_TYPE_DURATION] = "=TIME",      [OPTION_TYPE_SIZE] = "[=SIZE]",      [OPTION_TYPE_MASK] = "=MASK",
-        [OPTION_TYPE_TEXT] = "=TEXT",          [OPTION_TYPE_TEXT_LIST] = "=TEXT",   [OPTION_TYPE_GLOBS] = "=GLOB,...",
-        [OPTION_TYPE_INPUT_FILE] = "=FILE",    [OPTION_TYPE_OUTPUT_FILE] = "=FILE", [OPTION_TYPE_FILE_LIST] = "=PATH",
+        [OPTION_TYPE_SHOWN_KINDS] = "=yes|no",  [OPTION_TYPE_NUMBER] = "=N",         [OPTION_TYPE_SIGNAL] = "=SIGNAL",
+        [OPTION_TYPE_DURATION] = "=TIME",       [OPTION_TYPE_SIZE] = "[=SIZE]",      [OPTION_TYPE_MASK] = "=MASK",
+        [OPTION_TYPE_TEXT] = "=TEXT",           [OPTION_TYPE_TEXT_LIST] = "=TEXT",   [OPTION_TYPE_GLOBS] = "=GLOB,...",
+        [OPTION_TYPE_INPUT_FILE] = "=FILE",     [OPTION_TYPE_OUTPUT_FILE] = "=FILE", [OPTION_TYPE_FILE_LIST] = "=PATH",
+        [OPTION_TYPE_SOCKET] = "=ADDRESS:PORT",
     };
     struct option_synopsis synopsis;
     struct bounded_text text = bounded_text_start(synopsis.text, sizeof synopsis.text);
@@ -36,7 +37,8 @@ struct option_synopsis help_synopsis(const struct option_definition *definition)
         bounded_text_add(&text, placeholders[definition->type]);
     if (definition->type == OPTION_TYPE_FLAG && definition->default_value != NULL)
         bounded_text_add(&text, "=yes|no");
-    for (const struct option_choice *choice = definition->choices; choice != NULL && choice->name != NULL; choice++) {
+    for (const struct option_choice *choice = definition->type != OPTION_TYPE_FLAG ? definition->choices : NULL;
+         choice != NULL && choice->name != NULL; choice++) {
         bounded_text_add(&text, choice == definition->choices && definition->type != OPTION_TYPE_NUMBER ? "=" : "|");
         bounded_text_add(&text, choice->name);
     }

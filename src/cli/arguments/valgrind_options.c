@@ -1,5 +1,6 @@
 #include "cli/arguments/valgrind_options.h"
 
+#include "common/bounded_text.h"
 #include "report/base/text_file.h"
 
 #include <stdlib.h>
@@ -7,7 +8,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#define MEMCHECK_DEFAULTS "--leak-check=summary --num-callers=12"
+#define MEMCHECK_DEFAULTS "--leak-check=summary --num-callers=12 --client-requests --freelist-vol"
 #define RC_FILE ".valgrindrc"
 #define WHITESPACE " \t\r\n\f\v"
 
@@ -63,13 +64,27 @@ static bool is_working_directory(const char *path)
            there.st_ino == here.st_ino;
 }
 
-int valgrind_options_apply(struct command_line *line, struct failure *failure)
+static bool reads_only_command_line(char **words)
+{
+    bool is_chosen = false;
+
+    for (; *words != NULL && (*words)[0] == '-' && strcmp(*words, "--") != 0; words++)
+        if (starts_with(*words, "--command-line-only="))
+            is_chosen = strcmp(*words, "--command-line-only=yes") == 0;
+    return is_chosen;
+}
+
+int valgrind_options_apply(struct command_line *line, char **words, struct failure *failure)
 {
     struct arena arena = { 0 };
     const char *home = getenv("HOME");
     const char *variable = getenv("VALGRIND_OPTS");
     int result = apply_words(line, &arena, MEMCHECK_DEFAULTS, "defaults", failure);
 
+    if (reads_only_command_line(words)) {
+        arena_release(&arena);
+        return result;
+    }
     if (result == 0 && home != NULL)
         result = apply_file(line, &arena, arena_format(&arena, "%s/" RC_FILE, home), failure);
     if (result == 0 && variable != NULL)

@@ -5,7 +5,8 @@
 
 #include "cli/arguments/command_line.h"
 
-/* Applies memcheck's defaults, ~/.valgrindrc, VALGRIND_OPTS and ./.valgrindrc, in that order. Returns 0 or -EINVAL. */
-int valgrind_options_apply(struct command_line *line, struct failure *failure);
+/* Applies memcheck's defaults, ~/.valgrindrc, VALGRIND_OPTS and ./.valgrindrc, in that order. The `words` of the
+ * command line, which end with NULL, can rule out all but the first. Returns 0 or -EINVAL. */
+int valgrind_options_apply(struct command_line *line, char **words, struct failure *failure);
 
 #endif

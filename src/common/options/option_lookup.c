@@ -1,5 +1,7 @@
 #include "common/options/option_lookup.h"
 
+#include "common/options/memcheck_flags.h"
+
 #include <string.h>
 
 enum {
@@ -22,11 +24,20 @@ bool option_word_equals(const char *word, const char *text, size_t length)
     return word[length] == '\0';
 }
 
+/* Goes through our options and then memcheck's other flags. Returns NULL after the last. */
+static const struct option_definition *definition_at(size_t index)
+{
+    if (index < option_definition_count)
+        return &option_definitions[index];
+    index -= option_definition_count;
+    return index < memcheck_flag_count ? &memcheck_flags[index] : NULL;
+}
+
 const struct option_definition *option_table_find(const char *name, size_t length)
 {
-    for (size_t index = 0; index < option_definition_count; index++) {
-        const struct option_definition *definition = &option_definitions[index];
+    const struct option_definition *definition;
 
+    for (size_t index = 0; (definition = definition_at(index)) != NULL; index++) {
         if (length == 1 ? name[0] == definition->short_name : option_word_equals(definition->name, name, length))
             return definition;
     }
@@ -69,13 +80,12 @@ static size_t edit_distance(const char *word, const char *text, size_t length)
 
 const struct option_definition *option_table_find_nearest(const char *name, size_t length)
 {
-    const struct option_definition *nearest = NULL;
+    const struct option_definition *nearest = NULL, *definition;
     size_t limit = length / 2 + 1;
 
     if (length > NAME_LIMIT)
         return NULL;
-    for (size_t index = 0; index < option_definition_count; index++) {
-        const struct option_definition *definition = &option_definitions[index];
+    for (size_t index = 0; (definition = definition_at(index)) != NULL; index++) {
         size_t distance = edit_distance(definition->name, name, length);
 
         if (length > 2 && strncmp(definition->name, name, length) == 0)

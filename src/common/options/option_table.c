@@ -7,6 +7,7 @@
 enum {
     ALL_KINDS = (1 << LEAK_KIND_COUNT) - 1,
     ALL_HEURISTICS = ((1 << HEURISTIC_COUNT) - 1) | OPTIONS_HEURISTICS_UNNAMED,
+    TRACK_BAD_FDS = -1, /* Memcheck then reports only the misuse of descriptors. */
 };
 
 /* One choice a line would bury the table that follows. */
@@ -42,12 +43,61 @@ static const struct option_choice resolution_choices[] = {
 };
 static const struct option_choice top_choices[] = { { "auto", OPTIONS_TOP_AUTO }, { "all", INT_MAX }, { NULL, 0 } };
 static const struct option_choice generate_choices[] = { { "no", 0 }, { "yes", 1 }, { "all", 1 }, { NULL, 0 } };
+static const struct option_choice descriptor_choices[] = {
+    { "no", TRACK_FDS_NO }, { "yes", TRACK_FDS_YES }, { "all", TRACK_FDS_ALL }, { "bad", TRACK_BAD_FDS }, { NULL, 0 },
+};
+static const struct option_choice no_log_choice[] = { { "-1", OPTIONS_NO_LOG }, { NULL, 0 } };
+static const struct option_choice all_choice[] = { { "all", 1 }, { NULL, 0 } };
 static const struct option_choice tool_choices[] = { { "memcheck", 0 }, { NULL, 0 } };
 /* clang-format on */
 
-static void forget_log_file(struct options *options)
+static void choose_log(struct options *options, const char *file, const char *socket)
 {
-    options->log_file = NULL;
+    const bool is_xml = options->has_xml_fd || options->xml_socket != NULL;
+
+    options->is_log_chosen = true;
+    options->log_file = is_xml ? NULL : file;
+    options->log_socket = is_xml ? options->xml_socket : socket;
+    if (options->has_xml_fd)
+        options->log_fd = options->xml_fd;
+    if (is_xml)
+        options->format = FORMAT_XML;
+}
+
+static void choose_log_fd(struct options *options)
+{
+    choose_log(options, NULL, NULL);
+}
+
+static void choose_log_file(struct options *options)
+{
+    choose_log(options, options->log_file, NULL);
+}
+
+static void choose_log_socket(struct options *options)
+{
+    choose_log(options, NULL, options->log_socket);
+}
+
+static void choose_xml_fd(struct options *options)
+{
+    options->has_xml_fd = true;
+    options->xml_socket = NULL;
+    choose_log(options, NULL, NULL);
+}
+
+static void choose_xml_socket(struct options *options)
+{
+    options->has_xml_fd = false;
+    choose_log(options, NULL, NULL);
+}
+
+static void note_other_descriptor_checks(struct options *options)
+{
+    if (options->track_fds == TRACK_BAD_FDS) {
+        options->track_fds = TRACK_FDS_NO;
+        options->other_checks_requested = true;
+    }
 }
 
 static void note_shown_kinds(struct options *options)
@@ -61,17 +111,9 @@ static void check_fully_for_xml(struct options *options)
         options->leak_check = LEAK_CHECK_FULL;
 }
 
-static void send_xml_to_log_fd(struct options *options)
-{
-    forget_log_file(options);
-    options->format = FORMAT_XML;
-}
-
 #define OPTION(option_name, option_type, field, option_group)                                            \
     .name = (option_name), .type = OPTION_TYPE_##option_type, .offset = offsetof(struct options, field), \
     .group = OPTION_GROUP_##option_group
-#define OTHER_CHECK(option_name) .name = (option_name), .type = OPTION_TYPE_OTHER_CHECK, .group = OPTION_GROUP_HIDDEN
-#define NO_EFFECT(option_name) .name = (option_name), .type = OPTION_TYPE_NO_EFFECT, .group = OPTION_GROUP_HIDDEN
 
 const struct option_definition option_definitions[] = {
     { OPTION("exit", FLAG, exit, WHEN), .help = "Scan when the process ends. 'leakscan run' turns this on." },
@@ -81,9 +123,10 @@ const struct option_definition option_definitions[] = {
     { OPTION("interval", DURATION, interval_ms, WHEN), .default_value = "none",
       .help = "Scan this often, such as 30s, 5m or 1h." },
 
-    { OPTION("log-file", OUTPUT_FILE, log_file, OUTPUT), .help = "Write the main report to this file." },
-    { OPTION("log-fd", NUMBER, log_fd, OUTPUT), .default_value = "2", .maximum = INT_MAX, .after_set = forget_log_file,
-      .help = "Write the main report to this descriptor." },
+    { OPTION("log-file", OUTPUT_FILE, log_file, OUTPUT), .after_set = choose_log_file,
+      .help = "Write the main report to this file." },
+    { OPTION("log-fd", NUMBER, log_fd, OUTPUT), .default_value = "2", .maximum = INT_MAX, .choices = no_log_choice,
+      .after_set = choose_log_fd, .help = "Write the main report to this descriptor, or with -1 nowhere." },
     { OPTION("format", CHOICE, format, OUTPUT), .default_value = "text", .choices = format_choices,
       .help = "The format of the main report." },
     { OPTION("json-file", OUTPUT_FILE, format_files[FORMAT_JSON], OUTPUT),
@@ -126,6 +169,9 @@ const struct option_definition option_definitions[] = {
       .help = "For each reachable record shown, give the shortest chain from a named root." },
     { OPTION("blame", FLAG, blame, FINDINGS),
       .help = "For each lost record, give the free that dropped the last pointer to it." },
+    { OPTION("track-fds", CHOICE, track_fds, FINDINGS), .default_value = "no", .choices = descriptor_choices,
+      .after_set = note_other_descriptor_checks,
+      .help = "List the open file descriptors, each with the stack that opened it. With all, also 0, 1 and 2." },
     { OPTION("show-contents", NUMBER, show_contents, FINDINGS), .default_value = "0", .maximum = 4096,
       .help = "Show the first N bytes of one block in each record. Heaps hold secrets." },
 
@@ -157,6 +203,11 @@ const struct option_definition option_definitions[] = {
               "costs next to nothing, and scans still count every block." },
     { OPTION("track-mappings", FLAG, track_mappings, SCANNING),
       .help = "Treat the program's anonymous mappings as blocks, with stacks." },
+    { OPTION("client-requests", FLAG, client_requests, SCANNING),
+      .help = "Answer the requests of valgrind.h and memcheck.h. On under the name valgrind." },
+    { OPTION("freelist-vol", SIZE, freelist_bytes, SCANNING), .default_value = "0", .bare_value = "20000000",
+      .help = "Hold this many freed bytes back, so that a dangling pointer hides no leak. 20000000 under the name "
+              "valgrind, or if no size is given." },
     { OPTION("leak-check-heuristics", SET, heuristics, SCANNING), .default_value = "all", .choices = heuristic_choices,
       .help = "The interior pointers that count as pointers to a block's start." },
     { OPTION("scrub", FLAG, scrub, SCANNING), .default_value = "yes",
@@ -187,15 +238,22 @@ const struct option_definition option_definitions[] = {
       .help = "With yes, show every kind; with no, hide reachable records." },
     { OPTION("show-possibly-lost", SHOWN_KINDS, show_leak_kinds, MEMCHECK), .minimum = 1 << LEAK_POSSIBLE,
       .maximum = 1 << LEAK_POSSIBLE, .help = "Show or hide possibly lost records." },
-    { OPTION("show-error-list", FLAG, show_error_list, MEMCHECK), .short_name = 's',
+    { OPTION("show-error-list", FLAG, show_error_list, MEMCHECK), .short_name = 's', .choices = all_choice,
       .help = "List the suppressions that were used." },
     { OPTION("time-stamp", FLAG, time_stamp, MEMCHECK), .help = "Start each line with the process's running time." },
     { OPTION("error-markers", TEXT, error_markers, MEMCHECK),
       .help = "BEGIN,END: lines to print before and after each record." },
     { OPTION("xml", FLAG, xml, MEMCHECK), .after_set = check_fully_for_xml,
       .help = "Make the main report XML, unless xml-file takes the XML." },
-    { OPTION("xml-fd", NUMBER, log_fd, MEMCHECK), .maximum = INT_MAX, .after_set = send_xml_to_log_fd,
+    { OPTION("xml-fd", NUMBER, xml_fd, MEMCHECK), .maximum = INT_MAX, .after_set = choose_xml_fd,
       .help = "Make the main report XML, and write it to this descriptor." },
+    { OPTION("xml-socket", SOCKET, xml_socket, MEMCHECK), .after_set = choose_xml_socket,
+      .help = "Make the main report XML, and send it to this TCP port." },
+    { OPTION("log-socket", SOCKET, log_socket, MEMCHECK), .after_set = choose_log_socket,
+      .help = "Send the main report to this TCP port." },
+    { OPTION("xml-user-comment", TEXT, xml_user_comment, MEMCHECK), .help = "Put this text in the XML." },
+    { OPTION("exit-on-first-error", FLAG, exit_on_first_error, MEMCHECK),
+      .help = "With error-exitcode, end the program as soon as a client request's check finds an error." },
     { .name = "tool",
       .type = OPTION_TYPE_NO_EFFECT,
       .group = OPTION_GROUP_MEMCHECK,
@@ -210,50 +268,6 @@ const struct option_definition option_definitions[] = {
     { OPTION("detect-leaks", FLAG, detect_leaks, HIDDEN), .default_value = "yes" },
 
     LSAN_OPTION_DEFINITIONS,
-    { OTHER_CHECK("track-origins") },
-    { OTHER_CHECK("undef-value-errors") },
-    { OTHER_CHECK("track-fds") },
-    { OTHER_CHECK("partial-loads-ok") },
-    { OTHER_CHECK("expensive-definedness-checks") },
-    { OTHER_CHECK("show-mismatched-frees") },
-    { OTHER_CHECK("show-realloc-size-zero") },
-    { OTHER_CHECK("malloc-fill") },
-    { OTHER_CHECK("free-fill") },
-    { OTHER_CHECK("freelist-vol") },
-    { OTHER_CHECK("freelist-big-blocks") },
-    { OTHER_CHECK("redzone-size") },
-    { OTHER_CHECK("keep-stacktraces") },
-    { OTHER_CHECK("ignore-ranges") },
-    { OTHER_CHECK("ignore-range-below-sp") },
-    { OTHER_CHECK("workaround-gcc296-bugs") },
-    { OTHER_CHECK("read-var-info") },
-    { OTHER_CHECK("exit-on-first-error") },
-
-    /* These tune valgrind's simulated machine, or ask for what leakscan always does. */
-    { NO_EFFECT("keep-debuginfo") },
-    { NO_EFFECT("error-limit") },
-    { NO_EFFECT("fair-sched") },
-    { NO_EFFECT("smc-check") },
-    { NO_EFFECT("sim-hints") },
-    { NO_EFFECT("soname-synonyms") },
-    { NO_EFFECT("max-stackframe") },
-    { NO_EFFECT("main-stacksize") },
-    { NO_EFFECT("max-threads") },
-    { NO_EFFECT("valgrind-stacksize") },
-    { NO_EFFECT("aspace-minaddr") },
-    { NO_EFFECT("num-transtab-sectors") },
-    { NO_EFFECT("sigill-diagnostics") },
-    { NO_EFFECT("show-emwarns") },
-    { NO_EFFECT("allow-mismatched-debuginfo") },
-    { NO_EFFECT("px-default") },
-    { NO_EFFECT("px-file-backed") },
-    { NO_EFFECT("vex-iropt-register-updates") },
-    { NO_EFFECT("vex-guest-max-insns") },
-    { NO_EFFECT("dsymutil") },
-    { NO_EFFECT("core-redzone-size") },
-    { NO_EFFECT("input-fd") },
-    { NO_EFFECT("vgdb") },
-    { NO_EFFECT("vgdb-prefix") },
 };
 
 const size_t option_definition_count = sizeof option_definitions / sizeof option_definitions[0];

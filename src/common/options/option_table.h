@@ -6,7 +6,7 @@
 #include "common/options/options.h"
 
 enum option_type {
-    OPTION_TYPE_FLAG,        /* bool */
+    OPTION_TYPE_FLAG,        /* bool. Any choices are further words for yes or no. */
     OPTION_TYPE_NUMBER,      /* int, from minimum to maximum, or one of choices if there are some */
     OPTION_TYPE_CHOICE,      /* int: one of choices */
     OPTION_TYPE_SET,         /* unsigned: choices or-ed together */
@@ -15,6 +15,7 @@ enum option_type {
     OPTION_TYPE_SIZE,        /* uint64_t bytes, or 0 for no. A bare name or yes gives `bare_value`. */
     OPTION_TYPE_MASK,        /* uint64_t */
     OPTION_TYPE_TEXT,        /* const char * */
+    OPTION_TYPE_SOCKET,      /* const char *: see socket_address.h */
     OPTION_TYPE_GLOBS,       /* const char * */
     OPTION_TYPE_INPUT_FILE,  /* const char * */
     OPTION_TYPE_OUTPUT_FILE, /* const char *, with % codes */
@@ -22,7 +23,8 @@ enum option_type {
     OPTION_TYPE_TEXT_LIST,   /* struct option_list, whose items may be empty */
     OPTION_TYPE_SHOWN_KINDS, /* Yes adds the kinds in `maximum` to show_leak_kinds; no removes those in `minimum`. */
     OPTION_TYPE_OTHER_CHECK, /* Any value. All but "no" set other_checks_requested. */
-    OPTION_TYPE_NO_EFFECT,   /* Any value, or one of choices if there are some. */
+    OPTION_TYPE_REFUSED,   /* One of choices, if there are some, has no effect. `help` says why any other is refused. */
+    OPTION_TYPE_NO_EFFECT, /* Any value, or one of choices if there are some. */
 };
 
 enum option_group {

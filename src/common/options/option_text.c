@@ -118,12 +118,28 @@ static int refuse_size(const struct option_definition *definition, char *message
     return -EINVAL;
 }
 
+static int refuse_flag(const struct option_definition *definition, const char *value, char *message)
+{
+    struct bounded_text text = start_message(definition->name, strlen(definition->name), message);
+
+    bounded_text_add(&text, " is refused");
+    if (value != NULL && definition->choices != NULL) {
+        bounded_text_add(&text, " with the value ");
+        bounded_text_add_quoted(&text, value, strlen(value));
+    }
+    bounded_text_add(&text, ": ");
+    bounded_text_add(&text, definition->help);
+    return -EINVAL;
+}
+
 static int apply(struct options *options, const struct option_definition *definition, const char *value, char *message)
 {
     int result = option_value_store(options, definition, value);
 
     if (result == -ENOSPC)
         return refuse_size(definition, message);
+    if (result < 0 && definition->type == OPTION_TYPE_REFUSED)
+        return refuse_flag(definition, value, message);
     if (result < 0) {
         struct bounded_text text = start_message(definition->name, strlen(definition->name), message);
 

@@ -1,6 +1,7 @@
 #include "common/options/option_value.h"
 
 #include "common/options/option_lookup.h"
+#include "common/options/socket_address.h"
 #include "common/output_file.h"
 
 #include <errno.h>
@@ -218,7 +219,8 @@ static int store_yes_or_no(const struct option_definition *definition, const cha
 {
     int yes;
 
-    if (parse_choice(text, flag_choices, &yes) < 0)
+    if (parse_choice(text, flag_choices, &yes) < 0 &&
+        (definition->choices == NULL || parse_choice(text, definition->choices, &yes) < 0))
         return -EINVAL;
     if (definition->type == OPTION_TYPE_FLAG)
         *(bool *)field = yes;
@@ -260,6 +262,9 @@ int option_value_store(struct options *options, const struct option_definition *
     case OPTION_TYPE_GLOBS:
     case OPTION_TYPE_INPUT_FILE:
         return has_text ? store_text(options, value, field) : -EINVAL;
+    case OPTION_TYPE_SOCKET:
+        return has_text && socket_address_parse(value, &(struct sockaddr_in){ 0 }) ? store_text(options, value, field)
+                                                                                   : -EINVAL;
     case OPTION_TYPE_OUTPUT_FILE:
         return has_text && output_file_pattern_is_valid(value) ? store_text(options, value, field) : -EINVAL;
     case OPTION_TYPE_FILE_LIST:
@@ -269,6 +274,8 @@ int option_value_store(struct options *options, const struct option_definition *
     case OPTION_TYPE_OTHER_CHECK:
         options->other_checks_requested |= strcmp(word, "no") != 0;
         return 0;
+    case OPTION_TYPE_REFUSED:
+        return definition->choices != NULL ? parse_choice(word, definition->choices, &unused) : -EINVAL;
     case OPTION_TYPE_NO_EFFECT:
         return definition->choices != NULL ? parse_choice(word, definition->choices, &unused) : 0;
     }
@@ -296,6 +303,7 @@ void option_value_describe(const struct option_definition *definition, struct bo
         [OPTION_TYPE_SIZE] = "yes, no, or a whole number of bytes up to 1024G, such as 4096, 512K or 2M",
         [OPTION_TYPE_MASK] = "a 64-bit mask other than 0, such as 0x0000ffffffffffff",
         [OPTION_TYPE_TEXT] = "some text",
+        [OPTION_TYPE_SOCKET] = "an IPv4 address and a port, such as 127.0.0.1:1500",
         [OPTION_TYPE_TEXT_LIST] = "text after an = sign",
         [OPTION_TYPE_GLOBS] = "patterns with * and ?, joined by commas",
         [OPTION_TYPE_INPUT_FILE] = "a path",
@@ -311,5 +319,6 @@ void option_value_describe(const struct option_definition *definition, struct bo
         bounded_text_add_number(text, (uint64_t)definition->maximum);
         bounded_text_add(text, definition->choices != NULL ? ", " : "");
     }
-    describe_choices(definition->choices, text);
+    if (definition->type != OPTION_TYPE_FLAG)
+        describe_choices(definition->choices, text);
 }

@@ -15,6 +15,13 @@ enum report_format options_main_format(const struct options *options)
     return options->xml && options->format_files[FORMAT_XML] == NULL ? FORMAT_XML : options->format;
 }
 
+bool options_want_main_report(const struct options *options)
+{
+    if (!options->is_log_chosen)
+        return !(options->origin_is_stand_in && options->xml && options->format_files[FORMAT_XML] != NULL);
+    return options->log_fd != OPTIONS_NO_LOG || options->log_file != NULL || options->log_socket != NULL;
+}
+
 const char *options_find_conflict(const struct options *options)
 {
     if (options->sample_bytes != 0 && options->blame)

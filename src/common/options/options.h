@@ -17,6 +17,7 @@ enum {
     OPTIONS_LIST_CAPACITY = 100,
     OPTIONS_CALLERS_LIMIT = 500,
     OPTIONS_TOP_AUTO = -1,
+    OPTIONS_NO_LOG = -1,                  /* As `log_fd`. */
     OPTIONS_HEURISTICS_UNNAMED = 1 << 30, /* In `heuristics`: they were chosen by "all". */
 };
 
@@ -24,6 +25,12 @@ enum leak_check {
     LEAK_CHECK_NO,
     LEAK_CHECK_SUMMARY,
     LEAK_CHECK_FULL,
+};
+
+enum descriptor_tracking {
+    TRACK_FDS_NO,
+    TRACK_FDS_YES, /* All but standard input, output and error. */
+    TRACK_FDS_ALL,
 };
 
 enum stop_method {
@@ -73,6 +80,10 @@ struct options {
     bool why;
     bool blame;
     bool track_mappings;
+    bool client_requests;
+    bool exit_on_first_error;
+    int track_fds; /* enum descriptor_tracking */
+    uint64_t freelist_bytes;
     int signal;            /* 0 for none. */
     uint64_t interval_ms;  /* 0 for none. */
     uint64_t sample_bytes; /* 0 if every block is tracked. */
@@ -85,8 +96,15 @@ struct options {
     int num_callers;
     int error_exitcode;
     int show_contents;
-    int log_fd; /* 2 by default. Of log-fd and log-file, the later one wins: log-fd resets log_file to NULL. */
+    /* Where the main report goes: the socket if there is one, or else the file, or else the descriptor, which is 2 by
+     * default. Each option clears the others, so the last one wins, but xml-fd and xml-socket win over all. */
+    int log_fd;
     const char *log_file;
+    const char *log_socket;
+    bool is_log_chosen;
+    bool has_xml_fd;
+    int xml_fd;
+    const char *xml_socket;
     /* The "origin" is the first watched process of a run. It sets these two, `origin-pid` and
      * `origin-directory`, for itself and its descendants. They are not for users. Relative paths in every option
      * count from origin_directory. */
@@ -123,6 +141,7 @@ struct options {
     bool xml;
     struct option_list fullpath_after;
     const char *error_markers;
+    const char *xml_user_comment;
     bool shown_kinds_chosen;     /* By show-leak-kinds or show-reachable. */
     bool other_checks_requested; /* A memcheck flag asked for a check that leakscan does not make. */
 
@@ -140,6 +159,9 @@ static inline bool options_expect_other_checks(const struct options *options)
 unsigned options_heuristics(const struct options *options);
 
 enum report_format options_main_format(const struct options *options);
+
+/* As in memcheck, whoever runs us as valgrind and sends the XML to a file gets no text, unless they name a log too. */
+bool options_want_main_report(const struct options *options);
 
 /* Returns a message if two options cannot be used together, and otherwise NULL. */
 const char *options_find_conflict(const struct options *options);

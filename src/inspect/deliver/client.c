@@ -2,10 +2,10 @@
 
 #include <sys/prctl.h>
 
-#include "common/options/option_text.h"
 #include "common/scan_protocol.h"
 #include "image/own/scan_memory.h"
 #include "inspect/deliver/helper.h"
+#include "inspect/deliver/scan_options.h"
 #include "track/program/settings.h"
 
 enum {
@@ -25,17 +25,13 @@ static bool ends_with_secret(const char *text, size_t length, uint64_t secret)
 
 static struct options *receive_options(int socket, uint64_t secret)
 {
-    struct options *options = scan_memory_take(sizeof *options);
-    char *text = scan_memory_take(OPTIONS_STORAGE_SIZE), message[OPTIONS_MESSAGE_SIZE];
+    char *text = scan_memory_take(OPTIONS_STORAGE_SIZE);
     uint32_t length = 0;
 
-    if (options == NULL || text == NULL || !receive(socket, &length, sizeof length) || length >= OPTIONS_STORAGE_SIZE ||
+    if (text == NULL || !receive(socket, &length, sizeof length) || length >= OPTIONS_STORAGE_SIZE ||
         !receive(socket, text, length) || !ends_with_secret(text, length, secret))
         return NULL;
-    options_set_defaults(options);
-    for (const char **source = settings.sources; *source != NULL; source++)
-        options_parse_text(options, *source, message);
-    return options_parse_text(options, text, message) == 0 ? options : NULL;
+    return scan_options_with(text);
 }
 
 static void set_timeout(int socket, int which, time_t seconds)

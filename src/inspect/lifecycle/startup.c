@@ -4,6 +4,7 @@
 
 #include "common/options/match_marker.h"
 #include "inspect/deliver/helper.h"
+#include "inspect/descriptors/descriptor_notes.h"
 #include "inspect/lifecycle/forks.h"
 #include "inspect/lifecycle/origin.h"
 #include "inspect/process/destination.h"
@@ -105,6 +106,7 @@ static void set_up(void)
     helper_locate();
     if (is_new_run && options_need_check(&settings.options))
         helper_check_input_files();
+    descriptor_notes_set_up();
     destination_set_up(is_new_run);
     if (settings.is_watched) {
         set_up_watching();

@@ -1,5 +1,7 @@
 /* syscall_wrapper: stands in for syscall(), and passes each call that matters to us to the module that it matters to.
  * Context: ordinary process. Every other call goes straight through. */
+#include "inspect/descriptors/descriptor_notes.h"
+#include "inspect/descriptors/opening_calls.h"
 #include "inspect/lifecycle/confinement.h"
 #include "inspect/triggers/exit_scan.h"
 #include "inspect/waits/numbered_calls.h"
@@ -28,6 +30,16 @@ static NOINLINE long call_watched(long number, long first, long second, long thi
     return confinement_call(NEXT(syscall), number, arguments);
 }
 
+/* The wrapper jumps here, so this function's caller is the program. */
+static NOINLINE long call_opening(long number, long first, long second, long third, long fourth, long fifth, long sixth)
+{
+    const long result = NEXT(syscall)(number, first, second, third, fourth, fifth, sixth);
+
+    opening_calls_note(opening_calls_of_number(number), "syscall", (long[]){ first, second, third, fourth }, result,
+                       THIS_CALLER());
+    return result;
+}
+
 long watch_syscall(long number, long first, long second, long third, long fourth, long fifth, long sixth)
 {
     if (wait_is_timed_in_ms(number) || number == SYS_exit_group || confinement_watches(number))
@@ -36,7 +48,11 @@ long watch_syscall(long number, long first, long second, long third, long fourth
         allocator_memory_note_mapping((uintptr_t)__builtin_return_address(0), (size_t)second, (int)fourth);
     if ((number == SYS_munmap || number == SYS_mremap) && mapped_blocks_are_tracked())
         mapped_blocks_remove((struct address_range){ (uintptr_t)first, page_up((uintptr_t)first + (size_t)second) });
+    if (number == SYS_munmap || number == SYS_mremap)
+        tracker_forget_marks((struct address_range){ (uintptr_t)first, page_up((uintptr_t)first + (size_t)second) });
     guard_pages_note_call(number, (uintptr_t)first, (size_t)second, third, fourth);
     numbered_calls_note(number, first, second, third, fourth, fifth, sixth);
+    if (UNLIKELY(descriptor_notes_are_kept()) && opening_calls_of_number(number) != OPENS_NOTHING)
+        return call_opening(number, first, second, third, fourth, fifth, sixth);
     return NEXT(syscall)(number, first, second, third, fourth, fifth, sixth);
 }

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "common/message.h"
+#include "common/options/socket_address.h"
 #include "common/output_file.h"
 #include "inspect/process/message_write.h"
 #include "inspect/process/process.h"
@@ -120,16 +121,38 @@ static void keep_log_file(bool is_new_run)
     }
 }
 
+/* Each program that is watched makes a connection of its own, and its forked children share that. */
+static void keep_log_socket(bool is_new_run)
+{
+    char message[WARNING_BYTES];
+    struct bounded_text text = bounded_text_start(message, sizeof message);
+    const int descriptor = socket_address_connect(settings.options.log_socket);
+
+    if (descriptor >= 0) {
+        keep(&log_target, descriptor, false);
+        SYSCALL(close, descriptor);
+        return;
+    }
+    bounded_text_add(&text, "cannot connect to ");
+    message_compose(&text, settings.options.log_socket, descriptor,
+                    is_new_run ? "start the listener first." : "the report goes to stderr instead.");
+    if (is_new_run)
+        settings_refuse(message);
+    message_write(STDERR_FILENO, message);
+}
+
 void destination_set_up(bool is_new_run)
 {
     const struct options *options = &settings.options;
 
     keep(&errors, STDERR_FILENO, true);
-    if (options->log_file != NULL) {
+    if (options->log_socket != NULL) {
+        keep_log_socket(is_new_run);
+    } else if (options->log_file != NULL) {
         if (!output_file_uses(options->log_file, 'n') &&
             (settings.is_first_process || !output_file_uses(options->log_file, 'p')))
             keep_log_file(is_new_run);
-    } else if (options->log_fd != STDERR_FILENO) {
+    } else if (options->log_fd != STDERR_FILENO && options->log_fd != OPTIONS_NO_LOG) {
         keep(&log_target, options->log_fd, true);
         if (!log_target.is_known && is_new_run)
             settings_refuse("the descriptor that log-fd names is not open; open it for the program, or use log-file.");
@@ -155,6 +178,12 @@ void destination_hold_pipes(void)
     for (size_t i = 0; i < COUNT_OF(files); i++)
         if (!is_same(files[i], files[i]->copy) && is_same(files[i], files[i]->original))
             files[i]->copy = copy_out_of_the_way(files[i]->original);
+}
+
+bool destination_owns(int descriptor)
+{
+    return (descriptor == errors.copy && is_same(&errors, descriptor)) ||
+           (descriptor == log_target.copy && is_same(&log_target, descriptor));
 }
 
 int destination_for_errors(void)
@@ -198,10 +227,26 @@ static int open_own_log(uint32_t sequence, char path[PATH_MAX])
     return open_log_file(process.id, sequence, is_new, path);
 }
 
-static NOINLINE bool tell_log_file(const char *message, pid_t id)
+static NOINLINE int open_log_of(pid_t id)
 {
     char path[PATH_MAX];
-    const int descriptor = id == process.id ? open_own_log(0, path) : open_log_file(id, 0, false, path);
+
+    return id == process.id ? open_own_log(0, path) : open_log_file(id, 0, false, path);
+}
+
+void destination_write_log(const char *bytes, size_t size_bytes)
+{
+    const int kept = process.id != 0 ? destination_for_log() : STDERR_FILENO;
+    const int opened = kept < 0 && settings.options.log_file != NULL ? open_log_of(process.id) : -1;
+
+    message_write_bytes(kept >= 0 ? kept : opened, bytes, size_bytes);
+    if (opened >= 0)
+        SYSCALL(close, opened);
+}
+
+static bool tell_log_file(const char *message, pid_t id)
+{
+    const int descriptor = open_log_of(id);
 
     if (descriptor >= 0) {
         message_write(descriptor, message);
@@ -222,7 +267,7 @@ void destination_tell_log(const char *message, pid_t id)
     const bool is_own = options->log_file == NULL || !output_file_uses(options->log_file, 'p') || id == process.id;
     const int kept = process.id != 0 ? destination_for_log() : options->log_file == NULL ? options->log_fd : -1;
 
-    if (options_main_format(options) != FORMAT_TEXT)
+    if (options_main_format(options) != FORMAT_TEXT || !options_want_main_report(options))
         tell_stderr(message);
     else if (kept >= 0 && is_own)
         message_write(kept, message);

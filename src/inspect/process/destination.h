@@ -21,6 +21,12 @@ void destination_hold_pipes(void);
 int destination_for_errors(void);
 int destination_for_log(void);
 
+/* Whether the descriptor is one of our copies. */
+bool destination_owns(int descriptor);
+
+/* Adds to the log as it is. Any context. */
+void destination_write_log(const char *bytes, size_t size_bytes);
+
 /* Writes a message that belongs to no report. With a log, a child's goes there: its stderr is its own. Any context. */
 void destination_tell(const char *message);
 /* Likewise, but into the log from any process, about process `id`. Also for a vfork child and an unwatched process. */

@@ -12,6 +12,11 @@ struct scan_request {
     struct scan_client client; /* For TRIGGER_COMMAND. */
     uint32_t first_epoch;      /* Blocks from earlier epochs are left out. */
     bool frees_runtime_pools;
+    /* For a client request. */
+    enum request_kind kind;
+    const char *options; /* For this scan alone, written as in LEAKSCAN. Or NULL. */
+    const char *message; /* With REQUEST_MESSAGE nothing is scanned: this is reported, with the stack of a site. */
+    uint32_t message_site;
     struct calling_thread caller;
 
     /* For a request that no thread of the program waits for, and otherwise NULL. */

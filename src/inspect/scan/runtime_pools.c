@@ -40,6 +40,7 @@ static _Noreturn void ask_runtimes(const struct options *options)
 
     child_process_keep_descriptors(-1, -1);
     tracker.gate = 0;
+    tracker.holds_freed_blocks = false;
     program_allocator.free = note_free;
     if (options->run_cxx_freeres && free_cxx_pools != NULL)
         free_cxx_pools();

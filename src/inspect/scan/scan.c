@@ -12,12 +12,17 @@
 #include "image/own/readable_memory.h"
 #include "image/own/scan_memory.h"
 #include "inspect/deliver/delivery.h"
+#include "inspect/deliver/scan_options.h"
+#include "inspect/descriptors/descriptor_list.h"
 #include "inspect/process/child_process.h"
 #include "inspect/process/destination.h"
 #include "inspect/process/process.h"
 #include "inspect/process/scan_process.h"
 #include "inspect/process/workspace.h"
+#include "inspect/scan/described_blocks.h"
 #include "inspect/scan/history.h"
+#include "inspect/scan/message_outcome.h"
+#include "inspect/scan/request_log.h"
 #include "inspect/scan/runtime_pools.h"
 #include "inspect/scan/sampled_blocks.h"
 #include "inspect/scan/unseen_blocks.h"
@@ -25,6 +30,7 @@
 #include "inspect/stop/stop_by_tracing.h"
 #include "inspect/stop/threads.h"
 #include "track/blocks/declarations.h"
+#include "track/program/request_rewriter.h"
 #include "track/program/settings.h"
 #include "track/stacks/unwinder.h"
 #include "track/state/sampler.h"
@@ -49,6 +55,8 @@ struct scan {
     struct partner_thread partner;
     struct block_source blocks;
     struct sampled_blocks sampled;
+    struct described_blocks described;
+    struct descriptor_list descriptors;
     struct list past; /* The previous scan's records. */
     struct analysis analysis;
     struct outcome outcome;
@@ -84,6 +92,7 @@ static bool can_be_checked(struct warnings *warnings)
     if (settings.options.sample_bytes != 0 && !sampler_is_on() && tracker.state == TRACKER_ON)
         warnings_add(warnings, "sampling does not work in a static program, or in one that wraps malloc", 0,
                      "every block was tracked.");
+    request_rewriter_check(warnings);
     if (declarations.has_crowded_pool)
         warnings_fail(warnings, "some pool blocks start in the same word as another", 0,
                       "those are not tracked. Align the pool's blocks to 8 bytes.");
@@ -182,7 +191,7 @@ static int prepare_blocks(struct scan *scan)
             analysis_clear_marks(&scan->own.image, &scan->blocks);
         are_marks_left = true;
         scan->past = history_recall(scan->request.trigger, scan->blocks.sites->count, NULL);
-        return 0;
+        return described_blocks_list(&scan->described, &scan->outcome.warnings, &scan->blocks);
     }
     if (list_sampled_blocks(scan) < 0)
         return -ENOMEM;
@@ -218,6 +227,7 @@ static void analyse(struct scan *scan)
 
     struct findings *findings = scan->analysis.findings;
     unseen_blocks_check(scan->has_own_process && scan->request.caller.id != 0, findings, &scan->outcome.warnings);
+    descriptor_list_send(&scan->descriptors, findings);
     history_compare(scan->request.trigger, &scan->past, findings);
     scan->outcome.has_memory =
         residence_measure(&scan->analysis, &scan->details, !sampler_is_on(), scan->outcome.memory.parts);
@@ -331,6 +341,9 @@ static void stop_mark_and_deliver(struct scan *scan)
     if (wants_snapshot || reports_memory(scan))
         memory_map_read(&scan->details, true);
 
+    if (scan->options->track_fds != TRACK_FDS_NO)
+        descriptor_list_collect(scan->request.caller.id, scan->has_own_process, &scan->outcome.warnings,
+                                &scan->descriptors);
     set_holds_threads(scan, true);
 
     scan->stop_ns = platform_monotonic_ns();
@@ -360,6 +373,27 @@ static void stop_mark_and_deliver(struct scan *scan)
         threads_park(&scan->threads);
 }
 
+/* Returns false if there is only the outcome so far to deliver. */
+static bool decide_to_scan(struct scan *scan)
+{
+    if (scan->has_crashed)
+        return false;
+    if (scan->request.kind == REQUEST_MESSAGE) {
+        message_outcome_make(&scan->request, &scan->own, &scan->blocks, &scan->outcome);
+        return false;
+    }
+    if (scan->request.options != NULL) {
+        const struct options *options = scan_options_with(scan->request.options);
+
+        if (options == NULL) {
+            fail_for_memory(scan);
+            return false;
+        }
+        scan->options = options;
+    }
+    return can_be_checked(&scan->outcome.warnings);
+}
+
 static void perform(void *argument)
 {
     struct scan *scan = argument;
@@ -370,10 +404,10 @@ static void perform(void *argument)
         if (scan->delivery.client < 0)
             return;
     }
-    if (outcome->sequence == 0)
+    if (outcome->sequence == 0 && scan->request.kind != REQUEST_MESSAGE)
         outcome->sequence = ++process.scan_count;
     delivery_open(&scan->delivery, outcome);
-    if (!scan->has_crashed && can_be_checked(&outcome->warnings))
+    if (decide_to_scan(scan))
         stop_mark_and_deliver(scan);
     else
         deliver(scan);
@@ -400,6 +434,8 @@ static void prepare(struct scan *scan, const struct scan_request *request)
     scan->outcome.method = sampler_is_on() ? METHOD_SAMPLED : METHOD_TRACKED;
     scan->outcome.trigger = request->trigger;
     scan->outcome.signal = request->signal;
+    scan->outcome.requests = request_log_recall(request);
+    scan->outcome.options = request->options;
     scan->outcome.is_silent =
         process.is_forked && settings.options.child_silent_after_fork && request->trigger != TRIGGER_COMMAND;
     scan->delivery = delivery_prepare(scan->outcome.is_silent);
@@ -416,6 +452,7 @@ static int attempt(struct scan *scan)
     }
     tracing_restore_tracer();
     listing_end(&scan->sampled.listing);
+    described_blocks_end(&scan->described);
     scan_memory_release();
     if (is_last(scan))
         threads_release_soon();
@@ -446,5 +483,6 @@ struct handoff_verdict scan_carry_out(const struct scan_request *request)
         if (attempt(scan) > 0)
             destination_tell(scan->outcome.warnings.texts[0]);
     }
+    request_log_add(request, &scan->delivery.verdict);
     return scan->delivery.verdict;
 }

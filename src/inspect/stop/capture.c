@@ -157,10 +157,8 @@ static int add_signal_frame_gaps(const void *ucontext, struct image *image)
     return list_append(&image->foreign_ranges, gaps, count);
 }
 
-int capture_image(const struct thread_list *threads, bool is_last, struct address_range own_state, struct image *image)
+void capture_layout(struct image *image)
 {
-    int result = kernel_roots_collect(threads->process_id, thread_list_live_id(threads), is_last, &image->kernel_words);
-
     image->find_module = find_module;
     image->layout = (struct image_layout){ .libc = runtime_layout.libc,
                                            .library = runtime_layout.library,
@@ -168,6 +166,13 @@ int capture_image(const struct thread_list *threads, bool is_last, struct addres
                                            .allocator = runtime_layout.allocator,
                                            .sealed_data = runtime_layout.sealed_data,
                                            .break_area = find_break_area() };
+}
+
+int capture_image(const struct thread_list *threads, bool is_last, struct address_range own_state, struct image *image)
+{
+    int result = kernel_roots_collect(threads->process_id, thread_list_live_id(threads), is_last, &image->kernel_words);
+
+    capture_layout(image);
     if (result == 0)
         result = add_our_memory(own_state, &image->foreign_ranges);
     if (result == 0 && threads->caller->signal_frame != NULL)

@@ -6,6 +6,7 @@
 #include "image/kernel_words.h"
 #include "image/own/scan_memory.h"
 #include "image/proc_files.h"
+#include "inspect/descriptors/descriptor_notes.h"
 #include "inspect/process/task_list.h"
 #include "track/entry/interpose.h"
 #include "track/state/range_set.h"
@@ -24,8 +25,10 @@ struct collection {
     bool sees_all;
 };
 
-static int note_set(int descriptor)
+/* Inline, since a jump to it would overwrite the frame that `caller` points to. */
+ALWAYS_INLINE int note_set(int descriptor, const char *function, const struct caller *caller)
 {
+    descriptor_notes_add(descriptor, function, NULL, caller);
     if (descriptor >= DESCRIPTORS_ALWAYS_SEEN && tracker.state == TRACKER_ON)
         range_set_extend(&later_sets, (struct address_range){ (uintptr_t)descriptor, (uintptr_t)descriptor + 1 }, 0);
     return descriptor;
@@ -34,13 +37,13 @@ static int note_set(int descriptor)
 INTERPOSE(epoll_create);
 EXPORT int INTERPOSED(epoll_create)(int size)
 {
-    return note_set(NEXT(epoll_create)(size));
+    return note_set(NEXT(epoll_create)(size), "epoll_create", THIS_CALLER());
 }
 
 INTERPOSE(epoll_create1);
 EXPORT int INTERPOSED(epoll_create1)(int flags)
 {
-    return note_set(NEXT(epoll_create1)(flags));
+    return note_set(NEXT(epoll_create1)(flags), "epoll_create1", THIS_CALLER());
 }
 
 static int add_later_sets(struct collection *collection, uintptr_t first)

@@ -1,4 +1,4 @@
-/* contexts: how glibc's makecontext lays out the top of a coroutine's stack.
+/* contexts: how glibc's makecontext lays out the top of a coroutine's stack, and how setjmp saves a stack pointer.
  * Context: ordinary process. */
 #ifndef LEAKSCAN_LIBC_GLIBC_CONTEXTS_H
 #define LEAKSCAN_LIBC_GLIBC_CONTEXTS_H
@@ -6,6 +6,7 @@
 #include <ucontext.h>
 
 #include "common/memory_view.h"
+#include "platform/cpu.h"
 
 enum {
     /* makecontext puts uc_link at most this far below the top, and the outermost frame ends as near above it. */
@@ -18,5 +19,18 @@ bool libc_is_context_start(const struct memory_view *memory, uintptr_t address);
 /* If the coroutine on `stack` has returned from its function and gone on to `link`, gives the address below which its
  * frames lay. Otherwise 0. */
 uintptr_t libc_find_end_of_finished_context(struct address_range stack, const ucontext_t *link);
+
+/* setjmp stores addresses encoded with a secret, the "guard", which all of a process's threads share. */
+static inline uintptr_t libc_pointer_guard(const struct memory_view *memory, uintptr_t thread_pointer)
+{
+    const uintptr_t place = thread_pointer + PLATFORM_POINTER_GUARD_OFFSET;
+
+    return memory_can_read(memory, place) ? memory_word(memory, place) : 0;
+}
+
+static inline uintptr_t libc_decode_saved_pointer(uintptr_t saved, uintptr_t guard)
+{
+    return (saved >> PLATFORM_POINTER_GUARD_ROTATION | saved << (64 - PLATFORM_POINTER_GUARD_ROTATION)) ^ guard;
+}
 
 #endif

@@ -30,6 +30,9 @@ enum {
     /* No signal frame is smaller, so two stack addresses closer than this have no handler between them. */
     SMALLEST_SIGNAL_FRAME_BYTES = 1024,
     USUAL_SIGNAL_FRAME_BYTES = 3584, /* With AVX-512, for kernels that do not give AT_MINSIGSTKSZ. */
+    /* glibc's PTR_MANGLE: where the thread's descriptor has the guard, and by how much the result is rotated. */
+    PLATFORM_POINTER_GUARD_OFFSET = 0x30,
+    PLATFORM_POINTER_GUARD_ROTATION = 17,
     PLATFORM_VECTOR_WORDS = 32 * 8,
     PLATFORM_MOST_FRAME_GAPS = 6,
     PLATFORM_SIGNAL_FRAME_WORDS = 38,

@@ -5,6 +5,7 @@
 
 #include "track/blocks/blame_log.h"
 #include "track/blocks/declarations.h"
+#include "track/blocks/held_blocks.h"
 #include "track/blocks/tracker_start.h"
 #include "track/program/runtime_layout.h"
 #include "track/stacks/frame_table.h"
@@ -49,6 +50,7 @@ void live_blocks_add_slowly(const struct allocator *allocator, uint32_t site, vo
         used_end = fresh_memory_take((struct address_range){ record.start, used_end });
     if (scrub_from < used_end - record.start && is_every_block_seen())
         scrub_range(record.start + scrub_from, used_end);
+    tracker_forget_marks((struct address_range){ record.start, record.start + measure.extent });
     if (allocator->is_glibc || !add_to_common_tier(&record, measure.footprint))
         insert(&record, measure.footprint);
 }
@@ -74,30 +76,59 @@ bool live_blocks_take_out(uintptr_t start, struct block_record *removed)
     return take_out(start, removed);
 }
 
+/* Returns false if the block must not be passed on to the allocator. */
+static bool note_unknown_free(void *block, const struct caller *caller)
+{
+    if (range_contains(startup_pool_range(), (uintptr_t)block))
+        return false;
+    if (UNLIKELY(tracker.state < TRACKER_ON))
+        tracker_start();
+    if (tracker.is_attached && range_contains(runtime_layout.loader, caller->return_address) &&
+        frame_table_forget_module((uintptr_t)block))
+        tracker_forget_paths();
+    return true;
+}
+
+static struct address_range extent_of(const struct block_record *block)
+{
+    return (struct address_range){ block->start, block->start + block->extent };
+}
+
+ALWAYS_INLINE void note_free(const struct block_record *removed, const struct caller *caller)
+{
+    if (UNLIKELY(removed->site & SITE_WATCHED)) {
+        if ((site_store_get(removed->site)->flags & SITE_OF_LOADER) && frame_table_forget_module(removed->start))
+            tracker_forget_paths();
+        declarations_forget_carrier(removed);
+    }
+    tracker_forget_marks(extent_of(removed));
+    if (tracker.blames)
+        blame_log_release(removed, 0, SITE_NONE, caller);
+}
+
 bool live_blocks_remove_slowly(void *block, const struct caller *caller)
 {
     struct block_record removed;
 
     if (sampler_is_on())
         gate_wait();
-    if (!take_out((uintptr_t)block, &removed)) {
-        if (range_contains(startup_pool_range(), (uintptr_t)block))
-            return false;
-        if (UNLIKELY(tracker.state < TRACKER_ON))
-            tracker_start();
-        if (tracker.is_attached && range_contains(runtime_layout.loader, caller->return_address) &&
-            frame_table_forget_module((uintptr_t)block))
-            tracker_forget_paths();
-        return true;
-    }
-    if (UNLIKELY(removed.site & SITE_WATCHED)) {
-        if ((site_store_get(removed.site)->flags & SITE_OF_LOADER) && frame_table_forget_module(removed.start))
-            tracker_forget_paths();
-        declarations_forget_carrier(&removed);
-    }
-    if (tracker.blames)
-        blame_log_release(&removed, 0, SITE_NONE, caller);
+    if (!take_out((uintptr_t)block, &removed))
+        return note_unknown_free(block, caller);
+    note_free(&removed, caller);
     return true;
+}
+
+void live_blocks_hold_back(void *block, const struct caller *caller)
+{
+    struct block_record removed;
+
+    if (LIKELY(take_out((uintptr_t)block, &removed))) {
+        note_free(&removed, caller);
+        held_blocks_add(&removed);
+    } else if (note_unknown_free(block, caller)) {
+        held_blocks_let_go_of((uintptr_t)block);
+        program_allocator.free(block);
+    }
 }
 
 static void *move_out_of_startup_pool(const struct operation *operation, const void *old, size_t size)
@@ -147,7 +178,11 @@ void *live_blocks_resize(const struct operation *operation, void *block, size_t 
     if (UNLIKELY(tracker.blames) && old.site != SITE_NONE)
         blame_log_release(&old, size, operation->site, caller);
 
-    void *resized = operation->allocator->realloc(block, size);
+    tracker_forget_marks(extent_of(&old));
+
+    const bool holds =
+        tracker.holds_freed_blocks && old.site != SITE_NONE && operation->allocator == &program_allocator;
+    void *resized = UNLIKELY(holds) ? held_blocks_resize(&old, size) : operation->allocator->realloc(block, size);
     if (resized != NULL && operation->site != SITE_NONE) {
         if (UNLIKELY(size < old.size))
             scrub_cut_off_end(operation->allocator, resized, size);

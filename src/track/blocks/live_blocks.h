@@ -18,6 +18,9 @@ bool live_blocks_take_out(uintptr_t start, struct block_record *removed);
 /* Removes a block if it is known. Returns false for a block of the start-up pool, which must not be passed on
  * to the allocator. */
 bool live_blocks_remove_slowly(void *block, const struct caller *caller);
+/* Removes a block, and has held_blocks free it later. */
+void live_blocks_hold_back(void *block, const struct caller *caller);
+
 void *live_blocks_resize(const struct operation *operation, void *block, size_t size, const struct caller *caller);
 
 _Static_assert((int)LIBC_BLOCK_GAP_BYTES == (int)COMPACT_GAP_BYTES, "the compact tier is made for libc's blocks");
@@ -64,7 +67,7 @@ ALWAYS_INLINE bool live_blocks_remove_quickly(void *block)
 
     /* free is about to read the block's header. Fetching that now overlaps its cache miss with ours on the slot. */
     __builtin_prefetch((const void *)((uintptr_t)block - WORD_BYTES), 1);
-    if (UNLIKELY(slot == NULL || !compact_slot_starts_at(slot, (uintptr_t)block) || tracker.blames))
+    if (UNLIKELY(slot == NULL || !compact_slot_starts_at(slot, (uintptr_t)block) || tracker.frees_slowly))
         return false;
     slot->bits = 0;
     return true;

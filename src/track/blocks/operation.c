@@ -1,5 +1,6 @@
 #include "track/blocks/operation.h"
 
+#include <string.h>
 #include <unistd.h>
 
 #include "track/blocks/tracker_start.h"
@@ -14,6 +15,8 @@
 #include "track/state/sampler.h"
 #include "track/state/startup_pool.h"
 #include "track/state/track_lock.h"
+
+#define SURELY_SAMPLED_BYTES (SIZE_MAX / 2)
 
 static bool is_loaders(const struct caller *caller)
 {
@@ -56,9 +59,11 @@ static uint8_t flags_of_call(const struct site *site, const struct caller *calle
 }
 
 /* num-callers counts the entry point itself, which is not stored. At least its caller is kept, or all sites
- * would be one. */
-static size_t frame_limit(void)
+ * would be one. A client request has no such frame, and a walk from it starts in one of ours, which is dropped. */
+static size_t frame_limit(enum allocation_function function)
 {
+    if (function == FUNCTION_REQUEST)
+        return lower_of((size_t)settings.options.num_callers + 1, MOST_FRAMES);
     return higher_of((size_t)settings.options.num_callers - 1, 1);
 }
 
@@ -66,6 +71,8 @@ static uint32_t intern(struct walk_notes *notes, enum allocation_function functi
 {
     struct site *site = &notes->stack.site;
 
+    if (function == FUNCTION_REQUEST && site->frame_count > 0)
+        memmove(site->frames, site->frames + 1, --site->frame_count * sizeof *site->frames);
     site->epoch = tracker.epoch;
     site->type = 0;
     site->function = (uint8_t)function;
@@ -77,8 +84,10 @@ static uint32_t intern(struct walk_notes *notes, enum allocation_function functi
         return SITE_NONE;
     }
     /* The loader frees a module's link map as it unloads the module, so watching its blocks is how we see that.
-     * The flag also keeps a sampled block off the path that adds it to the tree. */
-    return (site->flags & SITE_OF_LOADER) || sampler_is_on() ? number | SITE_WATCHED : number;
+     * The flag also keeps a sampled block off the path that adds it to the tree, and any block off it once there are
+     * marks to forget. */
+    return (site->flags & SITE_OF_LOADER) || sampler_is_on() || tracker.forget_marks != NULL ? number | SITE_WATCHED
+                                                                                             : number;
 }
 
 static void note_loader_activity(void)
@@ -87,6 +96,8 @@ static void note_loader_activity(void)
         tracker.catch_direct_lookups();
     if (tracker.on_loader_activity != NULL)
         tracker.on_loader_activity();
+    if (tracker.on_each_loader_call != NULL)
+        tracker.on_each_loader_call();
 }
 
 /* Runs the hooks for a call from the loader, or else opens libunwind if that is still to do. dlopen is not safe from
@@ -119,11 +130,13 @@ static NOINLINE uint32_t walk_and_remember(enum allocation_function function, co
     }
     attend_to_loader(caller);
 
-    bool is_repeatable = stack_walk(&paths->notes, caller, paths->stack, frame_limit());
+    bool is_repeatable = stack_walk(&paths->notes, caller, paths->stack, frame_limit(function));
     uint32_t site = intern(&paths->notes, function, caller);
     if (UNLIKELY(is_loaders_through_wrapper(&paths->notes.stack.site)))
         note_loader_activity();
-    /* A remembered path would answer before the sampler is asked. */
+    /* A remembered path would answer before the sampler is asked, or the hook is run. */
+    if (UNLIKELY(tracker.on_each_loader_call != NULL) && (paths->notes.stack.site.flags & SITE_OF_LOADER))
+        return site;
     if (LIKELY(is_repeatable && site != SITE_NONE && !sampler_is_on()))
         path_cache_remember(paths, caller, function, site);
     return site;
@@ -157,7 +170,7 @@ static void find_site_aside(void *argument)
     static struct walk_notes notes; /* Guarded by the track lock. */
     struct uncached_call *call = argument;
 
-    stack_walk(&notes, call->caller, own_threads_stack_of(platform_thread_pointer()), frame_limit());
+    stack_walk(&notes, call->caller, own_threads_stack_of(platform_thread_pointer()), frame_limit(call->function));
     call->site = intern(&notes, call->function, call->caller);
 }
 
@@ -216,4 +229,16 @@ struct operation operation_begin(const struct allocator *allocator, enum allocat
 {
     return LIKELY(this_thread.busy_frame == 0) ? begin_outermost(allocator, function, size, caller)
                                                : begin_slowly(allocator, function, size, caller);
+}
+
+uint32_t operation_find_site(enum allocation_function function, const struct caller *caller)
+{
+    if (this_thread.lock_depth > 0 || this_thread.is_starting_library ||
+        (this_thread.busy_frame != 0 && this_thread.busy_frame != NOT_READY) ||
+        range_contains(runtime_layout.allocator, caller->return_address))
+        return SITE_NONE;
+
+    const struct operation operation = operation_begin(&program_allocator, function, SURELY_SAMPLED_BYTES, caller);
+    operation_leave(&operation);
+    return operation.site;
 }

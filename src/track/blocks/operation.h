@@ -23,6 +23,10 @@ struct operation {
 struct operation operation_begin(const struct allocator *allocator, enum allocation_function function, size_t size,
                                  const struct caller *caller);
 
+/* The site of a call that is not the allocator's, such as mmap. Gives SITE_NONE within malloc, where a mapping or a
+ * chunk is the allocator's own, and the blocks that it carves from that must not lie in another. */
+uint32_t operation_find_site(enum allocation_function function, const struct caller *caller);
+
 /* Begins an operation if the thread's path cache guesses its site. Otherwise returns false, for operation_begin() to
  * try. It calls nothing, so an entry point that leaves that case to another function has few registers to save. */
 ALWAYS_INLINE bool operation_begin_quickly(const struct allocator *allocator, enum allocation_function function,

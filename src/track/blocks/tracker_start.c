@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <sys/prctl.h>
 
+#include "track/blocks/held_blocks.h"
 #include "track/blocks/scrub.h"
 #include "track/program/linkage.h"
 #include "track/program/settings.h"
@@ -52,6 +53,10 @@ static void set_up(void)
     if (runtime_layout.allocator_ahead.start == 0 && runtime_layout.libc.start != 0 &&
         !runtime_layout.is_allocator_a_sanitizers)
         sampler_set_up(settings.options.sample_bytes, runtime_layout.loader);
+    /* With `sample`, a walk of the heap would list the held blocks as the program's. */
+    tracker.holds_freed_blocks =
+        settings.options.freelist_bytes > 0 && !sampler_is_on() && held_blocks_set_up(settings.options.freelist_bytes);
+    tracker.frees_slowly = tracker.blames || tracker.holds_freed_blocks;
     if (runtime_layout.libc.start == 0 || tracker.is_attached || sampler_is_on())
         tracker.guard_pages = GUARDS_UNKNOWN;
     if (frame_table_set_up() < 0 || site_store_set_up() < 0)

@@ -8,6 +8,7 @@
 
 #include "track/blocks/declarations.h"
 #include "track/blocks/guard_pages.h"
+#include "track/blocks/operation.h"
 #include "track/entry/interpose.h"
 #include "track/entry/mapped_blocks.h"
 #include "track/program/linkage.h"
@@ -75,10 +76,12 @@ EXPORT void *INTERPOSED(mmap)(void *wanted, size_t size_bytes, int protection, i
 
     const bool is_tracked = mapped_blocks_are_tracked();
     const uint32_t site =
-        is_tracked && (flags & MAP_ANONYMOUS) ? mapped_blocks_find_site(FUNCTION_MMAP, THIS_CALLER()) : SITE_NONE;
+        is_tracked && (flags & MAP_ANONYMOUS) ? operation_find_site(FUNCTION_MMAP, THIS_CALLER()) : SITE_NONE;
     void *pages = NEXT(mmap)(wanted, size_bytes, protection, flags, descriptor, offset);
 
     allocator_memory_note_mapping((uintptr_t)__builtin_return_address(0), size_bytes, flags);
+    if (pages != MAP_FAILED)
+        tracker_forget_marks(pages_at(pages, size_bytes));
     /* With MAP_FIXED an allocator only changes pages that it has already. */
     if (pages != MAP_FAILED && !(flags & MAP_FIXED) && IS_CALLED_BY_ALLOCATOR())
         range_set_extend(&allocator_mappings, pages_at(pages, size_bytes), 0);
@@ -97,6 +100,7 @@ EXPORT int INTERPOSED(munmap)(void *pages, size_t size_bytes)
 
     if (mapped_blocks_are_tracked())
         mapped_blocks_remove(pages_at(pages, size_bytes));
+    tracker_forget_marks(pages_at(pages, size_bytes));
     guard_pages_note_call(SYS_munmap, (uintptr_t)pages, size_bytes, 0, 0);
     if (IS_CALLED_BY_ALLOCATOR())
         range_set_subtract(&allocator_mappings, pages_at(pages, size_bytes));
@@ -114,13 +118,14 @@ EXPORT void *INTERPOSED(mremap)(void *old, size_t old_bytes, size_t new_bytes, i
     va_start(arguments, flags);
     void *wanted = va_arg(arguments, void *);
     va_end(arguments);
+    tracker_forget_marks(pages_at(old, old_bytes));
     guard_pages_note_call(SYS_mremap, (uintptr_t)old, old_bytes, 0, 0);
     if (is_allocators)
         range_set_subtract(&allocator_mappings, pages_at(old, old_bytes));
 
     const bool is_tracked = mapped_blocks_are_tracked();
     const uint32_t old_site = is_tracked ? mapped_blocks_remove(pages_at(old, old_bytes)) : SITE_NONE;
-    const uint32_t site = old_site != SITE_NONE ? mapped_blocks_find_site(FUNCTION_MREMAP, THIS_CALLER()) : SITE_NONE;
+    const uint32_t site = old_site != SITE_NONE ? operation_find_site(FUNCTION_MREMAP, THIS_CALLER()) : SITE_NONE;
     void *pages = next(old, old_bytes, new_bytes, flags, wanted);
     if (is_allocators)
         range_set_extend(&allocator_mappings,

@@ -72,7 +72,9 @@ static NOINLINE void *resize_quickly(void *block, size_t size, const struct call
 
 NOINLINE void entry_release(void *block, const struct caller *caller)
 {
-    if (LIKELY(live_blocks_remove(block, caller)))
+    if (tracker.holds_freed_blocks)
+        live_blocks_hold_back(block, caller);
+    else if (LIKELY(live_blocks_remove(block, caller)))
         program_allocator.free(block);
 }
 

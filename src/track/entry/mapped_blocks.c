@@ -2,24 +2,9 @@
 
 #include "index/block_cursor.h"
 #include "track/blocks/declarations.h"
-#include "track/blocks/operation.h"
-#include "track/program/runtime_layout.h"
 #include "track/stacks/site_store.h"
+#include "track/state/thread_state.h"
 #include "track/state/track_lock.h"
-
-/* Within malloc, a mapping is the allocator's, and the blocks that it carves from it must not lie in another. */
-uint32_t mapped_blocks_find_site(enum allocation_function function, const struct caller *caller)
-{
-    if (this_thread.lock_depth > 0 || this_thread.is_starting_library ||
-        (this_thread.busy_frame != 0 && this_thread.busy_frame != NOT_READY) ||
-        range_contains(runtime_layout.allocator, caller->return_address))
-        return SITE_NONE;
-
-    const struct operation operation = operation_begin(&program_allocator, function, 0, caller);
-
-    operation_leave(&operation);
-    return operation.site;
-}
 
 static bool is_mapping(const struct block_record *block)
 {

@@ -17,9 +17,6 @@ static inline bool mapped_blocks_are_tracked(void)
 
 /* The rest is only for then. Ranges are of whole pages. */
 
-/* The site for a mapping that the program is about to make, or SITE_NONE if the call is an allocator's or ours. */
-uint32_t mapped_blocks_find_site(enum allocation_function function, const struct caller *caller);
-
 /* `site` may be SITE_NONE, for pages that are to be no block. */
 void mapped_blocks_add(struct address_range pages, uint32_t site);
 

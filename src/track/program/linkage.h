@@ -58,4 +58,7 @@ extern INTERNAL const struct link_map *attached_libunwind;
  * asking the loader. Otherwise NULL. */
 void *linkage_find_next_quietly(const char *name);
 
+/* Shared library only. The next definition of a name in any loaded library, even one that a plugin keeps to itself. */
+void *linkage_find_next_among_all(const char *name);
+
 #endif

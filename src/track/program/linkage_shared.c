@@ -75,12 +75,17 @@ void *linkage_find_ahead(const char *name)
     return definer != NULL && function == NULL ? linkage_find(name) : function; /* Only the loader resolves an IFUNC. */
 }
 
-void *linkage_find_next_quietly(const char *name)
+void *linkage_find_next_among_all(const char *name)
 {
-    const struct link_map *definer =
-        find_allocator_ahead() != NULL ? dynamic_first_definer(own_map()->l_next, NULL, name) : NULL;
+    const struct link_map *ours = own_map();
+    const struct link_map *definer = ours != NULL ? dynamic_first_definer(ours->l_next, NULL, name) : NULL;
 
     return definer != NULL ? dynamic_find_function(definer, name) : NULL;
+}
+
+void *linkage_find_next_quietly(const char *name)
+{
+    return find_allocator_ahead() != NULL ? linkage_find_next_among_all(name) : NULL;
 }
 
 /* dlsym passes over the functions of libc_malloc_debug.so, which are not the default versions (see

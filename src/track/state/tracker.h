@@ -33,7 +33,9 @@ struct tracker {
     /* `leakscan attach` has loaded us. Earlier blocks have no record, and a call through a pointer that the program has
      * saved goes round us, so a record may be stale. */
     bool is_attached;
-    bool blames;                       /* The option is on, so every free takes the slow path. */
+    bool blames;
+    bool holds_freed_blocks;
+    bool frees_slowly;                 /* One of those two options is on, so every free takes the slow path. */
     _Atomic uint8_t guard_pages;       /* enum guard_pages */
     bool has_closed_namespace;         /* dlclose has closed a library that had the malloc of a dlmopen namespace. */
     void *(*own_operator_new)(size_t); /* The program's, if it has replaced the standard one. */
@@ -41,6 +43,9 @@ struct tracker {
     /* Each is NULL, or is called when the loader allocates from a new place: for a library, or for a thread. */
     void (*catch_direct_lookups)(void);
     void (*on_loader_activity)(void);
+    void (*on_each_loader_call)(void); /* Likewise, but from any place. */
+    /* NULL until client requests have marked some word. Is given all memory that changes hands. */
+    void (*_Atomic forget_marks)(struct address_range range);
     _Atomic uintptr_t reached[REACHED_PLACES]; /* See track/blocks/fresh_memory.h. */
     struct block_tree blocks;
 };
@@ -51,6 +56,12 @@ extern INTERNAL struct tracker tracker;
 void tracker_stop(const char *problem);
 /* Returns the new epoch. Blocks allocated from now on have at least that in their site. */
 uint32_t tracker_advance_epoch(void);
+static inline void tracker_forget_marks(struct address_range range)
+{
+    if (UNLIKELY(tracker.forget_marks != NULL))
+        tracker.forget_marks(range);
+}
+
 /* Makes every thread empty its path cache at its next allocation. */
 void tracker_forget_paths(void);
 
