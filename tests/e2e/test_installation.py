@@ -1,9 +1,11 @@
 """An installed tree finds leaks after its sources are deleted and it is moved."""
 
 import os
+import re
 import shutil
 import unittest
 
+from cet_marks import BOTH_MARKS, functions_without_landing_pad, marks_of
 from harness import SOURCE_DIR, EndToEndTest, build, parse_text
 
 INSTALLED_FILES = ("bin/leakscan", "lib/libleakscan.so", "lib/libleakscan-attach.so", "lib/libleakscan.a",
@@ -14,7 +16,7 @@ INSTALLED_FILES = ("bin/leakscan", "lib/libleakscan.so", "lib/libleakscan-attach
 @unittest.skipUnless((SOURCE_DIR / ".git").exists(), "needs a git checkout")
 class InstallationTest(EndToEndTest):
     def shell(self, script):
-        self.succeed(["sh", "-ec", script, "sh", self.directory / "installed"], timeout=900)
+        return self.succeed(["sh", "-ec", script, "sh", self.directory / "installed"], timeout=900)
 
     def clone(self):
         self.succeed(["git", "config", "--global", "safe.directory", "*"])
@@ -38,9 +40,23 @@ class InstallationTest(EndToEndTest):
             attached = self.succeed([tree / "bin/leakscan", "attach", "--for=1ms", process.pid])
             self.assertIn("Method: attached", attached.stdout)
 
-    def test_from_a_clone(self):
+    def assert_only_the_system_costs_cet_marks(self, linker_warnings):
+        """A link keeps a mark only if every input has it, and on some systems the start-up files do not."""
+        built = self.directory / "sources/src"
+        objects = [path for path in built.rglob("*.o") if path.name != "leakscan-static.o"]  # That is a link's output.
+        self.assertEqual([path for path in objects if marks_of(path) != BOTH_MARKS], [])
+        self.assertEqual(functions_without_landing_pad(built / "leakscan-unwrapped.o"), [])
+
+        unmarked = re.findall(r"(\S+): warning: missing (?:IBT|SHSTK)", linker_warnings)
+        self.assertEqual([name for name in unmarked if not name.startswith("/") or "(setcontext.o)" in name], [])
+        products = ("leakscan", "libleakscan.so", "libleakscan-attach.so", "leakscan-static.o")
+        self.assertEqual(all(marks_of(built / name) == BOTH_MARKS for name in products), not unmarked, unmarked)
+
+    def test_from_a_clone_with_cet(self):
         self.clone()
-        self.shell('cd sources; autoreconf -i; ./configure --prefix="$1" CFLAGS=-O0; make install')
+        made = self.shell('cd sources; autoreconf -i; ./configure --prefix="$1" CFLAGS="-O0 -fcf-protection" '
+                          'CC="gcc -Wl,-z,cet-report=warning"; make install')
+        self.assert_only_the_system_costs_cet_marks(made.stderr)
         self.assert_works_when_moved()
 
     def test_from_a_tarball(self):

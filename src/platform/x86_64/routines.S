@@ -1,14 +1,20 @@
-/* The routines that routines.h declares. */
+/* The routines that routines.h declares.
+ *
+ * Under -fcf-protection, cet.h marks this file as fit for Intel's CET, which makes two demands. An indirect call or
+ * jump must land on an endbr64 (IBT). And each ret must match the latest call, of which the processor keeps a record on
+ * a shadow stack (SHSTK). */
+#include <cet.h>
 #include <sys/syscall.h>
 
 #define DEEP_BYTES 1024
 
-.macro function name
-    .globl \name
+.macro function name, binding=.globl
+    \binding \name
     .hidden \name
     .type \name, @function
 \name:
     .cfi_startproc
+    _CET_ENDBR
 .endm
 
 .macro end name
@@ -54,6 +60,7 @@ function platform_capture_registers
     ret
 end platform_capture_registers
 
+/* The call and its return pair up, so one shadow stack serves both stacks. */
 function platform_call_on_stack
     push %rbp
     .cfi_def_cfa_offset 16
@@ -69,6 +76,8 @@ function platform_call_on_stack
     ret
 end platform_call_on_stack
 
+/* The child never returns from here, so it needs nothing from the shadow stack that it starts with: an empty one from
+ * the kernel, or the parent's under CLONE_VFORK. */
 function platform_raw_clone
     sub $16, %rsi
     mov %r8, (%rsi)
@@ -103,9 +112,19 @@ function platform_wipe_deep_traces
     ret
 end platform_wipe_deep_traces
 
+#ifdef LEAKSCAN_STATIC
+/* The static library contains libunwind, whose only assembly file in there would be the one that defines this. It loads
+ * another frame's registers with no regard for a shadow stack, and one file without the mark takes it from the whole
+ * program. Only unw_resume calls it, which we never do, so this definition keeps that file out. */
+function _Ux86_64_setcontext, .weak
+    ud2
+end _Ux86_64_setcontext
+#endif
+
 /* Handlers return here (sa_restorer). This has no unwind table, and unwinders then know a signal frame by
  * exactly these two instructions. They look a return address up at the byte before it, which the nop keeps out
- * of the function above. */
+ * of the function above. It needs no endbr64: only a ret leads here, and the kernel puts this address on the shadow
+ * stack too. */
     nop
     .globl platform_signal_return
     .hidden platform_signal_return
