@@ -50,5 +50,15 @@ AC_ARG_ENABLE([werror], [AS_HELP_STRING([--enable-werror], [treat compiler warni
 AS_IF([test "$enable_werror" = yes], [WARNING_CFLAGS="$WARNING_CFLAGS -Werror"])
 AC_SUBST([WARNING_CFLAGS])
 
+dnl Where the loader looks without being told to, by ld.so.conf or otherwise. It lists them since glibc 2.33.
+AC_CACHE_CHECK([for the loader's system directories], [leakscan_cv_system_libdirs], [
+    leakscan_cv_system_libdirs=$(/lib64/ld-linux-x86-64.so.2 --help 2>/dev/null |
+                                 sed -n 's/^ *\(.*\) (system search path)$/\1/p' | paste -s -d ' ' -)
+    AS_IF([test -z "$leakscan_cv_system_libdirs"], [
+        multiarch=$($CC -print-multiarch 2>/dev/null)
+        AS_IF([test -n "$multiarch"], [leakscan_cv_system_libdirs="/lib/$multiarch /usr/lib/$multiarch /lib /usr/lib"],
+              [leakscan_cv_system_libdirs="/lib64 /usr/lib64"])])])
+AC_SUBST([SYSTEM_LIBDIRS], ["$leakscan_cv_system_libdirs"])
+
 AC_CONFIG_FILES([Makefile])
 AC_OUTPUT

@@ -2,6 +2,7 @@
 
 import atexit
 import functools
+import re
 import shutil
 import tempfile
 from pathlib import Path
@@ -29,6 +30,12 @@ def installed(name: str) -> Path:
     return next(path for path in installed_root().rglob(name) if path.is_file())
 
 
+def system_libdirs() -> list[Path]:
+    """Where configure found that the loader looks by itself."""
+    listed = re.findall(r"^SYSTEM_LIBDIRS = (.*)", (BUILD_DIR / "Makefile").read_text(), re.MULTILINE)
+    return [Path(name) for name in listed[0].split()]
+
+
 def package_flags(*options: str) -> list[str]:
     return output_of(["pkg-config", *options, "leakscan"], {"PKG_CONFIG_PATH": installed("leakscan.pc").parent}).split()
 
@@ -43,7 +50,11 @@ def build_with_header(source: str | Path, *flags: Argument, compiler: str | None
 
 
 def build_linked(source: str | Path, *flags: Argument) -> Path:
-    return build(source, *flags, *package_flags("--cflags", "--libs"))
+    """A build that is configured for a system directory gives no rpath, but this tree is somewhere else."""
+    linking = package_flags("--cflags", "--libs")
+    if installed("libleakscan.so").parent in (installed_root() / path.relative_to("/") for path in system_libdirs()):
+        linking.append(f"-Wl,-rpath,{installed('libleakscan.so').parent}")
+    return build(source, *flags, *linking)
 
 
 def build_static(source: str | Path, *flags: Argument) -> Path:
