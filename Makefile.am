@@ -20,5 +20,6 @@ include src/both.am
 include src/command.am
 include src/library.am
 include src/pkgconfig.am
+include src/package.am
 include tests/library_tests.am
 include tests/tests.am
