@@ -39,9 +39,8 @@ unset MAKEFLAGS MFLAGS MAKELEVEL MAKEOVERRIDES CFLAGS CXXFLAGS CPPFLAGS CCASFLAG
 umask 022
 (
     cd "$sources"
-    mkdir debian
-    cp src/debian/* debian
-    chmod u+w debian/*
+    chmod -R u+w .
+    cp -R src/debian debian
     chmod 755 debian/rules
     MAINTAINER=$(maintainer) awk '{ print } /^Source:/ { print "Maintainer: " ENVIRON["MAINTAINER"] }' \
         src/debian/control >debian/control

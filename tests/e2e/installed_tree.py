@@ -37,7 +37,13 @@ def system_libdirs() -> list[Path]:
 
 
 def package_flags(*options: str) -> list[str]:
-    return output_of(["pkg-config", *options, "leakscan"], {"PKG_CONFIG_PATH": installed("leakscan.pc").parent}).split()
+    folder = installed("leakscan.pc").parent
+    flags = output_of(["pkg-config", *options, "leakscan"], {"PKG_CONFIG_PATH": folder}).split()
+    # A build for a system directory gives no rpath, but this copy of it is somewhere else.
+    is_system = "/" / folder.parent.relative_to(installed_root()) in system_libdirs()
+    if is_system and "--libs" in options and "--static" not in options:
+        flags.append(f"-Wl,-rpath,{folder.parent}")
+    return flags
 
 
 def path_with_command() -> str:
@@ -50,11 +56,7 @@ def build_with_header(source: str | Path, *flags: Argument, compiler: str | None
 
 
 def build_linked(source: str | Path, *flags: Argument) -> Path:
-    """A build that is configured for a system directory gives no rpath, but this tree is somewhere else."""
-    linking = package_flags("--cflags", "--libs")
-    if installed("libleakscan.so").parent in (installed_root() / path.relative_to("/") for path in system_libdirs()):
-        linking.append(f"-Wl,-rpath,{installed('libleakscan.so').parent}")
-    return build(source, *flags, *linking)
+    return build(source, *flags, *package_flags("--cflags", "--libs"))
 
 
 def build_static(source: str | Path, *flags: Argument) -> Path:
