@@ -1,8 +1,8 @@
 /* detour_code: the code that detour.h describes. It is data here, and runs only as a copy in another process.
  * Context: a thread of that process.
  *
- * So the mark for CET from cet.h promises nothing about it: what counts is whether that process has CET switched on. The
- * tracer enters by setting rip, which needs no endbr64. */
+ * So the mark for CET from cet.h promises nothing about it: what counts is whether that process has CET switched on.
+ * The tracer enters by setting rip, which needs no endbr64. */
 #include <cet.h>
 #include <sys/syscall.h>
 
@@ -28,7 +28,7 @@
     .hidden platform_detour_code, platform_detour_code_end, platform_detour_call_over, platform_detour_rest
     .balign 8
 
-/* rsp points to a struct call_frame. The last ret matches no call, so a thread with a shadow stack is never sent here. */
+/* rsp points to a struct call_frame. The last ret matches no call, so a thread with a shadow stack never comes here. */
 platform_detour_code:
     mov %rsp, %rbx
     cld
