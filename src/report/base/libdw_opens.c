@@ -1,3 +1,5 @@
+#undef _FORTIFY_SOURCE /* It would define open inline. */
+
 #include "report/base/libdw_opens.h"
 
 #include <errno.h>
