@@ -2,6 +2,7 @@
 
 import atexit
 import functools
+import re
 import shutil
 import tempfile
 from pathlib import Path
@@ -29,8 +30,20 @@ def installed(name: str) -> Path:
     return next(path for path in installed_root().rglob(name) if path.is_file())
 
 
+def system_libdirs() -> list[Path]:
+    """Where configure found that the loader looks by itself."""
+    listed = re.findall(r"^SYSTEM_LIBDIRS = (.*)", (BUILD_DIR / "Makefile").read_text(), re.MULTILINE)
+    return [Path(name) for name in listed[0].split()]
+
+
 def package_flags(*options: str) -> list[str]:
-    return output_of(["pkg-config", *options, "leakscan"], {"PKG_CONFIG_PATH": installed("leakscan.pc").parent}).split()
+    folder = installed("leakscan.pc").parent
+    flags = output_of(["pkg-config", *options, "leakscan"], {"PKG_CONFIG_PATH": folder}).split()
+    # A build for a system directory gives no rpath, but this copy of it is somewhere else.
+    is_system = "/" / folder.parent.relative_to(installed_root()) in system_libdirs()
+    if is_system and "--libs" in options and "--static" not in options:
+        flags.append(f"-Wl,-rpath,{folder.parent}")
+    return flags
 
 
 def path_with_command() -> str:
