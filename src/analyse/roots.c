@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "analyse/blocks/libc_view.h"
+#include "analyse/lsan/lsan_roots.h"
 #include "analyse/root_places.h"
 #include "analyse/thread_stacks.h"
 
@@ -22,6 +23,13 @@ struct collection {
 struct roots roots_start(list_allocator *allocate)
 {
     return (struct roots){ .regions = LIST_OF(struct scan_region, allocate), .anchors = LIST_OF(uintptr_t, allocate) };
+}
+
+int roots_limit_to_lsans(const struct image *image, const struct lsan_settings *lsan, struct roots *roots)
+{
+    roots->lsan = lsan;
+    roots->limits = LIST_OF(struct address_range, roots->regions.allocate);
+    return lsan_roots_list_ranges(image, lsan, &roots->limits);
 }
 
 struct scan_roots roots_from(const struct roots *roots, size_t first_region)
@@ -100,16 +108,13 @@ static int add_between_blocks(const struct collection *collection, struct addres
     return result < 0 ? result : roots_add_readable(collection->image, rest, collection->roots);
 }
 
-static int add_mapping(const struct collection *collection, const struct mapping *mapping)
+static int add_less_non_roots(const struct collection *collection, struct address_range rest)
 {
     const struct list *non_roots = collection->non_roots;
     const struct address_range *excluded = non_roots->items;
-    struct address_range rest = mapping->range;
     size_t next = list_count_up_to(non_roots, rest.start);
     int result = 0;
 
-    if ((mapping->flags & (MAPPING_READABLE | MAPPING_WRITABLE)) != (MAPPING_READABLE | MAPPING_WRITABLE))
-        return 0;
     if (next > 0)
         rest.start = higher_of(rest.start, excluded[next - 1].end);
     for (; result == 0 && next < non_roots->count && excluded[next].start < rest.end; next++) {
@@ -117,6 +122,23 @@ static int add_mapping(const struct collection *collection, const struct mapping
         rest.start = excluded[next].end;
     }
     return result < 0 || rest.start >= rest.end ? result : add_between_blocks(collection, rest);
+}
+
+static int add_mapping(const struct collection *collection, const struct mapping *mapping)
+{
+    const struct list *limits = &collection->roots->limits;
+    const struct address_range *allowed = limits->items;
+    int result = 0;
+
+    if ((mapping->flags & (MAPPING_READABLE | MAPPING_WRITABLE)) != (MAPPING_READABLE | MAPPING_WRITABLE))
+        return 0;
+    if (collection->roots->lsan == NULL)
+        return add_less_non_roots(collection, mapping->range);
+    for (size_t next = higher_of(list_count_up_to(limits, mapping->range.start), 1) - 1;
+         result == 0 && next < limits->count && allowed[next].start < mapping->range.end; next++)
+        if (allowed[next].end > mapping->range.start)
+            result = add_less_non_roots(collection, range_overlap(allowed[next], mapping->range));
+    return result;
 }
 
 /* A snapshot would see shared memory change under it once the program runs again. It lacks a mapping with
@@ -200,14 +222,18 @@ static int add_thread(const struct collection *collection, size_t index)
     const size_t frame_bytes = frames.end - frames.start;
     const struct libc_heaps view = libc_view_of(image, collection->blocks), *heaps = frame_bytes > 0 ? &view : NULL;
     struct roots *roots = collection->roots;
+    const struct lsan_settings *lsan = roots->lsan;
     int result = list_append(&roots->anchors, anchors, COUNT_OF(anchors));
 
-    if (result == 0 && frame_bytes > 0 && memory_can_read(&image->memory, frames.start))
+    if (result == 0 && (lsan == NULL || lsan->use_stacks) && frame_bytes > 0 &&
+        memory_can_read(&image->memory, frames.start))
         result = add_words(roots, heaps, frames.start, memory_bytes(&image->memory, frames.start, frame_bytes),
                            frame_bytes / WORD_BYTES);
+    if (lsan != NULL && !lsan->use_registers)
+        return result;
     if (result == 0)
         result = add_words(roots, heaps, place, context->registers.value, REGISTER_COUNT);
-    if (result == 0 && thread_has_live_scratch(image, thread))
+    if (result == 0 && (lsan != NULL ? !thread->is_calling_us : thread_has_live_scratch(image, thread)))
         result = add_words(roots, heaps, place + offsetof(struct platform_thread_context, vectors), context->vectors,
                            context->vector_count);
     return result;
@@ -218,17 +244,22 @@ int roots_collect(const struct image *image, const struct block_source *blocks, 
 {
     const struct collection collection = { image, blocks, non_roots, roots };
     const struct list *kernel_words = &image->kernel_words.values;
+    const struct lsan_settings *lsan = roots->lsan;
+    const uint32_t declared_count =
+        lsan == NULL || lsan->use_root_regions ? stable_array_count(blocks->declared_roots) : 0;
     int result = 0;
 
     for (const struct mapping *mapping = image->map.mappings.items;
          mapping < memory_map_end(&image->map) && result == 0; mapping++)
         if (!is_unforked(mapping) || mapping->range.start >= roots->copied_end)
             result = add_mapping(&collection, mapping);
-    if (result == 0)
+    if (result == 0 && (lsan == NULL || lsan->use_globals))
         result = roots_add_readable(image, image->layout.sealed_data, roots);
-    for (uint32_t i = 0; i < stable_array_count(blocks->declared_roots) && result == 0; i++)
+    for (uint32_t i = 0; i < declared_count && result == 0; i++)
         result = roots_add_readable(image, range_at(blocks->declared_roots, i), roots);
-    if (result == 0)
+    if (result == 0 && lsan != NULL && lsan->use_ld_allocations)
+        result = lsan_roots_list_loaders_blocks(image, blocks, &roots->anchors);
+    if (result == 0 && lsan == NULL)
         result = add_words(roots, NULL, PLACE_OF_KERNEL_WORDS, kernel_words->items, kernel_words->count);
     /* Registers come last, because a variable that holds the same pointer explains more. */
     for (size_t i = 0; i < image->threads.count && result == 0; i++)

@@ -4,6 +4,7 @@
 #ifndef LEAKSCAN_ANALYSE_ROOTS_H
 #define LEAKSCAN_ANALYSE_ROOTS_H
 
+#include "common/options/lsan_settings.h"
 #include "image/image.h"
 #include "index/block_source.h"
 #include "scanner/marker.h"
@@ -15,11 +16,17 @@ struct roots {
     struct list anchors;
     uintptr_t copied_end;      /* roots_copy_unforked() has dealt with its mappings below this address. */
     bool has_met_unknown_heap; /* A block lay in a heap of libc's that non_roots did not find. */
+    /* Set by roots_limit_to_lsans(), and otherwise NULL. Then memory counts only within `limits`. */
+    const struct lsan_settings *lsan;
+    struct list limits; /* Of struct address_range, disjoint and in rising order. */
 };
 
 struct roots roots_start(list_allocator *allocate);
 
 /* These return 0 or -ENOMEM. `non_roots` is a list of struct address_range that are disjoint and in rising order. */
+
+/* First of all: has the others take only the roots that LeakSanitizer would. */
+int roots_limit_to_lsans(const struct image *image, const struct lsan_settings *lsan, struct roots *roots);
 
 /* Before a snapshot: copies the roots in mappings that a forked child would not get as they are now. Returns -EBUSY if
  * blocks lie in one, which rules a snapshot out. */

@@ -51,11 +51,17 @@ void leakscan_disable(void)
     set_disabled_depth(this_thread.disabled_depth + 1);
 }
 
+bool interface_enable(void)
+{
+    if (this_thread.disabled_depth == 0)
+        return !leakscan_active();
+    set_disabled_depth(this_thread.disabled_depth - 1);
+    return true;
+}
+
 void leakscan_enable(void)
 {
-    if (this_thread.disabled_depth > 0)
-        set_disabled_depth(this_thread.disabled_depth - 1);
-    else if (leakscan_active())
+    if (!interface_enable())
         interface_note_misuse(__func__, "this thread has no leakscan_disable left to match");
 }
 
@@ -79,11 +85,17 @@ void leakscan_add_root(const void *start, size_t size)
         range_set_add(&declarations.roots, range);
 }
 
-void leakscan_remove_root(const void *start, size_t size)
+bool interface_remove_root(const void *start, size_t size)
 {
     struct address_range range;
 
-    if (size > 0 && make_range(__func__, start, size, &range) && !range_set_remove(&declarations.roots, range))
+    return size == 0 || !make_range("leakscan_remove_root", start, size, &range) ||
+           range_set_remove(&declarations.roots, range);
+}
+
+void leakscan_remove_root(const void *start, size_t size)
+{
+    if (!interface_remove_root(start, size))
         interface_note_misuse(__func__, "no root with this start and size was added");
 }
 

@@ -31,6 +31,11 @@ int interface_scan(const struct caller *caller, enum scan_trigger trigger, uint3
 
 /* Returns false if the address is in no block. */
 bool interface_ignore(const void *address);
+/* These two return false if there is nothing to undo. */
+bool interface_enable(void);
+bool interface_remove_root(const void *start, size_t size);
+/* Writes the line "==PID==MESSAGE" to stderr. */
+void interface_tell_as_lsan(const char *message);
 /* Says "FUNCTION: PROBLEM; the call did nothing." */
 void interface_note_misuse(const char *function, const char *problem);
 

@@ -12,6 +12,7 @@
 #endif
 
 #define LSAN_FUNCTIONS(X)                                                            \
+    X(void, start_leakscan, (void), ()) /* Ours: see lsan_request.c. */              \
     X(void, disable, (void), ())                                                     \
     X(void, enable, (void), ())                                                      \
     X(void, ignore_object, (const void *address), (address))                         \

@@ -77,26 +77,33 @@ static int translate_item(struct destination destination, const char *name, size
     return 0;
 }
 
-int options_translate_lsan(char *text, size_t capacity, const char *lsan_options)
+bool options_next_lsan_item(const char **cursor, struct lsan_item *item)
 {
-    const char *cursor = lsan_options;
-
-    while (*(cursor += strspn(cursor, SEPARATORS)) != '\0') {
-        const char *name = cursor;
-        size_t name_length = strcspn(name, SEPARATORS "=");
-
-        cursor += name_length;
-        if (*cursor != '=')
+    while (*(*cursor += strspn(*cursor, SEPARATORS)) != '\0') {
+        item->name = (struct lsan_word){ *cursor, strcspn(*cursor, SEPARATORS "=") };
+        *cursor += item->name.length;
+        if (**cursor != '=')
             continue;
 
-        const char quote[] = { cursor[1], '\0' };
-        bool is_quoted = quote[0] == '"' || quote[0] == '\'';
-        const char *value = cursor + (is_quoted ? 2 : 1);
-        size_t value_length = strcspn(value, is_quoted ? quote : SEPARATORS);
+        const char quote[] = { (*cursor)[1], '\0' };
+        const bool is_quoted = quote[0] == '"' || quote[0] == '\'';
+        const char *value = *cursor + (is_quoted ? 2 : 1);
 
-        if (translate_item((struct destination){ text, capacity }, name, name_length, value, value_length) < 0)
+        item->value = (struct lsan_word){ value, strcspn(value, is_quoted ? quote : SEPARATORS) };
+        *cursor = value + item->value.length + (value[item->value.length] != '\0');
+        return true;
+    }
+    return false;
+}
+
+int options_translate_lsan(char *text, size_t capacity, const char *lsan_options)
+{
+    struct lsan_item item;
+
+    while (options_next_lsan_item(&lsan_options, &item)) {
+        if (translate_item((struct destination){ text, capacity }, item.name.bytes, item.name.length, item.value.bytes,
+                           item.value.length) < 0)
             return -ENOSPC;
-        cursor = value + value_length + (value[value_length] != '\0');
     }
     return 0;
 }

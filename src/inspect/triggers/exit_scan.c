@@ -29,6 +29,24 @@ void exit_scan_cancel(void)
     is_cancelled = true;
 }
 
+bool exit_scan_covers_sudden_ends(void)
+{
+    return settings.options.exit && !settings.options.lsan.is_imitated;
+}
+
+static bool aborts_on_error(void)
+{
+    return settings.options.lsan.is_imitated && settings.options.lsan.abort_on_error;
+}
+
+void exit_scan_fail_now(int status)
+{
+    if (aborts_on_error())
+        abort();
+    for (;;)
+        SYSCALL(exit_group, status);
+}
+
 static bool is_wanted(void)
 {
     const struct options *options = &settings.options;
@@ -129,6 +147,8 @@ ALWAYS_INLINE int check_within(uintptr_t exit_function, bool is_orderly)
 {
     struct scan_request request = { .trigger = TRIGGER_EXIT, .frees_runtime_pools = is_orderly };
 
+    if (!is_orderly && settings.options.lsan.is_imitated)
+        return 0;
     if (fails_unchecked())
         return STATUS_CHECK_FAILED;
     if (!is_wanted())
@@ -145,6 +165,8 @@ static void after_exit_handlers(void *unused)
     const int status = check_within((uintptr_t)ORIGINAL(exit), true);
 
     (void)unused;
+    if (status != 0 && aborts_on_error())
+        abort();
     if (status != 0)
         ORIGINAL(exit)(status);
 }
@@ -175,7 +197,7 @@ void exit_scan_for_signal(int number, bool is_crash, bool may_report)
 {
     struct scan_request request = { .trigger = TRIGGER_FATAL_SIGNAL, .signal = number };
 
-    if (!is_wanted())
+    if (!exit_scan_covers_sudden_ends() || !is_wanted())
         return;
     /* The tables may be half changed. Only a crash can come with that lock held and our handler on top. */
     if (!may_report || (this_thread.lock_depth > 0 && is_crash)) {

@@ -13,6 +13,10 @@ void exit_scan_set_up(void);
 void exit_scan_watch_for_beginning(void);
 /* Whether this is a first process that `only` leaves out, and that fails if no other was watched. */
 bool exit_scan_awaits_match(void);
+/* Whether _exit, quick_exit and fatal signals bring a scan too. With LeakSanitizer only exit does. */
+bool exit_scan_covers_sudden_ends(void);
+/* Ends the process as LeakSanitizer does after an error: with no handlers or flushing, or else by abort. */
+_Noreturn void exit_scan_fail_now(int status);
 /* The program has had its last check already. */
 void exit_scan_cancel(void);
 /* From our handler of a fatal signal. The scan takes the thread as it was before the signal. */

@@ -4,6 +4,7 @@
 #include <signal.h>
 #include <stdlib.h>
 
+#include "inspect/triggers/exit_scan.h"
 #include "inspect/triggers/signals.h"
 #include "track/entry/interpose.h"
 #include "track/program/settings.h"
@@ -24,7 +25,7 @@ EXPORT void INTERPOSED(abort)(void)
 {
     const void *handler = platform_get_signal_action(SIGABRT).handler;
 
-    if (settings.is_watched && settings.options.exit && handler != (void *)SIG_DFL &&
+    if (settings.is_watched && exit_scan_covers_sudden_ends() && handler != (void *)SIG_DFL &&
         !signals_is_our_handler(handler)) {
         platform_set_signal_mask(platform_set_signal_mask(ALL_SIGNALS) & ~signal_bit(SIGABRT));
         (void)NEXT(raise)(SIGABRT);

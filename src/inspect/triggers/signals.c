@@ -280,9 +280,9 @@ void signals_set_up(void)
 {
     if (settings.options.signal != 0)
         borrowed_signals |= signal_bit(settings.options.signal);
-    if (settings.options.exit)
+    if (exit_scan_covers_sudden_ends())
         borrowed_signals |= ENDING_SIGNALS | CRASH_SIGNALS;
-    if (settings.options.exit && !program_hooks.is_go)
+    if (exit_scan_covers_sudden_ends() && !program_hooks.is_go)
         signal_stacks_lend();
     install_all();
 }

@@ -3,6 +3,7 @@
 #include "report/base/escape.h"
 #include "report/known/baseline.h"
 #include "report/known/glib_quirks.h"
+#include "report/known/lsan_suppressions.h"
 #include "report/known/suppression_apply.h"
 #include "report/known/suppression_parser.h"
 #include "report/model/record_list.h"
@@ -134,13 +135,16 @@ void known_leaks_apply(const struct known_leaks *known, struct report *report, s
                        const struct options *options)
 {
     bool compares = known->baseline != NULL && report->is_scanned;
+    struct suppression_list suppressions = known->suppressions;
     struct record_list unmatched = { 0 };
 
     if (compares)
         forget_earlier_baseline(report);
-    if (known->suppressions.count > 0)
-        suppression_apply(&known->suppressions, report, symbolizer, options);
-    list_uses(&known->suppressions, report, true);
+    if (options->lsan.is_imitated)
+        suppressions = lsan_suppressions_apply(&known->suppressions, report, symbolizer, options);
+    else if (suppressions.count > 0)
+        suppression_apply(&suppressions, report, symbolizer, options);
+    list_uses(&suppressions, report, true);
     if (options->default_suppressions && glib_quirks_apply_to(report))
         apply_default_suppressions(report, symbolizer, options);
     record_list_order(report);

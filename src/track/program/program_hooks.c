@@ -2,6 +2,7 @@
 
 #include <sys/auxv.h>
 
+#include "track/program/program_notes.h"
 #include "track/program/program_symbols.h"
 #include "track/program/symbol_redirect.h"
 
@@ -13,11 +14,23 @@ EXPORT __attribute__((weak)) int __lsan_is_turned_off(void);
 EXPORT __attribute__((weak)) extern const char leakscan_lsan_is_used; /* Only in a static program. */
 
 enum {
-    NOTE_HEADER_INCLUDED = 1,
     NOTE_GO_BUILD_ID = 4
 };
 
 struct program_hooks program_hooks;
+
+static bool asks_for_lsan(const struct loaded_object *program)
+{
+    struct loaded_object library;
+
+    if (loaded_object_note(program, NOTE_OWNER, NOTE_LSAN_REQUESTED).start != 0)
+        return true;
+    for (const struct link_map *map = program->map->l_next; map != NULL; map = map->l_next)
+        if (loaded_object_of_map(map, &library) &&
+            loaded_object_note(&library, NOTE_OWNER, NOTE_LSAN_REQUESTED).start != 0)
+            return true;
+    return false;
+}
 
 void program_hooks_find(void)
 {
@@ -33,9 +46,10 @@ void program_hooks_find(void)
         return;
     /* A program exports its hook only if it is linked with us. Otherwise the ELF note that leakscan.h leaves in it says
      * that the symbol table in its file is worth searching. */
-    if (program_hooks.options == NULL && loaded_object_note(&program, "leakscan", NOTE_HEADER_INCLUDED).start != 0)
+    if (program_hooks.options == NULL && loaded_object_note(&program, NOTE_OWNER, NOTE_HEADER_INCLUDED).start != 0)
         program_hooks.options = (const char *(*)(void))program_symbols_find(&program, "leakscan_default_options");
     program_hooks.uses_lsan |= symbol_is_imported(&program, "__lsan_");
+    program_hooks.asks_for_lsan = asks_for_lsan(&program);
     program_hooks.is_go = loaded_object_note(&program, "Go", NOTE_GO_BUILD_ID).start != 0;
 }
 

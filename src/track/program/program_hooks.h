@@ -11,8 +11,9 @@ struct program_hooks {
     const char *(*lsan_options)(void);
     const char *(*lsan_suppressions)(void);
     int (*lsan_is_turned_off)(void);
-    bool uses_lsan; /* The program defines or calls some part of LeakSanitizer's interface. */
-    bool is_go;     /* Its runtime ends the process without libc. */
+    bool uses_lsan;     /* The program defines or calls some part of LeakSanitizer's interface. */
+    bool asks_for_lsan; /* It, or a library that it starts with, is linked with `leakscan-lsan`. */
+    bool is_go;         /* Its runtime ends the process without libc. */
 };
 
 extern INTERNAL struct program_hooks program_hooks;

@@ -11,6 +11,7 @@
 #include "common/bounded_text.h"
 #include "common/environment.h"
 #include "common/handoff.h"
+#include "common/options/lsan_flags.h"
 #include "common/options/option_text.h"
 #include "common/options/options_lsan.h"
 #include "libc/libc.h"
@@ -19,6 +20,7 @@
 /* What a program that is linked for LeakSanitizer's interface expects. Whoever sets LEAKSCAN decides about exit. */
 #define LSAN_KINDS "show-leak-kinds=definite,errors-for-leak-kinds=definite"
 #define LSAN_DEFAULTS LSAN_KINDS ",exit,error-exitcode=23"
+#define NO_MEMORY_TO_START "cannot map memory to start with (ENOMEM). Check ulimit -v."
 
 enum {
     LSAN_EXITCODE = 23,
@@ -65,7 +67,7 @@ static void copy_surroundings(void)
 
     settings.arguments = platform_map_pages(size_bytes);
     if (settings.arguments == NULL)
-        settings_refuse("cannot map memory to start with (ENOMEM). Check ulimit -v.");
+        settings_refuse(NO_MEMORY_TO_START);
     settings.environment = settings.arguments + argument_count + 1;
 
     char *next_text = (char *)(settings.environment + variable_count + 1);
@@ -127,6 +129,38 @@ static void add_lsan_source(const char *lsan_options)
     settings_add_source(text);
 }
 
+static void imitate_lsan(const char *from_hook, const char *from_variable)
+{
+    const char *const sources[] = { from_hook, from_variable };
+    char *text = platform_map_pages(OPTIONS_STORAGE_SIZE);
+    char message[OPTIONS_MESSAGE_SIZE];
+
+    if (text == NULL)
+        settings_refuse(NO_MEMORY_TO_START);
+    if (lsan_flags_translate(text, OPTIONS_STORAGE_SIZE, sources, COUNT_OF(sources), message) < 0)
+        settings_refuse(message);
+    settings_add_source(text);
+}
+
+static void add_programs_sources(void)
+{
+    const char *ours = settings_variable(OPTIONS_VARIABLE), *lsans = settings_variable("LSAN_OPTIONS");
+    const char *lsans_hook = program_hooks.lsan_options != NULL ? program_hooks.lsan_options() : NULL;
+    const bool is_preloaded = settings_preloads_library(settings.environment);
+
+    /* Whoever runs the program under the leakscan command expects that command's report. */
+    if (program_hooks.asks_for_lsan && !(is_preloaded && ours != NULL)) {
+        imitate_lsan(lsans_hook, lsans);
+        lsans_hook = lsans = NULL;
+    } else if (program_hooks.uses_lsan && !is_preloaded) {
+        settings_add_source(ours == NULL ? LSAN_DEFAULTS : LSAN_KINDS);
+    }
+    add_lsan_source(lsans_hook);
+    settings_add_source(program_hooks.options != NULL ? program_hooks.options() : NULL);
+    add_lsan_source(lsans);
+    settings_add_source(ours);
+}
+
 /* A script is known by its own name as well as by its interpreter's. */
 static bool is_selected(void)
 {
@@ -160,13 +194,7 @@ void settings_load(void)
     if (settings.is_privileged)
         settings_add_source("signal=none");
 
-    const char *ours = settings_variable(OPTIONS_VARIABLE);
-    if (program_hooks.uses_lsan && !settings_preloads_library(settings.environment))
-        settings_add_source(ours == NULL ? LSAN_DEFAULTS : LSAN_KINDS);
-    add_lsan_source(program_hooks.lsan_options != NULL ? program_hooks.lsan_options() : NULL);
-    settings_add_source(program_hooks.options != NULL ? program_hooks.options() : NULL);
-    add_lsan_source(settings_variable("LSAN_OPTIONS"));
-    settings_add_source(ours);
+    add_programs_sources();
     if (options_find_conflict(&settings.options) != NULL)
         settings_refuse(options_find_conflict(&settings.options));
     settings.lsan_exitcode =
