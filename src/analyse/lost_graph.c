@@ -12,6 +12,17 @@ static bool is_kept(uint8_t mark)
     return mark_state(mark) != BLOCK_DEFINITE && mark_state(mark) != BLOCK_INDIRECT;
 }
 
+static bool has_unknown_code(const struct block_source *blocks, const struct site *site)
+{
+    for (size_t i = 0; i < site->frame_count; i++) {
+        const uint32_t module = block_source_frame(blocks, site->frames[i])->module;
+
+        if (module == NO_MODULE || !block_source_module(blocks, module)->is_loaded)
+            return true;
+    }
+    return false;
+}
+
 /* Each batch of the reader's becomes a chunk, so no chunk is long. */
 static void send_pointers(struct pointer_reader *reader, struct findings *findings, uintptr_t holder)
 {
@@ -42,6 +53,7 @@ int lost_graph_send(const struct scan_heap *heap, struct findings *findings)
         if (is_kept(*found.mark))
             continue;
 
+        const struct site *site = block_source_site(findings->blocks, found.site);
         const struct scan_block block = scan_block_of(&found);
         const struct handoff_record *record = findings_record(findings, found.site, tally_kind_of(*found.mark));
 
@@ -49,6 +61,7 @@ int lost_graph_send(const struct scan_heap *heap, struct findings *findings)
             return -ENOMEM;
 
         const struct handoff_lost_block sent = { .record = (uint32_t)(record - findings_record_at(findings, 0)),
+                                                 .has_unknown_code = has_unknown_code(findings->blocks, site),
                                                  .address = block.start,
                                                  .size_bytes = block.size };
         findings_add_detail(findings, HANDOFF_LOST_BLOCK, &sent, sizeof sent, NULL, 0);

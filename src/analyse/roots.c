@@ -25,11 +25,11 @@ struct roots roots_start(list_allocator *allocate)
     return (struct roots){ .regions = LIST_OF(struct scan_region, allocate), .anchors = LIST_OF(uintptr_t, allocate) };
 }
 
-int roots_limit_to_lsans(const struct image *image, const struct lsan_settings *lsan, struct roots *roots)
+int roots_limit_to_lsans(const struct image *image, const struct analysis_rules *rules, struct roots *roots)
 {
-    roots->lsan = lsan;
+    roots->lsan = &rules->options->lsan;
     roots->limits = LIST_OF(struct address_range, roots->regions.allocate);
-    return lsan_roots_list_ranges(image, lsan, &roots->limits);
+    return lsan_roots_list_ranges(image, roots->lsan, rules->is_last, &roots->limits);
 }
 
 struct scan_roots roots_from(const struct roots *roots, size_t first_region)
@@ -257,7 +257,8 @@ int roots_collect(const struct image *image, const struct block_source *blocks, 
         result = roots_add_readable(image, image->layout.sealed_data, roots);
     for (uint32_t i = 0; i < declared_count && result == 0; i++)
         result = roots_add_readable(image, range_at(blocks->declared_roots, i), roots);
-    if (result == 0 && lsan != NULL && lsan->use_ld_allocations)
+    /* The TLS of a library that was opened later lies in blocks of the loader's. */
+    if (result == 0 && lsan != NULL && (lsan->use_ld_allocations || lsan->use_tls))
         result = lsan_roots_list_loaders_blocks(image, blocks, &roots->anchors);
     if (result == 0 && lsan == NULL)
         result = add_words(roots, NULL, PLACE_OF_KERNEL_WORDS, kernel_words->items, kernel_words->count);

@@ -4,7 +4,7 @@
 #ifndef LEAKSCAN_ANALYSE_ROOTS_H
 #define LEAKSCAN_ANALYSE_ROOTS_H
 
-#include "common/options/lsan_settings.h"
+#include "analyse/rules.h"
 #include "image/image.h"
 #include "index/block_source.h"
 #include "scanner/marker.h"
@@ -26,7 +26,7 @@ struct roots roots_start(list_allocator *allocate);
 /* These return 0 or -ENOMEM. `non_roots` is a list of struct address_range that are disjoint and in rising order. */
 
 /* First of all: has the others take only the roots that LeakSanitizer would. */
-int roots_limit_to_lsans(const struct image *image, const struct lsan_settings *lsan, struct roots *roots);
+int roots_limit_to_lsans(const struct image *image, const struct analysis_rules *rules, struct roots *roots);
 
 /* Before a snapshot: copies the roots in mappings that a forked child would not get as they are now. Returns -EBUSY if
  * blocks lie in one, which rules a snapshot out. */

@@ -1,14 +1,17 @@
 #include "api/lsan_interface.h"
 
+#include <stdlib.h>
 #include <unistd.h>
 
 #include "api/interface.h"
 #include "api/lsan_size_limit.h"
 #include "common/options/lsan_flags.h"
 #include "common/warnings.h"
+#include "inspect/process/destination.h"
 #include "inspect/process/message_write.h"
 #include "inspect/triggers/exit_scan.h"
 #include "track/blocks/tracker_start.h"
+#include "track/entry/interpose.h"
 #include "track/program/program_hooks.h"
 #include "track/program/settings.h"
 
@@ -31,12 +34,36 @@ static NOINLINE void write_help(void)
     message_write_bytes(STDERR_FILENO, buffer, text.length);
 }
 
+#ifdef LEAKSCAN_STATIC
+DEFINES(malloc);
+
+/* With the linker's --wrap, this use of malloc means ours too. */
+static void check_linkage(void)
+{
+    void *(*volatile programs_malloc)(size_t) = malloc;
+
+    if (programs_malloc != INTERPOSED(malloc))
+        settings_refuse("this static program's allocations cannot be seen. Link it with the flags of `pkg-config "
+                        "--static --libs leakscan-lsan`.");
+}
+#else
+/* Start-up has said that nothing is checked, but not what helps. */
+static void check_linkage(void)
+{
+    if (runtime_layout.allocator_ahead.start == runtime_layout.libc.start)
+        destination_tell("libc comes before libleakscan.so. Link the program itself with leakscan-lsan, and not only "
+                         "its libraries, and put those flags before any -lc.");
+}
+#endif
+
 void LSAN_NAME(start_leakscan)(void)
 {
     static atomic_flag is_done = ATOMIC_FLAG_INIT;
 
     if (!is_imitated() || atomic_flag_test_and_set(&is_done))
         return;
+    if (settings.is_watched)
+        check_linkage();
     if (settings.options.lsan.help)
         write_help();
     lsan_size_limit_set_up();

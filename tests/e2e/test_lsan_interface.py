@@ -1,12 +1,10 @@
 """Programs written for <sanitizer/lsan_interface.h> get LeakSanitizer's verdicts."""
 
-import re
-
-from harness import EndToEndTest, build, parse_text
+from harness import EndToEndTest, parse_text
 from installed_tree import build_linked, build_static, path_with_command
+from lsan_builds import LEAKED, build_sanitized, build_stand_in, summarized_bytes
 
 SOURCE = "linked/lsan_interface.c"
-LEAKED = 23
 
 
 class Verdicts:
@@ -87,10 +85,18 @@ class LeakSanitizerTest(Verdicts, EndToEndTest):
             self.skipTest("LeakSanitizer does not work here")
 
     def program(self, *flags):
-        return build(SOURCE, "-fsanitize=leak", "-fno-omit-frame-pointer", *flags)
+        return build_sanitized(SOURCE, *flags)
 
     def lost_bytes(self, text):
-        return int(["0", *re.findall(r"SUMMARY: LeakSanitizer: (\d+) byte", text)][-1])
+        return summarized_bytes(text)
+
+
+class StandInTest(Verdicts, EndToEndTest):
+    def program(self, *flags):
+        return build_stand_in(SOURCE, *flags)
+
+    def lost_bytes(self, text):
+        return summarized_bytes(text)
 
 
 class LinkedTest(Verdicts, EndToEndTest):

@@ -53,7 +53,20 @@ static int add_stacks(const struct image *image, const struct image_thread *thre
                (struct address_range){ higher_of(sp - RED_ZONE_BYTES, current->range.start), current->range.end });
 }
 
-int lsan_roots_list_ranges(const struct image *image, const struct lsan_settings *settings, struct list *ranges)
+/* What an ended thread has returned waits in its descriptor for pthread_join. */
+static int add_unjoined_threads(const struct image *image, struct list *ranges)
+{
+    const struct image_ended_thread *ended = image->ended_threads.items;
+    int result = 0;
+
+    for (size_t i = 0; i < image->ended_threads.count && result == 0; i++)
+        if (ended[i].facts.unjoined_vector != 0)
+            result = add(ranges, ended[i].facts.descriptor);
+    return result;
+}
+
+int lsan_roots_list_ranges(const struct image *image, const struct lsan_settings *settings, bool is_last,
+                           struct list *ranges)
 {
     int result = settings->use_globals ? add_modules(image, ranges) : 0;
 
@@ -63,6 +76,8 @@ int lsan_roots_list_ranges(const struct image *image, const struct lsan_settings
         if (result == 0 && settings->use_tls)
             result = add(ranges, thread->storage);
     }
+    if (result == 0 && settings->use_tls && !is_last)
+        result = add_unjoined_threads(image, ranges);
     list_merge_ranges(ranges);
     return result;
 }

@@ -10,8 +10,10 @@
 
 /* These return 0 or -ENOMEM. */
 
-/* Fills a list of struct address_range, disjoint and in rising order. Dead stack is not left out. */
-int lsan_roots_list_ranges(const struct image *image, const struct lsan_settings *settings, struct list *ranges);
+/* Fills a list of struct address_range, disjoint and in rising order. Dead stack is not left out. With `is_last` the
+ * process is ending. */
+int lsan_roots_list_ranges(const struct image *image, const struct lsan_settings *settings, bool is_last,
+                           struct list *ranges);
 
 /* Appends to a list of uintptr_t the start of each block that the loader has allocated. */
 int lsan_roots_list_loaders_blocks(const struct image *image, const struct block_source *blocks, struct list *starts);

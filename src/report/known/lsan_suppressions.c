@@ -55,24 +55,42 @@ static struct suppression_list load_file(struct report *report, const char *name
     return (struct suppression_list){ 0 };
 }
 
+static struct suppression *first_to_match(const struct suppression_list *list, const char *name)
+{
+    LIST_FOR_EACH (entry, *list) {
+        if ((*entry)->lsan_pattern != NULL && suppression_lsan_pattern_matches((*entry)->lsan_pattern, name))
+            return *entry;
+    }
+    return NULL;
+}
+
 /* Of several entries that match, LeakSanitizer credits the first for the innermost frame, trying its module, its
  * function and its file in turn. Returns `any` if none is in its format. */
 static struct suppression *choose_entry(const struct suppression_list *list, const struct stack *stack,
                                         struct suppression *any)
 {
-    for (size_t index = 0; any != NULL && index < stack->full_frame_count; index++) {
+    struct suppression *entry = NULL;
+
+    for (size_t index = 0; index < stack->full_frame_count && entry == NULL; index++) {
         const struct frame *frame = stack->frames[index];
         const char *const names[] = { index > 0 ? frame->module : NULL, frame->function, frame->file };
 
-        for (size_t name = 0; name < LENGTH_OF(names); name++) {
-            LIST_FOR_EACH (entry, *list) {
-                if ((*entry)->lsan_pattern != NULL &&
-                    suppression_lsan_pattern_matches((*entry)->lsan_pattern, names[name]))
-                    return *entry;
-            }
-        }
+        for (size_t name = 0; name < LENGTH_OF(names) && entry == NULL; name++)
+            entry = first_to_match(list, names[name]);
     }
-    return any;
+    return entry != NULL ? entry : any;
+}
+
+/* We can name the frames of a library that was unloaded. LeakSanitizer cannot, so files that were written for it have
+ * an entry for UNKNOWN_MODULE instead. */
+static void match_unknown_code(struct application *application, const struct suppression_list *list)
+{
+    struct suppression *entry = first_to_match(list, UNKNOWN_MODULE);
+
+    LIST_FOR_EACH (block, application->report->lost_blocks->blocks) {
+        if (block->record != NULL && block->has_unknown_code)
+            application->fates[block->record->number].entry = entry;
+    }
 }
 
 /* Reachable blocks are matched only if LEAKSCAN asks for them. So a clean run reads no debug information. */
@@ -84,22 +102,22 @@ static void match_records(struct application *application, const struct suppress
     struct suppression_index *index =
         suppression_index_build(&application->scratch, list, (size_t)options->num_callers);
 
-    for (size_t position = 0; position < application->report->records.count; position++) {
-        struct record *record = application->report->records.items[position];
+    LIST_FOR_EACH (place, application->report->records) {
+        struct record *record = *place;
+        struct fate *fate = &application->fates[record->number];
 
-        record->number = position;
         if (record->direct.blocks == 0 || !kind_is_in(record->kind, kinds))
             continue;
         symbolizer_resolve_stack(symbolizer, record->stack);
 
-        struct suppression *entry =
-            choose_entry(list, record->stack, suppression_index_find(index, record->stack, record->kind));
-        if (entry == NULL)
+        struct suppression *any = suppression_index_find(index, record->stack, record->kind);
+        if (any != NULL)
+            fate->entry = choose_entry(list, record->stack, any);
+        if (fate->entry == NULL)
             continue;
-        application->fates[position].entry = entry;
-        record->suppressed_by = entry->use.name;
-        entry->use.records++;
-        count_add(&entry->use.count, record->direct);
+        record->suppressed_by = fate->entry->use.name;
+        fate->entry->use.records++;
+        count_add(&fate->entry->use.count, record->direct);
     }
 }
 
@@ -192,6 +210,10 @@ struct suppression_list lsan_suppressions_apply(const struct suppression_list *o
     if (list.count == 0)
         return list;
     application.fates = arena_allocate(&application.scratch, report->records.count, sizeof *application.fates);
+    for (size_t position = 0; position < report->records.count; position++)
+        report->records.items[position]->number = position;
+    if (report->lost_blocks != NULL)
+        match_unknown_code(&application, &list);
     match_records(&application, &list, symbolizer, options);
     if (report->lost_blocks != NULL)
         cover_blocks(&application);

@@ -12,6 +12,7 @@ bool lost_blocks_add(struct report *report, const struct handoff_lost_block *sen
     const struct lost_block block = { .address = sent->address,
                                       .size_bytes = sent->size_bytes,
                                       .record = report->records.items[sent->record],
+                                      .has_unknown_code = sent->has_unknown_code != 0,
                                       .first_pointer = report->lost_blocks->pointers.count };
 
     LIST_APPEND(report->arena, report->lost_blocks->blocks, block);

@@ -6,13 +6,17 @@
 
 #include "report/model/report.h"
 
+/* LeakSanitizer's name for the module of code that is generated, or has been unloaded. */
+#define UNKNOWN_MODULE "<unknown module>"
+
 struct lost_block {
     uint64_t address;
     uint64_t size_bytes;
     struct record *record; /* NULL if that was left out of the report. */
     size_t first_pointer;  /* Into `pointers`. */
     size_t pointer_count;
-    bool is_held; /* Another lost block points to it, which makes it an "indirect leak" to LeakSanitizer. */
+    bool has_unknown_code; /* Some frame of its stack is in no module that is still loaded. */
+    bool is_held;          /* Another lost block points to it, which makes it an "indirect leak" to LeakSanitizer. */
 };
 
 struct lost_blocks {

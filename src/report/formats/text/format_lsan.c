@@ -15,6 +15,7 @@
 
 struct printer {
     FILE *stream;
+    struct arena *arena;
     const struct lsan_settings *settings;
     const char *error_color; /* All three are empty without colour. */
     const char *leak_color;
@@ -35,7 +36,9 @@ static void write_frame(const struct printer *printer, size_t number, const stru
 {
     FILE *stream = printer->stream;
     const bool has_names = printer->settings->symbolize;
-    const char *function = frame_is_startup(frame) ? frame->symbol : frame->function;
+    const char *function = frame->symbol != NULL && frame_is_startup(frame)
+                               ? arena_string(printer->arena, frame->symbol, strcspn(frame->symbol, "@"))
+                               : frame->function;
 
     fprintf(stream, "    #%zu 0x%" PRIx64 " ", number, frame->address);
     if (has_names && function != NULL) {
@@ -52,7 +55,7 @@ static void write_frame(const struct printer *printer, size_t number, const stru
         write_path(printer, frame->module);
         fprintf(stream, "+0x%" PRIx64 ")", frame->offset);
     } else {
-        fputs("(<unknown module>)", stream);
+        fputs("(" UNKNOWN_MODULE ")", stream);
     }
     fputc('\n', stream);
 }
@@ -135,8 +138,12 @@ void format_lsan_write(FILE *stream, const struct report *report, const struct o
     }
 
     const bool has_color = format_text_wants_color(options, options->lsan.log_path == NULL && isatty(STDOUT_FILENO));
-    const struct printer printer = { stream, &options->lsan, has_color ? "\033[1m\033[31m" : "",
-                                     has_color ? "\033[1m\033[34m" : "", has_color ? "\033[1m\033[0m" : "" };
+    const struct printer printer = { stream,
+                                     report->arena,
+                                     &options->lsan,
+                                     has_color ? "\033[1m\033[31m" : "",
+                                     has_color ? "\033[1m\033[34m" : "",
+                                     has_color ? "\033[1m\033[0m" : "" };
     struct arena scratch = { 0 };
     const struct lsan_leaks leaks = lsan_leaks_collect(&scratch, report, options->lsan.report_objects);
 
