@@ -43,9 +43,20 @@ struct lost_block *lost_blocks_follow(const struct lost_blocks *lost, const stru
     return bsearch(&key, lost->blocks.items, lost->blocks.count, sizeof key, compare_addresses);
 }
 
+/* They come in order, but for pool blocks. */
+static bool is_sorted(const struct lost_blocks *lost)
+{
+    for (size_t index = 1; index < lost->blocks.count; index++) {
+        if (lost->blocks.items[index - 1].address > lost->blocks.items[index].address)
+            return false;
+    }
+    return true;
+}
+
 void lost_blocks_connect(struct lost_blocks *lost)
 {
-    LIST_SORT(lost->blocks, compare_addresses);
+    if (!is_sorted(lost))
+        LIST_SORT(lost->blocks, compare_addresses);
     LIST_FOR_EACH (block, lost->blocks) {
         /* A record that was merged into another still names that one, which may have been dropped since. */
         while (block->record != NULL && block->record->replacement != block->record)
