@@ -6,6 +6,7 @@
 #include "analyse/blocks/habit_survey.h"
 #include "analyse/blocks/heap_view.h"
 #include "analyse/explain.h"
+#include "analyse/lost_graph.h"
 #include "analyse/samples.h"
 #include "analyse/tally.h"
 #include "analyse/unjoined_threads.h"
@@ -15,6 +16,9 @@ int analysis_begin(struct analysis *analysis)
 {
     analysis->non_roots = (struct non_roots){ .ranges = LIST_OF(struct address_range, analysis->allocate) };
     analysis->roots = roots_start(analysis->allocate);
+    if (analysis->rules.options->lsan.is_imitated &&
+        roots_limit_to_lsans(analysis->image, &analysis->rules, &analysis->roots) < 0)
+        return -ENOMEM;
     return non_roots_collect(analysis->image, analysis->blocks, analysis->warnings, &analysis->non_roots);
 }
 
@@ -150,10 +154,13 @@ int analysis_mark(struct analysis *analysis)
         result = mark(analysis, heap);
     if (result < 0)
         return result;
-    unjoined_threads_mark(analysis->image, analysis->blocks, analysis->rules.is_last);
+    if (!analysis->rules.options->lsan.is_imitated)
+        unjoined_threads_mark(analysis->image, analysis->blocks, analysis->rules.is_last);
     if (analysis->rules.options->why)
         find_chains(analysis, heap);
-    return leaders_find(heap, &analysis->leaders);
+    result = leaders_find(heap, &analysis->leaders);
+    return result == 0 && analysis->rules.options->lsan.is_imitated ? lost_graph_send(heap, analysis->findings)
+                                                                    : result;
 }
 
 int analysis_count(struct analysis *analysis)

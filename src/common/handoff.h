@@ -60,6 +60,8 @@ enum handoff_tag {
     HANDOFF_MEMORY,       /* struct handoff_memory */
     HANDOFF_WHY_FOLD,     /* struct handoff_why_fold */
     HANDOFF_STACK_LIMIT,  /* struct handoff_stack_limit, before the sites */
+    HANDOFF_LOST_BLOCK,   /* struct handoff_lost_block */
+    HANDOFF_LOST_LINKS,   /* uint64_t addresses of other lost blocks, which the last LOST_BLOCK points to */
     HANDOFF_TAG_LIMIT,
 };
 
@@ -304,6 +306,14 @@ struct handoff_cycle_part {
 struct handoff_memory_taker {
     uint32_t module;
     uint32_t unused;
+};
+
+/* One block of a definite or indirect record. Only a program that is linked with `leakscan-lsan` sends these. */
+struct handoff_lost_block {
+    uint32_t record;
+    uint32_t has_unknown_code; /* Some frame of its stack is in no module that is still loaded. */
+    uint64_t address;
+    uint64_t size_bytes;
 };
 
 struct handoff_contents {

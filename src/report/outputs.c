@@ -9,6 +9,7 @@
 #include "report/formats/text/format_lsan.h"
 #include "report/formats/text/format_text.h"
 #include "report/known/known_leaks.h"
+#include "report/lsan_log.h"
 
 #include <signal.h>
 #include <stdlib.h>
@@ -227,6 +228,8 @@ static int write_main_report(const struct outputs *outputs, const struct report 
         rendering.write = format_terminal_text_write;
     else if (format == FORMAT_TEXT && log_file == NULL && format_text_wants_color(options, isatty(descriptor)))
         rendering.write = format_colored_text_write;
+    if (format == FORMAT_TEXT && lsan_log_write(&rendering, outputs->program) && is_whole)
+        return 0;
 
     int result = log_file != NULL
                      ? write_file(outputs, log_file, &rendering, failure)

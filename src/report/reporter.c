@@ -177,7 +177,7 @@ static void finish_handoff(struct job *job)
     if (!report->is_scanned && options->leak_check != LEAK_CHECK_NO)
         report_mark_incomplete(report, "no scan ran, so nothing is known about leaks.");
     if (report->is_complete && report->allocated.blocks == 0 && report->records.count == 0 &&
-        report->trigger != TRIGGER_SCOPE)
+        report->trigger != TRIGGER_SCOPE && !options->lsan.is_imitated)
         report_warn(report, "no allocation was seen. Either the program made none, or it has an allocator that "
                             "leakscan cannot intercept, and then nothing was checked.");
     job->outputs.program = outputs_program_of(&job->arena, job->process.pid, first_word(report));

@@ -7,6 +7,7 @@ import unittest
 from harness import SOURCE_DIR, EndToEndTest, build, parse_text
 
 INSTALLED_FILES = ("bin/leakscan", "lib/libleakscan.so", "lib/libleakscan-attach.so", "lib/libleakscan.a",
+                   "lib/leakscan-lsan.o", "lib/libleakscan-lsan.a", "lib/pkgconfig/leakscan-lsan.pc",
                    "include/leakscan.h", "lib/pkgconfig/leakscan.pc", "libexec/leakscan/valgrind",
                    "share/man/man1/leakscan.1", "share/bash-completion/completions/leakscan")
 

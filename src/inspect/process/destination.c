@@ -159,7 +159,10 @@ void destination_hold_pipes(void)
 
 int destination_for_errors(void)
 {
-    return descriptor_of(&errors);
+    /* LeakSanitizer writes to whatever stderr is by then, and tests redirect it to read a child's report. */
+    const long flags = settings.options.lsan.is_imitated ? SYSCALL(fcntl, STDERR_FILENO, F_GETFL) : -1;
+
+    return flags >= 0 && (flags & O_ACCMODE) != O_RDONLY ? STDERR_FILENO : descriptor_of(&errors);
 }
 
 int destination_for_log(void)

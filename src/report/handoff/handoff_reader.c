@@ -3,6 +3,7 @@
 #include "report/handoff/handoff_records.h"
 #include "report/handoff/handoff_samples.h"
 #include "report/handoff/handoff_sites.h"
+#include "report/model/lost_blocks.h"
 
 #include <errno.h>
 
@@ -168,6 +169,11 @@ static bool read_chunk(struct reader *reader, struct handoff_chunk chunk, const 
         return take_head(&payload, sizeof(struct handoff_why_fold)) && handoff_records_add_why_fold(records, payload);
     case HANDOFF_CONTENTS:
         return take_head(&payload, sizeof(struct handoff_contents)) && handoff_records_add_contents(records, payload);
+    case HANDOFF_LOST_BLOCK:
+        return take_head(&payload, sizeof(struct handoff_lost_block)) && lost_blocks_add(reader->report, payload.head);
+    case HANDOFF_LOST_LINKS:
+        return lost_blocks_add_pointers(reader->report, (const void *)payload.tail,
+                                        payload.tail_size / sizeof(uint64_t));
     case HANDOFF_BLAME:
         return take_head(&payload, sizeof(struct handoff_blame)) && handoff_records_add_blame(records, payload);
     case HANDOFF_WHY:

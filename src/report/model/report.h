@@ -207,7 +207,8 @@ struct report {
     struct handoff_count allocated;
     const struct handoff_memory *memory; /* NULL when unknown. */
     ARENA_LIST(const char *) warnings;
-    struct record_list records; /* Smallest first, once ordered. */
+    struct record_list records;      /* Smallest first, once ordered. */
+    struct lost_blocks *lost_blocks; /* May be NULL. See lost_blocks.h. */
     ARENA_LIST(struct retainer) retainers;
     ARENA_LIST(struct suppression_use *) suppression_uses;
     const char *baseline;    /* The file that the records were compared with. */

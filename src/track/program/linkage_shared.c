@@ -46,7 +46,8 @@ static bool must_not_ask(void *handle, const char *name)
  * first malloc comes from setlocale. */
 static void forget_error(void)
 {
-    (void)!dlsym(RTLD_NEXT, "malloc");
+    if (dlsym(RTLD_NEXT, "malloc") == NULL)
+        (void)!dlsym(RTLD_DEFAULT, "malloc");
 }
 
 static void *look_up(void *handle, const char *name)
@@ -83,22 +84,26 @@ void *linkage_find_next_quietly(const char *name)
     return definer != NULL ? dynamic_find_function(definer, name) : NULL;
 }
 
+/* libc comes before us if only a library of the program's is linked with us. No call reaches us then, and start-up must
+ * get far enough to say so. */
+static void *look_up_next(const char *name)
+{
+    void *address = look_up(RTLD_NEXT, name);
+
+    return address == NULL && linkage_find_ahead(NAME_OF(LIBC_OWN_SYMBOL)) != NULL ? linkage_find_ahead(name) : address;
+}
+
 /* dlsym passes over the functions of libc_malloc_debug.so, which are not the default versions (see
  * LIBC_MALLOC_VERSION). So if it finds libc's, this asks again by version. */
 static void *look_up_allocating(const char *name, const char *version)
 {
-    void *address = look_up(RTLD_NEXT, name);
+    void *address = look_up_next(name);
     void *versioned =
         range_contains(runtime_layout.libc, (uintptr_t)address) ? dlvsym(RTLD_NEXT, name, version) : address;
 
     if (versioned == NULL)
         forget_error();
     return versioned != NULL ? versioned : address;
-}
-
-static void *look_up_next(const char *name)
-{
-    return look_up(RTLD_NEXT, name);
 }
 
 void linkage_resolve(struct allocator *program, struct allocator *libc)
