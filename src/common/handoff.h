@@ -116,33 +116,33 @@ enum scan_method {
 };
 
 /* The entry point that a block came from, with its linker name. */
-#define ALLOCATION_FUNCTIONS(X)                                                          \
-    X(MALLOC, "malloc")                                                                  \
-    X(CALLOC, "calloc")                                                                  \
-    X(REALLOC, "realloc")                                                                \
-    X(REALLOC_OF_NULL, "malloc") /* As memcheck shows it. */                             \
-    X(REALLOCARRAY, "reallocarray")                                                      \
-    X(MEMALIGN, "memalign")                                                              \
-    X(POSIX_MEMALIGN, "posix_memalign")                                                  \
-    X(ALIGNED_ALLOC, "aligned_alloc")                                                    \
-    X(VALLOC, "valloc")                                                                  \
-    X(PVALLOC, "pvalloc")                                                                \
-    X(NEW, "_Znwm")                                                                      \
-    X(NEW_ARRAY, "_Znam")                                                                \
-    X(NEW_NOTHROW, "_ZnwmRKSt9nothrow_t")                                                \
-    X(NEW_ARRAY_NOTHROW, "_ZnamRKSt9nothrow_t")                                          \
-    X(NEW_ALIGNED, "_ZnwmSt11align_val_t")                                               \
-    X(NEW_ARRAY_ALIGNED, "_ZnamSt11align_val_t")                                         \
-    X(NEW_ALIGNED_NOTHROW, "_ZnwmSt11align_val_tRKSt9nothrow_t")                         \
-    X(NEW_ARRAY_ALIGNED_NOTHROW, "_ZnamSt11align_val_tRKSt9nothrow_t")                   \
-    X(MALLOCX, "mallocx")                                                                \
-    X(RALLOCX, "rallocx")                                                                \
-    X(POOL_ALLOC, "leakscan_pool_alloc")                                                 \
-    X(FREE, "free") /* Only in the stack of a blamed free. */                            \
-    X(MMAP, "mmap")                                                                      \
-    X(MREMAP, "mremap")                                                                  \
-    X(REQUEST, "")  /* A client request. Its stack has no such frame, as in memcheck. */ \
-    X(OPEN, "open") /* Any call that makes a descriptor. */
+#define ALLOCATION_FUNCTIONS(X)                                                                       \
+    X(MALLOC, "malloc")                                                                               \
+    X(CALLOC, "calloc")                                                                               \
+    X(REALLOC, "realloc")                                                                             \
+    X(REALLOC_OF_NULL, "malloc") /* As memcheck shows it. */                                          \
+    X(REALLOCARRAY, "reallocarray")                                                                   \
+    X(MEMALIGN, "memalign")                                                                           \
+    X(POSIX_MEMALIGN, "posix_memalign")                                                               \
+    X(ALIGNED_ALLOC, "aligned_alloc")                                                                 \
+    X(VALLOC, "valloc")                                                                               \
+    X(PVALLOC, "pvalloc")                                                                             \
+    X(NEW, "_Znwm")                                                                                   \
+    X(NEW_ARRAY, "_Znam")                                                                             \
+    X(NEW_NOTHROW, "_ZnwmRKSt9nothrow_t")                                                             \
+    X(NEW_ARRAY_NOTHROW, "_ZnamRKSt9nothrow_t")                                                       \
+    X(NEW_ALIGNED, "_ZnwmSt11align_val_t")                                                            \
+    X(NEW_ARRAY_ALIGNED, "_ZnamSt11align_val_t")                                                      \
+    X(NEW_ALIGNED_NOTHROW, "_ZnwmSt11align_val_tRKSt9nothrow_t")                                      \
+    X(NEW_ARRAY_ALIGNED_NOTHROW, "_ZnamSt11align_val_tRKSt9nothrow_t")                                \
+    X(MALLOCX, "mallocx")                                                                             \
+    X(RALLOCX, "rallocx")                                                                             \
+    X(POOL_ALLOC, "leakscan_pool_alloc")                                                              \
+    X(FREE, "free") /* Only in the stack of a blamed free. */                                         \
+    X(MMAP, "mmap")                                                                                   \
+    X(MREMAP, "mremap")                                                                               \
+    X(REQUEST, "client_request") /* A client request. Its stack has no such frame, as in memcheck. */ \
+    X(OPEN, "open")              /* Any call that makes a descriptor. */
 
 enum allocation_function {
 #define X(name, symbol) FUNCTION_##name,

@@ -6,11 +6,13 @@
 #include "report/destination.h"
 #include "report/formats/describe.h"
 #include "report/formats/format_suppressions.h"
+#include "report/formats/format_xml.h"
 #include "report/formats/text/format_lsan.h"
 #include "report/formats/text/format_text.h"
 #include "report/known/known_leaks.h"
 #include "report/lsan_log.h"
 
+#include <fcntl.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
@@ -140,11 +142,54 @@ static int borrow_descriptor(int pid, int number)
 /* Entries add up, so each process that ends leaves those of the others in place. */
 static bool appends(const struct outputs *outputs, const struct rendering *rendering)
 {
-    return rendering->write == format_suppressions_write && outputs->watched_pid != 0 &&
-           !report_is_on_demand(rendering->report);
+    return rendering->write == format_xml_write_later_part ||
+           (rendering->write == format_suppressions_write && outputs->watched_pid != 0 &&
+            !report_is_on_demand(rendering->report));
 }
 
-static int write_file(const struct outputs *outputs, const char *pattern, const struct rendering *rendering,
+static bool is_for_each_scan(const char *pattern)
+{
+    return pattern != NULL && output_file_uses(pattern, 'n');
+}
+
+/* `pattern` names the file, or is NULL. */
+static format_function *choose_writer(enum report_format format, const char *pattern, const struct report *report)
+{
+    if (format != FORMAT_XML || is_for_each_scan(pattern))
+        return formats[format].write;
+    if (report->requests.flags & REQUESTS_HAVE_WRITTEN)
+        return format_xml_write_later_part;
+    return report_is_requested(report) ? format_xml_write_first_part : format_xml_write;
+}
+
+/* What a client request finds goes to the log and into the XML. Any other file is left for the report at exit, unless
+ * each scan has one of its own. */
+static bool takes_report(enum report_format format, const char *pattern, const struct report *report)
+{
+    if (report->requests.kind == REQUEST_MESSAGE)
+        return format == FORMAT_XML && !is_for_each_scan(pattern);
+    return !report_is_requested(report) || format == FORMAT_XML || is_for_each_scan(pattern);
+}
+
+/* Since our last part, the file may have been removed, or replaced by a child's whole report. */
+static bool needs_new_document(const char *path)
+{
+    char end[sizeof XML_LAST_LINE] = "";
+    struct stat status;
+
+    if (stat(path, &status) < 0)
+        return true;
+
+    const int descriptor = S_ISREG(status.st_mode) ? open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK) : -1;
+
+    if (descriptor < 0)
+        return false;
+    (void)!pread(descriptor, end, sizeof end - 1, status.st_size - (off_t)(sizeof end - 1));
+    (void)close(descriptor);
+    return status.st_size == 0 || strcmp(end, XML_LAST_LINE) == 0;
+}
+
+static int write_file(const struct outputs *outputs, const char *pattern, struct rendering *rendering,
                       struct failure *failure)
 {
     char path[PATH_MAX];
@@ -154,6 +199,8 @@ static int write_file(const struct outputs *outputs, const char *pattern, const 
 
     int number = output_file_named_descriptor(path);
 
+    if (number < 0 && rendering->write == format_xml_write_later_part && needs_new_document(path))
+        rendering->write = format_xml_write_first_part;
     if (number < 0 && !appends(outputs, rendering))
         return explain_write_error(destination_replace(path, rendering), path, failure);
     if (outputs->watched_pid == 0 || number == STDERR_FILENO)
@@ -205,7 +252,9 @@ static bool shares_file_with_stderr(int descriptor)
 
 static void write_warnings(FILE *stream, const struct report *report, const struct options *options)
 {
-    if (options->other_checks_requested && describe_notes_other_checks(options))
+    if (report_is_requested(report) && report->is_complete)
+        return;
+    if (options->other_checks_requested && describe_notes_other_checks(report, options))
         message_write(stream, ONLY_LEAKS_CHECKED);
     LIST_FOR_EACH (warning, report->warnings)
         message_write(stream, *warning);
@@ -216,10 +265,19 @@ static int write_main_report(const struct outputs *outputs, const struct report 
 {
     const struct options *options = outputs->options;
     enum report_format format = options_main_format(options);
-    struct rendering rendering = { formats[format].write, report, options };
+    struct rendering rendering = { choose_writer(format, options->log_file, report), report, options };
+    const struct rendering warnings = { write_warnings, report, options };
     const char *log_file = main_file(outputs);
     const int descriptor = main_descriptor(outputs);
 
+    if (!options_want_main_report(options)) {
+        if (!outputs->spares_stderr || !is_whole)
+            (void)destination_append(STDERR_FILENO, &warnings);
+        return 0;
+    }
+    if (report->requests.kind == REQUEST_MESSAGE && format != FORMAT_TEXT &&
+        !takes_report(format, options->log_file, report))
+        return 0;
     if (format == FORMAT_PPROF && log_file == NULL && isatty(descriptor))
         return FAIL(failure, "a pprof profile is binary, and is not written to a terminal; use --pprof-file=FILE");
     if (format == FORMAT_TEXT && options->lsan.is_imitated)
@@ -238,7 +296,7 @@ static int write_main_report(const struct outputs *outputs, const struct report 
     bool needs_attention = result < 0 || (!outputs->spares_stderr && (format != FORMAT_TEXT || !is_whole));
 
     if (needs_attention && (log_file != NULL || !shares_file_with_stderr(descriptor)))
-        (void)destination_append(STDERR_FILENO, &(struct rendering){ write_warnings, report, options });
+        (void)destination_append(STDERR_FILENO, &warnings);
     return result;
 }
 
@@ -253,15 +311,16 @@ bool outputs_write(const struct outputs *outputs, struct report *report)
     (void)signal(SIGPIPE, SIG_IGN);
     (void)signal(SIGXFSZ, SIG_IGN);
     for (size_t format = 0; format < FORMAT_COUNT; format++) {
-        const struct rendering rendering = { formats[format].write, report, options };
+        const char *pattern = options->format_files[format];
+        struct rendering rendering = { choose_writer(format, pattern, report), report, options };
 
-        if (options->format_files[format] != NULL &&
-            write_file(outputs, options->format_files[format], &rendering, &failure) < 0) {
+        if (pattern != NULL && takes_report(format, pattern, report) &&
+            write_file(outputs, pattern, &rendering, &failure) < 0) {
             report_warn(report, failure.message);
             is_written = false;
         }
     }
-    if (write_main_report(outputs, report, is_written && report->is_complete, &failure) < 0) {
+    if (write_main_report(outputs, report, is_written && report_is_as_asked(report), &failure) < 0) {
         (void)failure_report(&failure);
         is_written = false;
     }

@@ -53,19 +53,25 @@ static bool passes_through_modules(struct record *record, void *context)
     return false;
 }
 
+static void turn_scan_off(struct report *report, const struct options *options)
+{
+    const bool has_other_check = report->has_descriptors || (report->requests.flags & REQUESTS_HAVE_CHECKED) != 0;
+
+    report->is_scan_waived = report->is_complete && has_other_check;
+    report->is_scanned = report->is_complete = false;
+    report->records.count = report->retainers.count = 0;
+    if (options_expect_other_checks(options) && !has_other_check)
+        report_warn(report, "nothing was checked: leakscan finds only leaks, and --leak-check=no turns that off. Run "
+                            "valgrind itself for its other checks.");
+}
+
 static void select_records(struct job *job)
 {
     const struct options *options = job->outputs.options;
     struct report *report = job->report;
 
-    if (options->leak_check == LEAK_CHECK_NO) {
-        report->is_scanned = report->is_complete = false;
-        report->records.count = report->retainers.count = 0;
-        if (options_expect_other_checks(options))
-            report_warn(report,
-                        "nothing was checked: leakscan finds only leaks, and --leak-check=no turns that off. Run "
-                        "valgrind itself for its other checks.");
-    }
+    if (options->leak_check == LEAK_CHECK_NO)
+        turn_scan_off(report, options);
     if (!describe_shows_changes(report))
         record_list_filter(report, has_blocks, NULL);
     if (options->modules == NULL)
@@ -100,6 +106,12 @@ static void name_records(struct job *job)
         symbolizer_resolve_stack(&job->symbolizer, (*entry)->stack);
     LIST_FOR_EACH (retainer, report->retainers)
         symbolizer_resolve_root(&job->symbolizer, &retainer->root);
+    LIST_FOR_EACH (descriptor, report->descriptors) {
+        if (descriptor->opened != NULL)
+            symbolizer_resolve_stack(&job->symbolizer, descriptor->opened);
+    }
+    if (report->message_stack != NULL)
+        symbolizer_resolve_stack(&job->symbolizer, report->message_stack);
 }
 
 /* The symbolizer is open. */
@@ -129,9 +141,11 @@ static void finish_report(struct job *job)
 static bool check_succeeded(const struct job *job)
 {
     const struct options *options = job->outputs.options;
+    const bool asks_for_others = options_expect_other_checks(options) || options->track_fds != TRACK_FDS_NO ||
+                                 (job->report->requests.flags & REQUESTS_HAVE_FAILED) != 0;
 
-    return job->is_written && (job->report->is_complete ||
-                               (options->leak_check == LEAK_CHECK_NO && !options_expect_other_checks(options)));
+    return job->is_written &&
+           (report_is_as_asked(job->report) || (options->leak_check == LEAK_CHECK_NO && !asks_for_others));
 }
 
 static int exit_status(const struct job *job)
@@ -163,6 +177,26 @@ static void read_handoff(struct job *job, int descriptor)
     (void)fclose(stream);
 }
 
+static void warn_of_gaps(struct report *report, const struct options *options)
+{
+    /* Harnesses take each line of a quiet stand-in's log for a finding. */
+    const bool is_silent_when_clean = options->lsan.is_imitated || (options->origin_is_stand_in && options->quiet);
+
+    if (!report->is_scanned && options->leak_check != LEAK_CHECK_NO)
+        report_mark_incomplete(report, "no scan ran, so nothing is known about leaks.");
+    if (report->requests.flags & REQUESTS_HAVE_FAILED)
+        report_mark_incomplete(report, "a check that the program asked for earlier was incomplete.");
+    if (report_is_requested(report) || !report->is_complete)
+        return;
+    if (options->track_fds != TRACK_FDS_NO && !report->has_descriptors)
+        report_warn(report, "open descriptors were not listed: track-fds needs a process that started with this "
+                            "release of the library. See /proc/PID/fd.");
+    if (report->allocated.blocks == 0 && report->records.count == 0 && report->trigger != TRIGGER_SCOPE &&
+        !is_silent_when_clean)
+        report_warn(report, "no allocation was seen. Either the program made none, or it has an allocator that "
+                            "leakscan cannot intercept, and then nothing was checked.");
+}
+
 static void finish_handoff(struct job *job)
 {
     const struct options *options = job->outputs.options;
@@ -174,12 +208,7 @@ static void finish_handoff(struct job *job)
                               &job->known.suppressions, &failure) < 0)
             report_mark_incomplete(report, failure.message);
     }
-    if (!report->is_scanned && options->leak_check != LEAK_CHECK_NO)
-        report_mark_incomplete(report, "no scan ran, so nothing is known about leaks.");
-    if (report->is_complete && report->allocated.blocks == 0 && report->records.count == 0 &&
-        report->trigger != TRIGGER_SCOPE && !options->lsan.is_imitated)
-        report_warn(report, "no allocation was seen. Either the program made none, or it has an allocator that "
-                            "leakscan cannot intercept, and then nothing was checked.");
+    warn_of_gaps(report, options);
     job->outputs.program = outputs_program_of(&job->arena, job->process.pid, first_word(report));
     symbolizer_open(&job->symbolizer, report, options, job->process);
     symbolizer_resolve_shapes(&job->symbolizer);

@@ -341,7 +341,7 @@ static void stop_mark_and_deliver(struct scan *scan)
     if (wants_snapshot || reports_memory(scan))
         memory_map_read(&scan->details, true);
 
-    if (scan->options->track_fds != TRACK_FDS_NO)
+    if (scan->options->track_fds != TRACK_FDS_NO && scan->request.kind == REQUEST_NONE)
         descriptor_list_collect(scan->request.caller.id, scan->has_own_process, &scan->outcome.warnings,
                                 &scan->descriptors);
     set_holds_threads(scan, true);

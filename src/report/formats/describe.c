@@ -103,8 +103,9 @@ struct phrase describe_record(const struct report *report, const struct record *
 {
     struct phrase phrase = describe_loss(report, record);
     struct bounded_text text = bounded_text_resume(phrase.text, sizeof phrase.text);
+    const bool is_new = report->requests.kind == REQUEST_NEW && record->previous.blocks == 0;
 
-    bounded_text_add(&text, " in loss record ");
+    bounded_text_add(&text, is_new ? " in new loss record " : " in loss record ");
     add_grouped(&text, record->number);
     bounded_text_add(&text, " of ");
     add_grouped(&text, report->records.count);
@@ -136,9 +137,9 @@ struct phrase describe_uptime(uint64_t uptime_ms)
     return phrase;
 }
 
-bool describe_notes_other_checks(const struct options *options)
+bool describe_notes_other_checks(const struct report *report, const struct options *options)
 {
-    return options->leak_check != LEAK_CHECK_NO &&
+    return (options->leak_check != LEAK_CHECK_NO || report->is_scan_waived) &&
            (options->other_checks_requested || (options->origin_is_stand_in && !options->quiet));
 }
 
@@ -319,6 +320,27 @@ static void describe_words(const struct describer *describer, const char *const 
             fputc(' ', describer->stream);
         describer->escape(describer->stream, words[index]);
     }
+}
+
+/* Memcheck names nothing that has no path. The kernel's word says at least what kind of thing it is. */
+void describe_descriptor(const struct describer *describer, const struct open_descriptor *descriptor)
+{
+    fputs("Open ", describer->stream);
+    describer->escape(describer->stream, descriptor->family != NULL ? descriptor->family : "file");
+    fprintf(describer->stream, " %s %" PRIu32 ":", descriptor->family != NULL ? "socket" : "descriptor",
+            descriptor->number);
+    if (descriptor->name != NULL) {
+        fputc(' ', describer->stream);
+        describer->escape(describer->stream, descriptor->name);
+    }
+    if (descriptor->pid != 0)
+        fprintf(describer->stream, " (in process %" PRIu32 ")", descriptor->pid);
+}
+
+const char *describe_descriptor_origin(const struct open_descriptor *descriptor)
+{
+    return descriptor->origin == DESCRIPTOR_INHERITED ? "<inherited from parent>"
+                                                      : "<opened by a call that leakscan does not see>";
 }
 
 void describe_command(const struct describer *describer, const struct report *report)

@@ -8,8 +8,7 @@
 
 #define INCOMPLETE_CHECK "the leak check is incomplete, so leaks may have been missed"
 #define NO_STACK "no stack"
-#define ONLY_LEAKS_CHECKED \
-    "only leaks were checked. Invalid accesses, uninitialised values and open descriptors need valgrind itself."
+#define ONLY_LEAKS_CHECKED "only leaks were checked. Invalid accesses and uninitialised values need valgrind itself."
 
 struct phrase {
     char text[384];
@@ -51,7 +50,7 @@ bool describe_shows_changes(const struct report *report);
 
 /* Whether to say ONLY_LEAKS_CHECKED. When run as valgrind with -q, we do so only if a flag asked for another check:
  * harnesses such as curl's take each line of a quiet log for a finding. */
-bool describe_notes_other_checks(const struct options *options);
+bool describe_notes_other_checks(const struct report *report, const struct options *options);
 
 /* The name that memcheck would show, or NULL. */
 const char *describe_function(const struct frame *frame, const struct options *options);
@@ -79,6 +78,12 @@ const char *describe_method_note(const struct report *report);
 
 /* "global cache+8 (in /bin/prog)" and so on. */
 void describe_root(const struct describer *describer, const struct root *root);
+
+/* "Open file descriptor 3: /etc/hosts", "Open AF_INET socket 4: 127.0.0.1:80 <-> unbound" */
+void describe_descriptor(const struct describer *describer, const struct open_descriptor *descriptor);
+
+/* What stands for the stack of a descriptor that has none. */
+const char *describe_descriptor_origin(const struct open_descriptor *descriptor);
 
 /* The command line, with spaces between its words. */
 void describe_command(const struct describer *describer, const struct report *report);

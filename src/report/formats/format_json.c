@@ -317,6 +317,8 @@ static void put_process(struct json_writer *writer, const struct report *report)
     json_put_bool(writer, "has_previous", report->has_previous);
     json_put_strings(writer, "warnings", report->warnings.items, report->warnings.count);
     json_put_number_or_null(writer, "errors", report->errors, report->is_scanned);
+    if (report->requests.errors > 0)
+        json_put_number(writer, "earlier_errors", report->requests.errors);
     if (report->has_allocated)
         json_put_count(writer, "allocated", report->allocated);
     else
@@ -396,6 +398,28 @@ static void put_baseline(struct json_writer *writer, const struct report *report
     json_close(writer);
 }
 
+static void put_descriptors(struct json_writer *writer, const struct report *report)
+{
+    if (!report->has_descriptors)
+        return;
+    json_open_array(writer, "descriptors", JSON_LINES);
+    LIST_FOR_EACH (descriptor, report->descriptors) {
+        json_open_object(writer, NULL, JSON_LINES);
+        json_put_number(writer, "number", descriptor->number);
+        if (descriptor->pid != 0)
+            json_put_number(writer, "pid", descriptor->pid);
+        json_put_string(writer, "origin", descriptor_origin_names[descriptor->origin]);
+        json_put_string(writer, "family", descriptor->family);
+        json_put_string(writer, "name", descriptor->name);
+        if (descriptor->opened != NULL)
+            put_stack(writer, "stack", descriptor->opened);
+        else
+            json_put_null(writer, "stack");
+        json_close(writer);
+    }
+    json_close(writer);
+}
+
 void format_json_write(FILE *stream, const struct report *report, const struct options *options)
 {
     struct json_writer writer = { .stream = stream };
@@ -406,6 +430,7 @@ void format_json_write(FILE *stream, const struct report *report, const struct o
     put_summaries(&writer, report);
     put_suppression_uses(&writer, report, options->verbose);
     put_baseline(&writer, report);
+    put_descriptors(&writer, report);
     json_open_array(&writer, "records", JSON_LINES);
     LIST_FOR_EACH (entry, report->records)
         put_record(&writer, report, *entry);

@@ -14,7 +14,16 @@ struct xml_writer {
     FILE *stream;
     const struct options *options;
     struct arena scratch;
+    uint64_t first_unique; /* Each error of a document has a number of its own. */
 };
+
+enum {
+    PROTOCOL = 4,
+    PROTOCOL_WITH_DESCRIPTORS = 5,
+    UNIQUE_BITS_OF_PART = 32,
+};
+
+#define NO_FRAMES "  <stack>\n    <frame>\n      <ip>0x0</ip>\n    </frame>\n  </stack>\n"
 
 /* Writes nothing for NULL text. */
 static void write_element(struct xml_writer *writer, int indent, const char *name, const char *text)
@@ -40,21 +49,23 @@ static void write_opening(struct xml_writer *writer, const struct report *report
 {
     FILE *stream = writer->stream;
 
-    fputs("<?xml version=\"1.0\"?>\n\n<valgrindoutput>\n\n<protocolversion>4</protocolversion>\n"
-          "<protocoltool>memcheck</protocoltool>\n\n<preamble>\n"
-          "  <line>leakscan " PACKAGE_VERSION ", a leak finder</line>\n  <line>Command: ",
-          stream);
+    fprintf(stream,
+            "<?xml version=\"1.0\"?>\n\n<valgrindoutput>\n\n<protocolversion>%d</protocolversion>\n"
+            "<protocoltool>memcheck</protocoltool>\n\n<preamble>\n"
+            "  <line>leakscan " PACKAGE_VERSION ", a leak finder</line>\n  <line>Command: ",
+            writer->options->track_fds != TRACK_FDS_NO || report->has_descriptors ? PROTOCOL_WITH_DESCRIPTORS
+                                                                                  : PROTOCOL);
     describe_command(&(struct describer){ stream, escape_write_xml, .options = writer->options }, report);
     fputs("</line>\n", stream);
     write_method(writer, report);
-    if (describe_notes_other_checks(writer->options))
+    if (describe_notes_other_checks(report, writer->options))
         write_element(writer, 2, "line", "leakscan: " ONLY_LEAKS_CHECKED);
     LIST_FOR_EACH (warning, report->warnings)
         write_element(writer, 2, "line", arena_format(&writer->scratch, "leakscan: %s", *warning));
-    fprintf(stream,
-            "</preamble>\n\n<pid>%" PRIu32 "</pid>\n<ppid>%" PRIu32 "</ppid>\n<tool>memcheck</tool>\n\n"
-            "<args>\n  <vargv>\n    <exe>leakscan</exe>\n  </vargv>\n  <argv>\n",
+    fprintf(stream, "</preamble>\n\n<pid>%" PRIu32 "</pid>\n<ppid>%" PRIu32 "</ppid>\n<tool>memcheck</tool>\n",
             report->pid, report->parent_pid);
+    write_element(writer, 0, "usercomment", writer->options->xml_user_comment);
+    fputs("\n<args>\n  <vargv>\n    <exe>leakscan</exe>\n  </vargv>\n  <argv>\n", stream);
     write_element(writer, 4, "exe", report->command.count > 0 ? report->command.items[0] : "");
     for (size_t index = 1; index < report->command.count; index++)
         write_element(writer, 4, "arg", report->command.items[index]);
@@ -132,17 +143,22 @@ static void write_suppression(struct xml_writer *writer, const struct record *re
     free(entry);
 }
 
+static void open_error(struct xml_writer *writer, size_t index, const char *kind)
+{
+    fprintf(writer->stream, "<error>\n  <unique>0x%" PRIx64 "</unique>\n  <tid>1</tid>\n  <kind>%s</kind>\n",
+            writer->first_unique + index, kind);
+}
+
 static void write_error(struct xml_writer *writer, const struct report *report, const struct record *record)
 {
-    static const char *const kinds[LEAK_KIND_COUNT] = { "DefinitelyLost", "IndirectlyLost", "PossiblyLost",
-                                                        "StillReachable" };
+    static const char *const kinds[LEAK_KIND_COUNT] = { "Leak_DefinitelyLost", "Leak_IndirectlyLost",
+                                                        "Leak_PossiblyLost", "Leak_StillReachable" };
 
+    open_error(writer, record->number - 1, kinds[record->kind]);
     fprintf(writer->stream,
-            "<error>\n  <unique>0x%zx</unique>\n  <tid>1</tid>\n  <kind>Leak_%s</kind>\n  <xwhat>\n"
-            "    <text>%s</text>\n    <leakedbytes>%" PRIu64 "</leakedbytes>\n"
+            "  <xwhat>\n    <text>%s</text>\n    <leakedbytes>%" PRIu64 "</leakedbytes>\n"
             "    <leakedblocks>%" PRIu64 "</leakedblocks>\n  </xwhat>\n",
-            record->number - 1, kinds[record->kind], describe_record(report, record).text, record_total_bytes(record),
-            record->direct.blocks);
+            describe_record(report, record).text, record_total_bytes(record), record->direct.blocks);
     if (record->stack->shape != NULL)
         write_shape(writer, record);
     else
@@ -166,37 +182,105 @@ static void write_error(struct xml_writer *writer, const struct report *report, 
  * ClientCheck, the kind that memcheck uses when a check that the program asked for fails. */
 static void write_incomplete_error(struct xml_writer *writer, const struct report *report)
 {
-    fprintf(writer->stream,
-            "<error>\n  <unique>0x%zx</unique>\n  <tid>1</tid>\n  <kind>ClientCheck</kind>\n"
-            "  <what>leakscan: " INCOMPLETE_CHECK "</what>\n"
-            "  <stack>\n    <frame>\n      <ip>0x0</ip>\n    </frame>\n  </stack>\n",
-            report->records.count);
+    open_error(writer, report->records.count, "ClientCheck");
+    fputs("  <what>leakscan: " INCOMPLETE_CHECK "</what>\n" NO_FRAMES, writer->stream);
     LIST_FOR_EACH (warning, report->warnings)
         write_element(writer, 2, "auxwhat", *warning);
     fputs("</error>\n\n", writer->stream);
 }
 
-void format_xml_write(FILE *stream, const struct report *report, const struct options *options)
+static void write_descriptor(struct xml_writer *writer, const struct open_descriptor *descriptor, size_t index)
 {
-    struct xml_writer writer = { .stream = stream, .options = options };
+    open_error(writer, index, "FdNotClosed");
+    fprintf(writer->stream, "  <fd>%" PRIu32 "</fd>\n", descriptor->number);
+    write_element(writer, 2, "path", descriptor->family == NULL ? descriptor->name : NULL);
+    fputs("  <what>", writer->stream);
+    describe_descriptor(&(struct describer){ writer->stream, escape_write_xml, .options = writer->options },
+                        descriptor);
+    fputs("</what>\n", writer->stream);
+    if (descriptor->opened != NULL) {
+        write_stack(writer, descriptor->opened);
+    } else {
+        fputs(NO_FRAMES, writer->stream);
+        write_element(writer, 2, "auxwhat", describe_descriptor_origin(descriptor));
+    }
+    fputs("</error>\n\n", writer->stream);
+}
 
-    write_opening(&writer, report);
-    write_status(stream, "RUNNING", 0);
-    write_status(stream, "FINISHED", report->uptime_ms);
+/* Readers take each error for a fault of the program's. So, as in the memcheck that has this kind, descriptors that it
+ * was given are left out unless all are asked for. */
+static void write_findings(struct xml_writer *writer, const struct report *report)
+{
+    for (size_t index = report->descriptors.count; index-- > 0;) {
+        const struct open_descriptor *descriptor = &report->descriptors.items[index];
+
+        if (descriptor_is_listed(descriptor, writer->options) &&
+            (descriptor->origin != DESCRIPTOR_INHERITED || writer->options->track_fds == TRACK_FDS_ALL))
+            write_descriptor(writer, descriptor, report->records.count + 1 + index);
+    }
     LIST_FOR_EACH (entry, report->records) {
         if (record_is_finding(*entry))
-            write_error(&writer, report, *entry);
+            write_error(writer, report, *entry);
     }
-    if (!report->is_complete)
-        write_incomplete_error(&writer, report);
-    fputs("<errorcounts>\n</errorcounts>\n\n<suppcounts>\n", stream);
+    if (!report_is_as_asked(report))
+        write_incomplete_error(writer, report);
+}
+
+static void write_message(struct xml_writer *writer, const struct report *report)
+{
+    fputs("<clientmsg>\n  <tid>1</tid>\n", writer->stream);
+    write_element(writer, 2, "text", report->message != NULL ? report->message : "");
+    if (report->message_stack != NULL)
+        write_stack(writer, report->message_stack);
+    fputs("</clientmsg>\n\n", writer->stream);
+}
+
+static void write_ending(struct xml_writer *writer, const struct report *report)
+{
+    fputs("<errorcounts>\n</errorcounts>\n\n<suppcounts>\n", writer->stream);
     LIST_FOR_EACH (use, report->suppression_uses) {
         if ((*use)->records == 0)
             continue;
-        fprintf(stream, "  <pair>\n    <count>%zu</count>\n", (*use)->records);
-        write_element(&writer, 4, "name", (*use)->name);
-        fputs("  </pair>\n", stream);
+        fprintf(writer->stream, "  <pair>\n    <count>%zu</count>\n", (*use)->records);
+        write_element(writer, 4, "name", (*use)->name);
+        fputs("  </pair>\n", writer->stream);
     }
-    fputs("</suppcounts>\n\n</valgrindoutput>\n", stream);
+    fputs("</suppcounts>\n\n" XML_LAST_LINE, writer->stream);
+}
+
+static void write_part(FILE *stream, const struct report *report, const struct options *options, bool opens,
+                       bool closes)
+{
+    struct xml_writer writer = { .stream = stream, .options = options };
+
+    if (opens) {
+        write_opening(&writer, report);
+        write_status(stream, "RUNNING", 0);
+    } else {
+        writer.first_unique = (uint64_t)report->sequence << UNIQUE_BITS_OF_PART;
+    }
+    if (closes)
+        write_status(stream, "FINISHED", report->uptime_ms);
+    if (report->requests.kind == REQUEST_MESSAGE)
+        write_message(&writer, report);
+    else
+        write_findings(&writer, report);
+    if (closes)
+        write_ending(&writer, report);
     arena_release(&writer.scratch);
+}
+
+void format_xml_write(FILE *stream, const struct report *report, const struct options *options)
+{
+    write_part(stream, report, options, true, true);
+}
+
+void format_xml_write_first_part(FILE *stream, const struct report *report, const struct options *options)
+{
+    write_part(stream, report, options, true, !report_is_on_demand(report));
+}
+
+void format_xml_write_later_part(FILE *stream, const struct report *report, const struct options *options)
+{
+    write_part(stream, report, options, false, !report_is_on_demand(report));
 }

@@ -1,5 +1,6 @@
 #include "report/handoff/handoff_reader.h"
 
+#include "report/handoff/handoff_descriptors.h"
 #include "report/handoff/handoff_records.h"
 #include "report/handoff/handoff_samples.h"
 #include "report/handoff/handoff_sites.h"
@@ -22,6 +23,7 @@ struct reader {
     struct handoff_sites sites;
     struct handoff_records records;
     struct handoff_samples samples;
+    struct handoff_descriptors descriptors;
     bool has_process;
 };
 
@@ -108,6 +110,30 @@ static bool read_memory_taker(struct reader *reader, struct handoff_payload payl
     return true;
 }
 
+/* As in memcheck, it is the request that decides whether changes are shown. A first one counts them from nothing. */
+static bool read_requests(struct reader *reader, struct handoff_payload payload)
+{
+    const struct handoff_requests *sent = payload.head;
+    struct report *report = reader->report;
+
+    if (sent->kind >= REQUEST_KIND_COUNT)
+        return false;
+    report->requests = *sent;
+    if (report_is_requested(report))
+        report->has_previous = sent->kind != REQUEST_ANY;
+    return true;
+}
+
+static bool read_message(struct reader *reader, struct handoff_payload payload)
+{
+    const struct handoff_message *sent = payload.head;
+    const struct sent_site *site = handoff_sites_find(&reader->sites, sent->site);
+
+    reader->report->message = handoff_payload_text(reader->arena, payload);
+    reader->report->message_stack = site != NULL ? site->stack : NULL;
+    return site != NULL ? site->stack->shape == NULL : sent->site == HANDOFF_NONE;
+}
+
 /* Makes the start of the tail the head. Returns false if the chunk is too short to hold one. */
 static bool take_head(struct handoff_payload *payload, size_t head_size)
 {
@@ -186,6 +212,16 @@ static bool read_chunk(struct reader *reader, struct handoff_chunk chunk, const 
     case HANDOFF_SAMPLE:
         return take_head(&payload, sizeof(struct handoff_sample)) &&
                handoff_samples_add_sample(&reader->samples, payload);
+    case HANDOFF_REQUESTS:
+        return take_head(&payload, sizeof(struct handoff_requests)) && read_requests(reader, payload);
+    case HANDOFF_MESSAGE:
+        return take_head(&payload, sizeof(struct handoff_message)) && read_message(reader, payload);
+    case HANDOFF_DESCRIPTOR_LIST:
+        reader->report->has_descriptors = true;
+        return true;
+    case HANDOFF_DESCRIPTOR:
+        return take_head(&payload, sizeof(struct handoff_descriptor)) &&
+               handoff_descriptors_add(&reader->descriptors, payload);
     default: /* END, or a tag that this release does not know. */
         return true;
     }
@@ -226,6 +262,7 @@ void handoff_read(FILE *stream, struct report *report, struct handoff_extras *ex
     reader.sites = handoff_sites_start(report->arena, &reader.scratch);
     reader.records = (struct handoff_records){ report, &reader.sites, report->arena, .scratch = &reader.scratch };
     reader.samples = (struct handoff_samples){ .report = report, .scratch = &reader.scratch };
+    reader.descriptors = (struct handoff_descriptors){ report, &reader.sites, .stacks.arena = &reader.scratch };
 
     int result = read_chunks(&reader, stream);
 
@@ -243,5 +280,7 @@ void handoff_read(FILE *stream, struct report *report, struct handoff_extras *ex
     if (!report->is_scanned) {
         report->records.count = 0;
         report->retainers.count = 0;
+        report->descriptors.count = 0;
+        report->has_descriptors = false;
     }
 }

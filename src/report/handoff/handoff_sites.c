@@ -151,12 +151,18 @@ bool handoff_sites_add_site(struct handoff_sites *sites, struct handoff_payload 
 
     const struct location *first = count > 0 ? sites->frames.items[numbers[0]].location : NULL;
     struct stack *stack = new_stack(sites->arena, allocator_location(sites, sent->function, first), count + 1);
+    const bool is_request = sent->function == FUNCTION_REQUEST;
 
-    stack->is_cut = sites->most_frames > 0 && count >= sites->most_frames;
+    stack->is_cut = sites->most_frames > 0 && count >= sites->most_frames + is_request;
     stack->is_realloc_of_null = sent->function == FUNCTION_REALLOC_OF_NULL;
     for (size_t index = 1; index < count; index++) {
         if (!sites->frames.items[numbers[index]].is_leakscan)
             stack->locations[stack->location_count++] = sites->frames.items[numbers[index]].location;
+    }
+    /* The function that made the request is the allocator. */
+    if (is_request && stack->location_count > 1) {
+        stack->locations++;
+        stack->location_count--;
     }
     LIST_APPEND(sites->scratch, sites->sites,
                 (struct sent_site){ stack, sent->type != HANDOFF_NONE ? sites->types.items[sent->type] : NULL });

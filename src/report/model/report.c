@@ -5,6 +5,7 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 enum {
     STEADY_GROWTH_SCANS = 2,
@@ -22,6 +23,7 @@ const char *const method_names[] = { "tracked", "attached", "outside", "core", "
 const char *const trigger_names[] = { "exit", "fatal-signal", "signal", "interval", "command", "call", "scope" };
 const char *const root_kind_names[] = { "global", "stack", "register", "tls", "mapping", "declared", "kernel" };
 const char *const baseline_state_names[] = { NULL, "new", "known", "grew" };
+const char *const descriptor_origin_names[] = { "opened", "inherited", "unseen" };
 
 void count_add(struct handoff_count *sum, struct handoff_count count)
 {
@@ -118,6 +120,21 @@ bool report_is_on_demand(const struct report *report)
     return report->trigger != TRIGGER_EXIT && report->trigger != TRIGGER_FATAL_SIGNAL;
 }
 
+bool report_is_requested(const struct report *report)
+{
+    return report->requests.kind != REQUEST_NONE;
+}
+
+bool report_is_as_asked(const struct report *report)
+{
+    return report->is_complete || report->is_scan_waived;
+}
+
+bool descriptor_is_listed(const struct open_descriptor *descriptor, const struct options *options)
+{
+    return descriptor->number > STDERR_FILENO || options->track_fds == TRACK_FDS_ALL;
+}
+
 void report_warn(struct report *report, const char *message)
 {
     const char *warning = escape_invalid_utf8(report->arena, message, strlen(message));
@@ -176,7 +193,25 @@ static bool is_worth_showing(const struct report *report, const struct record *r
         return true;
     /* Most leaks in daemons are caches that never shrink. */
     return record->kind == LEAK_REACHABLE && !options->shown_kinds_chosen && report_is_on_demand(report) &&
-           record->growth_streak >= STEADY_GROWTH_SCANS;
+           !report_is_requested(report) && record->growth_streak >= STEADY_GROWTH_SCANS;
+}
+
+/* A client request may ask about only some records. One for a summary asks about none, and so finds no errors. */
+static bool is_asked_about(const struct report *report, const struct record *record, const struct options *options)
+{
+    if (report_is_requested(report) && options->leak_check != LEAK_CHECK_FULL)
+        return false;
+    switch (report->requests.kind) {
+    case REQUEST_INCREASED:
+        return record->direct.bytes > record->previous.bytes || record->direct.blocks > record->previous.blocks ||
+               record->indirect_bytes > record->previous_indirect_bytes;
+    case REQUEST_CHANGED:
+        return record_has_changed(record);
+    case REQUEST_NEW:
+        return record->direct.blocks > 0 && record->previous.blocks == 0;
+    default:
+        return true;
+    }
 }
 
 /* A sample grows by fits and starts. So where blocks without a stack grow steadily, their call site is shown too. */
@@ -192,13 +227,15 @@ static void show_growing_lookalikes(const struct record *record)
 
 void report_judge(struct report *report, const struct options *options)
 {
+    report->errors = report->requests.errors;
     LIST_FOR_EACH (entry, report->records) {
         struct record *record = *entry;
         bool is_suppressed = record->suppressed_by != NULL;
-        bool counts = record->direct.blocks > 0 && kind_is_in(record->kind, options->errors_for_leak_kinds);
+        bool is_asked = is_asked_about(report, record, options);
+        bool counts = is_asked && record->direct.blocks > 0 && kind_is_in(record->kind, options->errors_for_leak_kinds);
 
         record->is_error = counts && !is_suppressed;
-        record->is_shown = !is_suppressed && is_worth_showing(report, record, options);
+        record->is_shown = is_asked && !is_suppressed && is_worth_showing(report, record, options);
         report->errors += record->is_error;
         report->suppressed_errors += counts && is_suppressed;
         report->baseline_counts[record->baseline_state] +=

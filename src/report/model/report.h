@@ -184,6 +184,16 @@ struct scan_summary {
     bool is_superseded;                  /* By a later scan of the same process, so its records are left out. */
 };
 
+/* A file descriptor that was open at the scan. */
+struct open_descriptor {
+    uint32_t number;
+    uint32_t pid; /* Only in a report that is merged from several processes. */
+    enum descriptor_origin origin;
+    const char *family;   /* Of a socket, as memcheck names it: "AF_INET" or "pf-16". Otherwise NULL. */
+    const char *name;     /* A path, a socket's addresses, or the kernel's word for the rest: "pipe:[123]". */
+    struct stack *opened; /* May be NULL. Descriptors from one call site of a hand-off share theirs. */
+};
+
 struct report {
     struct arena *arena;
     struct file_access *files; /* How to open the files that it names. NULL for with our own rights. */
@@ -214,6 +224,15 @@ struct report {
     const char *baseline;    /* The file that the records were compared with. */
     struct record_list gone; /* In the baseline, and not found now. */
     ARENA_LIST(struct scan_summary) scans;
+    bool has_descriptors;                           /* With `track-fds`. */
+    ARENA_LIST(struct open_descriptor) descriptors; /* Those of one process are in rising order. */
+    /* Memcheck's client requests: the one that has caused this report, and what the earlier ones came to. */
+    struct handoff_requests requests;
+    const char *message;         /* With REQUEST_MESSAGE, which scans nothing. */
+    struct stack *message_stack; /* May be NULL. */
+    /* leak-check=no has turned this scan off, and what was asked for in its place has succeeded: the list of
+     * descriptors, or the program's own checks. */
+    bool is_scan_waived;
     /* Set by report_judge(). */
     struct totals totals;
     struct totals previous_totals;
@@ -233,6 +252,7 @@ extern const char *const method_names[METHOD_COUNT];
 extern const char *const trigger_names[TRIGGER_COUNT];
 extern const char *const root_kind_names[ROOT_KIND_COUNT];
 extern const char *const baseline_state_names[BASELINE_STATE_COUNT];
+extern const char *const descriptor_origin_names[DESCRIPTOR_ORIGIN_COUNT];
 
 void count_add(struct handoff_count *sum, struct handoff_count count);
 void count_subtract(struct handoff_count *sum, struct handoff_count count);
@@ -266,6 +286,15 @@ bool report_has_signal(const struct report *report);
 
 /* Whether the process went on after the scan. */
 bool report_is_on_demand(const struct report *report);
+
+/* Whether a client request has caused it. */
+bool report_is_requested(const struct report *report);
+
+/* Whether every check that was asked for has been made, and was whole. */
+bool report_is_as_asked(const struct report *report);
+
+/* Whether `track-fds` lists the descriptor. */
+bool descriptor_is_listed(const struct open_descriptor *descriptor, const struct options *options);
 
 /* Adds a warning, unless the report has it already. */
 void report_warn(struct report *report, const char *message);

@@ -59,7 +59,7 @@ static struct location *find_location(struct json_reader *reader, const struct f
     return location;
 }
 
-static struct stack *read_stack(struct json_reader *reader, const json_t *object, const char *key)
+struct stack *json_record_read_stack(struct json_reader *reader, const json_t *object, const char *key)
 {
     const json_t *array = json_fields_objects(&reader->fields, object, key);
     size_t count = json_array_size(array) > 0 ? json_array_size(array) : 1;
@@ -90,7 +90,7 @@ static struct stack *read_site(struct json_reader *reader, const json_t *object,
     const json_t *block_size = json_object_get(object, "block_size");
 
     if (frames == NULL || json_array_size(frames) > 0 || block_size == NULL || json_is_null(block_size)) {
-        struct stack *stack = read_stack(reader, object, key);
+        struct stack *stack = json_record_read_stack(reader, object, key);
 
         stack->is_cut = json_fields_bool(fields, object, "stack_is_cut");
         return stack;
@@ -114,7 +114,8 @@ struct root json_record_read_root(struct json_reader *reader, const json_t *obje
         .offset = json_fields_number(fields, object, "offset"),
         .thread = (uint32_t)json_fields_number(fields, object, "thread"),
         .module = json_fields_string(fields, object, "module"),
-        .frame = json_fields_objects(fields, object, "stack") != NULL ? read_stack(reader, object, "stack") : NULL,
+        .frame = json_fields_objects(fields, object, "stack") != NULL ? json_record_read_stack(reader, object, "stack")
+                                                                      : NULL,
     };
 }
 
@@ -156,7 +157,7 @@ static void add_blame(struct json_reader *reader, struct record *record, const j
         return;
 
     struct blame blame = { .holder = read_holder(reader, object),
-                           .freed = read_stack(reader, object, "freed"),
+                           .freed = json_record_read_stack(reader, object, "freed"),
                            .blocks = json_fields_number(&reader->fields, object, "blocks"),
                            .several_holders = json_fields_bool(&reader->fields, object, "several_holders") };
 

@@ -13,6 +13,7 @@ struct json_reader {
 };
 
 struct handoff_count json_record_read_count(struct json_reader *reader, const json_t *object);
+struct stack *json_record_read_stack(struct json_reader *reader, const json_t *object, const char *key);
 struct root json_record_read_root(struct json_reader *reader, const json_t *object);
 
 /* What the record owns points to stand-ins, whose `number` is a position in the report's list. */

@@ -37,6 +37,7 @@ static void read_process(struct json_reader *reader, const json_t *object, struc
     report->is_scanned = !json_is_false(json_object_get(object, "scanned"));
     report->is_complete = json_fields_bool(fields, object, "complete") && report->is_scanned;
     report->has_previous = json_fields_bool(fields, object, "has_previous");
+    report->requests.errors = json_fields_number(fields, object, "earlier_errors");
     report->memory = read_memory(fields, object);
     report->has_allocated = allocated != NULL;
     report->allocated = json_record_read_count(reader, allocated);
@@ -103,6 +104,28 @@ static void read_summaries(struct json_reader *reader, const json_t *object, str
         LIST_APPEND(report->arena, report->gone, json_record_read(reader, json_array_get(gone, index)));
 }
 
+static void read_descriptors(struct json_reader *reader, const json_t *object, struct report *report)
+{
+    struct json_fields *fields = &reader->fields;
+    const json_t *list = json_fields_objects(fields, object, "descriptors");
+
+    report->has_descriptors = list != NULL;
+    for (size_t index = 0; index < json_array_size(list); index++) {
+        const json_t *item = json_array_get(list, index);
+        const bool has_stack = json_fields_objects(fields, item, "stack") != NULL;
+        const struct open_descriptor descriptor = {
+            .number = (uint32_t)json_fields_number(fields, item, "number"),
+            .pid = (uint32_t)json_fields_number(fields, item, "pid"),
+            .origin = json_fields_choice(fields, item, "origin", descriptor_origin_names, DESCRIPTOR_ORIGIN_COUNT),
+            .family = json_fields_string(fields, item, "family"),
+            .name = json_fields_string(fields, item, "name"),
+            .opened = has_stack ? json_record_read_stack(reader, item, "stack") : NULL,
+        };
+
+        LIST_APPEND(report->arena, report->descriptors, descriptor);
+    }
+}
+
 struct linking {
     struct json_fields *fields;
     struct record_list records;
@@ -149,5 +172,6 @@ void json_report_read(struct json_reader *reader, const json_t *object, struct r
 {
     read_process(reader, object, report);
     read_summaries(reader, object, report);
+    read_descriptors(reader, object, report);
     link_owned_records(&reader->fields, report);
 }

@@ -147,6 +147,13 @@ static void add_findings(struct report *merged, const struct report *report)
     }
     LIST_FOR_EACH (retainer, report->retainers)
         LIST_APPEND(merged->arena, merged->retainers, *retainer);
+    merged->requests.errors += report->requests.errors;
+    merged->has_descriptors |= report->has_descriptors;
+    LIST_FOR_EACH (descriptor, report->descriptors) {
+        if (descriptor->pid == 0)
+            descriptor->pid = report->pid;
+        LIST_APPEND(merged->arena, merged->descriptors, *descriptor);
+    }
 }
 
 static int compare_retainers(const void *left, const void *right)

@@ -7,7 +7,7 @@
 #include "platform/platform.h"
 
 enum {
-    MOST_OPTION_SOURCES = 8
+    MOST_OPTION_SOURCES = 10
 };
 
 struct settings {

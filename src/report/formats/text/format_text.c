@@ -2,10 +2,12 @@
 
 #include "report/base/failure.h"
 #include "report/formats/describe.h"
+#include "report/formats/text/text_descriptors.h"
 #include "report/formats/text/text_hint.h"
 #include "report/formats/text/text_list.h"
 #include "report/formats/text/text_memory.h"
 #include "report/formats/text/text_stack.h"
+#include "report/formats/text/text_totals.h"
 #include "report/formats/text/text_types.h"
 
 #include <inttypes.h>
@@ -60,6 +62,12 @@ static void write_method(const struct text_printer *printer, const struct report
 
 static void write_heading(const struct text_printer *printer, const struct report *report)
 {
+    const struct options *options = printer->describer.options;
+
+    /* Scripts know a log of memcheck's by its first words. */
+    if (options->origin_is_stand_in)
+        text_line(printer, STYLE_PLAIN,
+                  "Memcheck, a memory error detector: leakscan " PACKAGE_VERSION " stands in for its leak check");
     if (report->scans.count > 0)
         text_line(printer, STYLE_HEADING, "MERGED from %zu reports", report->scans.count);
     if (report_is_on_demand(report))
@@ -70,90 +78,11 @@ static void write_heading(const struct text_printer *printer, const struct repor
         describe_command(&printer->describer, report);
         fputc('\n', printer->describer.stream);
     }
+    if (options->origin_is_stand_in && options->log_file != NULL)
+        text_line(printer, STYLE_PLAIN, "Parent PID: %" PRIu32, report->parent_pid);
     write_method(printer, report);
     if (report->trigger == TRIGGER_FATAL_SIGNAL)
         write_death(printer, report);
-    text_blank_line(printer);
-}
-
-static struct handoff_count count_in_use(const struct report *report)
-{
-    struct handoff_count in_use = report->totals.suppressed;
-
-    for (size_t kind = 0; kind < LEAK_KIND_COUNT; kind++)
-        count_add(&in_use, report->totals.kinds[kind]);
-    return in_use;
-}
-
-static void write_heap_summary(const struct text_printer *printer, const struct report *report)
-{
-    struct handoff_count in_use = count_in_use(report);
-    /* Frees are worked out from the blocks that remain, which takes all of them. */
-    bool has_every_block = report->trigger != TRIGGER_SCOPE && printer->describer.options->modules == NULL;
-
-    text_line(printer, STYLE_HEADING, "HEAP SUMMARY:");
-    text_line(printer, STYLE_PLAIN, "%18s: %s",
-              printer->is_for_terminal && report_is_on_demand(report) ? "in use now" : "in use at exit",
-              describe_count(in_use, NULL).text);
-    if (report->has_allocated && has_every_block && report->allocated.blocks >= in_use.blocks)
-        text_line(printer, STYLE_PLAIN, "  total heap usage: %s allocs, %s frees, %s bytes allocated",
-                  describe_number(report->allocated.blocks).text,
-                  describe_number(report->allocated.blocks - in_use.blocks).text,
-                  describe_number(report->allocated.bytes).text);
-    text_blank_line(printer);
-    if (in_use.blocks == 0 && has_every_block && report->is_complete && report->allocated.blocks > 0) {
-        text_line(printer, STYLE_GOOD, "All heap blocks were freed -- no leaks are possible");
-        text_blank_line(printer);
-    }
-}
-
-static void write_heuristics(const struct text_printer *printer, const struct report *report)
-{
-    bool has_heading = false;
-
-    for (size_t heuristic = 0; heuristic < HEURISTIC_COUNT; heuristic++) {
-        if (report->by_heuristic[heuristic].blocks == 0)
-            continue;
-        if (!has_heading)
-            text_line(printer, STYLE_PLAIN, "                      of which reachable via heuristic:");
-        has_heading = true;
-        text_line(printer, STYLE_PLAIN, "                        %-19s: %s", heuristic_names[heuristic],
-                  describe_count(report->by_heuristic[heuristic], NULL).text);
-    }
-}
-
-static bool can_show_growth(const struct report *report)
-{
-    return report_is_on_demand(report) && (report->has_previous || !report_is_from_outside(report));
-}
-
-static void write_rerun_hint(const struct text_printer *printer, const struct report *report)
-{
-    const struct options *options = printer->describer.options;
-
-    if (options->leak_check != LEAK_CHECK_FULL) {
-        if (count_in_use(report).blocks > report->totals.suppressed.blocks)
-            text_line(printer, STYLE_PLAIN, "Rerun with --leak-check=full to see details of leaked memory");
-    } else if (report->totals.kinds[LEAK_REACHABLE].blocks > 0 &&
-               !kind_is_in(LEAK_REACHABLE, options->show_leak_kinds)) {
-        text_line(printer, STYLE_PLAIN, "Reachable blocks (those to which a pointer was found) are not shown%s.",
-                  can_show_growth(report) && !options->shown_kinds_chosen ? ", unless they keep growing" : "");
-        text_line(printer, STYLE_PLAIN, "To see them, rerun with: --leak-check=full --show-leak-kinds=all");
-    }
-}
-
-static void write_leak_summary(const struct text_printer *printer, const struct report *report)
-{
-    const struct totals *previous = describe_shows_changes(report) ? &report->previous_totals : NULL;
-
-    text_line(printer, STYLE_HEADING, "LEAK SUMMARY:");
-    for (size_t kind = 0; kind < LEAK_KIND_COUNT; kind++)
-        text_line(printer, STYLE_PLAIN, "%18s: %s", leak_kind_labels[kind],
-                  describe_count(report->totals.kinds[kind], previous != NULL ? &previous->kinds[kind] : NULL).text);
-    write_heuristics(printer, report);
-    text_line(printer, STYLE_PLAIN, "%18s: %s", "suppressed",
-              describe_count(report->totals.suppressed, previous != NULL ? &previous->suppressed : NULL).text);
-    write_rerun_hint(printer, report);
     text_blank_line(printer);
 }
 
@@ -251,28 +180,61 @@ static void write_hidden_errors(const struct text_printer *printer, const struct
     message_write(printer->describer.stream, message);
 }
 
-static void write_verdict(const struct text_printer *printer, const struct report *report)
+static void write_warnings(const struct text_printer *printer, const struct report *report)
+{
+    LIST_FOR_EACH (warning, report->warnings)
+        message_write(printer->describer.stream, *warning);
+}
+
+static void write_error_summary(const struct text_printer *printer, const struct report *report)
 {
     const struct options *options = printer->describer.options;
     bool is_clean = report->errors == 0 && report->warnings.count == 0;
 
+    if (options->origin_is_stand_in && !options->show_error_list && !options->verbose)
+        text_line(printer, STYLE_PLAIN, "For lists of detected and suppressed errors, rerun with: -s");
+    text_line(printer, report->errors > 0 ? STYLE_BAD : (is_clean ? STYLE_GOOD : STYLE_DOUBTFUL),
+              "ERROR SUMMARY: %zu errors from %zu contexts (suppressed: %zu from %zu)", report->errors, report->errors,
+              report->suppressed_errors, report->suppressed_errors);
+}
+
+static void write_verdict(const struct text_printer *printer, const struct report *report)
+{
+    const struct options *options = printer->describer.options;
+
     /* Scripts look for "0 errors", which a check that is not whole must never give them. */
-    if ((!options->quiet || options->show_error_list) && (report->is_complete || report->errors > 0))
-        text_line(printer, report->errors > 0 ? STYLE_BAD : (is_clean ? STYLE_GOOD : STYLE_DOUBTFUL),
-                  "ERROR SUMMARY: %zu errors from %zu contexts (suppressed: %zu from %zu)", report->errors,
-                  report->errors, report->suppressed_errors, report->suppressed_errors);
-    else if (report->errors > 0 && options->error_exitcode != 0 && !shows_an_error(report, options))
+    if ((!options->quiet || options->show_error_list) && (report_is_as_asked(report) || report->errors > 0))
+        write_error_summary(printer, report);
+    else if (report->errors > report->requests.errors && options->error_exitcode != 0 &&
+             !shows_an_error(report, options))
         write_hidden_errors(printer, report);
-    if (describe_notes_other_checks(options))
+    if (describe_notes_other_checks(report, options))
         message_write(printer->describer.stream, ONLY_LEAKS_CHECKED);
-    LIST_FOR_EACH (warning, report->warnings)
-        message_write(printer->describer.stream, *warning);
+    write_warnings(printer, report);
     if (report->is_complete)
         return;
     if (options->leak_check != LEAK_CHECK_NO)
         message_write(printer->describer.stream, INCOMPLETE_CHECK ".");
     else if (!options->quiet)
         text_line(printer, STYLE_PLAIN, "For a detailed leak analysis, rerun with: --leak-check=full");
+}
+
+/* A harness makes a check after each test, so what is the same each time is left for the report at exit. The text of a
+ * message has been written by the library. */
+static void write_answer_to_request(const struct text_printer *printer, const struct report *report)
+{
+    if (report->requests.kind == REQUEST_MESSAGE) {
+        if (report->message_stack != NULL)
+            text_write_site(printer, report->message_stack, 1);
+        return;
+    }
+    text_list_write(printer, report);
+    if (shows_totals(report, printer->describer.options) && !text_totals_write_all_freed(printer, report))
+        text_totals_write_leaks(printer, report);
+    if (!report->is_complete) {
+        write_warnings(printer, report);
+        message_write(printer->describer.stream, INCOMPLETE_CHECK ".");
+    }
 }
 
 static void write_report(FILE *stream, const struct report *report, const struct options *options, bool uses_color,
@@ -287,10 +249,15 @@ static void write_report(FILE *stream, const struct report *report, const struct
     (void)snprintf(prefix, sizeof prefix,
                    "==%s%s%" PRIu32 "== ", options->time_stamp ? describe_uptime(report->uptime_ms).text : "",
                    options->time_stamp ? " " : "", report->pid);
+    if (report_is_requested(report)) {
+        write_answer_to_request(&printer, report);
+        return;
+    }
     if (!options->quiet)
         write_heading(&printer, report);
+    text_descriptors_write(&printer, report);
     if (shows_totals(report, options))
-        write_heap_summary(&printer, report);
+        text_totals_write_heap(&printer, report);
     if (options->leak_check == LEAK_CHECK_FULL)
         text_list_write(&printer, report);
     if (shows_totals(report, options)) {
@@ -299,7 +266,7 @@ static void write_report(FILE *stream, const struct report *report, const struct
         write_baseline(&printer, report);
         if (report_is_on_demand(report) || options->verbose)
             text_memory_write(&printer, report);
-        write_leak_summary(&printer, report);
+        text_totals_write_leaks(&printer, report);
     }
     if (options->verbose || options->show_error_list)
         write_suppression_uses(&printer, report, true);

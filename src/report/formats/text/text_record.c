@@ -194,7 +194,7 @@ void text_record_write(const struct text_printer *printer, const struct report *
         printer->describer.escape(stream, record->type);
         fputc('\n', stream);
     }
-    if (record->growth_streak > 1 && report_is_on_demand(report))
+    if (record->growth_streak > 1 && report_is_on_demand(report) && !report_is_requested(report))
         text_line(printer, STYLE_PLAIN, " Grew in each of the last %" PRIu32 " scans", record->growth_streak);
     if (record->is_cycle)
         text_line(printer, STYLE_PLAIN, " Part of a cycle: the lost blocks point back to this one");
