@@ -34,8 +34,13 @@ static int add_chunk(const struct described_blocks *described, const struct desc
     const uintptr_t word = align_down(chunk->start, WORD_BYTES);
     struct block_record other;
 
-    if (holds_others(described, chunk))
+    if (holds_others(described, chunk)) {
+        /* Memcheck aborts over this. The chunk may just as well be one whose MEMPOOL_FREE was forgotten. */
+        if (chunk->is_in_pool && !chunk->is_meta)
+            warnings_fail(warnings, "some chunks of a pool overlap other chunks", 0,
+                          "those are not checked. Create a pool that holds others with VALGRIND_MEMPOOL_METAPOOL.");
         return 0;
+    }
     /* The tree's finest tier has one slot for each word. */
     if (chunk->size < 2 * WORD_BYTES &&
         block_tree_find_first_in(tree, (struct address_range){ word, word + WORD_BYTES }, &other)) {

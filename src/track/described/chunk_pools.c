@@ -159,22 +159,23 @@ void chunk_pools_free_block(uintptr_t start)
     free_chunk(&blocks, address_table_find(&blocks, start));
 }
 
-static int list_chunks(const struct address_table *table, bool is_meta, struct list *chunks)
+static int list_chunks(const struct address_table *table, bool is_in_pool, bool is_meta, struct list *chunks)
 {
     const struct table_entry *chunk;
     int result = 0;
 
     for (size_t position = 0; result == 0 && (chunk = address_table_next(table, &position)) != NULL;)
-        result = list_append(chunks, &(struct described_chunk){ chunk->word, chunk->key, chunk->number, is_meta }, 1);
+        result = list_append(
+            chunks, &(struct described_chunk){ chunk->word, chunk->key, chunk->number, is_in_pool, is_meta }, 1);
     return result;
 }
 
 int chunk_pools_list(struct list *chunks)
 {
     const struct table_entry *pool;
-    int result = list_chunks(&blocks, false, chunks);
+    int result = list_chunks(&blocks, false, false, chunks);
 
     for (size_t position = 0; result == 0 && (pool = address_table_next(&pools, &position)) != NULL;)
-        result = list_chunks(&pool->table, pool->flags & POOL_IS_META, chunks);
+        result = list_chunks(&pool->table, true, pool->flags & POOL_IS_META, chunks);
     return result;
 }

@@ -1,6 +1,7 @@
 /* chunk_pools: the blocks that a program describes with client requests. Memcheck calls them "chunks". Each is in a
  * pool, which is known by any word that the program likes, its "anchor". Those of MALLOCLIKE_BLOCK have a pool of their
- * own. Context: ordinary process. Writers hold the track lock, and a scan reads without it.
+ * own.
+ * Context: ordinary process. Writers hold the track lock, and a scan reads without it.
  *
  * A request that memcheck would report as a misuse, such as one for an unknown pool, does nothing. */
 #ifndef LEAKSCAN_TRACK_DESCRIBED_CHUNK_POOLS_H
@@ -19,6 +20,7 @@ struct described_chunk {
     size_t size;
     uintptr_t start;
     uint32_t site;
+    bool is_in_pool; /* Otherwise it is from MALLOCLIKE_BLOCK. */
     bool is_meta;
 };
 
