@@ -4,8 +4,8 @@ import os
 import re
 import signal
 
-from harness import (CHECK_FAILED, COMMAND, FOUND_LEAKS, EndToEndTest, build, find_library, launched, needs_libraries,
-                     needs_programs, parse_text, preloaded)
+from harness import (CHECK_FAILED, FOUND_LEAKS, EndToEndTest, build, find_library, launched, needs_libraries,
+                     needs_programs, parse_text, preloaded, stand_in)
 
 GATE = f"--error-exitcode={FOUND_LEAKS}"
 
@@ -74,12 +74,10 @@ class FiltersTest(EndToEndTest):
 
 class StandInTest(EndToEndTest):
     def valgrind(self, *arguments):
-        if not (self.directory / "valgrind").exists():
-            (self.directory / "valgrind").symlink_to(COMMAND)
-        return self.execute(["./valgrind", *arguments])
+        return self.execute([stand_in(), *arguments])
 
     def test_checks_that_are_not_made_are_said_even_when_quiet(self):
-        for flag in ("--track-origins=yes", "--track-fds=yes", "--malloc-fill=0xaa"):
+        for flag in ("--track-origins=yes", "--track-fds=bad", "--malloc-fill=0xaa"):
             with self.subTest(flag=flag):
                 self.assertIn("only leaks were checked", self.valgrind("-q", flag, "true").stderr)
         self.assertEqual(self.valgrind("-q", "--leak-check=full", "--track-origins=no", "sh", "-c", ":").stderr, "")

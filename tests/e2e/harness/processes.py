@@ -1,10 +1,14 @@
 """Runs commands in a small fixed environment, each in its own process group and under a deadline."""
 
+import atexit
 import contextlib
+import functools
 import os
 import select
+import shutil
 import signal
 import subprocess
+import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -109,6 +113,15 @@ def preloaded(options: str, *later_libraries: Argument) -> dict[str, Argument]:
 def launched(*arguments: Argument) -> list[Argument]:
     """The command line `leakscan ARGUMENTS`."""
     return [COMMAND, *arguments]
+
+
+@functools.cache
+def stand_in() -> Path:
+    """The command under the name `valgrind`."""
+    directory = Path(tempfile.mkdtemp(prefix="leakscan-stand-in-"))
+    atexit.register(shutil.rmtree, directory)
+    (directory / "valgrind").symlink_to(COMMAND)
+    return directory / "valgrind"
 
 
 def wait_until(condition: Callable[[], Value | None], description: str, timeout: float = TIMEOUT_SECONDS) -> Value:
