@@ -96,7 +96,9 @@ class HeapWalkTest(EndToEndTest):
         self.assert_walk([heaps(), "protected_blocks"], most_others=3)
 
     def test_ways_of_linking(self):
-        for flags in (("-static", "-DIS_STATIC"), ("-static-pie", "-DIS_STATIC"), ("-no-pie",)):
+        # At the usual fixed address the heap can cover 8 MiB, which libc holds as a number.
+        higher = "-Wl,-Ttext-segment=0x11000000"
+        for flags in (("-static", "-DIS_STATIC", higher), ("-static-pie", "-DIS_STATIC"), ("-no-pie", higher)):
             for scenario in ("caches", "like_caches", "blocked_break", "no_malloc"):
                 with self.subTest(flags[0], scenario=scenario):
                     self.assert_walk([heaps(*flags), scenario])

@@ -201,6 +201,7 @@ SCENARIO(fiber_has_dead_frames)
 {
     char *stack = (char *)map_memory(FIBER_BYTES, MAP_PRIVATE);
 
+    kept[0] = stack + PAGE_BYTES; /* As if to a mapping that was here before. */
     USE(VALGRIND_STACK_REGISTER(stack, stack + FIBER_BYTES));
     REQUIRE(getcontext(&fiber) == 0);
     fiber.uc_stack = (stack_t){ .ss_sp = stack, .ss_size = FIBER_BYTES };

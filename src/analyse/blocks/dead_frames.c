@@ -4,7 +4,8 @@
 
 enum {
     /* Some libraries keep the saved registers at the bottom of the stack, and most keep a pointer to that. */
-    HEADER_BYTES = 512
+    HEADER_BYTES = 512,
+    SAVED_REGISTER_BYTES = 256,
 };
 
 struct fiber {
@@ -14,6 +15,7 @@ struct fiber {
 
 struct search {
     const struct memory_view *memory;
+    const struct memory_map *map;
     struct list fibers; /* By rising address. */
     struct address_range span;
     uintptr_t guard;
@@ -28,11 +30,31 @@ static struct fiber *fiber_at(const struct search *search, uintptr_t address)
     return fiber != NULL && range_contains(fiber->frames, address) ? fiber : NULL;
 }
 
+/* Stale pointers to the start of mappings that are gone, such as the loader's cache, often fall on a stack. A saved
+ * stack pointer is seldom so aligned, and has a return address just below it or among the registers above. */
+static bool may_be_stack_pointer(const struct search *search, uintptr_t value)
+{
+    if (value % search->memory->page_bytes != 0)
+        return true;
+    for (uintptr_t place = value - WORD_BYTES; place < value + SAVED_REGISTER_BYTES; place += WORD_BYTES) {
+        const struct mapping *target = memory_can_read(search->memory, place)
+                                           ? memory_map_find(search->map, memory_word(search->memory, place))
+                                           : NULL;
+
+        if (target != NULL && (target->flags & MAPPING_EXECUTABLE))
+            return true;
+    }
+    return false;
+}
+
+/* `place` is 0 for a thread's own stack pointer. */
 static void note_pointer(const struct search *search, uintptr_t place, uintptr_t value)
 {
     struct fiber *fiber = fiber_at(search, value);
 
-    if (fiber != NULL && value < fiber->lowest_live && (search->reads_stacks || !range_contains(fiber->frames, place)))
+    if (fiber != NULL && value < fiber->lowest_live &&
+        (search->reads_stacks || !range_contains(fiber->frames, place)) &&
+        (place == 0 || may_be_stack_pointer(search, value)))
         fiber->lowest_live = value;
 }
 
@@ -106,7 +128,9 @@ static int list_fibers(const struct list *stacks, struct search *search)
 int dead_frames_find(const struct image *image, const struct block_source *blocks, const struct scan_roots *roots,
                      struct list *dead)
 {
-    struct search search = { .memory = &image->memory, .fibers = LIST_OF(struct fiber, dead->allocate) };
+    struct search search = { .memory = &image->memory,
+                             .map = &image->map,
+                             .fibers = LIST_OF(struct fiber, dead->allocate) };
     int result = blocks->fiber_stacks != NULL ? list_fibers(blocks->fiber_stacks, &search) : 0;
     const struct fiber *fibers = search.fibers.items;
     uintptr_t previous_end = 0;

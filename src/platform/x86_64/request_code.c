@@ -20,10 +20,10 @@ struct __attribute__((packed)) replacement {
 
 _Static_assert(sizeof(struct replacement) == PLATFORM_REQUEST_BYTES, "it takes the request's place");
 
-/* Shared with request_entry.S. */
+/* In request_entry.S. */
 void platform_request_entry(void);
-INTERNAL platform_request_handler *platform_chosen_request_handler;
-INTERNAL bool platform_has_xsave;
+extern INTERNAL platform_request_handler *platform_chosen_request_handler;
+extern INTERNAL bool platform_has_xsave;
 
 /* A call through TLS reaches any distance, and needs no register. */
 static __thread void (*entry)(void) __attribute__((tls_model("initial-exec"), used)) = platform_request_entry;

@@ -40,6 +40,20 @@
     movq $0, place(%rsp)
 .endm
 
+.macro variable name, size
+    .globl \name
+    .hidden \name
+    .type \name, @object
+    .size \name, \size
+\name:
+    .zero \size
+.endm
+
+    .bss
+    .balign 8
+    variable platform_chosen_request_handler, 8
+    variable platform_has_xsave, 1
+
     .text
     .globl platform_request_entry
     .hidden platform_request_entry
