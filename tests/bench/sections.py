@@ -3,7 +3,7 @@
 import signal
 from statistics import geometric_mean, median
 
-from harness import Argument, Process, execute, find_program, parse_json, preloaded, wait_until
+from harness import Argument, Process, execute, find_program, parse_json, preloaded, stand_in, wait_until
 from known_sites import known_sites
 from large_page import large_page
 from measurement import (LARGE_HEAP_BLOCKS, WORKLOADS_DIR, Bench, absolute, leakscan, print_heading, print_row,
@@ -47,6 +47,17 @@ def overhead(bench: Bench) -> None:
         if rows := [results[name] for name in names]:
             means = (geometric_mean(row[tool].seconds / row["plain"].seconds for row in rows) for tool in tools)
             print_row(f"time, geometric mean of {label}", "", *(f"{mean:.2f}x" for mean in means))
+
+
+def as_valgrind(bench: Bench) -> None:
+    if "memcheck" not in bench.peers:
+        return
+    flags = bench.peers["memcheck"][1:]
+    tools = {"stand-in": [stand_in(), *flags], "with --freelist-vol=0": [stand_in(), *flags, "--freelist-vol=0"]}
+    print_heading("Time and peak memory under the name valgrind, against memcheck's", "workload", "memcheck", *tools)
+    for name, command in packaged_workloads().items():
+        row = bench.compare(command, {"memcheck": bench.peers["memcheck"], **tools})
+        print_row(name, absolute(row["memcheck"]), *(relative(row[tool], row["memcheck"]) for tool in tools))
 
 
 def idle(bench: Bench) -> None:
@@ -123,5 +134,5 @@ def explaining(bench: Bench) -> None:
 
 
 SECTIONS = {section.__name__: section
-            for section in (overhead, idle, threads, scaling, startup, pause, outside_pause, outside_scaling,
-                            explaining, known_sites, large_page, scopes, sweep)}
+            for section in (overhead, as_valgrind, idle, threads, scaling, startup, pause, outside_pause,
+                            outside_scaling, explaining, known_sites, large_page, scopes, sweep)}
