@@ -93,7 +93,7 @@ static int collect_roots(struct analysis *analysis)
         non_roots_warn_of_unknown_heap(analysis->warnings);
     if (result == 0 && (blocks->has_ignored_blocks || blocks->pool_blocks != NULL))
         result = add_declared_blocks(image, blocks, &analysis->roots);
-    if (blocks->chunks != NULL)
+    if (block_source_has_chunks(blocks))
         leave_out_holders_of_chunks(image, blocks);
     return result;
 }

@@ -432,6 +432,7 @@ enum handoff_requests_flag {
     REQUESTS_HAVE_WRITTEN = 1 << 0, /* So an XML report has been begun. */
     REQUESTS_HAVE_CHECKED = 1 << 1,
     REQUESTS_HAVE_FAILED = 1 << 2, /* Some check was incomplete. */
+    REQUESTS_HAVE_WAIVED = 1 << 3, /* The program itself has changed to leak-check=no. */
 };
 
 /* The client request that has caused this stream, and what the process's earlier ones came to. */

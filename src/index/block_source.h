@@ -14,6 +14,11 @@ struct drawn_block {
     uint32_t shape_site; /* The one that it would have had otherwise, or SITE_NONE. */
 };
 
+enum {
+    CHUNK_TREE_COUNT = WORD_BYTES,
+    BLOCK_TREE_COUNT = CHUNK_TREE_COUNT + 3,
+};
+
 struct block_source {
     /* An analysis writes the blocks' marks, and nothing else. */
     const struct block_tree *heap_blocks;
@@ -21,11 +26,12 @@ struct block_source {
      * A heap block that they are carved from is their "carrier", and its site has SITE_CARRIES_POOL. NULL if there
      * have been none. */
     const struct block_tree *pool_blocks;
-    /* "Chunks": those that it has described with client requests. A heap block that holds one is no block itself. The
-     * second tree has those that may hold others, from memcheck's metapools. Both are NULL if there are none. */
-    const struct block_tree *chunks;
-    const struct block_tree *outer_chunks;
-    bool has_ignored_blocks; /* Some site may have SITE_IGNORED. */
+    /* "Chunks": those that it has described with client requests. A heap block that holds one is no block itself.
+     * A tree has one slot for each word, so chunks that start in the same word go into successive trees. The first NULL
+     * ends them. */
+    const struct block_tree *chunks[CHUNK_TREE_COUNT];
+    const struct block_tree *outer_chunks; /* Those of memcheck's metapools, which may hold others. May be NULL. */
+    bool has_ignored_blocks;               /* Some site may have SITE_IGNORED. */
     /* `allocator_mappings` is all the memory of the allocator's that holds no roots, so none need be looked for. */
     bool knows_allocators_memory;
     struct handoff_sampling sampling; /* `has_every_block` is set whenever libc's heap was walked. */
@@ -78,33 +84,34 @@ static inline struct address_range range_at(const struct stable_array *ranges, u
     return *(const struct address_range *)stable_array_at(ranges, index);
 }
 
-enum {
-    BLOCK_TREE_COUNT = 4
-};
-
 /* From the heap's own blocks, which are number 0, to those that lie innermost. Any other may be NULL. */
 static inline const struct block_tree *block_source_tree(const struct block_source *source, size_t number)
 {
-    const struct block_tree *trees[BLOCK_TREE_COUNT] = { source->heap_blocks, source->outer_chunks, source->chunks,
-                                                         source->pool_blocks };
+    if (number < 2)
+        return number == 0 ? source->heap_blocks : source->outer_chunks;
+    return number - 2 < CHUNK_TREE_COUNT ? source->chunks[number - 2] : source->pool_blocks;
+}
 
-    return trees[number];
+static inline bool block_source_has_chunks(const struct block_source *source)
+{
+    return source->chunks[0] != NULL || source->outer_chunks != NULL;
 }
 
 static inline bool block_source_is_carved(const struct block_source *source)
 {
-    return source->pool_blocks != NULL || source->chunks != NULL;
+    return source->pool_blocks != NULL || block_source_has_chunks(source);
 }
 
 /* Finds the innermost pool block or chunk that `address` points to. */
 static inline bool block_source_find_carved(const struct block_source *source, uintptr_t address,
                                             struct block_record *block)
 {
-    for (size_t number = BLOCK_TREE_COUNT - 1; number > 0; number--)
-        if (block_source_tree(source, number) != NULL &&
-            block_tree_find(block_source_tree(source, number), address, block))
+    if (source->pool_blocks != NULL && block_tree_find(source->pool_blocks, address, block))
+        return true;
+    for (size_t i = 0; i < CHUNK_TREE_COUNT && source->chunks[i] != NULL; i++)
+        if (block_tree_find(source->chunks[i], address, block))
             return true;
-    return false;
+    return source->outer_chunks != NULL && block_tree_find(source->outer_chunks, address, block);
 }
 
 /* Likewise, or else the heap block. */

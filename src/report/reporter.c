@@ -55,12 +55,13 @@ static bool passes_through_modules(struct record *record, void *context)
 
 static void turn_scan_off(struct report *report, const struct options *options)
 {
-    const bool has_other_check = report->has_descriptors || (report->requests.flags & REQUESTS_HAVE_CHECKED) != 0;
+    const bool is_excused =
+        report->has_descriptors || (report->requests.flags & (REQUESTS_HAVE_CHECKED | REQUESTS_HAVE_WAIVED)) != 0;
 
-    report->is_scan_waived = report->is_complete && has_other_check;
+    report->is_scan_waived = report->is_complete && is_excused;
     report->is_scanned = report->is_complete = false;
     report->records.count = report->retainers.count = 0;
-    if (options_expect_other_checks(options) && !has_other_check)
+    if (options_expect_other_checks(options) && !is_excused)
         report_warn(report, "nothing was checked: leakscan finds only leaks, and --leak-check=no turns that off. Run "
                             "valgrind itself for its other checks.");
 }

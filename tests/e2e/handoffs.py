@@ -16,7 +16,8 @@ NONE = 0xFFFFFFFF
 PID = 4242
 TAGS = {name: number for number, name in enumerate(
     "process argument options suppressions warning module frame type field site record ownership contents blame why "
-    "retainer end cycle memory_taker method shape sampling sample heuristic memory why_fold stack_limit".split(), 1)}
+    "retainer end cycle memory_taker method shape sampling sample heuristic memory why_fold stack_limit "
+    "requests message descriptor_list descriptor lost_block lost_links".split(), 1)}
 METHODS = "tracked attached outside core sampled".split()
 SHAPE_KINDS = "binary text class".split()
 TRIGGERS = "exit fatal-signal signal interval command call scope".split()
@@ -190,4 +191,9 @@ def extended_handoff() -> Handoff:
     handoff.add("heuristic", struct.pack("IIQQ", others, 4, 5600, 100))
     handoff.why(sampled, root("declared"), [(site, 0, 1), (site, 8, 1)])
     handoff.add("why_fold", struct.pack("IIQQQ", sampled, 0, 7, 2, 3))
+    handoff.add("requests", struct.pack("IIQ", 0, 2, 1))
+    handoff.add("descriptor_list", b"")
+    handoff.add("descriptor", struct.pack("4I24s112s32s", 3, 0, site, 0, b"open", b"", b"") + b"/dev/null")
+    address = struct.pack("HH4B", socket.AF_INET, 80, 127, 0, 0, 1)
+    handoff.add("descriptor", struct.pack("4I24s112s32s", 4, 1, NONE, 1, b"", address, address))
     return handoff

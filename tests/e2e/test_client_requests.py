@@ -27,6 +27,7 @@ DESCRIBED = {
     "metapool_holds_blocks": ((32, 2),),
     "metapool_frees_its_blocks": (),
     "pool_lies_in_a_described_block": ((24, 1),),
+    "chunks_share_words": ((831, 53), (0, 0), (3, 1)),
     "pool_has_many_chunks": ((48, 3),),
     "no_access_hides_a_pointer": ((24, 1),),
     "undefined_hides_a_pointer": ((24, 1),),
@@ -143,6 +144,9 @@ class Checks(RequestTest):
         outcome = self.run_scenario("gives_monitor_command", "who_points_at 0")
         self.assertEqual(outcome.stdout, "1\n")
         self.assertIn("was not run", outcome.stderr)
+
+    def test_program_may_turn_its_check_off(self):
+        self.assertEqual(self.run_scenario("changes_options", "--leak-check=no", flags=("-q", GATE)).stderr, "")
 
     def test_options_change(self):
         self.assertEqual(len(headings(self.run_scenario("changes_options", "--leak-check=full").stderr)), 1)

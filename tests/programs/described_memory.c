@@ -120,6 +120,19 @@ SCENARIO(pool_lies_in_a_described_block)
     carve(&anchor, space + 64, 24);
 }
 
+SCENARIO(chunks_share_words)
+{
+    char *space = make_arena(ARENA_BYTES);
+
+    VALGRIND_CREATE_MEMPOOL(&anchor, 0, 0);
+    for (size_t offset = 0; offset < 16; offset++)
+        carve(&anchor, space + offset, 1);
+    for (size_t size_bytes = 2, offset = 17; size_bytes <= 40; offset += size_bytes++)
+        carve(&anchor, space + offset, size_bytes);
+    kept[0] = space + 7;
+    kept[1] = space + 20;
+}
+
 SCENARIO(pool_has_many_chunks)
 {
     char *space = make_arena((size_t)MANY_CHUNKS * 32 + 64);

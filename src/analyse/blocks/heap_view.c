@@ -121,7 +121,7 @@ static void narrow_carrier(const struct heap_view *view, struct scan_block *bloc
 {
     if (block->mark != NULL && (block_source_site(view->source, block->site)->flags & SITE_CARRIES_POOL))
         block->extent = block_source_site(view->source, block->site)->type;
-    else if (block->mark != NULL && (*block->mark & MARK_LEFT_OUT) && view->source->chunks != NULL)
+    else if (block->mark != NULL && (*block->mark & MARK_LEFT_OUT) && block_source_has_chunks(view->source))
         block->extent = 0;
 }
 

@@ -7,14 +7,28 @@
 #include "common/options/option_lookup.h"
 #include "common/options/option_text.h"
 #include "inspect/process/destination.h"
+#include "inspect/scan/request_log.h"
 #include "inspect/scan/requests.h"
 #include "track/program/settings.h"
 
 /* Those that are read anew for each report. */
 static const char *const changeable[] = {
-    "child-silent-after-fork", "error-markers",  "errors-for-leak-kinds", "gen-suppressions", "leak-check",
-    "leak-check-heuristics",   "quiet",          "show-below-main",       "show-error-list",  "show-leak-kinds",
-    "show-possibly-lost",      "show-reachable", "suppressions",          "time-stamp",       "verbose",
+    "child-silent-after-fork",
+    "error-markers",
+    "errors-for-leak-kinds",
+    "gen-suppressions",
+    "leak-check",
+    "leak-check-heuristics",
+    "leak-resolution",
+    "quiet",
+    "show-below-main",
+    "show-error-list",
+    "show-leak-kinds",
+    "show-possibly-lost",
+    "show-reachable",
+    "suppressions",
+    "time-stamp",
+    "verbose",
 };
 
 /* Guarded by `is_busy`. The changes are the last of the sources that each hand-off carries. */
@@ -52,6 +66,8 @@ static const char *apply_word(void)
     }
     if (old_length == 0)
         settings_add_source(changes);
+    if (settings.options.leak_check == LEAK_CHECK_NO && strcmp(definition->name, "leak-check") == 0)
+        request_log_add_waiver();
     return NULL;
 }
 

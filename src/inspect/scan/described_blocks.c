@@ -21,19 +21,39 @@ static bool holds_others(const struct described_blocks *described, const struct 
     const struct address_range range = { chunk->start, chunk->start + higher_of(chunk->size, 1) };
     struct block_record inner;
 
-    if (block_tree_overlaps(described->outer_chunks, range))
+    if (described->outer_chunks != NULL && block_tree_overlaps(described->outer_chunks, range))
         return true;
-    return chunk->is_meta ? block_tree_find(described->chunks, chunk->start, &inner)
-                          : block_tree_overlaps(described->chunks, range);
+    for (size_t i = 0; i < CHUNK_TREE_COUNT && described->chunks[i] != NULL; i++)
+        if (chunk->is_meta ? block_tree_find(described->chunks[i], chunk->start, &inner)
+                           : block_tree_overlaps(described->chunks[i], range))
+            return true;
+    return false;
 }
 
-static int add_chunk(const struct described_blocks *described, const struct described_chunk *chunk,
-                     struct warnings *warnings)
+static bool has_slot_for(const struct block_tree *tree, const struct described_chunk *chunk)
 {
-    struct block_tree *tree = chunk->is_meta ? described->outer_chunks : described->chunks;
     const uintptr_t word = align_down(chunk->start, WORD_BYTES);
     struct block_record other;
 
+    return tree == NULL || chunk->size >= 2 * WORD_BYTES ||
+           !block_tree_find_first_in(tree, (struct address_range){ word, word + WORD_BYTES }, &other);
+}
+
+/* No two chunks start at the same byte, so some tree has a slot. A metapool's chunk that is too small for the outer
+ * tree can go with the others. */
+static struct block_tree **choose_tree(struct described_blocks *described, const struct described_chunk *chunk)
+{
+    size_t index = 0;
+
+    if (chunk->is_meta && has_slot_for(described->outer_chunks, chunk))
+        return &described->outer_chunks;
+    while (index + 1 < CHUNK_TREE_COUNT && !has_slot_for(described->chunks[index], chunk))
+        index++;
+    return &described->chunks[index];
+}
+
+static int add_chunk(struct described_blocks *described, const struct described_chunk *chunk, struct warnings *warnings)
+{
     if (holds_others(described, chunk)) {
         /* Memcheck aborts over this. The chunk may just as well be one whose MEMPOOL_FREE was forgotten. */
         if (chunk->is_in_pool && !chunk->is_meta)
@@ -41,14 +61,14 @@ static int add_chunk(const struct described_blocks *described, const struct desc
                           "those are not checked. Create a pool that holds others with VALGRIND_MEMPOOL_METAPOOL.");
         return 0;
     }
-    /* The tree's finest tier has one slot for each word. */
-    if (chunk->size < 2 * WORD_BYTES &&
-        block_tree_find_first_in(tree, (struct address_range){ word, word + WORD_BYTES }, &other)) {
-        warnings_fail(warnings, "some chunks of a pool start in the same word as another", 0,
-                      "those are not checked. Align the pool's chunks to 8 bytes.");
-        return 0;
-    }
-    return block_tree_insert(tree, &(struct block_record){ chunk->start, chunk->size, chunk->size, chunk->site, NULL },
+
+    struct block_tree **tree = choose_tree(described, chunk);
+
+    if (*tree == NULL)
+        *tree = scan_memory_take(sizeof **tree);
+    if (*tree == NULL)
+        return -ENOMEM;
+    return block_tree_insert(*tree, &(struct block_record){ chunk->start, chunk->size, chunk->size, chunk->site, NULL },
                              chunk->size);
 }
 
@@ -62,22 +82,19 @@ int described_blocks_list(struct described_blocks *described, struct warnings *w
         return -ENOMEM;
     source->fiber_stacks = &described->fiber_stacks;
     source->is_void_word = word_marks_exist() ? word_marks_make_void : NULL;
-    if (chunks.count == 0)
-        return 0;
-    source->chunks = described->chunks = scan_memory_take(sizeof *described->chunks);
-    source->outer_chunks = described->outer_chunks = scan_memory_take(sizeof *described->outer_chunks);
-    if (described->chunks == NULL || described->outer_chunks == NULL)
-        return -ENOMEM;
     list_sort(&chunks, is_further_in);
     for (size_t i = 0; i < chunks.count && result == 0; i++)
         result = add_chunk(described, (const struct described_chunk *)chunks.items + i, warnings);
+    for (size_t i = 0; i < CHUNK_TREE_COUNT; i++)
+        source->chunks[i] = described->chunks[i];
+    source->outer_chunks = described->outer_chunks;
     return result;
 }
 
 void described_blocks_end(struct described_blocks *described)
 {
-    if (described->chunks != NULL)
-        block_tree_destroy(described->chunks);
+    for (size_t i = 0; i < CHUNK_TREE_COUNT && described->chunks[i] != NULL; i++)
+        block_tree_destroy(described->chunks[i]);
     if (described->outer_chunks != NULL)
         block_tree_destroy(described->outer_chunks);
     *described = (struct described_blocks){ 0 };

@@ -8,7 +8,7 @@
 
 /* Starts as zeros. */
 struct described_blocks {
-    struct block_tree *chunks;
+    struct block_tree *chunks[CHUNK_TREE_COUNT];
     struct block_tree *outer_chunks;
     struct list fiber_stacks;
 };

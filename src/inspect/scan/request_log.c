@@ -4,7 +4,7 @@
 
 static struct handoff_verdict last_verdict;
 static uint64_t errors, failed_checks;
-static bool has_checked;
+static bool has_checked, has_waived;
 static pid_t writer; /* A forked child keeps the counts, as in memcheck, but begins a report of its own. */
 
 struct handoff_requests request_log_recall(const struct scan_request *request)
@@ -14,7 +14,8 @@ struct handoff_requests request_log_recall(const struct scan_request *request)
     if (request->trigger != TRIGGER_COMMAND && writer == process.id)
         log.flags |= REQUESTS_HAVE_WRITTEN;
     if (trigger_is_last(request->trigger)) {
-        log.flags |= (has_checked ? REQUESTS_HAVE_CHECKED : 0) | (failed_checks > 0 ? REQUESTS_HAVE_FAILED : 0);
+        log.flags |= (has_checked ? REQUESTS_HAVE_CHECKED : 0) | (failed_checks > 0 ? REQUESTS_HAVE_FAILED : 0) |
+                     (has_waived ? REQUESTS_HAVE_WAIVED : 0);
         log.errors = errors;
     }
     return log;
@@ -31,6 +32,11 @@ void request_log_add(const struct scan_request *request, const struct handoff_ve
     last_verdict = *verdict;
     errors += verdict->errors;
     failed_checks += !verdict->complete;
+}
+
+void request_log_add_waiver(void)
+{
+    has_waived = true;
 }
 
 uint64_t request_log_count_errors(void)

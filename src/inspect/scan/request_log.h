@@ -10,6 +10,9 @@ struct handoff_requests request_log_recall(const struct scan_request *request);
 
 void request_log_add(const struct scan_request *request, const struct handoff_verdict *verdict);
 
+/* The program has turned its check at exit off, so that is no failure. */
+void request_log_add_waiver(void);
+
 /* A check that was incomplete counts as one error here, since the program has no other way to hear of it. */
 uint64_t request_log_count_errors(void);
 

@@ -231,7 +231,7 @@ struct report {
     const char *message;         /* With REQUEST_MESSAGE, which scans nothing. */
     struct stack *message_stack; /* May be NULL. */
     /* leak-check=no has turned this scan off, and what was asked for in its place has succeeded: the list of
-     * descriptors, or the program's own checks. */
+     * descriptors, or the program's own checks. Or the program itself has turned it off. */
     bool is_scan_waived;
     /* Set by report_judge(). */
     struct totals totals;
