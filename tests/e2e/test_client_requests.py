@@ -113,7 +113,8 @@ class Checks(RequestTest):
     def test_suppressions_apply(self):
         (self.directory / "known").write_text("{\nknown\nMemcheck:Leak\n...\nfun:lose\n}\n")
         outcome = self.run_scenario("checks_after_each_test", flags=("-q", "--suppressions=known", GATE))
-        self.assertEqual((outcome.stdout.splitlines()[-1], outcome.stderr), ("lost 0 in 0, suppressed 64, errors 0", ""))
+        self.assertEqual(outcome.stdout.splitlines()[-1], "lost 0 in 0, suppressed 64, errors 0")
+        self.assertEqual(outcome.stderr, "")
 
     def test_errors_count_at_exit_and_in_the_saved_report(self):
         outcome = self.run_scenario("frees_what_a_check_found", flags=(GATE, "--json-file=r.json"), status=FOUND_LEAKS)

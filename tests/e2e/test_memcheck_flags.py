@@ -18,7 +18,8 @@ def kinds_in(text):
 class FlagTest(EndToEndTest):
     @needs_programs("valgrind")
     def test_none_that_memcheck_lists_is_unknown(self):
-        names = set(re.findall(r"^ +(?:-\w )?(--[a-z][\w-]+)=", self.succeed(["valgrind", "--help-debug"]).stdout, re.M))
+        usage = self.succeed(["valgrind", "--help-debug"]).stdout
+        names = set(re.findall(r"^ +(?:-\w )?(--[a-z][\w-]+)=", usage, re.M))
         self.assertGreater(len(names), 80)
         self.assertEqual([name for name in sorted(names)
                           if "unknown option" in self.execute([stand_in(), f"{name}=1", "--version"]).stderr], [])
