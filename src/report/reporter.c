@@ -193,7 +193,7 @@ static void warn_of_gaps(struct report *report, const struct options *options)
         report_warn(report, "open descriptors were not listed: track-fds needs a process that started with this "
                             "release of the library. See /proc/PID/fd.");
     if (report->allocated.blocks == 0 && report->records.count == 0 && report->trigger != TRIGGER_SCOPE &&
-        !is_silent_when_clean)
+        options->leak_check != LEAK_CHECK_NO && !is_silent_when_clean)
         report_warn(report, "no allocation was seen. Either the program made none, or it has an allocator that "
                             "leakscan cannot intercept, and then nothing was checked.");
 }

@@ -201,6 +201,10 @@ class DescribedMemory(RequestTest):
     def test_memcheck_agrees(self):
         self.assert_all_totals("valgrind")
 
+    def test_malloc_leaves_no_address_in_dead_stack_with_marks_or_without(self):
+        for arguments in (), ("marks",):
+            self.assertEqual(self.succeed([stand_in(), build("dead_stack.c", "-Wl,-z,now"), *arguments]).stdout, "")
+
     def test_dead_frames_are_roots_unless_the_stack_is_registered(self):
         self.assert_totals(parse_text(self.report_of(stand_in(), "fiber_has_dead_frames", "--client-requests=no")))
 

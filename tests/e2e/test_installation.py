@@ -53,16 +53,11 @@ class InstallationTest(EndToEndTest):
         products = ("leakscan", "libleakscan.so", "libleakscan-attach.so", "leakscan-static.o")
         self.assertEqual(all(marks_of(built / name) == BOTH_MARKS for name in products), not unmarked, unmarked)
 
-    def test_from_a_clone_with_cet(self):
-        self.clone()
-        made = self.shell('cd sources; autoreconf -i; ./configure --prefix="$1" CFLAGS="-O0 -fcf-protection" '
-                          'CC="gcc -Wl,-z,cet-report=warning"; make install')
-        self.assert_only_the_system_costs_cet_marks(made.stderr)
-        self.assert_works_when_moved()
-
-    def test_from_a_tarball(self):
+    def test_from_the_tarball_of_a_clone_with_cet(self):
         self.clone()
         self.shell("cd sources; autoreconf -i; ./configure; make dist; mv leakscan-*.tar.gz ..; cd ..; rm -rf sources")
-        self.shell("mkdir sources; cd sources; tar -xf ../leakscan-*.tar.gz --strip-components=1;"
-                   './configure --prefix="$1" CFLAGS=-O0; make install')
+        made = self.shell("mkdir sources; cd sources; tar -xf ../leakscan-*.tar.gz --strip-components=1;"
+                          './configure --prefix="$1" CFLAGS="-O0 -fcf-protection" CC="gcc -Wl,-z,cet-report=warning";'
+                          "make install")
+        self.assert_only_the_system_costs_cet_marks(made.stderr)
         self.assert_works_when_moved()

@@ -5,7 +5,8 @@ import re
 import threading
 
 from handoffs import BIAS, Handoff, deliver, root
-from harness import CHECK_FAILED, FOUND_LEAKS, EndToEndTest, build, launched, parse_json, parse_text, preloaded
+from harness import (CHECK_FAILED, FOUND_LEAKS, EndToEndTest, build, launched, parse_json, parse_text, preloaded,
+                     stand_in)
 
 SOURCE = "long_reports.cc"
 
@@ -71,9 +72,12 @@ class Names(LongReportTest):
                                   ("sarif", r'"locations": \[\n.*"fullyQualifiedName": "user_alloc\(\)"')):
                 self.assertRegex(self.succeed(launched("report", f"--format={name}", "saved")).stdout, pattern)
 
+    def test_terminal_has_one_descriptor_for_each_call_site(self):
+        text = self.on_terminal(launched("--track-fds=yes", build("descriptors.c"), "opens", "a", "b", "c"))
+        self.assertEqual(re.findall(r"Open file descriptor .*: (\w+)|And (\d+) more", text), [("c", ""), ("", "2")])
+
     def test_under_the_name_valgrind_a_terminal_gets_memchecks_log(self):
-        os.symlink(launched()[0], self.directory / "valgrind")
-        text = self.on_terminal(["./valgrind", "--leak-check=full", build(SOURCE), "many"])
+        text = self.on_terminal([stand_in(), "--leak-check=full", build(SOURCE), "many"])
         self.assertNotRegex(text, r" > by|Next:|Not shown|cut here")
 
 

@@ -239,6 +239,7 @@ SCENARIO(exits_on_a_stack_within_its_stack)
     char stack[64 << 10] = "";
 
     leak(LOST_BYTES);
+    wipe_traces(); /* All of the stack below the coroutine's is a root. */
     REQUIRE(getcontext(&coroutine) == 0);
     coroutine.uc_stack = (stack_t){ .ss_sp = stack, .ss_size = sizeof stack };
     makecontext(&coroutine, exit_from_coroutine, 0);

@@ -47,6 +47,7 @@ static bool is_changeable(const struct option_definition *definition)
 static const char *apply_word(void)
 {
     const size_t old_length = strlen(changes);
+    const bool was_off = settings.options.leak_check == LEAK_CHECK_NO;
     char *name = word + strspn(word, "-"), *value = strchr(name, '=');
 
     if (value != NULL)
@@ -66,7 +67,7 @@ static const char *apply_word(void)
     }
     if (old_length == 0)
         settings_add_source(changes);
-    if (settings.options.leak_check == LEAK_CHECK_NO && strcmp(definition->name, "leak-check") == 0)
+    if (settings.options.leak_check == LEAK_CHECK_NO && !was_off)
         request_log_add_waiver();
     return NULL;
 }

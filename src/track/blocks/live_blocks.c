@@ -51,8 +51,10 @@ void live_blocks_add_slowly(const struct allocator *allocator, uint32_t site, vo
     if (scrub_from < used_end - record.start && is_every_block_seen())
         scrub_range(record.start + scrub_from, used_end);
     tracker_forget_marks((struct address_range){ record.start, record.start + measure.extent });
-    if (allocator->is_glibc || !add_to_common_tier(&record, measure.footprint))
-        insert(&record, measure.footprint);
+    if (!allocator->is_glibc && add_to_common_tier(&record, measure.footprint))
+        return;
+    insert(&record, measure.footprint);
+    platform_wipe_traces(NULL); /* The entry point's own wiping does not reach so far down. */
 }
 
 bool live_blocks_find(uintptr_t start, struct block_record *found)

@@ -152,6 +152,7 @@ static void forget(struct address_range range)
     track_lock_acquire();
     change_range(range, false, forget_group);
     track_lock_release();
+    platform_wipe_deep_traces();
 }
 
 /* A pointer could share a word with the end of a range that is not aligned. */
