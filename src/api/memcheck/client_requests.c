@@ -36,12 +36,6 @@ static uintptr_t call_for_program(const uintptr_t *arguments)
                                                                                     arguments[3], arguments[4]);
 }
 
-static __attribute__((format(printf, 1, 0))) size_t print(const char *format, va_list *values,
-                                                          const struct caller *caller)
-{
-    return requested_messages_print(format, *values, caller);
-}
-
 static NOINLINE uintptr_t dispatch(const uintptr_t *arguments, uintptr_t default_answer, const void *context,
                                    const struct caller *caller)
 {
@@ -57,8 +51,8 @@ static NOINLINE uintptr_t dispatch(const uintptr_t *arguments, uintptr_t default
         return 0;
     case PRINTF:
     case PRINTF_BACKTRACE:
-        return print((const char *)arguments[1], (va_list *)arguments[2],
-                     arguments[0] == PRINTF_BACKTRACE ? caller : NULL);
+        return requested_messages_print((const char *)arguments[1], *(va_list *)arguments[2],
+                                        arguments[0] == PRINTF_BACKTRACE ? caller : NULL);
     case MAP_IP_TO_SOURCE:
         *(char *)arguments[2] = '\0'; /* The place is not known. */
         return 0;

@@ -57,6 +57,8 @@ static void deliver(const char *text, const struct caller *caller)
             .message_site = caller != NULL ? operation_find_site(FUNCTION_REQUEST, caller) : SITE_NONE });
 }
 
+#pragma GCC diagnostic ignored "-Wformat-nonliteral" /* The program's compiler has checked it. */
+
 size_t requested_messages_print(const char *format, va_list arguments, const struct caller *caller)
 {
     char short_text[SHORT_TEXT_BYTES];

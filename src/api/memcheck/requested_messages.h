@@ -7,7 +7,6 @@
 #include <stdarg.h>
 
 /* `caller` is NULL unless its stack is wanted too. Returns the length of the text. */
-size_t requested_messages_print(const char *format, va_list arguments, const struct caller *caller)
-    __attribute__((format(printf, 1, 0)));
+size_t requested_messages_print(const char *format, va_list arguments, const struct caller *caller);
 
 #endif
