@@ -1,5 +1,6 @@
 """Runs commands under leakscan and its peers, and keeps the best of several interleaved runs."""
 
+import itertools
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -72,11 +73,13 @@ class Bench(NamedTuple):
                 run_factor: int = 1) -> dict[str, Figures]:
         """Returns the least of each figure, for "plain" and for each tool."""
         samples: dict[str, list[Figures]] = {name: [] for name in ("plain", *tools)}
+        # Variables go before a wrapper, which may be a program.
+        variables = list(itertools.takewhile(lambda word: "=" in str(word), command))
         for _ in range(self.runs * run_factor):
             figures, plain_output = self.run_once(command)
             samples["plain"].append(figures)
             for name, wrapper in tools.items():
-                figures, output = self.run_once([*wrapper, *command])
+                figures, output = self.run_once([*variables, *wrapper, *command[len(variables):]])
                 if plain_output not in output:  # heaptrack adds lines of its own.
                     raise RuntimeError(f"{name} changed the output of {command}")
                 samples[name].append(figures)
