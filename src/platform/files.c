@@ -36,3 +36,8 @@ int platform_write_all(int descriptor, const void *bytes, size_t size_bytes)
     }
     return 0;
 }
+
+bool platform_get_status(int descriptor, struct stat *status)
+{
+    return descriptor >= 0 && SYSCALL(newfstatat, descriptor, "", status, AT_EMPTY_PATH) == 0;
+}

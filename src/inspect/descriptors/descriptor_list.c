@@ -90,7 +90,7 @@ static long describe_all(void *argument)
     for (size_t i = 0; i < collection->numbers.count && result == 0; i++) {
         const int descriptor = ((const int *)collection->numbers.items)[i];
 
-        if (!destination_owns(descriptor) && descriptor_get_status(descriptor, &status))
+        if (!destination_owns(descriptor) && platform_get_status(descriptor, &status))
             result = describe(collection, descriptor, &status);
     }
     return result;

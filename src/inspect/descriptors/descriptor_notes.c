@@ -1,7 +1,6 @@
 #include "inspect/descriptors/descriptor_notes.h"
 
 #include <errno.h>
-#include <fcntl.h>
 
 #include "common/bounded_text.h"
 #include "image/own/scan_memory.h"
@@ -32,11 +31,6 @@ static struct descriptor_note *place_of(int descriptor, bool makes_room)
     return batch != NULL ? &batch[descriptor % NOTES_IN_BATCH] : NULL;
 }
 
-bool descriptor_get_status(int descriptor, struct stat *status)
-{
-    return descriptor >= 0 && SYSCALL(newfstatat, descriptor, "", status, AT_EMPTY_PATH) == 0;
-}
-
 const struct descriptor_note *descriptor_notes_find(int descriptor, const struct stat *status)
 {
     const struct descriptor_note *note = place_of(descriptor, false);
@@ -65,7 +59,7 @@ void descriptor_notes_set_up(void)
     for (size_t i = 0; i < open.count; i++) {
         const int descriptor = ((const int *)open.items)[i];
 
-        if (descriptor_get_status(descriptor, &status) && descriptor_notes_find(descriptor, &status) == NULL)
+        if (platform_get_status(descriptor, &status) && descriptor_notes_find(descriptor, &status) == NULL)
             begin_note(descriptor, &status);
     }
     scan_memory_release();
@@ -82,7 +76,7 @@ void descriptor_notes_add(int descriptor, const char *function, const char *path
     const int saved_errno = errno;
     struct stat status;
 
-    if (!descriptor_notes_are_kept() || !descriptor_get_status(descriptor, &status) || !is_own_table())
+    if (!descriptor_notes_are_kept() || !platform_get_status(descriptor, &status) || !is_own_table())
         return;
 
     const uint32_t site = operation_find_site(FUNCTION_OPEN, caller);

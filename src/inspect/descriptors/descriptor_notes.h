@@ -36,7 +36,4 @@ void descriptor_notes_add(int descriptor, const char *function, const char *path
 /* Returns NULL if there is none for that file. */
 const struct descriptor_note *descriptor_notes_find(int descriptor, const struct stat *status);
 
-/* Returns false if it is not open. */
-bool descriptor_get_status(int descriptor, struct stat *status);
-
 #endif

@@ -46,10 +46,13 @@ long watch_syscall(long number, long first, long second, long third, long fourth
         return call_watched(number, first, second, third, fourth, fifth, sixth);
     if (UNLIKELY(number == SYS_mmap))
         allocator_memory_note_mapping((uintptr_t)__builtin_return_address(0), (size_t)second, (int)fourth);
-    if ((number == SYS_munmap || number == SYS_mremap) && mapped_blocks_are_tracked())
-        mapped_blocks_remove((struct address_range){ (uintptr_t)first, page_up((uintptr_t)first + (size_t)second) });
-    if (number == SYS_munmap || number == SYS_mremap)
-        tracker_forget_marks((struct address_range){ (uintptr_t)first, page_up((uintptr_t)first + (size_t)second) });
+    if (number == SYS_munmap || number == SYS_mremap) {
+        const struct address_range pages = { (uintptr_t)first, page_up((uintptr_t)first + (size_t)second) };
+
+        if (mapped_blocks_are_tracked())
+            mapped_blocks_remove(pages);
+        tracker_forget_marks(pages);
+    }
     guard_pages_note_call(number, (uintptr_t)first, (size_t)second, third, fourth);
     numbered_calls_note(number, first, second, third, fourth, fifth, sixth);
     if (UNLIKELY(descriptor_notes_are_kept()) && opening_calls_of_number(number) != OPENS_NOTHING)

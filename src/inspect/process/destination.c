@@ -42,16 +42,11 @@ static int copy_out_of_the_way(int descriptor)
     return copy < 0 ? -1 : (int)copy;
 }
 
-static bool get_status(int descriptor, struct stat *status)
-{
-    return descriptor >= 0 && SYSCALL(newfstatat, descriptor, "", status, AT_EMPTY_PATH) == 0;
-}
-
 static void keep(struct kept_file *file, int descriptor, bool is_programs)
 {
     struct stat status = { 0 };
 
-    if (get_status(descriptor, &status))
+    if (platform_get_status(descriptor, &status))
         *file = (struct kept_file){ .is_known = true,
                                     .is_pipe = is_programs && (S_ISFIFO(status.st_mode) || S_ISSOCK(status.st_mode)),
                                     .copy = copy_out_of_the_way(descriptor),
@@ -64,7 +59,7 @@ static bool is_same(const struct kept_file *file, int descriptor)
 {
     struct stat status = { 0 };
 
-    return file->is_known && get_status(descriptor, &status) && status.st_dev == file->device &&
+    return file->is_known && platform_get_status(descriptor, &status) && status.st_dev == file->device &&
            status.st_ino == file->inode;
 }
 
@@ -205,7 +200,8 @@ int destination_for_log(void)
     if (process.is_forked && output_file_uses(pattern, 'p'))
         return -1;
     /* A log that was deleted is made again. */
-    return get_status(descriptor, &status) && (status.st_nlink > 0 || !S_ISREG(status.st_mode)) ? descriptor : -1;
+    return platform_get_status(descriptor, &status) && (status.st_nlink > 0 || !S_ISREG(status.st_mode)) ? descriptor
+                                                                                                         : -1;
 }
 
 static bool is_child(void)

@@ -1,5 +1,6 @@
 #include "report/formats/text/format_lsan.h"
 
+#include "common/bounded_text.h"
 #include "report/base/escape.h"
 #include "report/base/failure.h"
 #include "report/formats/text/format_text.h"
@@ -29,7 +30,7 @@ static void write_path(const struct printer *printer, const char *path)
 
     if (found != NULL)
         path = found + strlen(prefix);
-    escape_write_plain(printer->stream, strncmp(path, "./", strlen("./")) == 0 ? path + strlen("./") : path);
+    escape_write_plain(printer->stream, starts_with(path, "./") ? path + strlen("./") : path);
 }
 
 static void write_frame(const struct printer *printer, size_t number, const struct frame *frame)
