@@ -16,6 +16,7 @@ EXTRA_DIST =
 pkgconfig_DATA =
 
 include src/lsan.am
+include src/libc/libc.am
 include src/both.am
 include src/command.am
 include src/library.am

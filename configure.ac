@@ -17,12 +17,13 @@ AC_PROG_RANLIB
 AC_PROG_LN_S
 PKG_PROG_PKG_CONFIG
 
-AS_CASE([$host], [x86_64-*-linux-gnu*], [],
-        [AC_MSG_ERROR([leakscan runs on x86-64 Linux with glibc, and this host is $host])])
+AS_CASE([$host], [x86_64-*linux*], [CPU=x86_64], [aarch64-*linux*], [CPU=aarch64],
+        [AC_MSG_ERROR([leakscan runs on Linux on x86-64 and aarch64, and this host is $host])])
+AC_SUBST([CPU])
+AM_CONDITIONAL([CPU_IS_X86_64], [test "$CPU" = x86_64])
+AM_CONDITIONAL([CPU_IS_AARCH64], [test "$CPU" = aarch64])
 
-dnl Before glibc 2.34 these are libraries of their own.
-AC_SEARCH_LIBS([dlopen], [dl])
-AC_SEARCH_LIBS([pthread_create], [pthread])
+m4_include([src/libc/libc.m4])
 
 PKG_CHECK_MODULES([LIBUNWIND], [libunwind-generic])
 PKG_CHECK_MODULES([LIBDW], [libdw libelf])
