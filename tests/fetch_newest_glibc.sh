@@ -28,4 +28,4 @@ separate_apt download libc6
 dpkg-deb --extract libc6_*.deb .
 echo "fetch_newest_glibc.sh: glibc $(dpkg-deb --field libc6_*.deb Version)" >&2
 rm -r state libc6_*.deb
-echo "$PWD/usr/lib/x86_64-linux-gnu"
+echo "$PWD/usr/lib/$(uname -m)-linux-gnu"

@@ -5,16 +5,18 @@ test_installation.py checks the links themselves."""
 import itertools
 
 from cet_marks import BOTH_MARKS, functions_without_landing_pad, marks_of
-from harness import BUILD_DIR, SOURCE_DIR, EndToEndTest, find_program
+from harness import BUILD_DIR, SOURCE_DIR, EndToEndTest, find_program, needs_cpu
 
 PRODUCTS = ((), ("-DLEAKSCAN_STATIC",), ("-DLEAKSCAN_ATTACHED",))
 ONLY_RETURNED_TO = {"platform_raw_syscall_return", "platform_raw_call_for_program_return", "platform_signal_return"}
 
 
+@needs_cpu("x86_64")
 class AssemblyTest(EndToEndTest):
     def assembled(self, protection):
         """Yields a description and an object, for each assembly file as each compiler builds it for each product."""
-        sources = [path for folder in ("src", "scanner") for path in sorted((SOURCE_DIR / folder).rglob("*.S"))]
+        sources = [path for folder in ("src", "scanner") for path in sorted((SOURCE_DIR / folder).rglob("*.S"))
+                   if "aarch64" not in path.relative_to(SOURCE_DIR).parts]
         self.assertTrue(sources)
         for source, compiler, product in itertools.product(sources, filter(find_program, ("gcc", "clang")), PRODUCTS):
             self.succeed([compiler, f"-fcf-protection={protection}", *product, "-D_GNU_SOURCE", "-include",

@@ -12,15 +12,14 @@ import unittest
 from pathlib import Path
 from xml.etree import ElementTree
 
-from harness import (CHECK_FAILED, FOUND_LEAKS, EndToEndTest, build, find_library, find_program, launched,
-                     needs_libraries, needs_programs, parse_json, parse_text, preloaded, wait_until)
+from harness import (CHECK_FAILED, FOUND_LEAKS, PAGE_BYTES, EndToEndTest, build, find_library, find_program,
+                     launched, needs_libraries, needs_programs, parse_json, parse_text, preloaded, wait_until)
 
 KERNEL_WRITES_CORES = (not re.search("^[|@]|/|^$", Path("/proc/sys/kernel/core_pattern").read_text().strip()) and
                        resource.getrlimit(resource.RLIMIT_CORE)[1] == resource.RLIM_INFINITY)
 needs_kernel_cores = unittest.skipUnless(KERNEL_WRITES_CORES, "needs cores in the working directory, of any size")
 
 LARGEST_CORE_BYTES = 1 << 30
-PAGE_BYTES = 4096
 # (kind, type, block_size, blocks). A block with pages of its own has a size that depends on glibc's version.
 MAPPED = "about 200,000"
 LOST = [("definite", "Session", 40, 3), ("definite", "binary", 200, 2), ("definite", "binary", MAPPED, 1),

@@ -1,6 +1,6 @@
 """Every allocation function is tracked, and behaves as it does without leakscan."""
 
-from harness import EndToEndTest, build, find_library, needs_libraries
+from harness import PAGE_BYTES, EndToEndTest, build, find_library, needs_libraries
 
 C_SIZES = [1, 6, 13, 17, 33, 51, 91, 101, 203, 307, 512, 7000]
 CXX_SIZES = [17, 33, 51, 70, 256, 512, 768, 1024]
@@ -33,7 +33,7 @@ class CTest(EndToEndTest):
         self.assertEqual(self.assert_leaks(c_program("free_from_each")).totals["reachable"], (0, 0))
 
     def test_pvalloc_is_tracked(self):
-        self.assert_leaks(c_program("whole_pages"), definite=(4096, 1))
+        self.assert_leaks(c_program("whole_pages"), definite=(PAGE_BYTES, 1))
 
     def test_empty_block_can_be_held_or_lost(self):
         self.assertEqual(self.assert_leaks(c_program("empty_blocks"), definite=(0, 1)).totals["reachable"], (0, 1))

@@ -1,6 +1,6 @@
 """blame, why, lost structures and show-contents, on programs whose causes are known."""
 
-from harness import PROGRAMS_DIR, EndToEndTest, build, launched, preloaded
+from harness import PROGRAMS_DIR, SAVED_REGISTER, EndToEndTest, build, launched, preloaded
 
 SOURCE = "explanations.c"
 ADDRESS = b"12 St James's Square\0"
@@ -108,7 +108,7 @@ class WhyTest(ExplanationTest):
 
     def test_register_is_named(self):
         root, _ = self.root_of("held_by_a_register")
-        self.assertEqual((root["kind"], root["name"]), ("register", "r13"))
+        self.assertEqual((root["kind"], root["name"]), ("register", SAVED_REGISTER))
 
     def test_roots_are_ranked_by_what_they_retain(self):
         retainers = self.explain("why", "held_through_a_list").json["retainers"]

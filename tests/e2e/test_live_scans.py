@@ -67,7 +67,7 @@ class WaitsTest(LiveTest):
                 self.assert_totals(scan(process.pid), definite=(24, 1))
             return select.select([process.popen.stdout], [], [], 0)[0]
 
-        wait_until(scan_and_look_for_output, "the waits to end", timeout=30)
+        wait_until(scan_and_look_for_output, "the waits to end")
         self.assert_finishes(process, "whole\n")
 
     def test_wait_of_the_thread_that_takes_the_signal_is_kept_whole(self):

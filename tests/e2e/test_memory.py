@@ -3,10 +3,9 @@
 import re
 from pathlib import Path
 
-from harness import CHECK_FAILED, EndToEndTest, build, launched, preloaded
+from harness import CHECK_FAILED, PAGE_BYTES, EndToEndTest, build, launched, preloaded
 
 MIB = 1 << 20
-PAGE = 4096
 NO_PROCESS = 2**31 - 1
 PARTS = ("heap_in_use", "allocator_free", "anonymous_mappings", "stacks", "files", "leakscan")
 
@@ -74,11 +73,12 @@ class TrackedMappings(EndToEndTest):
         """The kind, pages and innermost function of each record of mappings."""
         report = self.assert_leaks([build("mappings.c"), scenario], "track-mappings", **totals)
         self.assertEqual(report.json["warnings"], [])
-        return sorted((record.kind, record.count.size // PAGE, record.functions[0]) for record in report.records
+        return sorted((record.kind, record.count.size // PAGE_BYTES, record.functions[0]) for record in report.records
                       if record.functions[0] in ("mmap", "mremap"))
 
     def test_mappings_get_kinds_and_so_do_the_blocks_that_they_hold(self):
-        self.assertEqual(self.mappings("kinds", definite=(PAGE, 1), indirect=(50, 1), possible=(4 * PAGE, 1)),
+        self.assertEqual(self.mappings("kinds", definite=(PAGE_BYTES, 1), indirect=(50, 1),
+                                       possible=(4 * PAGE_BYTES, 1)),
                          [("definite", 1, "mmap"), ("possible", 4, "mmap"), ("reachable", 2, "mmap")])
 
     def test_without_the_option_they_are_roots(self):
@@ -89,14 +89,14 @@ class TrackedMappings(EndToEndTest):
 
     def test_what_munmap_leaves_is_still_a_block(self):
         self.assertEqual(self.mappings("trimmed"), [("reachable", 5, "mmap")])
-        self.assertEqual(self.mappings("split", definite=(5 * PAGE, 1)),
+        self.assertEqual(self.mappings("split", definite=(5 * PAGE_BYTES, 1)),
                          [("definite", 5, "mmap"), ("reachable", 1, "mmap")])
 
     def test_mremap_moves_a_block_or_leaves_it(self):
         self.assertEqual(self.mappings("remapped"), [("reachable", 2, "mmap"), ("reachable", 100, "mremap")])
 
     def test_reservation_stays_one_block_as_it_is_filled(self):
-        self.assertEqual(self.mappings("reserved"), [("reachable", 1024 * MIB // PAGE, "mmap")])
+        self.assertEqual(self.mappings("reserved"), [("reachable", 1024 * MIB // PAGE_BYTES, "mmap")])
 
     def test_threads_leave_none_behind(self):
         self.assertEqual(self.mappings("churning"), [])

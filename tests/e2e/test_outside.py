@@ -95,7 +95,7 @@ class WaitsTest(UnwatchedTest):
         process = self.start([build("waits.c"), *waits])
         self.assertEqual(process.read_line(), "waiting")
         wait_until(lambda: visit(process.pid) or select.select([process.popen.stdout], [], [], 0)[0],
-                   "the waits to end", timeout=60)
+                   "the waits to end")
         self.assert_finishes(process, "whole\n")
 
     def scan_from_outside(self, pid):

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Cross-builds leakscan for arm64, and runs tests or a shell command on an emulated machine.
 
-  arm64.py test roots threads:red_zone,resting unit    whole files of tests/e2e, cases by words in their names, unit tests
+  arm64.py test roots threads:red_zone,resting unit    a file of tests/e2e, cases by words in their names, unit tests
   arm64.py --libc 13 --pages 16 test exits
   arm64.py shell 'gcc -g $SOURCE_DIR/docs/example.c && leakscan ./a.out'
   arm64.py build

@@ -50,9 +50,11 @@ def main(results_file: str, label: str, *tests: str) -> None:
         name, _, words = test.partition(":")
         name = Path(name).stem.removeprefix("test_")
         started, count = time.monotonic(), 0
-        for count, (result, details) in enumerate(run_unit_tests(words) if name == "unit" else run_file(name, words), 1):
+        for result, details in run_unit_tests(words) if name == "unit" else run_file(name, words):
+            count += 1
             if name != "unit" or result.verdict != "PASS":
-                print(f"{result.verdict}: {label} {name} {result.name} ({time.monotonic() - started:.1f} s)", flush=True)
+                seconds = time.monotonic() - started
+                print(f"{result.verdict}: {label} {name} {result.name} ({seconds:.1f} s)", flush=True)
             if result.verdict == "FAIL":
                 print(details, flush=True)
             with open(results_file, "a") as results:

@@ -95,7 +95,8 @@ def run(machine: Machine, build_dir: Path, command: str, writable_dirs: Sequence
     with tempfile.TemporaryDirectory(prefix="arm64-", dir="/tmp") as name:
         job = Path(name)
         shares = [Share(path, path, False) for path in (SOURCE_DIR, build_dir)]
-        shares += [Share(job, Path("/host"), True), *(Share(path, path, True) for path in (bytecode_dir, *writable_dirs))]
+        shares += [Share(path, path, True) for path in (bytecode_dir, *writable_dirs)]
+        shares.append(Share(job, Path("/host"), True))
         write_command(job, command, build_dir, bytecode_dir)
         emulator = subprocess.Popen(emulator_command(machine, write_ram_disk(job, machine, shares, tools), shares),
                                     stdin=subprocess.DEVNULL)

@@ -150,19 +150,7 @@ static OWN_FRAME void require_spared_state(void)
     uintptr_t differences;
 
     errno = EDOM;
-    __asm__ volatile("lea -256(%%rsp), %%rsp\n"
-                     ".irp depth, 8, 16, 64, 128; movq $\\depth, -\\depth(%%rsp); .endr\n"
-                     ".irp n, 0, 1, 7, 15; mov $\\n + 1, %%ecx; movq %%rcx, %%xmm\\n; .endr\n"
-                     ".irp name, rcx, rsi, rdi, r8, r9, r10, r11; mov $77, %%\\name; .endr\n"
-                     "rolq $3, %%rdi; rolq $13, %%rdi; rolq $61, %%rdi; rolq $51, %%rdi; xchgq %%rbx, %%rbx\n"
-                     "xor %%edx, %%edx\n"
-                     ".irp name, rcx, rsi, rdi, r8, r9, r10, r11; sub $77, %%\\name; or %%\\name, %%rdx; .endr\n"
-                     ".irp n, 0, 1, 7, 15; movq %%xmm\\n, %%rcx; sub $\\n + 1, %%rcx; or %%rcx, %%rdx; .endr\n"
-                     ".irp depth, 8, 16, 64, 128; subq $\\depth, -\\depth(%%rsp); or -\\depth(%%rsp), %%rdx; .endr\n"
-                     "lea 256(%%rsp), %%rsp"
-                     : "=d"(differences)
-                     : "a"(request)
-                     : "rcx", "rsi", "rdi", "r8", "r9", "r10", "r11", "xmm0", "xmm1", "xmm7", "xmm15", "memory", "cc");
+    CPU_REQUEST_AND_COMPARE(request, differences);
     REQUIRE(differences == 0 && errno == EDOM);
     VALGRIND_FREELIKE_BLOCK(chunk, 0);
 }

@@ -52,7 +52,7 @@ SCENARIO(seccomp)
         { "ptrace", SYS_ptrace }, { "process_vm_readv", SYS_process_vm_readv },
         { "execve", SYS_execve }, { "execveat", SYS_execveat },
         { "clone", SYS_clone },   { "clone3", SYS_clone3 },
-        { "openat", SYS_openat }, { "open", SYS_open },
+        { "openat", SYS_openat }, { "open", CPU_SYS_OPEN },
     };
     unsigned action = strcmp(scenario_arguments[0], "kill") == 0 ? SECCOMP_RET_KILL_PROCESS : SECCOMP_RET_ERRNO | EPERM;
 
@@ -130,11 +130,12 @@ SCENARIO(closes_stderr)
 /* Whichever descriptor leakscan had, it is now the file "data". */
 SCENARIO(reuses_descriptors)
 {
-    static int open_descriptors[PAGE_BYTES];
+    static int open_descriptors[4096];
     size_t count = 0;
 
     work();
-    for (int descriptor = STDERR_FILENO; descriptor < getdtablesize() && count < PAGE_BYTES; descriptor++) {
+    for (int descriptor = STDERR_FILENO; descriptor < getdtablesize() && count < (int)COUNT_OF(open_descriptors);
+         descriptor++) {
         if (close(descriptor) == 0)
             open_descriptors[count++] = descriptor;
     }

@@ -15,7 +15,7 @@ static OWN_FRAME void allocate_and_search(size_t size_bytes)
     const volatile uintptr_t *top;
     size_t depth = 1;
 
-    __asm__ volatile("mov %%rsp, %0" : "=r"(top) : "r"(block) : "memory");
+    __asm__ volatile(CPU_READ_STACK_POINTER : "=r"(top) : "r"(block) : "memory");
     while (depth <= SEARCHED_WORDS && *(top - depth) != block)
         depth++;
     if (depth <= SEARCHED_WORDS)

@@ -95,14 +95,10 @@ SCENARIO(opens)
 /* The second has the number of the first, which was opened by a call that is seen. */
 SCENARIO(opens_by_instruction)
 {
-    long result;
+    const long arguments[6] = { CPU_OPEN_ARGUMENTS("/dev/zero", O_RDONLY) };
 
     REQUIRE(close(open("/dev/null", O_RDONLY)) == 0);
-    __asm__ volatile("syscall"
-                     : "=a"(result)
-                     : "a"((long)SYS_open), "D"("/dev/zero"), "S"((long)O_RDONLY)
-                     : "rcx", "r11", "memory");
-    announce("none", (int)result);
+    announce("none", (int)cpu_system_call(CPU_SYS_OPEN, arguments));
 }
 
 SCENARIO(connects)

@@ -4,7 +4,7 @@
 #include <malloc.h>
 #include <sys/resource.h>
 
-static volatile size_t impossible_size = SIZE_MAX - PAGE_BYTES;
+static volatile size_t impossible_size = SIZE_MAX - 4096;
 static void *volatile null_pointer;
 
 static void *aligned(void *block, size_t alignment)

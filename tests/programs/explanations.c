@@ -190,13 +190,10 @@ SCENARIO(held_by_a_stack_frame)
 
 static OWN_FRAME void *keep_in_register(void *unused)
 {
-    const uintptr_t disguised = disguise(payload_create());
+    uintptr_t disguised = disguise(payload_create());
 
     wipe_traces();
-    __asm__ volatile("mov %1, %%r13; neg %%r13; lock incl %0; 1: pause; jmp 1b"
-                     : "+m"(settled_threads)
-                     : "r"(disguised)
-                     : "r13");
+    CPU_SPIN_HOLDING(disguised, CPU_TO_SAVED_REGISTER, settled_threads);
     return unused;
 }
 

@@ -3,6 +3,7 @@
 
 enum {
     HEADER_BYTES = 24,
+    SLAB_BYTES = 4096,
     MANY = 100
 };
 
@@ -56,7 +57,7 @@ SCENARIO(headers_while_waiting)
 SCENARIO(headers_in_slabs)
 {
     for (volatile size_t i = 0; i < 3000; i++) {
-        void **slab = allocate(PAGE_BYTES);
+        void **slab = allocate(SLAB_BYTES);
 
         for (volatile size_t slot = 0; slot < 10; slot++)
             slab[slot] = behind_header(16);
@@ -68,7 +69,7 @@ SCENARIO(headers_in_slabs)
 SCENARIO(slabs)
 {
     for (volatile size_t i = 0; i < MANY; i++) {
-        char *slab = (char *)allocate(PAGE_BYTES);
+        char *slab = (char *)allocate(SLAB_BYTES);
 
         for (size_t slot = 0; slot < 10; slot++)
             held[10 * i + slot] = slab + 32 * (slot + 1);

@@ -156,14 +156,14 @@ SCENARIO(exits_from_a_fiber)
     USE(on_main_stack);
 }
 
-/* push %rbp; mov $8, %ebp; call *%rdi; pop %rbp; ret: a frame whose frame pointer leads nowhere. */
-static const unsigned char trampoline[] = { 0x55, 0xbd, 8, 0, 0, 0, 0xff, 0xd7, 0x5d, 0xc3 };
+static const unsigned char trampoline[] = { CPU_TRAMPOLINE_CODE };
 typedef void trampoline_function(void (*callback)(void));
 
 static trampoline_function *generate_trampoline(void)
 {
     void *code = memcpy(map_memory(PAGE_BYTES, MAP_PRIVATE), trampoline, sizeof trampoline);
 
+    __builtin___clear_cache((char *)code, (char *)code + sizeof trampoline);
     REQUIRE(mprotect(code, PAGE_BYTES, PROT_READ | PROT_EXEC) == 0);
     return (trampoline_function *)code;
 }
@@ -198,8 +198,7 @@ SCENARIO(registered_frames)
         uint64_t start, size_bytes;
         uint32_t terminator;
     } table = {
-        /* The frame's base is %rsp + 16, with the return address and %rbp in the two words below it. */
-        20, 0, 1, 0, 1, 0x78, 16, { 0x0c, 7, 16, 0x90, 1, 0x86, 2 }, 20, 28, 0, sizeof trampoline, 0,
+        20, 0, 1, 0, 1, 0x78, CPU_RETURN_ADDRESS_COLUMN, { CPU_TRAMPOLINE_RULES }, 20, 28, 0, sizeof trampoline, 0,
     };
     trampoline_function *code = generate_trampoline();
 
@@ -228,7 +227,7 @@ SCENARIO(looks_around)
 
     leak(LOST_BYTES);
     printf("dlerror %s\n", dlerror() == NULL ? "unset" : "set");
-    printf("libunwind %s\n", dlsym(RTLD_DEFAULT, "_Ux86_64_step") == NULL ? "absent" : "visible");
+    printf("libunwind %s\n", dlsym(RTLD_DEFAULT, "_U" CPU_NAME "_step") == NULL ? "absent" : "visible");
     printf("descriptors %d %d\n", open("/dev/null", O_RDONLY), open("/dev/null", O_RDONLY));
     printf("home %s\n", getenv("HOME"));
     REQUIRE(sigprocmask(SIG_BLOCK, NULL, &blocked) == 0 && sigisemptyset(&blocked));

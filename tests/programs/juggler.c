@@ -31,10 +31,7 @@ static void destroy_parcel(void **parcel)
 
 static void **pass_through_vector_register(void **parcel)
 {
-    __asm__ volatile("movq %0, %%xmm9; xor %0, %0; mov $200, %%ecx; 1: loop 1b; movq %%xmm9, %0; pxor %%xmm9, %%xmm9"
-                     : "+r"(parcel)
-                     :
-                     : "rcx", "xmm9", "cc");
+    CPU_PASS_THROUGH_VECTOR_REGISTER(parcel);
     return parcel;
 }
 

@@ -114,7 +114,7 @@ static OWN_FRAME void wait_on_the_clock()
 {
     timespec now;
 
-    __asm__ volatile("xor %%ebx, %%ebx" : : : "rbx"); /* Makes it save its caller's. */
+    __asm__ volatile(CPU_CLEAR_SAVED_REGISTER : : : CPU_SAVED_REGISTER); /* Makes it save its caller's. */
     say("ready");
     for (const time_t end = time(nullptr) + 300; time(nullptr) < end;)
         clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
@@ -128,10 +128,10 @@ static OWN_FRAME void wait_for_a_line()
 
 SCENARIO(in_saved_register)
 {
-    register uintptr_t block __asm__("rbx") = disguise(allocate(1000));
+    register uintptr_t block __asm__(CPU_SAVED_REGISTER) = disguise(allocate(1000));
 
     wipe_traces();
-    __asm__ volatile("neg %0" : "+r"(block));
+    __asm__ volatile(CPU_NEGATE : "+r"(block));
     (scenario_arguments[0] != nullptr ? wait_on_the_clock : wait_for_a_line)();
     __asm__ volatile("" : "+r"(block));
 }

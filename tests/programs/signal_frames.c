@@ -7,15 +7,9 @@
 enum {
     LOST_BYTES = 200,
     HELD_BYTES = 1000,
-    RED_ZONE_BYTES = 128,
     DEAD_WORDS = 4096,
     SIGNAL_STACK_BYTES = 1 << 16,
 };
-
-/* Fills the stack with the address that `lost` disguises, from `spared` bytes below the stack pointer downwards. */
-#define FILL_DEAD_STACK                                                                                   \
-    "mov %[lost], %%rax; neg %%rax; lea -8 * %c[words] - %c[spared](%%rsp), %%rdi; mov %[words], %%ecx\n" \
-    "rep stosq\n"
 
 /* A handler of its own would have a frame, and so stale values that count. */
 static OWN_FRAME void choose_ending(void)
@@ -43,14 +37,7 @@ SCENARIO(in_own_code)
 
     choose_ending();
     wipe_traces();
-    __asm__ volatile(FILL_DEAD_STACK "mov 0(%[held]), %%r9; neg %%r9\n"
-                                     "mov 8(%[held]), %%rax; neg %%rax; movq %%rax, %%xmm13; pslldq $8, %%xmm13\n"
-                                     "mov 16(%[held]), %%rax; neg %%rax; mov %%rax, -120(%%rsp)\n"
-                                     "mov %[id], %%edi; mov %[signal], %%esi; mov %[kill], %%eax; syscall"
-                     :
-                     : [lost] "r"(lost), [held] "r"(held), [id] "r"(id), [words] "i"(DEAD_WORDS),
-                       [spared] "i"(RED_ZONE_BYTES), [signal] "i"(SIGTERM), [kill] "i"(SYS_kill)
-                     : "rax", "rcx", "rsi", "rdi", "r9", "r11", "xmm13", "memory", "cc");
+    CPU_KILL_IN_OWN_CODE(id, SIGTERM, lost, DEAD_WORDS, held);
 }
 
 /* A call into libc keeps nothing in the red zone or the vector registers, so the lost block's address is there too. */
@@ -61,12 +48,7 @@ SCENARIO(in_libc)
 
     choose_ending();
     wipe_traces();
-    __asm__ volatile(FILL_DEAD_STACK "movq %%rax, %%xmm13\n"
-                                     "mov %[id], %%edi; mov %[thread], %%esi; mov %[signal], %%edx; call *%[tgkill]"
-                     :
-                     : [lost] "r"(lost), [id] "r"(id), [thread] "r"(thread), [tgkill] "r"(tgkill),
-                       [words] "i"(DEAD_WORDS), [spared] "i"(0), [signal] "i"(SIGTERM)
-                     : "rax", "rcx", "rdx", "rsi", "rdi", "r11", "xmm13", "memory", "cc");
+    CPU_KILL_IN_LIBC(id, thread, SIGTERM, lost, DEAD_WORDS);
 }
 
 static OWN_FRAME void queue_block(void)

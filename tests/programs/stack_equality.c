@@ -22,7 +22,7 @@ enum {
 typedef void step(unsigned route);
 
 static bool has_replaced_code;
-static void *signal_trampoline;
+static void *signal_trampoline; /* Where a handler returns to. */
 static __thread unsigned route_for_handler;
 static volatile sig_atomic_t ticks_left;
 
@@ -205,6 +205,7 @@ SCENARIO(recursion)
 
 static OWN_FRAME void on_signal(int number)
 {
+    signal_trampoline = __builtin_return_address(0);
     follow(route_for_handler);
     USE(number);
 }
@@ -223,8 +224,7 @@ static void handle(int number, void (*handler)(int), int flags)
 {
     struct sigaction action = { .sa_handler = handler, .sa_flags = flags };
 
-    REQUIRE(sigaction(number, &action, NULL) == 0 && sigaction(number, NULL, &action) == 0);
-    signal_trampoline = (void *)action.sa_restorer;
+    REQUIRE(sigaction(number, &action, NULL) == 0);
 }
 
 SCENARIO(signal_handler)
@@ -244,6 +244,7 @@ SCENARIO(alternate_stack)
 
 static OWN_FRAME void on_tick(int number)
 {
+    signal_trampoline = __builtin_return_address(0);
     if (ticks_left > 0) {
         probe();
         ticks_left--;

@@ -16,6 +16,12 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#ifdef __aarch64__
+#include "cpu/aarch64.h"
+#else
+#include "cpu/x86_64.h"
+#endif
+
 /* The function keeps a frame and a name of its own. */
 #ifdef __clang__
 #define OWN_FRAME __attribute__((noinline, unused))
@@ -24,11 +30,11 @@
 #endif
 
 enum {
-    PAGE_BYTES = 4096,
     STATUS_REQUIREMENT_FAILED = 70,
     WIPED_STACK_BYTES = 8192, /* Fits on the smallest thread stack. */
 };
 
+#define PAGE_BYTES ((size_t)getpagesize())
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 #define REQUIRE(condition) ((condition) ? (void)0 : requirement_failed(__FILE__, __LINE__, #condition))
 
@@ -81,18 +87,7 @@ static OWN_FRAME void **reveal(uintptr_t disguised)
 static OWN_FRAME void wipe_traces(void)
 {
     /* In assembly, since a compiler's frame has padding that nothing writes. */
-    __asm__ volatile("lea -%c0(%%rsp), %%rdi; mov %0, %%ecx; xor %%eax, %%eax; rep stosb\n"
-                     ".irp register, edx, esi, edi, r8d, r9d, r10d, r11d; mov $0, %%\\register; .endr\n"
-                     :
-                     : "i"(WIPED_STACK_BYTES)
-                     : "rax", "rcx", "rdx", "rsi", "rdi", "r8", "r9", "r10", "r11", "memory", "cc");
-    if (__builtin_cpu_supports("avx512f"))
-        __asm__ volatile(".irp n, 16,17,18,19,20,21,22,23,24,25,26,27,28,29,30,31\n"
-                         "vpxorq %zmm\\n, %zmm\\n, %zmm\\n; .endr");
-    if (__builtin_cpu_supports("avx"))
-        __asm__ volatile("vzeroall");
-    else
-        __asm__ volatile(".irp n, 0,1,2,3,4,5,6,7,8,9,10,11,12,13,14,15; xorps %xmm\\n, %xmm\\n; .endr");
+    CPU_WIPE(WIPED_STACK_BYTES);
 }
 
 static OWN_FRAME pthread_t start_thread(void *(*body)(void *), void *argument)

@@ -33,25 +33,24 @@ SCENARIO(resting)
     run_until_settled(hold_on_stack_and_in_tls, 100);
 }
 
-/* Spins with the only copy of a block's address wherever `placement` moves it from %rax. */
-#define SPIN_HOLDING(name, placement)                                                        \
-    static void *spin_holding_in_##name(void *unused)                                        \
-    {                                                                                        \
-        uintptr_t disguised = disguise(allocate(HELD_BYTES));                                \
-                                                                                             \
-        wipe_traces();                                                                       \
-        __asm__ volatile("neg %0; " placement "; xor %0, %0; lock incl %1; 1: pause; jmp 1b" \
-                         : "+a"(disguised), "+m"(settled_threads));                          \
-        return unused;                                                                       \
-    }                                                                                        \
-    SCENARIO(name)                                                                           \
-    {                                                                                        \
-        run_until_settled(spin_holding_in_##name, 1);                                        \
+/* Spins with the only copy of a block's address wherever `placement` puts it. */
+#define SPIN_HOLDING(name, placement)                            \
+    static void *spin_holding_in_##name(void *unused)            \
+    {                                                            \
+        uintptr_t disguised = disguise(allocate(HELD_BYTES));    \
+                                                                 \
+        wipe_traces();                                           \
+        CPU_SPIN_HOLDING(disguised, placement, settled_threads); \
+        return unused;                                           \
+    }                                                            \
+    SCENARIO(name)                                               \
+    {                                                            \
+        run_until_settled(spin_holding_in_##name, 1);            \
     }
 
-SPIN_HOLDING(general_register, "mov %0, %%r11")
-SPIN_HOLDING(vector_register, "movq %0, %%xmm13; pslldq $8, %%xmm13")
-SPIN_HOLDING(red_zone, "mov %0, -120(%%rsp)")
+SPIN_HOLDING(general_register, CPU_TO_SCRATCH_REGISTER)
+SPIN_HOLDING(vector_register, CPU_TO_VECTOR_REGISTER)
+SPIN_HOLDING(red_zone, CPU_TO_RED_ZONE)
 
 static void *block_signals_and_hold(void *unused)
 {
@@ -175,17 +174,19 @@ SCENARIO(smallest_stack)
 {
     pthread_attr_t attributes;
 
-    REQUIRE(pthread_attr_init(&attributes) == 0 && pthread_attr_setstacksize(&attributes, 16384) == 0);
+    REQUIRE(pthread_attr_init(&attributes) == 0 &&
+            pthread_attr_setstacksize(&attributes, CPU_SMALLEST_STACK_BYTES) == 0);
     run_with_attributes(&attributes);
 }
 
 SCENARIO(stack_from_malloc)
 {
     static void *volatile stack;
+    const size_t size_bytes = CPU_SMALLEST_STACK_BYTES + 80000;
     pthread_attr_t attributes;
 
-    stack = allocate(100000);
-    REQUIRE(pthread_attr_init(&attributes) == 0 && pthread_attr_setstack(&attributes, stack, 100000) == 0);
+    stack = allocate(size_bytes);
+    REQUIRE(pthread_attr_init(&attributes) == 0 && pthread_attr_setstack(&attributes, stack, size_bytes) == 0);
     run_with_attributes(&attributes);
 }
 

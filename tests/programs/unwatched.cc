@@ -77,7 +77,7 @@ static OWN_FRAME void churn(const allocator volatile *saved, bool (*goes_on)())
         errno = (int)slot;
         for (int i = 0; i < 4; i++) {
             sum += 0.25;
-            __asm__ volatile("" : "+x"(sum) : : "memory");
+            __asm__ volatile("" : "+" CPU_FLOAT_CONSTRAINT(sum) : : "memory");
         }
         REQUIRE(sum == (double)(round + 1) && errno == (int)slot);
     }

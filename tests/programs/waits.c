@@ -70,20 +70,9 @@ static int read_stream(void)
     return result;
 }
 
-/* As liburing and the runtimes of Go and Rust do it. */
-#define OWN_CALL(number, first, second, third, fourth, fifth, sixth)                                                   \
-    __extension__({                                                                                                    \
-        const long last[] = { (long)(fourth), (long)(fifth), (long)(sixth) };                                          \
-        register long r10 __asm__("r10") = last[0], r8 __asm__("r8") = last[1], r9 __asm__("r9") = last[2];            \
-        long result;                                                                                                   \
-                                                                                                                       \
-        __asm__ volatile("syscall"                                                                                     \
-                         : "=a"(result)                                                                                \
-                         : "0"((long)(number)), "D"((long)(first)), "S"((long)(second)), "d"((long)(third)), "r"(r10), \
-                           "r"(r8), "r"(r9)                                                                            \
-                         : "rcx", "r11", "memory");                                                                    \
-        result;                                                                                                        \
-    })
+#define OWN_CALL(number, first, second, third, fourth, fifth, sixth)                                               \
+    cpu_system_call(number, (long[]){ (long)(first), (long)(second), (long)(third), (long)(fourth), (long)(fifth), \
+                                      (long)(sixth) })
 
 static bool wait_in_ring(bool makes_own_call)
 {
@@ -133,7 +122,7 @@ static char large_data[LARGE_BYTES];
 
 static void *drain_when_released(void *descriptor)
 {
-    char piece[PAGE_BYTES];
+    char piece[4096];
 
     SETTLE();
     await_release();
@@ -210,7 +199,7 @@ static bool receive_all(int type)
     X(pselect, true, pselect(0, NULL, NULL, NULL, &duration, NULL) == 0)                                    \
     X(epoll_wait, true, epoll_wait(idle_epoll, &event, 1, WAIT_MS) == 0)                                    \
     X(epoll_pwait, true, epoll_pwait(idle_epoll, &event, 1, WAIT_MS, NULL) == 0)                            \
-    X(raw_epoll_wait, true, syscall(SYS_epoll_wait, idle_epoll, &event, 1, WAIT_MS) == 0)                   \
+    X(raw_epoll_wait, true, syscall(CPU_SYS_EPOLL_WAIT, idle_epoll, &event, 1, WAIT_MS, NULL, 0L) == 0)     \
     X(sigtimedwait, true, sigtimedwait(&no_signals, NULL, &duration) < 0 && errno == EAGAIN)                \
     X(timed_recv, true, recv(idle_sockets[0], &event, 1, 0) < 0 && errno == EAGAIN)                         \
     X(timed_read, true, read(idle_sockets[0], &event, 1) < 0 && errno == EAGAIN)                            \
@@ -228,8 +217,8 @@ static bool receive_all(int type)
     X(raw_nanosleep, true, syscall(SYS_nanosleep, &duration, NULL) == 0)                                    \
     X(own_io_uring_enter, true, wait_in_ring(true))                                                         \
     X(own_nanosleep, true, OWN_CALL(SYS_nanosleep, &duration, 0, 0, 0, 0, 0) == 0)                          \
-    X(own_poll, true, OWN_CALL(SYS_poll, 0, 0, WAIT_MS, 0, 0, 0) == 0)                                      \
-    X(own_epoll_wait, true, OWN_CALL(SYS_epoll_wait, idle_epoll, &event, 1, WAIT_MS, 0, 0) == 0)            \
+    X(own_poll, true, OWN_CALL(CPU_SYS_POLL, 0, 0, CPU_POLL_TIMEOUT(WAIT_MS), 0, 0, 0) == 0)                \
+    X(own_epoll_wait, true, OWN_CALL(CPU_SYS_EPOLL_WAIT, idle_epoll, &event, 1, WAIT_MS, 0, 0) == 0)        \
     X(own_futex, true, OWN_CALL(SYS_futex, &(int){ 0 }, FUTEX_WAIT, 0, &duration, 0, 0) == -ETIMEDOUT)      \
     X(partial_write, false, write_large(false, write_at_once))                                              \
     X(partial_writev, false, write_large(true, write_in_pieces))                                            \

@@ -272,7 +272,7 @@ SCENARIO(blocked_break)
 
 static OWN_FRAME void make_mapped_chunks(void)
 {
-    static const size_t alignments[] = { 16, 32, 64, 256, PAGE_BYTES, 1 << 16, 1 << 21 };
+    const size_t alignments[] = { 16, 32, 64, 256, PAGE_BYTES, 1 << 16, 1 << 21 };
 
     mallopt(M_MMAP_THRESHOLD, UNMAPPED_BYTES);
     for (size_t i = 0; i < COUNT_OF(alignments); i++) {
@@ -293,7 +293,7 @@ SCENARIO(mapped_chunks)
 
 static OWN_FRAME void protect_blocks(void)
 {
-    static const size_t sizes[] = { 3 * PAGE_BYTES, 80 * PAGE_BYTES };
+    const size_t sizes[] = { 3 * PAGE_BYTES, 80 * PAGE_BYTES };
 
     for (size_t i = 0; i < COUNT_OF(sizes); i++) {
         void **sealed = keep(memalign(PAGE_BYTES, sizes[i])), **guarded = keep(memalign(PAGE_BYTES, sizes[i]));

@@ -7,6 +7,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
+from .machine import LOADER_NAME
 from .paths import PROGRAMS_DIR, SOURCE_DIR
 from .processes import Argument, execute
 
@@ -20,7 +21,7 @@ OTHER_LIBC = os.environ.get("LEAKSCAN_TEST_LIBC")
 def libc_flags(compiler: str, flags: tuple[Argument, ...]) -> list[str]:
     if not OTHER_LIBC or compiler == "musl-gcc" or {"-static", "-static-pie", "-shared", "-m32"} & set(flags):
         return []
-    return [f"-Wl,--dynamic-linker={OTHER_LIBC}/ld-linux-x86-64.so.2,--disable-new-dtags,-rpath={OTHER_LIBC}"]
+    return [f"-Wl,--dynamic-linker={OTHER_LIBC}/{LOADER_NAME},--disable-new-dtags,-rpath={OTHER_LIBC}"]
 
 
 @functools.cache

@@ -4,6 +4,8 @@ import os
 import shutil
 from pathlib import Path
 
+from .machine import CPU
+
 SOURCE_DIR = Path(__file__).resolve().parents[3]
 PROGRAMS_DIR = SOURCE_DIR / "tests/programs"
 BUILD_DIR = Path(os.environ.get("LEAKSCAN_BUILD_DIR", SOURCE_DIR / ".build")).resolve()
@@ -13,7 +15,7 @@ ATTACHED_LIBRARY = BUILD_DIR / "src/libleakscan-attach.so"
 
 # The system's directories come first, since version managers put shell scripts in front of packaged programs.
 SEARCH_PATH = "/usr/bin:/usr/sbin:/bin:/sbin:" + os.environ.get("PATH", "/usr/local/bin")
-LIBRARY_DIRECTORIES = ("/usr/lib/x86_64-linux-gnu", "/usr/lib64", "/usr/lib")
+LIBRARY_DIRECTORIES = (f"/usr/lib/{CPU}-linux-gnu", "/usr/lib64", "/usr/lib")
 
 
 def find_program(name: str) -> str | None:

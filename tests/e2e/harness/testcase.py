@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .compiler import OTHER_LIBC
+from .machine import CPU, has_cpu_feature
 from .paths import ATTACHED_LIBRARY, COMMAND, LIBRARY, find_library, find_program
 from .processes import Argument, Outcome, Process, execute, launched, preloaded, wait_until
 from .reports import Report, parse_json, parse_text
@@ -24,6 +25,11 @@ needs_memcheck = unittest.skipIf(OTHER_LIBC or not find_program("valgrind"), "ne
 def scaled(usual: int, full: int) -> int:
     """How often a stress test repeats: LEAKSCAN_TEST_FULL=1 asks for the long run."""
     return full if os.environ.get("LEAKSCAN_TEST_FULL") else usual
+
+
+def needs_cpu(name: str, *features: str) -> Callable[[Any], Any]:
+    return unittest.skipUnless(CPU == name and all(map(has_cpu_feature, features)),
+                               f"needs {' with '.join((name, *features))}")
 
 
 def needs_programs(*names: str) -> Callable[[Any], Any]:

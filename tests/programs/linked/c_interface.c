@@ -4,7 +4,7 @@
 #include "scenario.h"
 
 enum {
-    POOL_BYTES = 2 * PAGE_BYTES,
+    POOL_BYTES = 8192,
     HEADER_BYTES = 64,
     SLOT_BYTES = 64,
 };

@@ -1,0 +1,17 @@
+"""What the tests need to know of the machine that they run on."""
+
+import os
+import re
+from pathlib import Path
+
+CPU = os.uname().machine
+PAGE_BYTES = os.sysconf("SC_PAGE_SIZE")
+LOADER_NAME = {"x86_64": "ld-linux-x86-64.so.2", "aarch64": "ld-linux-aarch64.so.1"}[CPU]
+SAVED_REGISTER = {"x86_64": "rbx", "aarch64": "x19"}[CPU]  # CPU_SAVED_REGISTER of tests/programs/cpu.
+
+# tests/ports sets this. Deadlines are longer by this factor there.
+PATIENCE = 3 if os.environ.get("LEAKSCAN_TEST_EMULATED") else 1
+
+
+def has_cpu_feature(name: str) -> bool:
+    return name in re.findall(r"^(?:flags|Features)\s*:(.*)", Path("/proc/cpuinfo").read_text(), re.M)[0].split()
