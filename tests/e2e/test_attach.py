@@ -9,10 +9,10 @@ from pathlib import Path
 
 from harness import (COMMAND, FOUND_LEAKS, NOBODY, build, build_plugin, find_library, launched, needs_libraries,
                      needs_programs, needs_root, parse_json, preloaded, scaled, wait_until)
+from harness.machine import SYSTEM_CALLS
 from unwatched import ALLOCATORS, EARLY_BYTES, LOST_BYTES, UnwatchedTest, status_of
 
 LOST = ("definite", "indirect", "possible")
-SYS_MADVISE, SYS_MEMFD_CREATE, SYS_REBOOT = 28, 319, 169
 
 
 class AttachTest(UnwatchedTest):
@@ -306,11 +306,11 @@ class SandboxTest(UnwatchedTest):
     def test_seccomp_filter_is_read_and_obeyed(self):
         if status_of(os.getpid())["Seccomp"] != "0":
             self.skipTest("a process under a filter may not read another's")
-        for number in (SYS_REBOOT, SYS_MEMFD_CREATE):
+        for number in (SYSTEM_CALLS["reboot"], SYSTEM_CALLS["memfd_create"]):
             with self.subTest(number):
                 service = self.start_service("kills_for_a_call", number)
                 self.assert_attaches(service, service.pid)
-        service = self.start_service("kills_for_a_call", SYS_MADVISE)
+        service = self.start_service("kills_for_a_call", SYSTEM_CALLS["madvise"])
         self.assert_refused(launched("attach", service.pid), "does not allow madvise")
         self.assert_totals(self.scan(service.pid, "--outside"), definite=(EARLY_BYTES, 1))
         self.assert_finishes(service)

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from harness import (COMMAND, FOUND_LEAKS, NOBODY, build, find_library, launched, needs_libraries, needs_programs,
                      needs_root, parse_json, preloaded, scaled, wait_until)
+from harness.machine import SYSTEM_CALLS
 from test_live_scans import SOCKET_WAITS, WAITS
 from unwatched import ALLOCATORS, EARLY_BYTES, LOST_BYTES, UnwatchedTest, status_of
 
-SYS_IOCTL, SYS_PROCESS_VM_READV = 16, 310
 # Those whose timeout a stop starts again in full are in SOCKET_WAITS.
 KEPT_WAITS = (*WAITS, "semtimedop", "raw_futex", "raw_nanosleep", "own_nanosleep", "own_poll", "own_futex",
               "partial_write", "partial_writev", "partial_recv", "partial_sendfile")
@@ -43,7 +43,7 @@ class OutsideTest(UnwatchedTest):
 
     def test_without_the_quick_ways_to_find_and_copy_pages(self):
         service = self.start_service("idle")
-        for number in (SYS_IOCTL, SYS_PROCESS_VM_READV):
+        for number in (SYSTEM_CALLS["ioctl"], SYSTEM_CALLS["process_vm_readv"]):
             with self.subTest(number):
                 command = launched("scan", "--outside", "--format=json", service.pid)
                 outcome = self.succeed([build("unwatched.cc"), "without_a_call", number, *command])

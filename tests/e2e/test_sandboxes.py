@@ -6,9 +6,10 @@ from pathlib import Path
 
 from harness import (CHECK_FAILED, FOUND_LEAKS, EndToEndTest, build, launched, needs_programs, needs_root, parse_text,
                      preloaded, scaled)
+from harness.machine import SYSTEM_CALLS
 
 HIGHEST_CALL = 470
-EPOLL_WAIT = 232  # The program is in this call already.
+EPOLL_WAIT = SYSTEM_CALLS["epoll_wait"]  # The program is in this call already.
 YAMA_SCOPE = Path("/proc/sys/kernel/yama/ptrace_scope")
 
 

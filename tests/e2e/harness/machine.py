@@ -8,6 +8,12 @@ CPU = os.uname().machine
 PAGE_BYTES = os.sysconf("SC_PAGE_SIZE")
 LOADER_NAME = {"x86_64": "ld-linux-x86-64.so.2", "aarch64": "ld-linux-aarch64.so.1"}[CPU]
 SAVED_REGISTER = {"x86_64": "rbx", "aarch64": "x19"}[CPU]  # CPU_SAVED_REGISTER of tests/programs/cpu.
+SYSTEM_CALLS = {
+    "x86_64": {"epoll_wait": 232, "ioctl": 16, "madvise": 28, "memfd_create": 319, "process_vm_readv": 310,
+               "reboot": 169},
+    "aarch64": {"epoll_wait": 22, "ioctl": 29, "madvise": 233, "memfd_create": 279, "process_vm_readv": 270,
+                "reboot": 142},
+}[CPU]
 
 # tests/ports sets this. Deadlines are longer by this factor there.
 PATIENCE = 3 if os.environ.get("LEAKSCAN_TEST_EMULATED") else 1
