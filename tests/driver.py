@@ -14,7 +14,7 @@ import tempfile
 import time
 import unittest
 from pathlib import Path
-from typing import NamedTuple, TextIO
+from typing import IO, NamedTuple, TextIO
 
 STATUS_SKIPPED = 77
 PROGRAM_TIMEOUT_SECONDS = 900
@@ -25,13 +25,19 @@ class Result(NamedTuple):
     name: str
 
 
+def processor_seconds() -> float:
+    """Of this process, and of the children that it has waited for."""
+    return sum(os.times()[:4])
+
+
 def run_case(case: unittest.TestCase, log: TextIO) -> Result:
     name = case.id().partition(".")[2]
     outcome = unittest.TestResult()
-    started = time.monotonic()
+    started, processor_started = time.monotonic(), processor_seconds()
     with contextlib.redirect_stdout(log), contextlib.redirect_stderr(log):
         unittest.TestSuite([case]).run(outcome)
-    print(f"{name}: {time.monotonic() - started:.1f} s", file=log, flush=True)
+    print(f"{name}: {time.monotonic() - started:.1f} s, {processor_seconds() - processor_started:.1f} s of CPU",
+          file=log, flush=True)
     for failed, trace in outcome.errors + outcome.failures:
         print(f"FAIL: {failed}\n{trace}", file=log)
     if not outcome.wasSuccessful():
@@ -49,7 +55,7 @@ def run_module(path: Path, log: TextIO) -> list[Result]:
     return [run_case(case, log) for case in cases] or [Result("FAIL", "no test cases")]
 
 
-def run_program(command: list[str], log: TextIO) -> list[Result]:
+def run_program(command: list[str], log: IO[str]) -> list[Result]:
     with tempfile.NamedTemporaryFile("r", errors="replace") as tap:
         status = subprocess.call(["timeout", str(PROGRAM_TIMEOUT_SECONDS), *command], stdout=log, stderr=log,
                                  env=os.environ | {"CK_TAP_LOG_FILE_NAME": tap.name})

@@ -6,7 +6,7 @@
   arm64.py shell 'gcc -g $SOURCE_DIR/docs/example.c && leakscan ./a.out'
   arm64.py build
 
-`./bootstrap packages build arm64` installs what it needs.
+`./bootstrap packages build arm64 ports` installs what it needs.
 """
 
 import argparse

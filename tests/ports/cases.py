@@ -1,7 +1,7 @@
 """cases.py RESULTS-FILE LABEL TEST...: runs tests where it is started, and prints each case's result as it comes.
 
-A TEST is a file of tests/e2e such as `roots`, or `roots:fiber,brk` for its cases whose names hold one of those words.
-`unit` is the unit tests, and `unit:NAME` one suite of them. Each verdict is also added to RESULTS-FILE.
+A TEST is a file of tests/e2e or tests/ports, such as `roots`. `roots:fiber,break` is its cases with one of those words
+in their names. `unit` is the unit tests, and `unit:marker` those of one module. Each verdict is added to RESULTS-FILE.
 """
 
 import importlib
@@ -19,19 +19,19 @@ from driver import Result, list_cases, run_case, run_program
 UNIT_PROGRAMS = ("tests/unit/library/suites", "tests/unit/command/suites")
 
 
-def run_unit_tests(suite: str) -> Iterator[tuple[Result, str]]:
-    if suite:
-        os.environ["CK_RUN_SUITE"] = suite
+def run_unit_tests(module: str) -> Iterator[tuple[Result, str]]:
+    if module:
+        os.environ["CK_RUN_CASE"] = module
     for program in UNIT_PROGRAMS:
         with tempfile.TemporaryFile("w+", errors="replace") as log:
             results = run_program([f"{os.environ['LEAKSCAN_BUILD_DIR']}/{program}"], log)
             log.seek(0)
             lines = log.readlines()
         for result in results:
-            # A program that lacks the suite runs nothing.
+            # A program that lacks the module runs nothing.
             if result != Result("PASS", "exit status 0"):
                 yield result, "".join([line for line in lines if f"{result.name}:" in line] or lines)
-    os.environ.pop("CK_RUN_SUITE", None)
+    os.environ.pop("CK_RUN_CASE", None)
 
 
 def run_file(name: str, words: str) -> Iterator[tuple[Result, str]]:

@@ -4,11 +4,14 @@ import os
 import shlex
 import shutil
 import subprocess
+import sys
 import tempfile
+import threading
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import IO
 
 from cache import CACHE_DIR, PORTS_DIR, SOURCE_DIR, say
 from cross import get_compilers
@@ -63,10 +66,13 @@ def write_ram_disk(job: Path, machine: Machine, shares: Sequence[Share], tools: 
     return job / "initrd"
 
 
+def harness_variables(build_dir: Path) -> dict[str, str]:
+    return {"LEAKSCAN_BUILD_DIR": str(build_dir), "PYTHONPATH": f"{SOURCE_DIR}/tests:{SOURCE_DIR}/tests/e2e"}
+
+
 def write_command(job: Path, command: str, build_dir: Path, bytecode_dir: Path) -> None:
-    variables = {"PATH": "/usr/bin:/usr/sbin", "HOME": "/root", "TMPDIR": job, "LEAKSCAN_BUILD_DIR": build_dir,
-                 "LEAKSCAN_TEST_EMULATED": "1", "PYTHONPYCACHEPREFIX": bytecode_dir,
-                 "PYTHONPATH": f"{SOURCE_DIR}/tests:{SOURCE_DIR}/tests/e2e",
+    variables = {"PATH": "/usr/bin:/usr/sbin", "HOME": "/root", "TMPDIR": job, "LEAKSCAN_TEST_EMULATED": "1",
+                 "PYTHONPYCACHEPREFIX": bytecode_dir, **harness_variables(build_dir),
                  **{name: os.environ[name] for name in GUEST_VARIABLES if name in os.environ}}
     exports = shlex.join(f"{name}={value}" for name, value in variables.items())
     (job / "command").write_text(f'export {exports}\nbusybox mkdir -p -m 1777 "$TMPDIR/work"\n'
@@ -85,6 +91,14 @@ def emulator_command(machine: Machine, ram_disk: Path, shares: Sequence[Share]) 
     return command
 
 
+def copy_lines(console: IO[bytes]) -> None:
+    """The console sends single bytes, which would mix with those of another machine."""
+    with console:
+        for line in console:
+            sys.stdout.buffer.write(line)
+            sys.stdout.buffer.flush()
+
+
 def run(machine: Machine, build_dir: Path, command: str, writable_dirs: Sequence[Path], limit_seconds: float) -> int:
     """Returns the command's status. The guest sees the sources, the build and `writable_dirs` at their own paths."""
     # Debian's packages come without Python's bytecode, which takes the guest many seconds to make.
@@ -99,7 +113,9 @@ def run(machine: Machine, build_dir: Path, command: str, writable_dirs: Sequence
         shares.append(Share(job, Path("/host"), True))
         write_command(job, command, build_dir, bytecode_dir)
         emulator = subprocess.Popen(emulator_command(machine, write_ram_disk(job, machine, shares, tools), shares),
-                                    stdin=subprocess.DEVNULL)
+                                    stdin=subprocess.DEVNULL, stdout=subprocess.PIPE)
+        console = threading.Thread(target=copy_lines, args=[emulator.stdout])
+        console.start()
         deadline = time.monotonic() + limit_seconds
         try:
             while emulator.poll() is None and time.monotonic() < deadline:
@@ -108,6 +124,7 @@ def run(machine: Machine, build_dir: Path, command: str, writable_dirs: Sequence
         finally:
             emulator.kill()
             emulator.wait()
+            console.join()
         if (job / "status").exists():
             return int((job / "status").read_text())
     say(f"{machine} did not boot, crashed, or still ran after {limit_seconds:.0f} s")

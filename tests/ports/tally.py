@@ -1,10 +1,11 @@
 """Runs tests on a machine, and counts the results."""
 
+import os
 import shlex
+import subprocess
 import sys
 import tempfile
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import machine
@@ -15,14 +16,10 @@ LIMIT_SECONDS = 3 * 3600  # Each command of a test has a deadline of its own. Th
 
 class Tally:
     def __init__(self) -> None:
-        self.verdicts: Counter[str] = Counter()
-        self.failures: list[str] = []
+        self.lines: list[str] = []  # Each starts with its verdict. Several threads may add to it.
 
     def add(self, line: str) -> None:
-        verdict, _, name = line.partition(" ")
-        self.verdicts[verdict] += 1
-        if verdict == "FAIL":
-            self.failures.append(name)
+        self.lines.append(line)
 
     def add_run(self, label: str, results: Path, status: int) -> None:
         """A run that was cut short, or that ran nothing, is one more failure."""
@@ -40,10 +37,20 @@ class Tally:
             status = machine.run(guest, build_dir, command, [Path(name), *writable_dirs], LIMIT_SECONDS)
             self.add_run(str(guest), results, status)
 
+    def run_on_host(self, label: str, build_dir: Path, tests: Sequence[str],
+                    variables: Mapping[str, str] | None = None) -> None:
+        with tempfile.TemporaryDirectory(prefix="leakscan-results-") as name:
+            results = Path(name, "results")
+            status = subprocess.call([sys.executable, PORTS_DIR / "cases.py", results, label, *tests],
+                                     env={**os.environ, **machine.harness_variables(build_dir), **(variables or {})})
+            self.add_run(label, results, status)
+
     def finish(self) -> None:
-        for name in self.failures:
-            print(f"failed: {name}")
-        if self.verdicts["SKIP"]:
-            print(f"{self.verdicts['SKIP']} skipped: see the SKIP lines above")
-        print(f"{self.verdicts['PASS']} passed, {self.verdicts['FAIL']} failed")
-        sys.exit(1 if self.failures or not self.verdicts["PASS"] else 0)
+        passed, failed, skipped = ([line for line in self.lines if line.startswith(verdict)]
+                                   for verdict in ("PASS", "FAIL", "SKIP"))
+        for line in failed:
+            print(line.replace("FAIL", "failed:", 1))
+        if skipped:
+            print(f"{len(skipped)} skipped: see the SKIP lines above")
+        print(f"{len(passed)} passed, {len(failed)} failed")
+        sys.exit(1 if failed or not passed else 0)
