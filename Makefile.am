@@ -6,7 +6,8 @@ relative_path = $(shell realpath -m -s --relative-to='$(1)' '$(2)')
 AM_CPPFLAGS = -D_GNU_SOURCE -include config.h -I$(top_srcdir)/src -I$(top_srcdir) \
 	-DLEAKSCAN_BINDIR_FROM_LIBDIR='"$(call relative_path,$(libdir),$(bindir))"' \
 	-DLEAKSCAN_LIBDIR_FROM_BINDIR='"$(call relative_path,$(bindir),$(libdir))"'
-AM_CFLAGS = -std=gnu11 $(WARNING_CFLAGS)
+# A plain char is unsigned on aarch64. With one sign everywhere, what is tested on one CPU holds on the other.
+AM_CFLAGS = -std=gnu11 -fsigned-char $(WARNING_CFLAGS)
 
 bin_PROGRAMS =
 check_PROGRAMS =

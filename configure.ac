@@ -14,7 +14,11 @@ AM_PROG_AS
 AM_PROG_AR
 AC_SUBST([ARFLAGS], ["$AR_FLAGS"])
 AC_PROG_RANLIB
+AC_CHECK_TOOL([READELF], [readelf])
+AC_CHECK_TOOL([OBJCOPY], [objcopy])
 AC_PROG_LN_S
+AC_ARG_VAR([CC_FOR_BUILD], [C compiler for the program that writes the man page, when cross-compiling])
+AS_IF([test "$cross_compiling" = yes], [: "${CC_FOR_BUILD=cc}"], [: "${CC_FOR_BUILD=$CC}"])
 PKG_PROG_PKG_CONFIG
 
 AS_CASE([$host], [x86_64-*linux*], [CPU=x86_64], [aarch64-*linux*], [CPU=aarch64],
@@ -53,8 +57,10 @@ AC_SUBST([WARNING_CFLAGS])
 
 dnl Where the loader looks without being told to, by ld.so.conf or otherwise. It lists them since glibc 2.33.
 AC_CACHE_CHECK([for the loader's system directories], [leakscan_cv_system_libdirs], [
-    leakscan_cv_system_libdirs=$(/lib64/ld-linux-x86-64.so.2 --help 2>/dev/null |
-                                 sed -n 's/^ *\(.*\) (system search path)$/\1/p' | paste -s -d ' ' -)
+    loader=$($READELF -l /bin/sh 2>/dev/null | sed -n 's/.*interpreter: \(.*\).$/\1/p')
+    AS_IF([test "$cross_compiling" != yes], [
+        leakscan_cv_system_libdirs=$("$loader" --help 2>/dev/null |
+                                     sed -n 's/^ *\(.*\) (system search path)$/\1/p' | paste -s -d ' ' -)])
     AS_IF([test -z "$leakscan_cv_system_libdirs"], [
         multiarch=$($CC -print-multiarch 2>/dev/null)
         AS_IF([test -n "$multiarch"], [leakscan_cv_system_libdirs="/lib/$multiarch /usr/lib/$multiarch /lib /usr/lib"],

@@ -39,7 +39,7 @@ static void exclude_dead_stack(struct collection *collection, struct address_ran
  * out here because roots.c adds a filtered copy of them. */
 static void exclude_below_stack_pointer(struct collection *collection, const struct image_thread *thread)
 {
-    const uintptr_t sp = thread->context->registers.value[REGISTER_SP];
+    const uintptr_t sp = image_stack_pointer(collection->image, thread);
     const uintptr_t live = thread_lowest_live_address(collection->image, thread);
 
     exclude(collection, thread_allocator_frames(collection->image, collection->blocks, thread));
@@ -58,8 +58,10 @@ static void exclude_dead_stacks(struct collection *collection, struct warnings *
     const struct image *image = collection->image;
     const struct image_ended_thread *ended = image->ended_threads.items;
 
-    for (size_t i = 0; i < image->ended_threads.count; i++)
+    for (size_t i = 0; i < image->ended_threads.count; i++) {
         exclude_dead_stack(collection, ended[i].facts.dead_stack);
+        exclude(collection, ended[i].facts.dead_tls);
+    }
     if (image->may_lack_ended_threads)
         warnings_add(
             warnings, "this glibc does not list its ended threads as any release that leakscan knows", 0,

@@ -30,11 +30,12 @@ static void name_register(const struct root_namer *namer, uintptr_t offset, stru
     const size_t context_bytes = sizeof(struct platform_thread_context), index = offset % context_bytes / WORD_BYTES;
     const struct image_thread *thread =
         (const struct image_thread *)namer->findings->image->threads.items + offset / context_bytes;
+    const struct cpu_model *cpu = namer->findings->image->memory.cpu;
 
     root->kind = ROOT_REGISTER;
     root->thread = thread->id;
-    set_name(root, platform_register_name(index));
-    if (index < REGISTER_COUNT)
+    set_name(root, index < cpu->register_count ? cpu->register_names[index] : "a vector register");
+    if (index < cpu->register_count)
         root->frame = find_stack_frame(namer, thread, 0, thread->context->registers.value[index]);
 }
 

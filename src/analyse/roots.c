@@ -215,7 +215,7 @@ static int add_thread(const struct collection *collection, size_t index)
     const struct image *image = collection->image;
     const struct image_thread *thread = (const struct image_thread *)image->threads.items + index;
     const struct platform_thread_context *context = thread->context;
-    const uintptr_t anchors[] = { context->registers.value[REGISTER_SP], context->thread_pointer,
+    const uintptr_t anchors[] = { image_stack_pointer(image, thread), context->thread_pointer,
                                   thread->signal_stack.start };
     const uintptr_t place = PLACE_OF_CONTEXTS + index * sizeof *context;
     const struct address_range frames = thread_allocator_frames(image, collection->blocks, thread);
@@ -232,7 +232,7 @@ static int add_thread(const struct collection *collection, size_t index)
     if (lsan != NULL && !lsan->use_registers)
         return result;
     if (result == 0)
-        result = add_words(roots, heaps, place, context->registers.value, REGISTER_COUNT);
+        result = add_words(roots, heaps, place, context->registers.value, image->memory.cpu->register_count);
     if (result == 0 && (lsan != NULL ? !thread->is_calling_us : thread_has_live_scratch(image, thread)))
         result = add_words(roots, heaps, place + offsetof(struct platform_thread_context, vectors), context->vectors,
                            context->vector_count);

@@ -7,15 +7,15 @@ enum {
 static bool has_in_hand(const struct memory_view *memory, const struct platform_registers *registers,
                         const struct ended_thread *ended)
 {
-    const uintptr_t top = align_down(registers->value[REGISTER_SP], WORD_BYTES);
+    const uintptr_t top = align_down(stack_pointer_of(memory->cpu, registers), WORD_BYTES);
 
-    for (size_t i = 0; i < REGISTER_COUNT; i++)
+    for (size_t i = 0; i < memory->cpu->register_count; i++)
         if (range_contains(ended->descriptor, registers->value[i]))
             return true;
     if (!memory_can_read(memory, top) || !memory_can_read(memory, top + (WORDS_IN_HAND - 1) * WORD_BYTES))
         return false;
     for (size_t i = 0; i < WORDS_IN_HAND; i++)
-        if (memory_word(memory, top + i * WORD_BYTES) == ended->thread_pointer)
+        if (memory_word(memory, top + i * WORD_BYTES) == ended->descriptor.start)
             return true;
     return false;
 }

@@ -112,6 +112,11 @@ LEAKSCAN_INLINE const struct leakscan_interface *leakscan_library(void)
     __asm__(".weak leakscan_interface_1\n\t"
             "{movq leakscan_interface_1@GOTPCREL(%%rip), %0|mov %0, [rip + leakscan_interface_1@GOTPCREL]}"
             : "=r"(library));
+#elif defined(__aarch64__) && defined(__LP64__) && defined(__ELF__)
+    __asm__(".weak leakscan_interface_1\n\t"
+            "adrp %0, :got:leakscan_interface_1\n\t"
+            "ldr %0, [%0, :got_lo12:leakscan_interface_1]"
+            : "=r"(library));
 #endif
     return library;
 }

@@ -33,6 +33,14 @@ static inline long call_hint_number(uint64_t hint, const long arguments[6], uint
     return hint == call_hint_make(number, arguments, return_address) ? number : -1;
 }
 
+static inline bool call_hint_is_for(uint64_t hint, const struct platform_call *call)
+{
+    return call_hint_number(hint, call->arguments, call->return_address) >= 0;
+}
+
+/* The number, arguments and return address of the call that the kernel says a thread is in, if it is not running. */
+bool call_hint_read_call(pid_t process, pid_t thread, struct platform_call *call);
+
 /* For the call that a thread is asleep in. Returns NO_CALL_HINT if it is in none, or the caller may not trace it. */
 uint64_t call_hint_for_thread(pid_t process, pid_t thread);
 

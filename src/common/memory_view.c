@@ -16,5 +16,7 @@ static const void *bytes_of(void *unused, struct address_range range)
 
 struct memory_view memory_view_of_self(void)
 {
-    return (struct memory_view){ .page_bytes = platform_page_bytes(), .can_read = can_read, .bytes_of = bytes_of };
+    return (struct memory_view){
+        .page_bytes = platform_page_bytes(), .can_read = can_read, .bytes_of = bytes_of, .cpu = own_cpu
+    };
 }

@@ -6,7 +6,7 @@
 
 #include <string.h>
 
-#include "platform/base/addresses.h"
+#include "platform/cpu/model.h"
 
 /* The pointers that these return stay valid for as long as the view. */
 struct memory_view {
@@ -20,6 +20,8 @@ struct memory_view {
     /* Sets *part to the first part of `wanted` that can be read and may hold data, and returns its bytes. Returns NULL
      * if there is none. */
     const void *(*first_readable)(void *context, struct address_range wanted, struct address_range *part);
+
+    const struct cpu_model *cpu;
 };
 
 /* This process's memory. It has no first_readable, which needs the list of mappings. */

@@ -96,12 +96,18 @@ static inline bool image_is_runtime_code(const struct image_layout *layout, uint
 }
 
 /* Whether an interrupted thread's "scratch" can hold anything: its vector registers, and the red zone, which is the
- * space below the stack pointer that a leaf function may use. The ABI lets a call destroy both, so a thread that waits
- * in libc's system call keeps nothing there. What memcpy and the like have left there would hide leaks. */
-static inline bool image_is_scratch_live(const struct image_layout *layout,
-                                         const struct platform_thread_context *context)
+ * space below the stack pointer that a leaf function may use. The ABI lets a call destroy both, but for a few words
+ * that count as general registers. So a thread that waits in libc's system call keeps nothing there.
+ * What memcpy and the like have left there would hide leaks. */
+static inline bool image_is_scratch_live(const struct image *image, const struct platform_thread_context *context)
 {
-    return !(context->in_system_call && image_is_runtime_code(layout, context->registers.value[REGISTER_IP]));
+    return !(context->in_system_call &&
+             image_is_runtime_code(&image->layout, instruction_of(image->memory.cpu, &context->registers)));
+}
+
+static inline uintptr_t image_stack_pointer(const struct image *image, const struct image_thread *thread)
+{
+    return stack_pointer_of(image->memory.cpu, &thread->context->registers);
 }
 
 #endif

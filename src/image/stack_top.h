@@ -19,7 +19,12 @@ struct stack_top {
     uintptr_t address;
     const uintptr_t *words;
     size_t count;
+    const struct cpu_model *cpu;
+    uintptr_t link; /* The link register, which has the return address of a function that makes no call. Or 0. */
 };
+
+/* The caller adds the words. */
+struct stack_top stack_top_start(const struct cpu_model *cpu, const struct platform_registers *registers);
 
 /* Finds the next signal handler that the thread is in, from word *position on, and gives the registers that it has
  * interrupted. `blocked` is the thread's signal mask. */

@@ -140,6 +140,8 @@ int block_tree_insert(struct block_tree *tree, const struct block_record *block,
 /* Returns the block's slot, or NULL. */
 ALWAYS_INLINE void *locate(const struct block_tree *tree, uintptr_t start, struct block_record *found, unsigned *tier)
 {
+    start = platform_untag(start);
+
     void *slot = tree_slot_of_start(tree, *tier = TIER_COMPACT, start, found);
 
     for (unsigned rest = tree->used_tiers & ~(1U << TIER_COMPACT); rest != 0 && slot == NULL; rest &= rest - 1)
@@ -236,6 +238,7 @@ ALWAYS_INLINE bool find_in_tier(const struct block_tree *tree, unsigned tier, ui
 
 bool block_tree_find_among(const struct block_tree *tree, unsigned tiers, uintptr_t address, struct block_record *found)
 {
+    address = platform_untag(address);
     tiers &= address < tree->highest_end ? tree->used_tiers : 0;
     if ((tiers >> TIER_COMPACT & 1) && find_in_tier(tree, TIER_COMPACT, address, found))
         return true;
@@ -291,7 +294,7 @@ bool block_tree_find_small(const struct block_tree *tree, uintptr_t address, str
 static void give_back(struct block_tree *tree, void (*give)(void *pages, size_t size_bytes), bool gives_branches)
 {
     for (unsigned tier = 0; tier < TIER_COUNT; tier++) {
-        for (size_t number = 0; (tree->used_tiers >> tier & 1) && number < BRANCH_WIDTH; number++) {
+        for (size_t number = 0; (tree->used_tiers >> tier & 1) && number < ROOT_WIDTH; number++) {
             void *_Atomic *branch = tree->branches[tier][number];
 
             for (size_t i = 0; branch != NULL && i < BRANCH_WIDTH; i++)

@@ -5,7 +5,7 @@
  * A service may stay attached while leakscan is upgraded. So the version covers all that the command reads through the
  * directory: the block tree, stable arrays, sites, frames, modules and the list of our mappings. Whoever changes one of
  * those must raise it, and keep a reader for the versions before. Version 1 has no compact tier, and ends with
- * `attach`. */
+ * `attach`. Versions 1 and 2 are for addresses of 47 bits. */
 #ifndef LEAKSCAN_INDEX_TABLE_DIRECTORY_H
 #define LEAKSCAN_INDEX_TABLE_DIRECTORY_H
 
@@ -17,11 +17,11 @@
     }
 
 enum {
-    DIRECTORY_VERSION = 2,
+    DIRECTORY_VERSION = 3,
     MOST_HOOKS = 64,
 };
 
-_Static_assert(sizeof(struct block_tree) == 294928 && sizeof(struct stable_array) == 192 && sizeof(struct site) == 16 &&
+_Static_assert(sizeof(struct block_tree) == 589840 && sizeof(struct stable_array) == 192 && sizeof(struct site) == 16 &&
                    sizeof(struct code_frame) == 16 && sizeof(struct code_module) == 112,
                "these are a part of DIRECTORY_VERSION");
 
@@ -75,9 +75,15 @@ static inline bool directory_is_readable(const struct table_directory *directory
     return directory->version >= 1 && directory->version <= DIRECTORY_VERSION;
 }
 
-static inline unsigned directory_tier_count(const struct table_directory *directory)
+struct table_sizes {
+    unsigned tier_count;
+    unsigned address_bits;
+};
+
+static inline struct table_sizes directory_sizes(const struct table_directory *directory)
 {
-    return directory->version == 1 ? TIER_COMPACT : TIER_COUNT;
+    return (struct table_sizes){ directory->version == 1 ? TIER_COMPACT : TIER_COUNT,
+                                 directory->version <= 2 ? ADDRESS_BITS - 1 : ADDRESS_BITS };
 }
 
 static inline uint64_t directory_sample_bytes(const struct table_directory *directory)

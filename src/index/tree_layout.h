@@ -33,6 +33,7 @@ enum {
     LARGE_GRANULE_SHIFT = 10,
     BRANCH_SHIFT = 12,
     BRANCH_WIDTH = 1 << BRANCH_SHIFT,
+    ROOT_WIDTH = 1 << (ADDRESS_BITS - COMMON_LEAF_SHIFT - BRANCH_SHIFT),
 };
 
 #define TREE_ADDRESS_LIMIT ((uintptr_t)1 << ADDRESS_BITS)
@@ -87,7 +88,7 @@ struct block_record {
 };
 
 struct block_tree {
-    void *_Atomic *_Atomic branches[TIER_COUNT][BRANCH_WIDTH]; /* Each branch points to BRANCH_WIDTH leaves. */
+    void *_Atomic *_Atomic branches[TIER_COUNT][ROOT_WIDTH]; /* Each branch points to BRANCH_WIDTH leaves. */
     _Atomic unsigned used_tiers;
     _Atomic uintptr_t highest_end; /* No block has ever reached past this. */
 };

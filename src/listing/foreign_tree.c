@@ -37,20 +37,21 @@ static void visit_leaf(const struct foreign_visit *visit, unsigned tier, uintptr
     }
 }
 
-void foreign_tree_visit(const struct memory_view *memory, uintptr_t tree, unsigned tier_count,
+void foreign_tree_visit(const struct memory_view *memory, uintptr_t tree, struct table_sizes sizes,
                         void (*visit)(void *context, const struct block_record *block), void *context)
 {
     const struct foreign_visit foreign = { memory, visit, context };
+    const size_t root_width = ROOT_WIDTH >> (ADDRESS_BITS - sizes.address_bits);
 
-    for (size_t place = 0; place < (size_t)tier_count * BRANCH_WIDTH; place++) {
-        const unsigned tier = (unsigned)(place / BRANCH_WIDTH);
+    for (size_t place = 0; place < sizes.tier_count * root_width; place++) {
+        const unsigned tier = (unsigned)(place / root_width);
         const uintptr_t branch = memory_word(memory, tree + offsetof(struct block_tree, branches) + place * WORD_BYTES);
 
         for (size_t i = 0; branch != 0 && i < BRANCH_WIDTH; i++) {
             const uintptr_t leaf = memory_word(memory, branch + i * WORD_BYTES);
 
             if (leaf != 0)
-                visit_leaf(&foreign, tier, leaf, (place % BRANCH_WIDTH * BRANCH_WIDTH + i) * tier_leaf_span(tier));
+                visit_leaf(&foreign, tier, leaf, (place % root_width * BRANCH_WIDTH + i) * tier_leaf_span(tier));
         }
     }
 }

@@ -196,7 +196,7 @@ static void take_recorded_blocks(struct listing *listing)
     else if (tracked != NULL && directory_sample_bytes(tracked) != 0)
         recorded_blocks_take_samples(&recorded, tracked->samples);
     else if (tracked != NULL)
-        recorded_blocks_take_tree(&recorded, tracked->blocks, directory_tier_count(tracked));
+        recorded_blocks_take_tree(&recorded, tracked->blocks, directory_sizes(tracked));
 }
 
 enum listing_result listing_make(struct listing *listing)

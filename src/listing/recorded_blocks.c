@@ -97,9 +97,9 @@ static void take_note(void *context, const struct block_record *record)
         block_tree_remove(recorded->tree, block.start, &block);
 }
 
-void recorded_blocks_take_tree(struct recorded_blocks *recorded, uintptr_t tree, unsigned tier_count)
+void recorded_blocks_take_tree(struct recorded_blocks *recorded, uintptr_t tree, struct table_sizes sizes)
 {
-    foreign_tree_visit(&recorded->image->memory, tree, tier_count, take_block, recorded);
+    foreign_tree_visit(&recorded->image->memory, tree, sizes, take_block, recorded);
 }
 
 void recorded_blocks_take_samples(struct recorded_blocks *recorded, uintptr_t samples)

@@ -4,6 +4,7 @@
 #ifndef LEAKSCAN_LISTING_RECORDED_BLOCKS_H
 #define LEAKSCAN_LISTING_RECORDED_BLOCKS_H
 
+#include "index/table_directory.h"
 #include "listing/shapes.h"
 
 struct recorded_blocks {
@@ -16,7 +17,7 @@ struct recorded_blocks {
 };
 
 /* Each is given the address of the library's table. */
-void recorded_blocks_take_tree(struct recorded_blocks *recorded, uintptr_t tree, unsigned tier_count);
+void recorded_blocks_take_tree(struct recorded_blocks *recorded, uintptr_t tree, struct table_sizes sizes);
 void recorded_blocks_take_samples(struct recorded_blocks *recorded, uintptr_t samples);
 
 #endif

@@ -108,11 +108,12 @@ struct address_range platform_own_mapping_list(void)
     return RANGE_OF(entries);
 }
 
-struct address_range platform_own_mapping_of(uint64_t entry)
+struct address_range platform_own_mapping_of(uint64_t entry, unsigned address_bits, uintptr_t page_bytes)
 {
-    const uintptr_t start = (entry >> PAGE_COUNT_BITS) * platform_page_bytes();
+    const unsigned count_bits = PAGE_COUNT_BITS + ADDRESS_BITS - address_bits;
+    const uintptr_t start = (entry >> count_bits) * page_bytes;
 
-    return (struct address_range){ start, start + entry % (UINT64_C(1) << PAGE_COUNT_BITS) * platform_page_bytes() };
+    return (struct address_range){ start, start + entry % (UINT64_C(1) << count_bits) * page_bytes };
 }
 
 bool platform_next_own_mapping(size_t *position, struct address_range *mapping)
@@ -121,7 +122,7 @@ bool platform_next_own_mapping(size_t *position, struct address_range *mapping)
         uint64_t entry = entries[(*position)++];
 
         if (entry != 0) {
-            *mapping = platform_own_mapping_of(entry);
+            *mapping = platform_own_mapping_of(entry, ADDRESS_BITS, platform_page_bytes());
             return true;
         }
     }

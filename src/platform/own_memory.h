@@ -19,7 +19,7 @@ void platform_unmap_pages(void *pages, size_t size_bytes);
 void platform_discard_pages(void *pages, size_t size_bytes);
 /* For reading the list from another process: where it lies, and what one of its words means. */
 struct address_range platform_own_mapping_list(void);
-struct address_range platform_own_mapping_of(uint64_t entry);
+struct address_range platform_own_mapping_of(uint64_t entry, unsigned address_bits, uintptr_t page_bytes);
 
 /* Steps through the list; *position starts at 0. Returns false at the end. */
 bool platform_next_own_mapping(size_t *position, struct address_range *mapping);

@@ -38,7 +38,8 @@ static bool may_be_stack_pointer(const struct search *search, uintptr_t value)
         return true;
     for (uintptr_t place = value - WORD_BYTES; place < value + SAVED_REGISTER_BYTES; place += WORD_BYTES) {
         const struct mapping *target = memory_can_read(search->memory, place)
-                                           ? memory_map_find(search->map, memory_word(search->memory, place))
+                                           ? memory_map_find(search->map, memory_word(search->memory, place) &
+                                                                              search->memory->cpu->code_address_mask)
                                            : NULL;
 
         if (target != NULL && (target->flags & MAPPING_EXECUTABLE))
@@ -88,7 +89,8 @@ static void search_all_memory(const struct search *search, const struct image *i
 
     for (const struct image_thread *thread = image->threads.items; thread < image_threads_end(image); thread++)
         note_pointer(search, 0,
-                     thread->context->registers.value[REGISTER_SP] - (thread->is_calling_us ? 0 : RED_ZONE_BYTES));
+                     image_stack_pointer(image, thread) -
+                         (thread->is_calling_us ? 0 : image->memory.cpu->red_zone_bytes));
     for (size_t i = 0; i < roots->region_count; i++)
         search_region(search, roots->regions[i]);
     for (block_walk_start(&walk, image, blocks, false); block_walk_next(&walk, &block);)

@@ -303,7 +303,7 @@ struct scan_heap *heap_view_create(const struct image *image, const struct block
     view->heap = (struct scan_heap){ .memory = image->memory,
                                      .context = view,
                                      .span = span_of_blocks(image, blocks),
-                                     .pointer_mask = options->pointer_mask,
+                                     .pointer_mask = options->pointer_mask & image->memory.cpu->data_address_mask,
                                      .unaligned = options->unaligned,
                                      .has_nested_blocks = block_source_is_carved(blocks),
                                      .heuristics = options_heuristics(options),

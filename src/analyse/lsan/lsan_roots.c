@@ -38,7 +38,7 @@ static struct address_range first_stack(const struct memory_map *map, struct add
 
 static int add_stacks(const struct image *image, const struct image_thread *thread, struct list *ranges)
 {
-    const uintptr_t sp = thread->context->registers.value[REGISTER_SP];
+    const uintptr_t sp = image_stack_pointer(image, thread);
     const struct mapping *current = memory_map_find(&image->map, sp);
     const bool holds_storage = range_contains(thread->stack, thread->storage.start);
     int result = add(ranges, holds_storage ? (struct address_range){ thread->stack.start, thread->storage.start }
@@ -49,8 +49,8 @@ static int add_stacks(const struct image *image, const struct image_thread *thre
     if (range_contains(thread->signal_stack, sp))
         return add(ranges, thread->signal_stack);
     /* It runs a coroutine, or libc did not start it. Nothing but the mapping says where such a stack ends. */
-    return add(ranges,
-               (struct address_range){ higher_of(sp - RED_ZONE_BYTES, current->range.start), current->range.end });
+    return add(ranges, (struct address_range){ higher_of(sp - image->memory.cpu->red_zone_bytes, current->range.start),
+                                               current->range.end });
 }
 
 /* What an ended thread has returned waits in its descriptor for pthread_join. */

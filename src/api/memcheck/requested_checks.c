@@ -41,7 +41,7 @@ void requested_checks_run(enum request_kind kind, const char *options, const voi
     if (!process_is_watched())
         return;
     platform_registers_from_signal(registers, context);
-    if (may_use_red_zone(registers))
+    if (RED_ZONE_BYTES > 0 && may_use_red_zone(registers))
         registers->value[REGISTER_SP] -= RED_ZONE_BYTES;
     if (requests_scan_now(&request).errors > 0 && settings.options.exit_on_first_error &&
         settings.options.error_exitcode != 0) {

@@ -4,7 +4,12 @@
 
 #include "inspect/descriptors/descriptor_notes.h"
 #include "inspect/descriptors/opening_calls.h"
+#include "inspect/waits/first_arguments.h"
 #include "track/entry/interpose.h"
+
+enum {
+    NO_WAIT = -1
+};
 
 static long fail_as_absent(long first, long second, long third, long fourth, long fifth, long sixth)
 {
@@ -23,27 +28,38 @@ static NOINLINE opening_function *find_late(const struct next_symbol *symbol)
     return function != NULL ? (opening_function *)function : fail_as_absent;
 }
 
+ALWAYS_INLINE bool is_noted(long wait_number)
+{
+    return PLATFORM_LOSES_FIRST_ARGUMENT && wait_number != NO_WAIT;
+}
+
 /* Without `track-fds` the wrapper is a jump, and leaves no frame. So does its call of the second function, whose caller
  * is thus the program. That wipes its dead frames, which may hold pointers from the program's registers. */
-#define WRAP(name, shown_name, opening)                                                                               \
-    INTERPOSE(name);                                                                                                  \
-    EXPORT opening_function wrap_##name __asm__(#name);                                                               \
-    static NOINLINE long note_##name(long first, long second, long third, long fourth, long fifth, long sixth)        \
-    {                                                                                                                 \
-        const long result =                                                                                           \
-            (next_##name.address != NULL ? (opening_function *)next_##name.address                                    \
-                                         : find_late(&next_##name))(first, second, third, fourth, fifth, sixth);      \
-                                                                                                                      \
-        if (descriptor_notes_are_kept())                                                                              \
-            opening_calls_note(opening, shown_name, (long[]){ first, second, third, fourth }, result, THIS_CALLER()); \
-        return (long)platform_wipe_traces((void *)result);                                                            \
-    }                                                                                                                 \
-    long wrap_##name(long first, long second, long third, long fourth, long fifth, long sixth)                        \
-    {                                                                                                                 \
-        if (LIKELY(next_##name.address != NULL && !descriptor_notes_are_kept()))                                      \
-            return ((opening_function *)next_##name.address)(first, second, third, fourth, fifth, sixth);             \
-        return note_##name(first, second, third, fourth, fifth, sixth);                                               \
+#define WRAP_CALL(name, shown_name, opening, wait_number)                                                      \
+    INTERPOSE(name);                                                                                           \
+    EXPORT opening_function wrap_##name __asm__(#name);                                                        \
+    static NOINLINE long note_##name(long first, long second, long third, long fourth, long fifth, long sixth) \
+    {                                                                                                          \
+        const long arguments[] = { first, second, third, fourth, fifth, sixth };                               \
+        opening_function *next =                                                                               \
+            next_##name.address != NULL ? (opening_function *)next_##name.address : find_late(&next_##name);   \
+        const long result = is_noted(wait_number) ? first_arguments_call(next, wait_number, arguments)         \
+                                                  : next(first, second, third, fourth, fifth, sixth);          \
+                                                                                                               \
+        if (descriptor_notes_are_kept())                                                                       \
+            opening_calls_note(opening, shown_name, arguments, result, THIS_CALLER());                         \
+        return (long)platform_wipe_traces((void *)result);                                                     \
+    }                                                                                                          \
+    long wrap_##name(long first, long second, long third, long fourth, long fifth, long sixth)                 \
+    {                                                                                                          \
+        if (LIKELY(next_##name.address != NULL && !descriptor_notes_are_kept() && !is_noted(wait_number)))     \
+            return ((opening_function *)next_##name.address)(first, second, third, fourth, fifth, sixth);      \
+        return note_##name(first, second, third, fourth, fifth, sixth);                                        \
     }
+
+#define WRAP(name, shown_name, opening) WRAP_CALL(name, shown_name, opening, NO_WAIT)
+/* For a function that waits in the system call of its own name. */
+#define WRAP_WAIT(name, opening) WRAP_CALL(name, #name, opening, SYS_##name)
 
 WRAP(open, "open", OPENS_RESULT_BY_FIRST)
 WRAP(open64, "open", OPENS_RESULT_BY_FIRST)
@@ -67,8 +83,8 @@ WRAP(dup, "dup", OPENS_RESULT)
 WRAP(dup2, "dup2", OPENS_RESULT)
 WRAP(dup3, "dup3", OPENS_RESULT)
 WRAP(socket, "socket", OPENS_RESULT)
-WRAP(accept, "accept", OPENS_RESULT)
-WRAP(accept4, "accept4", OPENS_RESULT)
+WRAP_WAIT(accept, OPENS_RESULT)
+WRAP_WAIT(accept4, OPENS_RESULT)
 WRAP(eventfd, "eventfd", OPENS_RESULT)
 WRAP(signalfd, "signalfd", OPENS_RESULT)
 WRAP(timerfd_create, "timerfd_create", OPENS_RESULT)
@@ -98,5 +114,5 @@ WRAP(setmntent, "setmntent", OPENS_STREAM_BY_FIRST)
 WRAP(opendir, "opendir", OPENS_DIRECTORY_BY_FIRST)
 WRAP(fcntl, "fcntl", OPENS_IF_DUPLICATING)
 WRAP(fcntl64, "fcntl", OPENS_IF_DUPLICATING)
-WRAP(recvmsg, "recvmsg", OPENS_IN_MESSAGE)
-WRAP(recvmmsg, "recvmmsg", OPENS_IN_MESSAGES)
+WRAP_WAIT(recvmsg, OPENS_IN_MESSAGE)
+WRAP_WAIT(recvmmsg, OPENS_IN_MESSAGES)

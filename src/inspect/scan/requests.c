@@ -175,9 +175,10 @@ static void *supervisor_thread_pointer(void)
 {
     const struct address_range storage = libc_thread_storage(&own_threads, platform_thread_pointer());
     const size_t below_bytes = page_up(platform_thread_pointer() - storage.start);
+    const size_t above_bytes = page_up(storage.end - platform_thread_pointer()) + platform_page_bytes();
 
     if (supervisor_storage == NULL)
-        supervisor_storage = platform_map_pages(below_bytes + 2 * platform_page_bytes());
+        supervisor_storage = platform_map_pages(below_bytes + above_bytes);
     if (supervisor_storage == NULL)
         return NULL;
 

@@ -34,12 +34,14 @@ void allocator_calls_set_up(void)
 /* As many of the words as can be read. */
 static struct stack_top read_stack(const struct platform_thread_context *context, size_t count)
 {
-    const uintptr_t start = align_down(context->registers.value[REGISTER_SP], WORD_BYTES);
-    uintptr_t end = start;
+    struct stack_top stack = stack_top_start(own_cpu, &context->registers);
+    uintptr_t end = stack.address;
 
-    while (end - start < count * WORD_BYTES && platform_can_read(end))
+    while (end - stack.address < count * WORD_BYTES && platform_can_read(end))
         end = page_up(end + 1);
-    return (struct stack_top){ start, (const uintptr_t *)start, lower_of(count, (end - start) / WORD_BYTES) };
+    stack.words = (const uintptr_t *)stack.address;
+    stack.count = lower_of(count, (end - stack.address) / WORD_BYTES);
+    return stack;
 }
 
 static bool is_inside(const struct platform_thread_context *context)

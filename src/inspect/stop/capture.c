@@ -150,10 +150,9 @@ static int add_signal_frame_gaps(const void *ucontext, struct image *image)
     struct platform_thread_context interrupted;
     struct address_range gaps[PLATFORM_MOST_FRAME_GAPS];
 
-    platform_context_from_signal(&interrupted, ucontext);
+    platform_context_from_signal(&interrupted, ucontext, platform_can_read);
 
-    const size_t count =
-        platform_signal_frame_gaps(ucontext, image_is_scratch_live(&image->layout, &interrupted), gaps);
+    const size_t count = platform_signal_frame_gaps(ucontext, image_is_scratch_live(image, &interrupted), gaps);
     return list_append(&image->foreign_ranges, gaps, count);
 }
 

@@ -18,12 +18,12 @@ struct platform_thread_context *stopped_thread_context(struct stopped_thread *th
 
 void stopped_thread_take_from_signal(struct stopped_thread *thread, const void *ucontext)
 {
-    platform_context_from_signal(thread->context, ucontext);
+    platform_context_from_signal(thread->context, ucontext, platform_can_read);
     thread->our_signal_frame = ucontext;
     thread->is_calling_us = false;
 }
 
-const struct thread_state *stopped_thread_state(const struct stopped_thread *thread)
+struct thread_state *stopped_thread_state(const struct stopped_thread *thread)
 {
     const uintptr_t pointer = thread->state == STOP_DONE ? thread->context->thread_pointer : 0;
     const struct memory_view memory = memory_view_of_self();

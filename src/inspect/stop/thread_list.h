@@ -31,6 +31,8 @@ struct stopped_thread {
     bool was_offered_tracing;
     bool is_traced;
     bool is_held_by_tracing;
+    bool repeats_call;      /* We have had it make its call again. */
+    uint64_t call_hint;     /* From before it was traced, if the CPU needs one. */
     int intercepted_signal; /* One that was about to be delivered, and must be when the thread is released. */
 };
 
@@ -67,6 +69,6 @@ struct platform_thread_context *stopped_thread_context(struct stopped_thread *th
 void stopped_thread_take_from_signal(struct stopped_thread *thread, const void *ucontext);
 
 /* Returns NULL for a thread that is not stopped, or has no TLS. */
-const struct thread_state *stopped_thread_state(const struct stopped_thread *thread);
+struct thread_state *stopped_thread_state(const struct stopped_thread *thread);
 
 #endif

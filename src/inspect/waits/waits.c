@@ -5,6 +5,7 @@
 
 #include "common/call_hint.h"
 #include "inspect/waits/cancellable_calls.h"
+#include "inspect/waits/first_arguments.h"
 #include "inspect/waits/numbered_calls.h"
 #include "inspect/waits/partial_calls.h"
 #include "track/program/linkage.h"
@@ -41,7 +42,7 @@ static bool is_handler_due(signal_set held_back)
 
 /* The kernel has overwritten the call's number with its result, so this works it out and sets call->number. Returns
  * false if that is a guess: code may have jumped past the instruction that seems to set it. */
-static bool identify(struct platform_call *call, const void *ucontext, uint64_t hint)
+static bool find_number(struct platform_call *call, const void *ucontext, uint64_t hint)
 {
     struct platform_registers registers;
 
@@ -51,10 +52,36 @@ static bool identify(struct platform_call *call, const void *ucontext, uint64_t 
     if (call->number >= 0)
         return true;
     platform_registers_from_signal(&registers, ucontext);
-    call->number = platform_decode_call_number(&registers, platform_can_read);
-    if (call->number < 0)
+    if (!platform_decode_lost_value(&registers, platform_can_read, &call->number))
         call->number = cancellable_call_number(&registers);
     return is_in_libc(call->return_address);
+}
+
+/* Likewise, where it is the first argument that has been overwritten. */
+static bool find_first_argument(struct platform_call *call, const void *ucontext, uint64_t hint)
+{
+    struct platform_registers registers;
+
+    if (numbered_calls_restore(call) || first_arguments_restore(call))
+        return true;
+    platform_registers_from_signal(&registers, ucontext);
+    call->lacks_first_argument = !platform_decode_lost_value(&registers, platform_can_read, &call->arguments[0]);
+    return call_hint_is_for(hint, call) || is_in_libc(call->return_address);
+}
+
+static bool identify(struct platform_call *call, const void *ucontext, uint64_t hint)
+{
+    if (call->number < 0)
+        return find_number(call, ucontext, hint);
+    return !call->lacks_first_argument || find_first_argument(call, ucontext, hint);
+}
+
+/* A tracer that cannot leave a call for the kernel to repeat has moved the thread back onto it, and has signalled it so
+ * that we see to the timeout. */
+static bool was_moved_back(const struct platform_call *call, uint64_t hint)
+{
+    return platform_will_restart(call) && call_hint_is_for(hint, call) &&
+           wait_call_may_have_timeout(call->number, call->arguments);
 }
 
 static void note_breaker(bool is_ours_alone)
@@ -88,8 +115,9 @@ static void wait_here(void *ucontext, const struct platform_call *call)
 
     this_thread.wait = (struct thread_wait){ .deadline_ns = NO_DEADLINE, .interrupted = ucontext };
     platform_set_signal_mask(*platform_signal_saved_mask(ucontext));
-    platform_signal_set_result(ucontext, call->result == -EINTR ? wait_call_finish(call, started_ns, step)
-                                                                : partial_call_finish(call, started_ns, step));
+    platform_signal_end_call(ucontext, call,
+                             call->result == -EINTR ? wait_call_finish(call, started_ns, step)
+                                                    : partial_call_finish(call, started_ns, step));
     platform_set_signal_mask(ALL_SIGNALS);
     this_thread.wait = outer;
 }
@@ -103,7 +131,13 @@ void waits_resume_after_signal(void *ucontext, signal_set ours, uint64_t hint)
 {
     struct platform_call call;
 
-    if (!platform_call_from_signal(ucontext, &call) || (call.result < 0 && call.result != -EINTR))
+    if (!platform_call_from_signal(ucontext, platform_can_read, &call))
+        return;
+    if (was_moved_back(&call, hint)) {
+        call.result = -EINTR;
+        platform_signal_end_call(ucontext, &call, call.result);
+    }
+    if (call.result < 0 && call.result != -EINTR)
         return;
     if (platform_is_in_call_for_program(call.return_address)) {
         note_breaker(is_ours_alone(ucontext, ours));
@@ -113,6 +147,8 @@ void waits_resume_after_signal(void *ucontext, signal_set ours, uint64_t hint)
     const bool is_certain = identify(&call, ucontext, hint);
     if (is_wrapped(&this_thread.wait, &call)) {
         note_breaker(is_ours_alone(ucontext, ours));
+    } else if (call.lacks_first_argument) {
+        return;
     } else if (call.result != -EINTR) {
         if ((is_certain || !partial_call_moves_data(call.number)) && partial_call_may_be(&call) && can_wait_here() &&
             is_ours_alone(ucontext, ours))
@@ -121,7 +157,7 @@ void waits_resume_after_signal(void *ucontext, signal_set ours, uint64_t hint)
         if (wait_call_may_have_timeout(call.number, call.arguments) && can_wait_here())
             wait_here(ucontext, &call);
         else
-            platform_signal_repeat_call(ucontext, call.number);
+            platform_signal_repeat_call(ucontext, &call);
     }
 }
 
@@ -141,15 +177,19 @@ static long shorten_timeout(const struct thread_wait *wait, const struct platfor
     return -1;
 }
 
-struct wait_cure waits_prescribe(const struct thread_state *state, const struct platform_call *call)
+struct wait_cure waits_prescribe(struct thread_state *state, const struct platform_call *call)
 {
-    struct wait_cure cure = { .repeats = call->result == -EINTR && call->number != SYS_close, .timeout_ms = -1 };
+    struct wait_cure cure = { .repeats =
+                                  call->result == -EINTR && call->number != SYS_close && !call->lacks_first_argument,
+                              .timeout_ms = -1 };
 
     if (state == NULL)
         return cure;
-    if (is_wrapped(&state->wait, call))
+    if (is_wrapped(&state->wait, call) && call->lacks_first_argument)
+        state->wait.was_broken_by_us = !state->wait.was_broken_by_program;
+    else if (is_wrapped(&state->wait, call))
         cure.timeout_ms = shorten_timeout(&state->wait, call);
-    else
+    else if (!call->lacks_first_argument)
         cure.needs_handler =
             cure.repeats ? wait_call_may_have_timeout(call->number, call->arguments) : partial_call_may_be(call);
     return cure;

@@ -14,13 +14,17 @@
  * `hint` is the signal's call hint. Returns only once the wait is over, if it has to go on here. */
 void waits_resume_after_signal(void *ucontext, signal_set ours, uint64_t hint);
 
+enum {
+    WAIT_CURE_TIMEOUT_ARGUMENT = 3
+};
+
 struct wait_cure {
     bool repeats;
-    long timeout_ms; /* If 0 or more, the call's new fourth argument. */
+    long timeout_ms; /* If 0 or more, the new value of that argument. */
     bool needs_handler;
 };
 
 /* Threads stopped, by ptrace. Brings the timeout of a wrapped call up to date. `state` may be NULL. */
-struct wait_cure waits_prescribe(const struct thread_state *state, const struct platform_call *call);
+struct wait_cure waits_prescribe(struct thread_state *state, const struct platform_call *call);
 
 #endif

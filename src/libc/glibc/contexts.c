@@ -3,7 +3,8 @@
 #include "platform/platform.h"
 
 enum {
-    START_CONTEXT_BYTES = 32 /* The code of __start_context is no longer than this. */
+    START_CONTEXT_BYTES = 32, /* The code of __start_context is no longer than this. */
+    LANDING_PAD_BYTES = 4,    /* It may start with one: endbr64 or bti. */
 };
 
 /* __start_context is not exported, but makecontext leaves it as the return address of the coroutine's function. */
@@ -23,6 +24,8 @@ uintptr_t libc_find_end_of_finished_context(struct address_range stack, const uc
     const uintptr_t *top = (const uintptr_t *)align_down(stack.end, WORD_BYTES);
     static _Atomic uintptr_t start_context;
 
+    if (!PLATFORM_HAS_LINK_ON_STACK)
+        return 0;
     if (start_context == 0)
         start_context = find_start_context();
     if (stack.end - stack.start < platform_page_bytes() ||
@@ -34,11 +37,17 @@ uintptr_t libc_find_end_of_finished_context(struct address_range stack, const uc
     return 0;
 }
 
+static bool starts_context(const struct cpu_model *cpu, const uint8_t *code)
+{
+    for (size_t i = 0; i < CONTEXT_START_BYTES; i++)
+        if ((code[i] & cpu->context_start.known[i]) != cpu->context_start.bits[i])
+            return false;
+    return true;
+}
+
 bool libc_is_context_start(const struct memory_view *memory, uintptr_t address)
 {
-    const size_t size_bytes = strlen(PLATFORM_START_CONTEXT_CODE) + sizeof(uint32_t);
-    const char *code = memory_bytes(memory, address, size_bytes);
+    const uint8_t *code = memory_bytes(memory, address, LANDING_PAD_BYTES + CONTEXT_START_BYTES);
 
-    return code != NULL &&
-           memmem(code, size_bytes, PLATFORM_START_CONTEXT_CODE, strlen(PLATFORM_START_CONTEXT_CODE)) != NULL;
+    return code != NULL && (starts_context(memory->cpu, code) || starts_context(memory->cpu, code + LANDING_PAD_BYTES));
 }

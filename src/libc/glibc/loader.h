@@ -31,7 +31,7 @@ struct found_object {
 
 /* libc_malloc_debug.so defines its functions only in these versions, and not as the default ones that dlsym finds. */
 #define LIBC_MALLOC_VERSION PLATFORM_FIRST_GLIBC_VERSION
-#define LIBC_ALIGNED_ALLOC_VERSION "GLIBC_2.16"
+#define LIBC_ALIGNED_ALLOC_VERSION PLATFORM_ALIGNED_ALLOC_GLIBC_VERSION
 
 /* Before glibc 2.34, threads came from a library with this at the start of its name, and dlopen from another. libc had
  * a dlopen for its own use. */

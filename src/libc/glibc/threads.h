@@ -1,7 +1,7 @@
-/* threads: reads glibc's thread descriptors. A descriptor (struct pthread) lies at the thread pointer, at the top of
- * the thread's stack. Its layout is learnt at run time, from the symbols that glibc exports for debuggers; what cannot
- * be learnt is reported as unknown, and the scan then takes more roots.
- * Context: inside malloc, and threads stopped. */
+/* threads: reads glibc's thread descriptors. A descriptor (struct pthread) and the thread's static TLS lie at the top
+ * of the thread's stack, on either side of the thread pointer. The CPU's ABI says which is where. A descriptor's layout
+ * is learnt at run time, from the symbols that glibc exports for debuggers; what cannot be learnt is reported as
+ * unknown, and the scan then takes more roots. Context: inside malloc, and threads stopped. */
 #ifndef LEAKSCAN_LIBC_GLIBC_THREADS_H
 #define LEAKSCAN_LIBC_GLIBC_THREADS_H
 
@@ -32,6 +32,7 @@ struct libc_threads {
     struct address_range first_stack; /* As far down as it may grow. */
     uintptr_t first_frames_end;       /* Above this lie the arguments and the environment. */
     uintptr_t single_threaded;        /* A flag of one byte. glibc before 2.32 has none. */
+    bool has_tls_above;
     size_t descriptor_bytes;
     size_t static_tls_bytes;
     size_t list_offset; /* In a descriptor, like the next three. */
@@ -65,7 +66,7 @@ bool libc_is_multi_threaded(const struct libc_threads *threads, const struct mem
 bool libc_has_descriptor(const struct memory_view *memory, uintptr_t thread_pointer);
 
 /* Makes zeroed memory pass for a descriptor, well enough for errno and the string functions. */
-void libc_make_bare_descriptor(void *descriptor);
+void libc_make_bare_descriptor(void *thread_pointer);
 
 /* The stack that a thread was given, or an empty range. For all but the first thread it includes the thread's static
  * TLS and descriptor, at the top. The descriptor must be readable. */
@@ -76,10 +77,11 @@ struct address_range libc_thread_stack(const struct libc_threads *threads, const
 struct address_range libc_thread_storage(const struct libc_threads *threads, uintptr_t thread_pointer);
 
 struct ended_thread {
-    uintptr_t thread_pointer;        /* Also its pthread_t. */
-    struct address_range descriptor; /* pthread_join waits on a word in this. */
+    uintptr_t thread_pointer;
+    struct address_range descriptor; /* Its start is the pthread_t. pthread_join waits on a word in this. */
     bool has_given_stack;            /* It is the program's memory, and may have found another use. */
     struct address_range dead_stack; /* What nothing can read any more. May be empty. */
+    struct address_range dead_tls;   /* Likewise, where that lies above the descriptor. */
     /* If it has been neither joined nor detached, this points into its "TLS vector" (glibc's dtv): the heap block that
      * lists its TLS for each module. Otherwise 0. */
     uintptr_t unjoined_vector;

@@ -109,7 +109,7 @@ int borrowed_thread_take(struct borrowed_thread *thread, struct target *target, 
 
 long borrowed_thread_text(const struct borrowed_thread *thread)
 {
-    return (long)(platform_call_frame_address(&thread->held.registers) + offsetof(struct call_frame, text));
+    return (long)(platform_call_frame_address(&thread->held.registers) + offsetof(struct call_request, text));
 }
 
 /* Ends with the thread stopped as for a signal, which is where the kernel decides about restarting a call. */
@@ -121,7 +121,7 @@ static bool follow_call(struct borrowed_thread *thread)
 
     do {
         held_thread_resume(held, PTRACE_SYSCALL);
-        if (!held_thread_await(held, deadline_ns) || SYSCALL(ptrace, PTRACE_GETREGS, held->id, 0, &now) < 0)
+        if (!held_thread_await(held, deadline_ns) || !tracee_get_registers(platform_tracee(held->id), &now))
             return false;
     } while (!held->is_at_call || !platform_is_call_over(&now, thread->code));
     held_thread_interrupt(held);
@@ -136,19 +136,22 @@ int borrowed_thread_call(struct borrowed_thread *thread, struct remote_call *cal
     struct target *target = thread->target;
     const uintptr_t address = platform_call_frame_address(&held->registers);
     const uint64_t mask = thread->signal_mask | ~SIGNALS_LET_THROUGH;
-    struct call_frame frame = { .function = call->function,
-                                .result = NO_RESULT,
-                                .errno_location = runtime_symbol(thread->runtime, "__errno_location"),
-                                .signal_mask = thread->signal_mask };
-    const struct user_regs_struct registers = platform_begin_call(&held->registers, thread->code, &frame);
+    const struct detour_start start = held_thread_detour_start(held, thread->code);
+    struct call_frame frame = { .request = { .function = call->function,
+                                             .result = NO_RESULT,
+                                             .errno_location = runtime_symbol(thread->runtime, "__errno_location"),
+                                             .signal_mask = thread->signal_mask } };
+    struct call_request *request = &frame.request;
+    struct user_regs_struct registers;
 
-    memcpy(frame.arguments, call->arguments, sizeof frame.arguments);
-    (void)snprintf(frame.text, sizeof frame.text, "%s", call->text != NULL ? call->text : "");
+    memcpy(request->arguments, call->arguments, sizeof request->arguments);
+    (void)snprintf(request->text, sizeof request->text, "%s", call->text != NULL ? call->text : "");
     tracer_set_patience(STEP_PATIENCE_SECONDS);
-    if (held->state != HOLD_STOPPED || frame.function == 0 || frame.errno_location == 0 ||
-        !target_write(target, address, &frame, sizeof frame) ||
-        SYSCALL(ptrace, PTRACE_SETREGS, held->id, 0, &registers) < 0)
+    if (held->state != HOLD_STOPPED || request->function == 0 || request->errno_location == 0 ||
+        !platform_begin_call(&start, &frame, &registers) || !target_write(target, address, &frame, sizeof frame) ||
+        !tracee_set_registers(start.thread, &registers))
         return FAIL(failure, "cannot make a call in %s. Use 'leakscan scan --outside'.", target->subject);
+    held->repeats_call = false;
     SYSCALL(ptrace, PTRACE_SETSIGMASK, held->id, sizeof mask, &mask);
     if (!follow_call(thread)) {
         held->state = HOLD_GONE;
@@ -157,10 +160,11 @@ int borrowed_thread_call(struct borrowed_thread *thread, struct remote_call *cal
                     "own work when it does.",
                     target->subject, held->id);
     }
-    target_read(target, address, &frame, sizeof frame);
-    SYSCALL(ptrace, PTRACE_SETREGS, held->id, 0, &held->registers);
-    call->result = frame.result;
-    return frame.result != NO_RESULT
+    target_read(target, address, request, sizeof *request);
+    platform_end_call(&start, &frame);
+    held->repeats_call = platform_will_restart(&held->call) && held->call.result <= -RESTART_UNLESS_HANDLED;
+    call->result = request->result;
+    return request->result != NO_RESULT
                ? 0
                : FAIL(failure, "%s cannot map any more memory. Check its ulimit -v.", target->subject);
 }

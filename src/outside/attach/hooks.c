@@ -161,14 +161,15 @@ static void rewrite_thread(struct rewrite *rewrite, struct held_thread *thread)
 {
     const struct runtime *runtime = &rewrite->survey.runtime;
     struct platform_thread_context context;
-    uintptr_t *words[REGISTER_COUNT], replacement;
+    uintptr_t *words[MOST_REGISTERS], replacement;
 
-    platform_context_from_saved(&context, &thread->registers, NULL, 0);
+    if (thread->state != HOLD_STOPPED || platform_context_from_tracee(&context, platform_tracee(thread->id)) < 0)
+        return;
 
     const uintptr_t sp = context.registers.value[REGISTER_SP];
     const struct address_range stack = runtime_stack_of(runtime, &context);
 
-    if (thread->state != HOLD_STOPPED || module_holds(runtime->ours, context.registers.value[REGISTER_IP]))
+    if (module_holds(runtime->ours, context.registers.value[REGISTER_IP]))
         return;
     if (range_contains(stack, sp))
         rewrite_words(rewrite,
@@ -176,7 +177,7 @@ static void rewrite_thread(struct rewrite *rewrite, struct held_thread *thread)
     for (size_t i = platform_general_registers(&thread->registers, words); i-- > 0;) {
         if ((replacement = replacement_of(rewrite, *words[i])) != 0) {
             *words[i] = replacement;
-            SYSCALL(ptrace, PTRACE_SETREGS, thread->id, 0, &thread->registers);
+            tracee_set_registers(platform_tracee(thread->id), &thread->registers);
         }
     }
 }

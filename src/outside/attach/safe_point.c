@@ -45,7 +45,7 @@ static bool is_called_from(struct stack_top stack, const struct dump_module *mod
 
 static bool sleeps_safely(const struct runtime *runtime, const struct dump_thread *thread, struct stack_top stack)
 {
-    return whereabouts_sleeps_freely(thread) && !is_called_from(stack, runtime->first_malloc) &&
+    return whereabouts_sleeps_freely(stack.cpu, thread) && !is_called_from(stack, runtime->first_malloc) &&
            !is_called_from(stack, runtime->allocator);
 }
 
@@ -64,7 +64,7 @@ static bool runs_own_code(const struct survey *survey, const struct dump_thread 
 bool safe_point_holds(struct target *target, const struct survey *survey, const struct held_thread *held)
 {
     const struct runtime *runtime = &survey->runtime;
-    uintptr_t words[STACK_TOP_WORDS], self = 0;
+    uintptr_t words[STACK_TOP_WORDS];
     struct platform_registers interrupted;
     struct dump_thread thread;
     size_t position = 0;
@@ -72,12 +72,12 @@ bool safe_point_holds(struct target *target, const struct survey *survey, const 
     if (held->state != HOLD_STOPPED || held->signal != 0 || held->is_job_stopped)
         return false;
     held_thread_describe(held, &thread);
-    target_read(target, thread.context.thread_pointer, &self, sizeof self);
 
     const struct stack_top stack = held_thread_read_stack(target, &thread, words);
     const uintptr_t instruction = thread.context.registers.value[REGISTER_IP];
 
-    if (self == 0 || self != thread.context.thread_pointer ||
+    if (!libc_has_descriptor(&runtime->memory, thread.context.thread_pointer) ||
+        !platform_can_detour(platform_tracee(held->id)) ||
         stack_top_next_handler(stack, thread.blocked_signals, &position, &interrupted))
         return false;
     if (runtime_is_libc(runtime, instruction))

@@ -29,8 +29,9 @@ struct reader {
 static bool holds_pointer(const struct memory_map *map, const uintptr_t *words, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
+        const uintptr_t address = platform_untag(words[i]);
         const struct mapping *mapping =
-            words[i] >> ADDRESS_BITS == 0 && words[i] >= platform_page_bytes() ? memory_map_find(map, words[i]) : NULL;
+            address >> ADDRESS_BITS == 0 && address >= platform_page_bytes() ? memory_map_find(map, address) : NULL;
 
         if (mapping != NULL &&
             (mapping->flags & (MAPPING_WRITABLE | MAPPING_SHARED | MAPPING_STORED)) == MAPPING_WRITABLE)

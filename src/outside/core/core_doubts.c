@@ -14,11 +14,11 @@ static bool holds(struct dump *dump, uintptr_t address)
 static void check_threads(struct dump *dump, struct warnings *warnings)
 {
     for (const struct dump_thread *thread = dump->threads.items; thread < dump_threads_end(dump); thread++) {
-        const uintptr_t sp = thread->context.registers.value[REGISTER_SP];
+        const uintptr_t sp = stack_pointer_of(dump->cpu, &thread->context.registers);
         const struct mapping *stack = memory_map_find(&dump->map, sp);
-        const long number = thread->call.number;
+        const long number = thread->call.number, *epoll_calls = dump->cpu->epoll_calls;
 
-        if (number == SYS_epoll_wait || number == SYS_epoll_pwait || number == SYS_epoll_pwait2)
+        if (number == epoll_calls[0] || number == epoll_calls[1] || number == epoll_calls[2])
             warnings_add(warnings,
                          "the process used epoll, and a core lacks the pointers that it had left with the kernel", 0,
                          "blocks that only an epoll set held are reported as lost.");
@@ -35,8 +35,8 @@ static bool is_blank(struct dump *dump, const struct runtime *runtime, uintptr_t
 }
 
 /* From glibc 2.42 on, a stack's guard page may be a part of its mapping (MADV_GUARD_INSTALL). gcore cannot read that
- * page, and writes zeros for the rest of the mapping. The descriptor at the top of the stack shows it: both its pointer
- * to itself, and its link in glibc's lists, where it stays after the thread has ended. */
+ * page, and writes zeros for the rest of the mapping. The descriptor at the top of the stack shows it: both the word at
+ * the thread pointer, and its link in glibc's lists, where it stays after the thread has ended. */
 static void check_descriptors(struct dump *dump, const struct runtime *runtime, struct warnings *warnings)
 {
     const uintptr_t lists[] = { runtime->threads.stacks_in_use, runtime->threads.stacks_cached };

@@ -94,7 +94,7 @@ bool core_modules_fetch_page(void *context, const struct mapping *mapping, uintp
         if (modules->descriptor < 0 && head != NULL && strstr(mapping->name, PRESENCE_MAPPING) == NULL)
             warn_of_missing(modules, mapping->name);
     }
-    return modules->descriptor >= 0 && pread(modules->descriptor, bytes, platform_page_bytes(),
+    return modules->descriptor >= 0 && pread(modules->descriptor, bytes, modules->dump->page_bytes,
                                              (off_t)(mapping->file_offset + (page - mapping->range.start))) > 0;
 }
 

@@ -24,22 +24,25 @@ struct file_entry {
 struct reader {
     struct dump *dump;
     struct list *file_mappings;
-    struct user_regs_struct registers; /* Of the latest thread. Its other notes follow its NT_PRSTATUS. */
 };
 
+/* What comes before the registers is the same for every 64-bit CPU. The thread's other notes follow this one. */
 static int read_thread(struct reader *reader, struct note note)
 {
+    const struct cpu_model *cpu = reader->dump->cpu;
+    const size_t head_bytes = offsetof(struct elf_prstatus, pr_reg);
     struct elf_prstatus status;
-    struct dump_thread *thread = note.size_bytes >= sizeof status ? list_add(&reader->dump->threads) : NULL;
+
+    if (note.size_bytes < head_bytes + cpu->general_set_bytes)
+        return -EBADMSG;
+
+    struct dump_thread *thread = list_add(&reader->dump->threads);
 
     if (thread == NULL)
-        return note.size_bytes >= sizeof status ? -ENOMEM : -EBADMSG;
-    memcpy(&status, note.bytes, sizeof status);
-    memcpy(&reader->registers, status.pr_reg, sizeof reader->registers);
-    *thread = (struct dump_thread){ .id = (uint32_t)status.pr_pid,
-                                    .blocked_signals = status.pr_sighold,
-                                    .call = platform_call_from_saved(&reader->registers) };
-    platform_context_from_saved(&thread->context, &reader->registers, NULL, 0);
+        return -ENOMEM;
+    memcpy(&status, note.bytes, head_bytes);
+    *thread = (struct dump_thread){ .id = (uint32_t)status.pr_pid, .blocked_signals = status.pr_sighold };
+    cpu->take_general_set(&thread->context, &thread->call, note.bytes + head_bytes);
     if (reader->dump->threads.count == 1 && status.pr_cursig > 0 && status.pr_cursig < NSIG &&
         status.pr_cursig != SIGSTOP)
         reader->dump->signal = status.pr_cursig;
@@ -65,6 +68,11 @@ static int read_process(struct dump *dump, struct note note)
     return result;
 }
 
+static bool is_page_size(uint64_t size_bytes)
+{
+    return size_bytes == 4 << 10 || size_bytes == 16 << 10 || size_bytes == 64 << 10;
+}
+
 static void read_auxiliary_vector(struct dump *dump, struct note note)
 {
     Elf64_auxv_t entry;
@@ -72,6 +80,8 @@ static void read_auxiliary_vector(struct dump *dump, struct note note)
     for (size_t offset = 0; offset + sizeof entry <= note.size_bytes; offset += sizeof entry) {
         memcpy(&entry, note.bytes + offset, sizeof entry);
         dump_take_auxiliary_value(dump, &entry);
+        if (entry.a_type == AT_PAGESZ && is_page_size(entry.a_un.a_val))
+            dump->page_bytes = entry.a_un.a_val;
     }
 }
 
@@ -115,9 +125,8 @@ static int read_note(struct reader *reader, uint32_t type, struct note note)
         return read_files(reader->file_mappings, note);
     if (type == NT_AUXV)
         read_auxiliary_vector(dump, note);
-    if ((type == NT_FPREGSET || type == PLATFORM_VECTOR_NOTE) && dump->threads.count > 0)
-        platform_context_from_saved(&dump_threads_end(dump)[-1].context, &reader->registers, note.bytes,
-                                    note.size_bytes);
+    else if (dump->threads.count > 0)
+        dump->cpu->take_other_set(&dump_threads_end(dump)[-1].context, type, note.bytes, note.size_bytes);
     return 0;
 }
 

@@ -12,16 +12,17 @@ static int check_header(const struct core *core, struct failure *failure)
         return FAIL(failure, "%s is not a core file. If it is compressed, unpack it first, as `coredumpctl dump` does.",
                     core->path);
     if (header.e_ident[EI_CLASS] != ELFCLASS64 || header.e_ident[EI_DATA] != ELFDATA2LSB ||
-        header.e_machine != PLATFORM_ELF_MACHINE)
+        cpu_model_of(header.e_machine) == NULL)
         return FAIL(failure,
                     "%s is the core of another kind of machine, or of a 32-bit program, and cannot be scanned here.",
                     core->path);
+    core->dump->cpu = cpu_model_of(header.e_machine);
     return 0;
 }
 
-static bool is_sound(struct address_range range)
+static bool is_sound(const struct dump *dump, struct address_range range)
 {
-    return range.start < range.end && page_down(range.start | range.end) == (range.start | range.end) &&
+    return range.start < range.end && (range.start | range.end) % dump->page_bytes == 0 &&
            (range.end - 1) >> ADDRESS_BITS == 0;
 }
 
@@ -49,8 +50,8 @@ static int add_segment(struct dump *dump, const Elf64_Phdr *segment, const char 
 
     if (segment->p_vaddr >> ADDRESS_BITS != 0 || segment->p_memsz == 0)
         return 0;
-    if (!is_sound(mapping.range) || segment->p_filesz > segment->p_memsz ||
-        page_down(segment->p_filesz) != segment->p_filesz ||
+    if (!is_sound(dump, mapping.range) || segment->p_filesz > segment->p_memsz ||
+        segment->p_filesz % dump->page_bytes != 0 ||
         (dump->map.mappings.count > 0 && mapping.range.start < memory_map_end(&dump->map)[-1].range.end))
         return -EBADMSG;
     if (list_append(&dump->map.mappings, &mapping, 1) < 0)
@@ -59,8 +60,8 @@ static int add_segment(struct dump *dump, const Elf64_Phdr *segment, const char 
                                  : 0;
 }
 
-/* Returns 0, -ENOMEM, -EBADMSG, or -ENODATA if the file is cut short. */
-static int read_segments(const struct core *core, struct list *file_mappings)
+/* Reads those of one type. Returns 0, -ENOMEM, -EBADMSG, or -ENODATA if the file is cut short. */
+static int read_segments(const struct core *core, uint32_t type, struct list *file_mappings)
 {
     size_t count = 0, file_bytes = 0;
     const char *file = elf_rawfile(core->elf, &file_bytes);
@@ -72,17 +73,18 @@ static int read_segments(const struct core *core, struct list *file_mappings)
             (segment.p_filesz > 0 &&
              (segment.p_offset > file_bytes || segment.p_filesz > file_bytes - segment.p_offset)))
             result = -ENODATA;
-        else if (segment.p_type == PT_LOAD)
+        else if (segment.p_type == type && type == PT_LOAD)
             result = add_segment(core->dump, &segment, file);
-        else if (segment.p_type == PT_NOTE)
+        else if (segment.p_type == type)
             result = core_notes_read(core->elf, &segment, core->dump, file_mappings);
     }
     return result;
 }
 
 /* gcore has no segment at all for a mapping that it leaves out. */
-static int name_mappings(struct memory_map *map, struct list *file_mappings)
+static int name_mappings(struct dump *dump, struct list *file_mappings)
 {
+    struct memory_map *map = &dump->map;
     struct mapping *files = file_mappings->items;
     size_t unlisted = 0;
     uintptr_t end = 0;
@@ -90,7 +92,7 @@ static int name_mappings(struct memory_map *map, struct list *file_mappings)
     for (size_t i = 0; i < file_mappings->count; i++) {
         struct mapping *mapping = memory_map_at_or_after(map, files[i].range.start);
 
-        if (!is_sound(files[i].range) || files[i].range.start < end)
+        if (!is_sound(dump, files[i].range) || files[i].range.start < end)
             return -EBADMSG;
         end = files[i].range.end;
         if (mapping == memory_map_end(map) || mapping->range.start >= end) {
@@ -119,6 +121,21 @@ static bool lacks_private_memory(struct dump *dump)
            dump_held_bytes(dump, (struct address_range){ dump->first_stack, dump->first_stack + 1 }) == NULL;
 }
 
+/* The code comes from the modules' files. */
+static void find_calls(struct dump *dump)
+{
+    const struct memory_view memory = dump_view(dump);
+
+    for (struct dump_thread *thread = dump->threads.items;
+         dump->cpu->find_call != NULL && thread < dump_threads_end(dump); thread++) {
+        const struct platform_registers *registers = &thread->context.registers;
+        const void *code =
+            memory_bytes(&memory, instruction_of(dump->cpu, registers) - CALL_CODE_BYTES / 2, CALL_CODE_BYTES);
+
+        thread->context.in_system_call = code != NULL && dump->cpu->find_call(registers, code, &thread->call);
+    }
+}
+
 int core_read(struct core *core, struct failure *failure)
 {
     struct dump *dump = core->dump;
@@ -130,11 +147,14 @@ int core_read(struct core *core, struct failure *failure)
     if (check_header(core, failure) < 0)
         return -EINVAL;
 
-    int result = read_segments(core, &file_mappings);
+    /* The notes come first, since they give the page size. */
+    int result = read_segments(core, PT_NOTE, &file_mappings);
 
     if (result == 0)
+        result = read_segments(core, PT_LOAD, &file_mappings);
+    if (result == 0)
         result = dump->threads.count > 0 && dump->map.mappings.count > 0 && file_mappings.count > 0
-                     ? name_mappings(&dump->map, &file_mappings)
+                     ? name_mappings(dump, &file_mappings)
                      : -EBADMSG;
     if (result == 0)
         result = list_append(&dump->arguments, (void *)&(char *){ NULL }, 1);
@@ -154,5 +174,6 @@ int core_read(struct core *core, struct failure *failure)
     if (core->program != NULL && !core_modules_use_program(&core->modules, core->program))
         return FAIL(failure, "%s is not the program that %s is a core of.", core->program, core->path);
     list_sort(&dump->threads, is_thread_before);
+    find_calls(dump);
     return 0;
 }

@@ -20,6 +20,8 @@ enum page_state {
 struct dump dump_start(list_allocator *allocate)
 {
     return (struct dump){ .allocate = allocate,
+                          .cpu = own_cpu,
+                          .page_bytes = platform_page_bytes(),
                           .arguments = LIST_OF(char *, allocate),
                           .map = MEMORY_MAP_OF(0, allocate),
                           .extents = LIST_OF(struct dump_extent, allocate),
@@ -88,7 +90,8 @@ static struct dump_mirror *mirror_of(struct dump *dump, const struct mapping *ma
 
     struct dump_mirror *mirror = &dump->mirrors[mapping - (const struct mapping *)dump->map.mappings.items];
 
-    if (mirror->page_states == NULL && (mirror->page_states = dump->allocate(NULL, 0, pages_in(size_bytes))) != NULL)
+    if (mirror->page_states == NULL &&
+        (mirror->page_states = dump->allocate(NULL, 0, size_bytes / dump->page_bytes)) != NULL)
         mirror->bytes = dump->allocate(NULL, 0, size_bytes);
     return mirror->bytes != NULL ? mirror : NULL;
 }
@@ -98,15 +101,16 @@ static const void *fetch(struct dump *dump, const struct mapping *mapping, struc
 {
     struct dump_mirror *mirror = mirror_of(dump, mapping);
 
-    for (uintptr_t page = page_down(range.start); mirror != NULL && page < range.end; page += platform_page_bytes()) {
-        uint8_t *state = &mirror->page_states[pages_in(page - mapping->range.start)];
+    for (uintptr_t page = align_down(range.start, dump->page_bytes); mirror != NULL && page < range.end;
+         page += dump->page_bytes) {
+        uint8_t *state = &mirror->page_states[(page - mapping->range.start) / dump->page_bytes];
         char *bytes = mirror->bytes + (page - mapping->range.start);
 
         if (*state == PAGE_UNKNOWN) {
-            const void *held = dump_held_bytes(dump, (struct address_range){ page, page + platform_page_bytes() });
+            const void *held = dump_held_bytes(dump, (struct address_range){ page, page + dump->page_bytes });
 
             if (held != NULL)
-                memcpy(bytes, held, platform_page_bytes());
+                memcpy(bytes, held, dump->page_bytes);
             *state = held != NULL || dump->fetch_page(dump->source, mapping, page, bytes) ? PAGE_FETCHED : PAGE_MISSING;
         }
         if (*state == PAGE_MISSING)
@@ -180,5 +184,5 @@ static const void *first_readable(void *context, struct address_range wanted, st
 
 struct memory_view dump_view(struct dump *dump)
 {
-    return (struct memory_view){ dump, platform_page_bytes(), can_read, bytes_of, first_readable };
+    return (struct memory_view){ dump, dump->page_bytes, can_read, bytes_of, first_readable, dump->cpu };
 }

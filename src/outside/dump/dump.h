@@ -22,6 +22,8 @@ struct dump_thread {
 
 struct dump {
     list_allocator *allocate;
+    const struct cpu_model *cpu;
+    uintptr_t page_bytes;
     pid_t process_id;
     pid_t parent_id;
     int signal; /* That ended it, or 0. */
@@ -49,6 +51,7 @@ struct dump {
     struct dump_mirror *mirrors; /* One for each mapping, once any is needed. */
 };
 
+/* It is of this machine's CPU and page size, until the caller says otherwise. */
 struct dump dump_start(list_allocator *allocate);
 
 /* Its context is the dump, which must stay where it is, with its mappings unchanged. */

@@ -82,11 +82,20 @@ static void add_our_memory(struct dump_image *image)
     for (const uint64_t *entries; rest.start < rest.end && (entries = first_readable(image, rest, &part)) != NULL;
          rest.start = part.end) {
         for (size_t i = 0; i < (part.end - part.start) / sizeof *entries; i++) {
-            const struct address_range mapping = platform_own_mapping_of(entries[i]);
+            const struct address_range mapping = platform_own_mapping_of(
+                entries[i], directory_sizes(&runtime->directory).address_bits, runtime->memory.page_bytes);
 
             append(image, &image->image.foreign_ranges, &mapping, entries[i] != 0);
         }
     }
+}
+
+static bool is_context_start(const struct runtime *runtime, uintptr_t word)
+{
+    const uintptr_t address = word & runtime->memory.cpu->code_address_mask;
+
+    return module_holds(runtime->libc != NULL ? runtime->libc : runtime->program, address) &&
+           libc_is_context_start(&runtime->memory, address);
 }
 
 /* A coroutine's or a handler's stack may be a local array, and the frames below it are then live. */
@@ -96,22 +105,21 @@ static bool may_be_on_inner_stack(const struct runtime *runtime, const struct du
     struct platform_registers interrupted;
 
     for (size_t position = 0; stack_top_next_handler(stack, thread->blocked_signals, &position, &interrupted);)
-        if (interrupted.value[REGISTER_SP] < stack.address)
+        if (stack_pointer_of(stack.cpu, &interrupted) < stack.address)
             return true;
     for (size_t i = 0; i < stack.count; i++)
-        if (module_holds(runtime->libc != NULL ? runtime->libc : runtime->program, stack.words[i]) &&
-            libc_is_context_start(&runtime->memory, stack.words[i]))
+        if (is_context_start(runtime, stack.words[i]))
             return true;
-    return false;
+    return is_context_start(runtime, stack.link);
 }
 
 static void add_thread(struct dump_image *image, const struct dump_thread *thread)
 {
     const struct runtime *runtime = image->runtime;
     const struct platform_thread_context *context = &thread->context;
-    const uintptr_t sp = align_down(context->registers.value[REGISTER_SP], WORD_BYTES);
     struct image_thread described = { .id = thread->id, .context = context };
-    struct stack_top stack = { .address = sp };
+    struct stack_top stack = stack_top_start(runtime->memory.cpu, &context->registers);
+    const uintptr_t sp = stack.address;
 
     if (libc_has_descriptor(&runtime->memory, context->thread_pointer)) {
         described.stack = libc_thread_stack(&runtime->threads, &runtime->memory, context->thread_pointer);
@@ -171,7 +179,7 @@ int dump_image_make(struct dump *dump, const struct runtime *runtime, struct dum
     list_allocator *allocate = dump->allocate;
 
     *image = (struct dump_image){ .image = { .memory = { image, runtime->memory.page_bytes, can_read, bytes_of,
-                                                         first_readable },
+                                                         first_readable, dump->cpu },
                                              .map = dump->map,
                                              .libc_data = LIST_OF(struct address_range, allocate),
                                              .threads = LIST_OF(struct image_thread, allocate),

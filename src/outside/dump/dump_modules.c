@@ -72,7 +72,7 @@ static bool read_segments(struct dump *dump, uintptr_t start, struct dump_module
     Elf64_Ehdr header;
 
     if (!memory_copy(&memory, start, &header, sizeof header) || memcmp(header.e_ident, ELFMAG, SELFMAG) != 0 ||
-        header.e_ident[EI_CLASS] != ELFCLASS64 || header.e_machine != PLATFORM_ELF_MACHINE ||
+        header.e_ident[EI_CLASS] != ELFCLASS64 || header.e_machine != dump->cpu->elf_machine ||
         header.e_phnum > MOST_SEGMENTS || header.e_phnum == 0 || (start + header.e_phoff) % WORD_BYTES != 0)
         return false;
     module->segment_count = header.e_phnum;
@@ -91,7 +91,7 @@ static bool describe(struct dump *dump, const struct mapping *first, struct dump
         return false;
     for (const Elf64_Phdr *segment = module->segments; segment < module->segments + module->segment_count; segment++) {
         if (segment->p_type == PT_LOAD && last == NULL)
-            module->facts.bias = first->range.start - page_down(segment->p_vaddr);
+            module->facts.bias = first->range.start - align_down(segment->p_vaddr, dump->page_bytes);
         if (segment->p_type == PT_LOAD)
             last = segment;
     }
@@ -101,7 +101,7 @@ static bool describe(struct dump *dump, const struct mapping *first, struct dump
     if (tail.start < first->range.end || tail.end < tail.start || tail.end >> ADDRESS_BITS != 0 ||
         memory_map_find(&dump->map, tail.start) == NULL)
         return false;
-    module->facts.span = (struct address_range){ first->range.start, page_up(tail.end) };
+    module->facts.span = (struct address_range){ first->range.start, align_up(tail.end, dump->page_bytes) };
     for (const Elf64_Phdr *segment = module->segments; segment < module->segments + module->segment_count; segment++) {
         if (segment->p_type == PT_NOTE)
             read_build_id(&memory, dump_module_range(module, segment), &module->facts);

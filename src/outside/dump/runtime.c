@@ -148,7 +148,7 @@ static void learn_threads(const struct dump *dump, struct runtime *runtime)
         return;
     threads->first_stack = stack->range;
     for (const struct dump_thread *thread = dump->threads.items; thread < dump_threads_end(dump); thread++)
-        if (range_contains(stack->range, thread->context.registers.value[REGISTER_SP]))
+        if (range_contains(stack->range, stack_pointer_of(dump->cpu, &thread->context.registers)))
             threads->first_thread_pointer = thread->context.thread_pointer;
 }
 

@@ -47,7 +47,7 @@ static inline bool runtime_is_libc(const struct runtime *runtime, uintptr_t addr
 static inline struct address_range runtime_stack_of(const struct runtime *runtime,
                                                     const struct platform_thread_context *context)
 {
-    return range_contains(runtime->threads.first_stack, context->registers.value[REGISTER_SP])
+    return range_contains(runtime->threads.first_stack, stack_pointer_of(runtime->memory.cpu, &context->registers))
                ? runtime->threads.first_stack
                : libc_thread_stack(&runtime->threads, &runtime->memory, context->thread_pointer);
 }

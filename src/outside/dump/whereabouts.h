@@ -8,7 +8,7 @@
 #include "outside/dump/runtime.h"
 
 /* Whether it sleeps in a system call, and not for a lock. The allocator never does. */
-bool whereabouts_sleeps_freely(const struct dump_thread *thread);
+bool whereabouts_sleeps_freely(const struct cpu_model *cpu, const struct dump_thread *thread);
 
 /* Whether it may be changing libc's heap. */
 bool whereabouts_is_in_allocator(const struct runtime *runtime, const struct dump_thread *thread,

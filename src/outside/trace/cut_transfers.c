@@ -2,7 +2,6 @@
 
 #include <fcntl.h>
 #include <stdlib.h>
-#include <sys/ptrace.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 
@@ -13,6 +12,7 @@
 enum {
     MOST_PIECES = 64, /* They go on the thread's stack, where no more room is certain than a signal would take. */
     INFO_BYTES = 256,
+    STACK_ALIGNMENT = 16,
     LARGEST_TRANSFER_BYTES = 0x7ffff000, /* The kernel's MAX_RW_COUNT. */
 };
 
@@ -70,7 +70,7 @@ static bool is_plain_send(long flags)
 /* A short count may also mean a datagram, or the end of a file. Then the thread would not have been asleep. */
 static bool was_asleep_in(const struct held_thread *thread, const struct platform_call *call)
 {
-    return call_hint_number(thread->call_hint, call->arguments, call->return_address) >= 0;
+    return call_hint_is_for(thread->call_hint, call);
 }
 
 /* Changes the call's arguments to those for the rest, which will lie at `address`. Returns false if there is none. */
@@ -111,12 +111,12 @@ static bool plan_rest(struct target *target, const struct held_thread *thread, s
 /* Code other than libc's may run on a stack with no room to spare, as Go's does. */
 void cut_transfers_finish(struct target *target, const struct runtime *runtime, struct held_thread *thread)
 {
-    struct platform_call call = platform_call_from_saved(&thread->registers);
-    const uintptr_t address = align_down(call.stack_pointer - RED_ZONE_BYTES - sizeof(struct rest), WORD_BYTES);
+    struct platform_call call = thread->call;
+    const uintptr_t address = align_down(call.stack_pointer - RED_ZONE_BYTES - sizeof(struct rest), STACK_ALIGNMENT);
     struct rest rest = { 0 };
 
     if (thread->state != HOLD_STOPPED || thread->signal != 0 || thread->is_job_stopped || call.number < 0 ||
-        call.result <= 0 || !plan_rest(target, thread, &call, address, &rest) ||
+        call.result <= 0 || call.lacks_first_argument || !plan_rest(target, thread, &call, address, &rest) ||
         !would_have_waited(target, thread, (int)call.arguments[0]))
         return;
 
@@ -126,9 +126,9 @@ void cut_transfers_finish(struct target *target, const struct runtime *runtime, 
                        call.return_address - code < (uintptr_t)(platform_detour_code_end - platform_detour_code)))
         return;
 
-    const struct user_regs_struct registers =
-        platform_begin_rest(&thread->registers, code, address, call.arguments, &rest.frame);
+    const struct detour_start start = held_thread_detour_start(thread, code);
+    const struct user_regs_struct registers = platform_begin_rest(&start, address, call.arguments, &rest.frame);
 
     if (target_write(target, address, &rest, sizeof rest))
-        SYSCALL(ptrace, PTRACE_SETREGS, thread->id, 0, &registers);
+        tracee_set_registers(start.thread, &registers);
 }

@@ -34,20 +34,33 @@ static bool copy_code(const struct held_thread *thread, uintptr_t place)
     return true;
 }
 
+/* A large page may hold the start of the next segment in the file, so the end of each of its smallest pages is tried.
+ */
+static uintptr_t place_after(struct target *target, uintptr_t end, const struct held_thread *thread)
+{
+    const uintptr_t step = (uintptr_t)1 << SMALLEST_PAGE_SHIFT;
+    bool has_code;
+
+    for (uintptr_t place = align_up(end, step) - code_bytes(); place < page_up(end); place += step)
+        if (place >= end && is_vacant(target, place, &has_code) && (has_code || copy_code(thread, place)))
+            return place;
+    return 0;
+}
+
 static uintptr_t place_in(struct target *target, const struct dump_module *module, const struct held_thread *thread)
 {
-    for (size_t i = 0; module != NULL && i < module->segment_count; i++) {
+    uintptr_t place = 0;
+
+    for (size_t i = 0; module != NULL && i < module->segment_count && place == 0; i++) {
         const Elf64_Phdr *segment = &module->segments[i];
-        const uintptr_t end = dump_module_range(module, segment).end, place = page_up(end) - code_bytes();
+        const uintptr_t end = dump_module_range(module, segment).end;
         const bool shares_page = i + 1 < module->segment_count && segment[1].p_type == PT_LOAD &&
                                  dump_module_range(module, &segment[1]).start < page_up(end);
-        bool has_code;
 
-        if (segment->p_type == PT_LOAD && (segment->p_flags & PF_X) && place >= end && !shares_page &&
-            is_vacant(target, place, &has_code) && (has_code || copy_code(thread, place)))
-            return place;
+        if (segment->p_type == PT_LOAD && (segment->p_flags & PF_X) && !shares_page)
+            place = place_after(target, end, thread);
     }
-    return 0;
+    return place;
 }
 
 /* Only modules that the program started with will do, since any other may be unloaded. */

@@ -4,7 +4,7 @@
 #include <sys/ptrace.h>
 #include <sys/wait.h>
 
-#include "common/call_hint.h"
+#include "common/traced_call.h"
 #include "outside/trace/timeouts.h"
 
 #define LONGEST_NAP_NS (5 * NS_PER_MS)
@@ -79,22 +79,32 @@ bool held_thread_await(struct held_thread *thread, uint64_t deadline_ns)
  * let its descriptor go by then. */
 void held_thread_settle(struct held_thread *thread, const struct runtime *runtime)
 {
-    struct platform_call call;
+    struct platform_call *call = &thread->call;
 
     if (thread->state != HOLD_STOPPED)
         return;
-    if (!thread->is_job_stopped && platform_call_from_tracee(platform_tracee(thread->id), &call) &&
-        call.result == -EINTR && call.number != SYS_close) {
-        platform_tracing_repeat_call(platform_tracee(thread->id), -1);
-        if (runtime_is_libc(runtime, call.return_address))
-            timeouts_keep(thread->id, &call);
+    if (traced_call_read(thread->id, thread->call_hint, call) && !thread->is_job_stopped && call->result == -EINTR &&
+        call->number != SYS_close && !call->lacks_first_argument) {
+        platform_tracing_repeat_call(platform_tracee(thread->id), call);
+        if (runtime_is_libc(runtime, call->return_address))
+            timeouts_keep(thread->id, call);
+        call->result = -RESTART_UNLESS_HANDLED;
+        thread->repeats_call = true;
     }
-    if (SYSCALL(ptrace, PTRACE_GETREGS, thread->id, 0, &thread->registers) < 0)
+    if (!tracee_get_registers(platform_tracee(thread->id), &thread->registers))
         thread->state = HOLD_GONE;
+}
+
+static void yield_to_handler(struct held_thread *thread)
+{
+    if (thread->repeats_call)
+        traced_call_yield_to_handler(thread->id, &thread->call, thread->signal);
+    thread->repeats_call = false;
 }
 
 void held_thread_resume(struct held_thread *thread, int request)
 {
+    yield_to_handler(thread);
     SYSCALL(ptrace, request, thread->id, 0, thread->signal);
     thread->signal = 0;
     thread->state = HOLD_RUNNING;
@@ -102,8 +112,7 @@ void held_thread_resume(struct held_thread *thread, int request)
 
 void held_thread_describe(const struct held_thread *thread, struct dump_thread *described)
 {
-    *described =
-        (struct dump_thread){ .id = (uint32_t)thread->id, .call = platform_call_from_saved(&thread->registers) };
+    *described = (struct dump_thread){ .id = (uint32_t)thread->id, .call = thread->call };
     platform_context_from_tracee(&described->context, platform_tracee(thread->id));
     SYSCALL(ptrace, PTRACE_GETSIGMASK, thread->id, sizeof described->blocked_signals, &described->blocked_signals);
 }
@@ -111,16 +120,26 @@ void held_thread_describe(const struct held_thread *thread, struct dump_thread *
 /* A thread that blocks no signal is in no handler, so little of its stack matters. */
 struct stack_top held_thread_read_stack(struct target *target, const struct dump_thread *described, uintptr_t *words)
 {
-    const uintptr_t sp = align_down(described->context.registers.value[REGISTER_SP], WORD_BYTES);
     const size_t count = described->blocked_signals != 0 ? STACK_TOP_WORDS : FEW_WORDS;
+    struct stack_top stack = stack_top_start(own_cpu, &described->context.registers);
 
-    return (struct stack_top){ sp, words, target_read(target, sp, words, count * WORD_BYTES) / WORD_BYTES };
+    stack.words = words;
+    stack.count = target_read(target, stack.address, words, count * WORD_BYTES) / WORD_BYTES;
+    return stack;
+}
+
+struct detour_start held_thread_detour_start(const struct held_thread *thread, uintptr_t code)
+{
+    return (struct detour_start){ platform_tracee(thread->id), &thread->registers, &thread->call,
+                                  call_hint_is_for(thread->call_hint, &thread->call), code };
 }
 
 /* A thread that has not stopped is let go by the kernel, as the tracer ends. */
 void held_thread_release(struct held_thread *thread)
 {
-    if (thread->state == HOLD_STOPPED)
+    if (thread->state == HOLD_STOPPED) {
+        yield_to_handler(thread);
         SYSCALL(ptrace, PTRACE_DETACH, thread->id, 0, thread->signal);
+    }
     thread->state = HOLD_GONE;
 }

@@ -21,7 +21,9 @@ struct held_thread {
     bool is_at_call;                   /* Stopped by PTRACE_SYSCALL. */
     bool is_job_stopped;               /* By SIGSTOP or its like. It must not be let run. */
     uint64_t call_hint;                /* For the call that it was asleep in just before. */
-    struct user_regs_struct registers; /* From held_thread_settle(). */
+    bool repeats_call;                 /* We have had it make its call again, as the kernel would not. */
+    struct user_regs_struct registers; /* From held_thread_settle(), like the next. */
+    struct platform_call call;
 };
 
 /* Begins to trace it, and asks it to stop. Returns 0 or a negative errno. */
@@ -40,6 +42,9 @@ void held_thread_interrupt(const struct held_thread *thread);
 /* Describes a settled thread, and reads the top of its stack into STACK_TOP_WORDS of `words`. */
 void held_thread_describe(const struct held_thread *thread, struct dump_thread *described);
 struct stack_top held_thread_read_stack(struct target *target, const struct dump_thread *described, uintptr_t *words);
+
+/* `code` is where the detour is. */
+struct detour_start held_thread_detour_start(const struct held_thread *thread, uintptr_t code);
 
 void held_thread_release(struct held_thread *thread);
 

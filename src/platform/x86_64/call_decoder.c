@@ -1,8 +1,10 @@
-#include "platform/x86_64/call_decoder.h"
+/* The value is the call's number, which was in rax. */
+#include "platform/cpu/call_decoder.h"
 
 #include <string.h>
 
 #include "platform/x86_64/instruction.h"
+#include "platform/x86_64/machine.h"
 
 enum {
     MOST_BYTES_BACK = 96,
@@ -14,7 +16,7 @@ enum {
 
 struct trace {
     const struct platform_registers *registers;
-    bool (*can_read)(uintptr_t address);
+    word_probe *can_read;
     unsigned wanted;  /* The register that held the number at the point that has been reached. */
     unsigned changed; /* A bit for each register that has been written since. */
 };
@@ -118,7 +120,7 @@ static long trace_into_caller(struct trace trace, const uint8_t *end)
     return trace_before(&trace, call);
 }
 
-long platform_decode_call_number(const struct platform_registers *registers, bool (*can_read)(uintptr_t address))
+bool platform_decode_lost_value(const struct platform_registers *registers, word_probe *can_read, long *value)
 {
     const uint8_t *end = (const uint8_t *)registers->value[REGISTER_IP] - SYSCALL_INSTRUCTION_BYTES;
     /* The syscall instruction has itself overwritten rax, rcx and r11. */
@@ -128,5 +130,7 @@ long platform_decode_call_number(const struct platform_registers *registers, boo
 
     if (number < 0)
         number = trace_into_caller(start, end);
-    return number >= 0 ? number : UNKNOWN;
+    if (number >= 0)
+        *value = number;
+    return number >= 0;
 }

@@ -1,12 +1,19 @@
-#include "platform/x86_64/detour.h"
+#include "platform/x86_64/detour_frames.h"
 
 #include <cpuid.h>
-#include <sys/syscall.h>
+
+#include "platform/x86_64/machine.h"
 
 extern const char platform_detour_call_over[], platform_detour_rest[];
 
-_Static_assert(offsetof(struct call_frame, result) == 40 && offsetof(struct call_frame, registers) == 200,
+_Static_assert(offsetof(struct call_frame, request.result) == 40 && offsetof(struct call_frame, registers) == 200,
                "detour_code.S has these offsets");
+
+bool platform_can_detour(struct tracee thread)
+{
+    (void)thread;
+    return true;
+}
 
 uintptr_t platform_call_frame_address(const struct user_regs_struct *saved)
 {
@@ -24,12 +31,11 @@ static struct user_regs_struct entering(const struct user_regs_struct *saved, ui
 }
 
 /* If the thread has to go back by itself, it restarts an interrupted call as the kernel would have. */
-struct user_regs_struct platform_begin_call(const struct user_regs_struct *saved, uintptr_t code,
-                                            struct call_frame *frame)
+bool platform_begin_call(const struct detour_start *start, struct call_frame *frame, struct user_regs_struct *registers)
 {
-    const struct platform_call call = platform_call_from_saved(saved);
-    const bool restarts = platform_will_restart(&call);
-    const uintptr_t number = call.result == -RESTART_FOR_TIME_LEFT ? SYS_restart_syscall : saved->orig_rax;
+    const struct user_regs_struct *saved = start->saved;
+    const bool restarts = platform_will_restart(start->call);
+    const uintptr_t number = start->call->result == -RESTART_FOR_TIME_LEFT ? SYS_restart_syscall : saved->orig_rax;
     const uintptr_t popped[DETOUR_SAVED_REGISTERS] = { restarts ? number : saved->rax,
                                                        saved->rbx,
                                                        saved->rcx,
@@ -52,7 +58,8 @@ struct user_regs_struct platform_begin_call(const struct user_regs_struct *saved
     for (size_t i = 0; i < DETOUR_SAVED_REGISTERS; i++)
         frame->registers[i] = popped[i];
     frame->has_xsave = __get_cpuid(1, &eax, &ebx, &ecx, &edx) && (ecx & bit_OSXSAVE);
-    return entering(saved, code, platform_call_frame_address(saved));
+    *registers = entering(saved, start->code, platform_call_frame_address(saved));
+    return true;
 }
 
 bool platform_is_call_over(const struct user_regs_struct *now, uintptr_t code)
@@ -60,7 +67,14 @@ bool platform_is_call_over(const struct user_regs_struct *now, uintptr_t code)
     return now->rip - code == (uintptr_t)(platform_detour_call_over - platform_detour_code);
 }
 
-size_t platform_general_registers(struct user_regs_struct *saved, uintptr_t *words[REGISTER_COUNT])
+/* The kernel deals with an interrupted call exactly as it would have. */
+void platform_end_call(const struct detour_start *start, const struct call_frame *frame)
+{
+    (void)frame;
+    tracee_set_registers(start->thread, start->saved);
+}
+
+size_t platform_general_registers(struct user_regs_struct *saved, uintptr_t *words[MOST_REGISTERS])
 {
     const size_t count = offsetof(struct user_regs_struct, orig_rax) / WORD_BYTES;
 
@@ -69,11 +83,12 @@ size_t platform_general_registers(struct user_regs_struct *saved, uintptr_t *wor
     return count;
 }
 
-struct user_regs_struct platform_begin_rest(const struct user_regs_struct *saved, uintptr_t code, uintptr_t address,
+struct user_regs_struct platform_begin_rest(const struct detour_start *start, uintptr_t address,
                                             const long arguments[6], struct rest_frame *frame)
 {
+    const struct user_regs_struct *saved = start->saved;
     struct user_regs_struct registers =
-        entering(saved, code + (uintptr_t)(platform_detour_rest - platform_detour_code), address);
+        entering(saved, start->code + (uintptr_t)(platform_detour_rest - platform_detour_code), address);
 
     *frame = (struct rest_frame){ { saved->rax, saved->rsi, saved->rdx, saved->r10, saved->rip, saved->rsp } };
     registers.rax = saved->orig_rax;

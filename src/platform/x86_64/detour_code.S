@@ -12,7 +12,7 @@
 #define RESULT 40
 #define ERRNO_LOCATION 48
 #define SIGNAL_MASK 56
-#define HAS_XSAVE 64
+#define HAS_XSAVE 192
 #define REGISTERS 200
 
 #define RED_ZONE 128

@@ -3,18 +3,21 @@
 #ifndef LEAKSCAN_PLATFORM_X86_64_MACHINE_H
 #define LEAKSCAN_PLATFORM_X86_64_MACHINE_H
 
-#include "platform/base/addresses.h"
+#include <sys/syscall.h>
+
+#include "platform/cpu/registers.h"
 #include "platform/x86_64/vectors.h"
 
-#define ADDRESS_BITS 47 /* Of the addresses that a program gets unless it asks for more. */
+#ifndef SYS_io_pgetevents
+#define SYS_io_pgetevents 333
+#endif
+
 #define HUGE_PAGE_BYTES ((uintptr_t)2 << 20)
 #define PLATFORM_IS_IMPORT(relocation) ((relocation) == R_X86_64_JUMP_SLOT || (relocation) == R_X86_64_GLOB_DAT)
 #define PLATFORM_FIRST_GLIBC_VERSION "GLIBC_2.2.5"
+#define PLATFORM_ALIGNED_ALLOC_GLIBC_VERSION "GLIBC_2.16"
 #define PLATFORM_LIBUNWIND "libunwind-x86_64.so.8"
 #define PLATFORM_ELF_MACHINE EM_X86_64
-#define PLATFORM_VECTOR_NOTE NT_X86_XSTATE
-/* The first instructions of glibc's __start_context, which may follow an endbr64. */
-#define PLATFORM_START_CONTEXT_CODE "\x48\x89\xdc\x48\x8b\x3c\x24"
 #define PLATFORM_AUDIT_ARCHITECTURE AUDIT_ARCH_X86_64
 
 enum {
@@ -30,15 +33,14 @@ enum {
     /* No signal frame is smaller, so two stack addresses closer than this have no handler between them. */
     SMALLEST_SIGNAL_FRAME_BYTES = 1024,
     USUAL_SIGNAL_FRAME_BYTES = 3584, /* With AVX-512, for kernels that do not give AT_MINSIGSTKSZ. */
-    /* glibc's PTR_MANGLE: where the thread's descriptor has the guard, and by how much the result is rotated. */
-    PLATFORM_POINTER_GUARD_OFFSET = 0x30,
-    PLATFORM_POINTER_GUARD_ROTATION = 17,
-    PLATFORM_VECTOR_WORDS = 32 * 8,
-    PLATFORM_MOST_FRAME_GAPS = 6,
-    PLATFORM_SIGNAL_FRAME_WORDS = 38,
+    PLATFORM_REQUEST_BYTES = 19,
+    /* A system call's result replaces its number, and not its first argument. */
+    PLATFORM_LOSES_FIRST_ARGUMENT = false,
+    /* makecontext leaves uc_link at the top of the coroutine's stack. */
+    PLATFORM_HAS_LINK_ON_STACK = true,
 };
 
-/* DWARF's numbers, which libunwind uses too. */
+/* DWARF's numbers. */
 enum {
     REGISTER_FP = 6,
     REGISTER_SP = 7,
@@ -47,17 +49,6 @@ enum {
 };
 
 #define CALLEE_SAVED_REGISTERS (1U << 3 | 1U << REGISTER_FP | 1U << 12 | 1U << 13 | 1U << 14 | 1U << 15)
-
-/* Where the kernel saves these registers, from the stack pointer of a signal trampoline. */
-enum {
-    SIGNAL_FRAME_FP_OFFSET = 120,
-    SIGNAL_FRAME_SP_OFFSET = 160,
-    SIGNAL_FRAME_IP_OFFSET = 168,
-};
-
-struct platform_registers {
-    uintptr_t value[REGISTER_COUNT];
-};
 
 /* A "frame record": the two words at a function's frame pointer, which are its caller's frame pointer and the return
  * address. THIS_CALLER() gives the current function's, and makes the compiler keep one for it. */
@@ -71,6 +62,36 @@ struct caller {
 static inline uintptr_t caller_stack_pointer(const struct caller *caller)
 {
     return (uintptr_t)(caller + 1);
+}
+
+/* Where that is stored, or 0 if it follows from the record's address. */
+static inline uintptr_t caller_stack_pointer_place(const struct caller *caller)
+{
+    (void)caller;
+    return 0;
+}
+
+/* Pointers have no tags. */
+ALWAYS_INLINE uintptr_t platform_untag(uintptr_t pointer)
+{
+    return pointer;
+}
+
+ALWAYS_INLINE uintptr_t platform_retag(uintptr_t address)
+{
+    return address;
+}
+
+/* glibc's PTR_MANGLE combines a pointer with a secret, the "guard", which the thread's descriptor has, and rotates the
+ * result. */
+static inline uintptr_t platform_pointer_guard_place(uintptr_t thread_pointer)
+{
+    return thread_pointer + 0x30;
+}
+
+static inline uintptr_t platform_demangle_pointer(uintptr_t saved, uintptr_t guard)
+{
+    return (saved >> 17 | saved << (64 - 17)) ^ guard;
 }
 
 /* The register through which a thread finds its TLS. Static TLS lies below that address, and the ABI has the word at

@@ -1,9 +1,10 @@
-#include "platform/x86_64/request_code.h"
+/* rax points to the request, and rdx holds the answer. The red zone must stay as it is. */
+#include "platform/cpu/request_code.h"
 
 #include <cpuid.h>
 #include <string.h>
 
-#include "platform/base/compiler.h"
+#include "platform/x86_64/machine.h"
 
 /* rol $3, $13, $61 and $51 of rdi, which add up to two whole turns, and then xchg rbx with itself. */
 static const char request_bytes[PLATFORM_REQUEST_BYTES + 1] =

@@ -1,9 +1,10 @@
-#include "platform/x86_64/word_search.h"
+#include "platform/cpu/word_search.h"
 
 #include <immintrin.h>
 #include <string.h>
 
 #include "platform/base/compiler.h"
+#include "platform/cpu/single_words.h"
 #include "platform/x86_64/machine.h"
 
 #define WITH_AVX2 __attribute__((target("avx2,popcnt")))
@@ -14,25 +15,6 @@ enum {
     /* From 2 KiB on, memset uses `rep stosb`, which takes as long to start as vectors take for that much. */
     LONGEST_ZEROED_IN_VECTORS = 8192,
 };
-
-/* Every word is stored, and the next overwrites it unless it passed, so the loop has no branch to mispredict. */
-static size_t select_singly(const struct word_filter *filter, const char *bytes, size_t count, uintptr_t place,
-                            uintptr_t *values, uintptr_t *places)
-{
-    const struct word_filter copy = *filter;
-    size_t passed = 0;
-
-    for (size_t i = 0; i < count; i++) {
-        uintptr_t value;
-
-        memcpy(&value, bytes + i * WORD_BYTES, sizeof value);
-        values[passed] = value & copy.mask;
-        places[passed] = place + i * WORD_BYTES;
-        passed += (size_t)range_contains(copy.wanted, value & copy.mask) &
-                  (size_t)!range_contains(copy.hole, value & copy.mask);
-    }
-    return passed;
-}
 
 /* For each set of lanes, the halves of words to take so that those lanes come first. */
 #define FIRST(a, b, c, d)                                                                      \
@@ -89,16 +71,6 @@ size_t platform_select_words(const struct word_filter *filter, const void *bytes
                                   first_place + done * WORD_BYTES, values + passed, places + passed);
 }
 
-static uintptr_t find_singly(struct address_range range, uintptr_t highest)
-{
-    for (uintptr_t place = range.start, word; place < range.end; place += WORD_BYTES) {
-        memcpy(&word, (const void *)place, sizeof word);
-        if (word - 1 < highest)
-            return range.start + align_down(place - range.start, PLATFORM_STRIDE_BYTES);
-    }
-    return range.end;
-}
-
 ALWAYS_INLINE WITH_AVX2 bool is_stride_zero(const __m256i_u *vectors)
 {
     __m256i bits = _mm256_setzero_si256();
@@ -119,7 +91,7 @@ static WITH_AVX2 uintptr_t find_nonzero_in_vectors(struct address_range range)
 
 uintptr_t platform_find_nonzero(struct address_range range)
 {
-    return platform_has_vectors() ? find_nonzero_in_vectors(range) : find_singly(range, UINTPTR_MAX);
+    return platform_has_vectors() ? find_nonzero_in_vectors(range) : find_singly(range, UINTPTR_MAX, UINTPTR_MAX);
 }
 
 /* The first vector and the last stride may overlap the aligned strides between them. */
@@ -178,5 +150,6 @@ static WITH_AVX2 uintptr_t find_address_in_vectors(struct address_range range)
 
 uintptr_t platform_find_address(struct address_range range)
 {
-    return platform_has_vectors() ? find_address_in_vectors(range) : find_singly(range, (uintptr_t)1 << ADDRESS_BITS);
+    return platform_has_vectors() ? find_address_in_vectors(range)
+                                  : find_singly(range, UINTPTR_MAX, (uintptr_t)1 << ADDRESS_BITS);
 }

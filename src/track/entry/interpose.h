@@ -13,6 +13,8 @@
 #define INTERPOSED_NAME(text) "__wrap_" text
 #define INTERPOSE(name) extern __typeof__(name) __real_##name, __wrap_##name
 #define NEXT(name) (&__real_##name)
+#define INTERPOSE_AS(type, name) extern type __real_##name
+#define NEXT_AS(type, name) NEXT(name)
 #define LOOK_UP(name) extern __typeof__(name) name
 #define ORIGINAL(name) (&(name))
 
@@ -23,6 +25,9 @@
 /* Declares that we define INTERPOSED(name), and that this file uses NEXT(name): the definition that ours hides. */
 #define INTERPOSE(name) static struct next_symbol next_##name LINKAGE_NEXT_SYMBOL = { #name, NULL }
 #define NEXT(name) ((__typeof__(&(name)))interpose_next(&next_##name))
+/* The same, for a wrapper that has a type of its own. */
+#define INTERPOSE_AS(type, name) INTERPOSE(name)
+#define NEXT_AS(type, name) ((type *)interpose_next(&next_##name))
 /* The same for a function that we only call, but whose real address we need. If a program that is not
  * position-independent takes a function's address, &name everywhere is that of a stub in the program's PLT. */
 #define LOOK_UP(name) INTERPOSE(name)

@@ -114,7 +114,7 @@ ALWAYS_INLINE bool path_holds(const struct path *path, const struct caller *call
                            *(const check_pair *)&check[i];
         check += CHECKS_AT_ONCE;
     } while (check < end);
-    /* If the checks before it hold, a word is an address, and so has no bits above the value's. */
+    /* If the checks before it hold, a word is an address. Any bits above the value's are a signature. */
     return (differences[0] | differences[1]) << CHECK_PLACE_BITS == 0;
 }
 

@@ -51,7 +51,7 @@ static void search_for_function(void *argument)
  * have left in them, so they are zeroed. */
 static bool step_out_to(struct search *search, struct platform_registers *registers)
 {
-    const unsigned kept = CALLEE_SAVED_REGISTERS | 1U << REGISTER_SP | 1U << REGISTER_IP;
+    const uint64_t kept = CALLEE_SAVED_REGISTERS | UINT64_C(1) << REGISTER_SP | UINT64_C(1) << REGISTER_IP;
 
     search->step.registers = *registers;
     track_lock_run_aside(search_for_function, search);
@@ -111,7 +111,7 @@ const void *stack_search_find_signal_frame(const struct platform_registers *regi
     struct search search = { .step.registers = *registers };
 
     track_lock_run_aside(search_for_signal_frame, &search);
-    return search.found ? (const void *)search.stack_pointer : NULL;
+    return search.found ? (const void *)(search.stack_pointer + SIGNAL_FRAME_CONTEXT_OFFSET) : NULL;
 }
 
 struct function_list {

@@ -20,7 +20,8 @@ struct walk {
     uint64_t *next_check;
     bool is_repeatable;
     uintptr_t sp;
-    uintptr_t fp_place; /* Where the frame's FP is stored. It decides nothing until a rule uses it. */
+    uintptr_t fp_place;   /* Where the frame's FP is stored. It decides nothing until a rule uses it. */
+    uintptr_t link_place; /* Where its link register is, if a signal has interrupted it. Otherwise 0. */
     uintptr_t return_address;
 };
 
@@ -34,7 +35,7 @@ static NOINLINE bool probe(struct address_range *readable, uintptr_t place)
 
 /* Reads a word on which the walk depends, and notes it as a check. Gives 0, which ends any walk, if it
  * cannot be read. */
-ALWAYS_INLINE uintptr_t read_deciding_word(struct walk *walk, uintptr_t place)
+ALWAYS_INLINE uintptr_t read_word(struct walk *walk, uintptr_t place, bool may_be_signed)
 {
     if (UNLIKELY(!range_contains(walk->readable, place) || place % WORD_BYTES != 0)) {
         struct address_range page;
@@ -45,17 +46,31 @@ ALWAYS_INLINE uintptr_t read_deciding_word(struct walk *walk, uintptr_t place)
         walk->readable = page;
     }
 
-    uintptr_t value = *(const uintptr_t *)place, words = (place - walk->origin) / WORD_BYTES;
+    const uintptr_t word = *(const uintptr_t *)place, words = (place - walk->origin) / WORD_BYTES;
+    const uintptr_t value = may_be_signed ? platform_strip_return_address(word) : word;
+
     if (UNLIKELY((value >> ADDRESS_BITS | words >> CHECK_PLACE_BITS) != 0))
         walk->is_repeatable = false;
-    *walk->next_check++ = words << CHECK_VALUE_BITS | value;
+    /* A check has as much of a signature as lies within an address. */
+    *walk->next_check++ =
+        words << CHECK_VALUE_BITS | (PLATFORM_HAS_LINK_REGISTER ? word % (UINT64_C(1) << CHECK_VALUE_BITS) : word);
     return value;
 }
 
-ALWAYS_INLINE void enter_caller(struct walk *walk, uintptr_t base, struct unwind_rule rule)
+ALWAYS_INLINE uintptr_t read_deciding_word(struct walk *walk, uintptr_t place)
 {
-    walk->return_address = read_deciding_word(walk, base - RETURN_ADDRESS_DEPTH_BYTES);
-    walk->fp_place = rule.saved_fp_words != 0 ? base - rule.saved_fp_words * WORD_BYTES : walk->fp_place;
+    return read_word(walk, place, false);
+}
+
+/* `from` is the value of the register that the rule has found the base by. */
+ALWAYS_INLINE void enter_caller(struct walk *walk, uintptr_t from, uintptr_t base, struct unwind_rule rule)
+{
+    const struct frame_saves saves = platform_decode_saves(rule.saves, from, base);
+    const uintptr_t place = PLATFORM_HAS_LINK_REGISTER && rule.saves == 0 ? walk->link_place : saves.return_address;
+
+    walk->return_address = PLATFORM_HAS_LINK_REGISTER && place == 0 ? 0 : read_word(walk, place, true);
+    walk->fp_place = saves.frame_pointer != 0 ? saves.frame_pointer : walk->fp_place;
+    walk->link_place = 0;
     walk->sp = base;
 }
 
@@ -65,7 +80,20 @@ ALWAYS_INLINE void leave_signal_frame(struct walk *walk)
 
     walk->return_address = interrupted != 0 ? interrupted + 1 : 0;
     walk->fp_place = walk->sp + SIGNAL_FRAME_FP_OFFSET;
+    walk->link_place = walk->sp + SIGNAL_FRAME_RETURN_OFFSET;
     walk->sp = read_deciding_word(walk, walk->sp + SIGNAL_FRAME_SP_OFFSET);
+}
+
+/* Where a frame record may lie anywhere in its frame, a guess does not give the caller's SP. But if the caller keeps a
+ * record too, its FP points to that, and its rule says how far from SP that is. An SP of 0 ends the walk there. */
+ALWAYS_INLINE void find_sp_after_guess(struct walk *walk)
+{
+    const struct unwind_rule rule = frame_table_learn(walk->return_address).rule;
+    const uintptr_t some_sp = walk->sp, some_base = some_sp + (uintptr_t)rule.offset_words * WORD_BYTES;
+    const uintptr_t record = platform_decode_saves(rule.saves, some_sp, some_base).frame_pointer;
+
+    if (rule.kind == RULE_FROM_SP)
+        walk->sp = record != 0 ? read_deciding_word(walk, walk->fp_place) - (record - some_sp) : 0;
 }
 
 ALWAYS_INLINE void leave_by_frame_pointer(struct walk *walk, struct unwind_rule rule)
@@ -77,10 +105,13 @@ ALWAYS_INLINE void leave_by_frame_pointer(struct walk *walk, struct unwind_rule 
         base = read_deciding_word(walk, base);
         walk->fp_place = fp;
     }
-    if (fp == 0 || (rule.kind == RULE_GUESS_FP && base - walk->sp - 1 >= LARGEST_GUESSED_FRAME_BYTES))
+    if (fp == 0 || (rule.kind == RULE_GUESS_FP && base - walk->sp - 1 >= LARGEST_GUESSED_FRAME_BYTES)) {
         walk->return_address = 0;
-    else
-        enter_caller(walk, base, rule);
+        return;
+    }
+    enter_caller(walk, fp, base, rule);
+    if (PLATFORM_HAS_LINK_REGISTER && rule.kind == RULE_GUESS_FP && walk->return_address != 0)
+        find_sp_after_guess(walk);
 }
 
 struct full_walk {
@@ -133,6 +164,8 @@ bool stack_walk(struct walk_notes *notes, const struct caller *caller, struct ad
     size_t count = 0;
 
     walk.return_address = read_deciding_word(&walk, (uintptr_t)&caller->return_address);
+    if (caller_stack_pointer_place(caller) != 0)
+        read_deciding_word(&walk, caller_stack_pointer_place(caller));
     while (count < frame_limit && walk.return_address != 0) {
         facts = frame_table_find(index, walk.return_address);
         if (UNLIKELY(facts.rule.kind == RULE_NONE)) {
@@ -143,7 +176,7 @@ bool stack_walk(struct walk_notes *notes, const struct caller *caller, struct ad
         if (count == frame_limit)
             break;
         if (LIKELY(facts.rule.kind == RULE_FROM_SP))
-            enter_caller(&walk, walk.sp + (uintptr_t)facts.rule.offset_words * WORD_BYTES, facts.rule);
+            enter_caller(&walk, walk.sp, walk.sp + (uintptr_t)facts.rule.offset_words * WORD_BYTES, facts.rule);
         else if (facts.rule.kind == RULE_SIGNAL)
             leave_signal_frame(&walk);
         else if (facts.rule.kind == RULE_FROM_FP || facts.rule.kind == RULE_REALIGNED ||

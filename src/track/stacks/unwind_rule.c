@@ -12,7 +12,6 @@ enum {
     FIRST_READ_REGION = 0x200,
     MOST_READS = 64,
     MOST_OFFSET_WORDS = (1 << 20) - 1,
-    MOST_SAVED_FP_WORDS = 255,
 };
 
 struct made_up_frame {
@@ -59,32 +58,37 @@ static bool is_offset_from(uintptr_t value, unsigned base_register, struct unwin
     return true;
 }
 
+static bool takes_saves(struct frame_saves saves, uintptr_t from, uintptr_t base, struct unwind_rule *rule)
+{
+    rule->saves = platform_encode_saves(saves, from, base);
+
+    const struct frame_saves decoded = platform_decode_saves(rule->saves, from, base);
+    return decoded.return_address == saves.return_address && decoded.frame_pointer == saves.frame_pointer;
+}
+
 static struct unwind_rule deduce(const struct made_up_frame *frame)
 {
-    const uintptr_t sp = made_up_register(REGISTER_SP), fp = made_up_register(REGISTER_FP);
-    const uintptr_t base = frame->step.registers.value[REGISTER_SP], next_fp = frame->step.registers.value[REGISTER_FP];
-    const uintptr_t ip_source = source_of(frame, frame->step.registers.value[REGISTER_IP]);
-    const uintptr_t fp_source = source_of(frame, next_fp);
+    const uintptr_t *next = frame->step.registers.value;
+    const uintptr_t sp = made_up_register(REGISTER_SP), fp = made_up_register(REGISTER_FP), base = next[REGISTER_SP];
+    const struct frame_saves saves = { source_of(frame, next[REGISTER_IP]), source_of(frame, next[REGISTER_FP]) };
+    const bool is_in_link_register =
+        PLATFORM_HAS_LINK_REGISTER && next[REGISTER_IP] == made_up_register(REGISTER_RETURN_ADDRESS);
     struct unwind_rule rule = { .kind = RULE_COMPLEX };
 
-    if (source_of(frame, base) == sp + SIGNAL_FRAME_SP_OFFSET && ip_source == sp + SIGNAL_FRAME_IP_OFFSET &&
-        fp_source == sp + SIGNAL_FRAME_FP_OFFSET)
+    if (source_of(frame, base) == sp + SIGNAL_FRAME_SP_OFFSET && saves.return_address == sp + SIGNAL_FRAME_IP_OFFSET &&
+        saves.frame_pointer == sp + SIGNAL_FRAME_FP_OFFSET)
         return (struct unwind_rule){ .kind = RULE_SIGNAL };
-    if (ip_source != base - RETURN_ADDRESS_DEPTH_BYTES)
+    if ((saves.return_address == 0 && !is_in_link_register) || (saves.frame_pointer == 0 && next[REGISTER_FP] != fp))
         return rule;
-    if (fp_source == fp && is_offset_from(source_of(frame, base), REGISTER_FP, &rule)) {
-        rule.kind = RULE_REALIGNED;
-        return rule;
-    }
-    if (next_fp != fp) {
-        if ((base - fp_source) % WORD_BYTES != 0 || (base - fp_source) / WORD_BYTES - 1 >= MOST_SAVED_FP_WORDS)
-            return rule;
-        rule.saved_fp_words = (unsigned)((base - fp_source) / WORD_BYTES);
-    }
-    if (is_offset_from(base, REGISTER_SP, &rule) && rule.offset_words > 0)
-        rule.kind = RULE_FROM_SP;
-    else if (is_offset_from(base, REGISTER_FP, &rule))
+    if (saves.frame_pointer == fp && is_offset_from(source_of(frame, base), REGISTER_FP, &rule)) {
+        if (saves.return_address == platform_decode_saves(0, fp, base).return_address)
+            rule.kind = RULE_REALIGNED;
+    } else if (is_offset_from(base, REGISTER_SP, &rule)) {
+        if (rule.offset_words >= !is_in_link_register && takes_saves(saves, sp, base, &rule))
+            rule.kind = RULE_FROM_SP;
+    } else if (is_offset_from(base, REGISTER_FP, &rule) && takes_saves(saves, fp, base, &rule)) {
         rule.kind = RULE_FROM_FP;
+    }
     return rule;
 }
 
@@ -102,7 +106,7 @@ struct unwind_rule unwind_rule_learn(const struct tracked_module *module, uintpt
     case STEP_OUTERMOST:
         return (struct unwind_rule){ .kind = RULE_OUTERMOST };
     case STEP_NO_TABLE:
-        return (struct unwind_rule){ .kind = RULE_GUESS_FP, .saved_fp_words = 2, .offset_words = 2 };
+        return (struct unwind_rule){ .kind = RULE_GUESS_FP, .saves = SAVES_OF_FRAME_RECORD, .offset_words = 2 };
     case STEP_FORBIDDEN:
         return (struct unwind_rule){ .kind = RULE_NONE };
     default:

@@ -7,7 +7,7 @@
 #include "track/stacks/module_list.h"
 
 /* SP and FP are the stack pointer and the frame pointer. A frame's "base" (DWARF's canonical frame address, or CFA) is
- * its caller's SP. The return address is the word below it. */
+ * its caller's SP. */
 enum rule_kind {
     RULE_NONE,
     RULE_FROM_SP,   /* The base is SP plus the offset. */
@@ -21,7 +21,7 @@ enum rule_kind {
 
 struct unwind_rule {
     unsigned kind : 3;
-    unsigned saved_fp_words : 8; /* How far below the base the caller's FP is, or 0 if FP is unchanged. */
+    unsigned saves : 8; /* Where the return address and the caller's FP are: see platform_decode_saves(). */
     int offset_words : 21;
 };
 

@@ -38,6 +38,7 @@ struct session {
     struct address_range tables; /* The segment that holds them. */
     uintptr_t probed_page;
     bool found_no_table;
+    struct table_filter filter;
 };
 
 static struct libunwind library;
@@ -74,14 +75,17 @@ static int find_procedure(unw_addr_space_t space, unw_word_t address, unw_proc_i
     table.u.rti = (unw_dyn_remote_table_info_t){ .segbase = (uintptr_t)session->index,
                                                  .table_len = sizeof *entry / sizeof(unw_word_t),
                                                  .table_data = (uintptr_t)entry };
-    if (entry != NULL && address >= table.start_ip && address < table.end_ip)
+    if (entry != NULL && address >= table.start_ip && address < table.end_ip) {
+        platform_filter_table(&session->filter, (uintptr_t)session->index + (uintptr_t)(intptr_t)entry->description,
+                              session->tables);
         result = library.search_table(space, address, &table, procedure, need_unwind_info, argument);
+    }
     if (result == 0)
         session->step->function_start = procedure->start_ip;
     session->found_no_table = result == -UNW_ENOINFO;
     /* Given -UNW_ENOINFO, unw_step would fall back on guessing from the frame pointer, and we could not tell that from
-     * a real answer. Any other error makes it give up. */
-    return session->found_no_table ? -UNW_EINVAL : result;
+     * a real answer. This is the one error that makes it give up on every CPU. */
+    return session->found_no_table ? -UNW_ESTOPUNWIND : result;
 }
 
 static int read_memory(unw_addr_space_t space, unw_word_t address, unw_word_t *value, int is_write, void *argument)
@@ -103,7 +107,16 @@ static int read_memory(unw_addr_space_t space, unw_word_t address, unw_word_t *v
         session->probed_page = pages_in(address);
     }
     memcpy(value, (const void *)address, sizeof *value);
+    *value = platform_filter_word(&session->filter, address, *value);
     return 0;
+}
+
+static uintptr_t read_word(void *session, uintptr_t address)
+{
+    unw_word_t word = 0;
+
+    read_memory(NULL, address, &word, false, session);
+    return word;
 }
 
 static int read_register(unw_addr_space_t space, unw_regnum_t number, unw_word_t *value, int is_write, void *argument)
@@ -111,7 +124,7 @@ static int read_register(unw_addr_space_t space, unw_regnum_t number, unw_word_t
     const struct session *session = argument;
 
     (void)space;
-    if (is_write || number < 0 || number >= REGISTER_COUNT)
+    if (is_write || number < 0 || number >= UNWOUND_REGISTER_COUNT)
         return -UNW_EBADREG;
     *value = session->step->registers.value[number];
     return 0;
@@ -156,29 +169,48 @@ static bool are_its_calls_allowed(void)
     return platform_filter_allows(SYS_rt_sigprocmask, blocking) && platform_filter_allows(SYS_mmap, mapping);
 }
 
+/* The link register then holds nothing that the caller can use. libunwind 1.8 takes a frame whose FP is 0 for the
+ * outermost, even if it has a return address, so its verdict is not asked for. */
+static enum step_result take_caller(struct unwind_step *step, unw_cursor_t *cursor)
+{
+    uintptr_t return_address = 0;
+
+    if (library.get_register(cursor, REGISTER_RETURN_ADDRESS, &return_address) < 0 || return_address == 0)
+        return STEP_OUTERMOST;
+
+    struct platform_registers caller = step->registers;
+
+    for (int number = 0; number < UNWOUND_REGISTER_COUNT; number++)
+        if (number == REGISTER_RETURN_ADDRESS || library.get_register(cursor, number, &caller.value[number]) < 0)
+            caller.value[number] = 0;
+    caller.value[REGISTER_IP] =
+        step->read_made_up != NULL ? return_address : platform_strip_return_address(return_address);
+    step->registers = caller;
+    return STEP_DONE;
+}
+
 enum step_result unwinder_step(struct unwind_step *step)
 {
     struct session session = { .step = step, .probed_page = UINTPTR_MAX };
-    struct platform_registers caller;
     unw_cursor_t cursor;
 
     if (!unwinder_is_ready())
         return STEP_FAILED;
     if (!are_its_calls_allowed())
         return STEP_FORBIDDEN;
+    if (platform_leave_signal_frame(&step->registers, read_word, &session))
+        return STEP_DONE;
     if (!open_tables(&session))
         return STEP_NO_TABLE;
 
     int result = library.init_remote(&cursor, address_space, &session);
     if (result == 0)
         result = library.step(&cursor);
-    if (result <= 0)
-        return session.found_no_table ? STEP_NO_TABLE : result == 0 ? STEP_OUTERMOST : STEP_FAILED;
-    for (int number = 0; number < REGISTER_COUNT; number++)
-        if (library.get_register(&cursor, number, &caller.value[number]) < 0)
-            caller.value[number] = 0;
-    step->registers = caller;
-    return STEP_DONE;
+    if (session.found_no_table)
+        return STEP_NO_TABLE;
+    if (result < 0 || (result == 0 && !PLATFORM_HAS_LINK_REGISTER))
+        return result == 0 ? STEP_OUTERMOST : STEP_FAILED;
+    return take_caller(step, &cursor);
 }
 
 /* libunwind sets itself up on first use, and version 1.6 then opens a pipe, with which its local mode tests whether an

@@ -111,7 +111,7 @@ static void set_up_image(struct made_up_process *process, size_t page_bytes)
 {
     struct image *image = &process->image;
 
-    *image = (struct image){ .memory = { process, page_bytes, can_read, bytes_of, first_readable },
+    *image = (struct image){ .memory = { process, page_bytes, can_read, bytes_of, first_readable, own_cpu },
                              .map = MEMORY_MAP_OF(0, allocate),
                              .libc_data = LIST_OF(struct address_range, allocate),
                              .threads = LIST_OF(struct image_thread, allocate),

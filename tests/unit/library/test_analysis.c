@@ -191,7 +191,7 @@ START_TEST(why_names_each_kind_of_root)
     ck_assert_uint_eq(why_of(declared)->root.kind, ROOT_DECLARED);
     root = &why_of(in_register)->root;
     ck_assert(root->kind == ROOT_REGISTER && root->thread == MADE_UP_THREAD_ID && root->address == 0);
-    ck_assert_str_eq(root->name, platform_register_name(REGISTER_FP));
+    ck_assert_str_eq(root->name, own_cpu->register_names[REGISTER_FP]);
     ck_assert_str_eq(why_of(in_vector)->root.name, "a vector register");
     ck_assert(why_of(in_kernel)->root.kind == ROOT_KERNEL && why_of(in_kernel)->root.address == 0);
     ck_assert_str_eq(why_of(in_kernel)->root.name, "epoll descriptor 7");

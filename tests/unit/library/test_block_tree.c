@@ -288,10 +288,14 @@ START_TEST(reader_of_a_foreign_tree_meets_each_block_once_in_either_version)
     memory.first_readable = first_page;
     for (uint32_t site = 1; site <= COUNT; site++)
         ck_assert_int_eq(insert_chunk(BORDER + 48 * (uintptr_t)site, site == 77 ? 0 : 40, site), 0);
-    foreign_tree_visit(&memory, (uintptr_t)&tree, TIER_COUNT, add_up_sites, &total);
+    foreign_tree_visit(&memory, (uintptr_t)&tree,
+                       directory_sizes(&(struct table_directory){ .version = DIRECTORY_VERSION }), add_up_sites,
+                       &total);
     ck_assert_uint_eq(total, (size_t)COUNT * (COUNT + 1) / 2);
-    foreign_tree_visit(&memory, (uintptr_t)&tree, directory_tier_count(&(struct table_directory){ .version = 1 }),
-                       add_up_sites, &common_total);
+    foreign_tree_visit(
+        &memory, (uintptr_t)&tree,
+        (struct table_sizes){ directory_sizes(&(struct table_directory){ .version = 1 }).tier_count, ADDRESS_BITS },
+        add_up_sites, &common_total);
     ck_assert_uint_eq(common_total, 77);
 }
 END_TEST

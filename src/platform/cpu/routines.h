@@ -1,12 +1,12 @@
 /* routines: the few routines that C cannot express, and that routines.S defines.
  * Context: any. */
-#ifndef LEAKSCAN_PLATFORM_X86_64_ROUTINES_H
-#define LEAKSCAN_PLATFORM_X86_64_ROUTINES_H
+#ifndef LEAKSCAN_PLATFORM_CPU_ROUTINES_H
+#define LEAKSCAN_PLATFORM_CPU_ROUTINES_H
 
 #include <stdatomic.h>
 
 #include "platform/base/compiler.h"
-#include "platform/x86_64/machine.h"
+#include "platform/cpu/registers.h"
 
 /* These enter the kernel with no regard for seccomp filters, and are for src/platform alone. */
 long platform_raw_syscall(long number, long first, long second, long third, long fourth, long fifth, long sixth);

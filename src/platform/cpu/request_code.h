@@ -1,16 +1,13 @@
 /* request_code: the instructions of a client request (valgrind.h), and those that we put in their place.
  * Context: any.
  *
- * A request is 19 bytes that do nothing. rax points to its number and five arguments, and rdx holds the default answer,
- * which the answer replaces. The compiler takes every other register, and the red zone, to stay as they are. */
-#ifndef LEAKSCAN_PLATFORM_X86_64_REQUEST_CODE_H
-#define LEAKSCAN_PLATFORM_X86_64_REQUEST_CODE_H
+ * A request is PLATFORM_REQUEST_BYTES of instructions that do nothing. One register points to its number and five
+ * arguments, and another holds the default answer, which the answer replaces. The compiler takes all others to stay as
+ * they are. */
+#ifndef LEAKSCAN_PLATFORM_CPU_REQUEST_CODE_H
+#define LEAKSCAN_PLATFORM_CPU_REQUEST_CODE_H
 
-#include "platform/x86_64/machine.h"
-
-enum {
-    PLATFORM_REQUEST_BYTES = 19
-};
+#include "platform/base/addresses.h"
 
 /* `context` has the program's registers where a ucontext has them. Stack walks pass through it as through a signal
  * frame. */

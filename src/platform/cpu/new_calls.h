@@ -1,15 +1,12 @@
-/* call_numbers: the numbers of system calls, with those that older headers lack.
+/* new_calls: the numbers of the system calls that older headers lack. From 424 on, all CPUs have the same.
  * Context: any. */
-#ifndef LEAKSCAN_PLATFORM_X86_64_CALL_NUMBERS_H
-#define LEAKSCAN_PLATFORM_X86_64_CALL_NUMBERS_H
+#ifndef LEAKSCAN_PLATFORM_CPU_NEW_CALLS_H
+#define LEAKSCAN_PLATFORM_CPU_NEW_CALLS_H
 
 #include <sys/syscall.h>
 
 #ifndef SYS_pidfd_open
 #define SYS_pidfd_open 434
-#endif
-#ifndef SYS_io_pgetevents
-#define SYS_io_pgetevents 333
 #endif
 #ifndef SYS_io_uring_enter
 #define SYS_io_uring_enter 426

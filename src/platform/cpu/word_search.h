@@ -1,7 +1,7 @@
-/* word_search: goes through many words at once, with AVX2 where the processor has it.
+/* word_search: goes through many words at once, as quickly as the processor can.
  * Context: any. No word is left in a vector register, where a scan could take it for a pointer. */
-#ifndef LEAKSCAN_PLATFORM_X86_64_WORD_SEARCH_H
-#define LEAKSCAN_PLATFORM_X86_64_WORD_SEARCH_H
+#ifndef LEAKSCAN_PLATFORM_CPU_WORD_SEARCH_H
+#define LEAKSCAN_PLATFORM_CPU_WORD_SEARCH_H
 
 #include "platform/base/addresses.h"
 
