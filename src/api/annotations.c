@@ -22,7 +22,7 @@ static NOINLINE bool ignore(uintptr_t address)
 
 bool interface_ignore(const void *address)
 {
-    const bool is_done = !leakscan_active() || ignore((uintptr_t)address);
+    const bool is_done = !leakscan_active() || ignore(platform_untag((uintptr_t)address));
 
     platform_wipe_deep_traces();
     return is_done;
@@ -67,7 +67,7 @@ void leakscan_enable(void)
 
 static bool make_range(const char *function, const void *start, size_t size, struct address_range *range)
 {
-    *range = (struct address_range){ (uintptr_t)start, (uintptr_t)start + size };
+    *range = (struct address_range){ platform_untag((uintptr_t)start), platform_untag((uintptr_t)start) + size };
     if (!leakscan_active())
         return false;
     if (range->end < range->start || range->end >> ADDRESS_BITS != 0) {
@@ -128,7 +128,8 @@ void leakscan_pool_alloc(const void *block, size_t size)
 
 void leakscan_pool_free(const void *block)
 {
-    if (block != NULL && leakscan_active() && !sampler_is_on() && !declarations_remove_pool_block((uintptr_t)block))
+    if (block != NULL && leakscan_active() && !sampler_is_on() &&
+        !declarations_remove_pool_block(platform_untag((uintptr_t)block)))
         interface_note_misuse(__func__, "no pool block starts at this address");
     platform_wipe_traces(NULL);
 }

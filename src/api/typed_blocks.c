@@ -168,7 +168,7 @@ static NOINLINE void set_type(uintptr_t start, const struct leakscan_type *type)
 void leakscan_set_type(const void *block, const struct leakscan_type *type)
 {
     if (block != NULL && leakscan_active())
-        set_type((uintptr_t)block, type);
+        set_type(platform_untag((uintptr_t)block), type);
     platform_wipe_deep_traces();
     platform_wipe_traces(NULL);
 }

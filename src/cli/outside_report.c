@@ -36,13 +36,13 @@ int outside_report_finish(struct outside_report *report, const struct options *o
     return status;
 }
 
-int outside_report_core(const char *path, const char *program, const struct options *options)
+int outside_report_core(struct core_files files, const struct options *options)
 {
     struct failure failure;
 
     progress_begin(options->quiet);
 
-    const int handoff = outside_scan_core(path, program, options, &failure);
+    const int handoff = outside_scan_core(files, options, &failure);
 
     progress_end();
     if (handoff < 0)

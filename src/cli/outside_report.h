@@ -4,6 +4,7 @@
 #define LEAKSCAN_CLI_OUTSIDE_REPORT_H
 
 #include "common/handoff.h"
+#include "outside/core/core_reader.h"
 #include "outside/process/target.h"
 #include "report/base/arena.h"
 #include "report/base/file_opener.h"
@@ -23,6 +24,6 @@ void outside_report_scan(struct outside_report *report, struct target *target, e
 
 /* These return the exit status. */
 int outside_report_finish(struct outside_report *report, const struct options *options);
-int outside_report_core(const char *path, const char *program, const struct options *options);
+int outside_report_core(struct core_files files, const struct options *options);
 
 #endif

@@ -8,7 +8,9 @@
 #include "outside/attach/attach.h"
 #include "report/preflight.h"
 #include "report/reporter.h"
+#include "report/symbols/file_places.h"
 
+#include <stdio.h>
 #include <unistd.h>
 
 #define USAGE "'leakscan scan' takes the pid of one process, as in: leakscan scan 4242"
@@ -16,6 +18,7 @@
 enum scan_flag {
     FLAG_OUTSIDE,
     FLAG_CORE,
+    FLAG_SYSROOT,
     FLAG_COUNT,
 };
 
@@ -65,22 +68,32 @@ static int scan_from_outside(pid_t pid, enum scan_method method, const struct op
     return status;
 }
 
-static int scan_core(const char *path, const struct command_line *line)
+static int scan_core(const char *path, const char *sysroot, struct command_line *line)
 {
+    struct option_list *directories = &line->options.debug_directories;
+    static char debug_directory[PATH_MAX];
+
     if (line->operand_count > 1)
         return failure_report(
             &(struct failure){ "'leakscan scan --core=FILE' takes at most the program's file after it" });
 
     const int status = preflight_check_files(&line->options, 0, NULL);
 
-    return status != 0 ? status : outside_report_core(path, line->operands[0], &line->options);
+    if (sysroot != NULL && directories->count < COUNT_OF(directories->items)) {
+        (void)snprintf(debug_directory, sizeof debug_directory, "%s" SYSTEM_DEBUG_DIRECTORY, sysroot);
+        directories->items[directories->count++] = debug_directory;
+    }
+    return status != 0 ? status
+                       : outside_report_core((struct core_files){ path, line->operands[0], sysroot }, &line->options);
 }
 
 int scan_command_main(int argc, char **argv)
 {
     static struct command_line line;
     struct command_flag flags[FLAG_COUNT] = {
-        [FLAG_OUTSIDE] = { .name = "outside" }, [FLAG_CORE] = { .name = "core", .example = "core.4242" }
+        [FLAG_OUTSIDE] = { .name = "outside" },
+        [FLAG_CORE] = { .name = "core", .example = "core.4242" },
+        [FLAG_SYSROOT] = { .name = "sysroot", .example = "/srv/board" },
     };
     struct failure failure;
     pid_t pid = 0;
@@ -104,7 +117,9 @@ int scan_command_main(int argc, char **argv)
         return failure_report(
             &(struct failure){ "--outside is for a running process and --core for a core file; give one of them" });
     if (is_core)
-        return scan_core(flags[FLAG_CORE].value, &line);
+        return scan_core(flags[FLAG_CORE].value, flags[FLAG_SYSROOT].value, &line);
+    if (flags[FLAG_SYSROOT].value != NULL)
+        return failure_report(&(struct failure){ "--sysroot is for a core file; give --core too" });
     if (command_line_read_pid(&line, USAGE, &pid, &failure) < 0)
         return failure_report(&failure);
     if (is_outside || attach_is_in_place(pid))

@@ -130,28 +130,28 @@ int outside_scan_process(struct target *target, enum scan_method method, const s
 
 static int scan_core(struct core *core, struct dump_scan *scan, struct failure *failure)
 {
-    progress_set("listing the blocks in", core->path, 0);
+    progress_set("listing the blocks in", core->files.core, 0);
     if (core_read(core, failure) < 0 || dump_scan_list(scan, failure) < 0)
         return -EINVAL;
-    progress_set("marking the blocks in", core->path, 0);
+    progress_set("marking the blocks in", core->files.core, 0);
     if (dump_scan_judge(scan, failure) < 0)
         return -EINVAL;
     core_doubts_add(scan);
     return write_result(scan, failure);
 }
 
-static int scan_open_core(int descriptor, const char *path, const char *program, const struct options *options,
+static int scan_open_core(int descriptor, struct core_files files, const struct options *options,
                           struct failure *failure)
 {
     static struct dump_scan scan;
     struct dump dump = dump_start(scan_memory_resize);
-    struct core core = { .path = path, .program = program, .dump = &dump, .warnings = &scan.outcome.warnings };
+    struct core core = { .files = files, .dump = &dump, .warnings = &scan.outcome.warnings };
     char subject[OPTIONS_MESSAGE_SIZE];
     struct stat status;
 
     if (fstat(descriptor, &status) < 0 || !S_ISREG(status.st_mode))
-        return FAIL(failure, "%s is not a core file: it is no regular file.", path);
-    (void)snprintf(subject, sizeof subject, "the process in %s", path);
+        return FAIL(failure, "%s is not a core file: it is no regular file.", files.core);
+    (void)snprintf(subject, sizeof subject, "the process in %s", files.core);
     scan = (struct dump_scan){
         .dump = &dump, .options = options, .subject = subject, .outcome = { .method = METHOD_CORE, .sequence = 1 }
     };
@@ -167,19 +167,26 @@ static int scan_open_core(int descriptor, const char *path, const char *program,
     return result;
 }
 
-int outside_scan_core(const char *path, const char *program, const struct options *options, struct failure *failure)
+int outside_scan_core(struct core_files files, const struct options *options, struct failure *failure)
 {
-    char absolute[PATH_MAX];
+    char program[PATH_MAX], sysroot[PATH_MAX];
+    struct stat status;
 
-    if (program != NULL && realpath(program, absolute) == NULL)
-        return FAIL(failure, "cannot find the program %s (%s).", program, strerror(errno));
+    if (files.program != NULL && realpath(files.program, program) == NULL)
+        return FAIL(failure, "cannot find the program %s (%s).", files.program, strerror(errno));
+    if (files.sysroot != NULL && realpath(files.sysroot, sysroot) == NULL)
+        return FAIL(failure, "cannot find the sysroot %s (%s).", files.sysroot, strerror(errno));
+    if (files.sysroot != NULL && (stat(sysroot, &status) < 0 || !S_ISDIR(status.st_mode)))
+        return FAIL(failure, "the sysroot %s is not a directory.", files.sysroot);
+    files.program = files.program != NULL ? program : NULL;
+    files.sysroot = files.sysroot != NULL && strcmp(sysroot, "/") != 0 ? sysroot : NULL;
 
-    const int descriptor = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    const int descriptor = open(files.core, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
 
     if (descriptor < 0)
-        return FAIL(failure, "cannot read the core file %s (%s).", path, strerror(errno));
+        return FAIL(failure, "cannot read the core file %s (%s).", files.core, strerror(errno));
 
-    const int result = scan_open_core(descriptor, path, program != NULL ? absolute : NULL, options, failure);
+    const int result = scan_open_core(descriptor, files, options, failure);
 
     (void)close(descriptor);
     return result;

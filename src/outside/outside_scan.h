@@ -3,6 +3,7 @@
 #ifndef LEAKSCAN_OUTSIDE_OUTSIDE_SCAN_H
 #define LEAKSCAN_OUTSIDE_OUTSIDE_SCAN_H
 
+#include "outside/core/core_reader.h"
 #include "outside/process/target.h"
 
 /* Each returns a descriptor at the start of the hand-off, or -EINVAL with the failure described. */
@@ -11,7 +12,6 @@
 int outside_scan_process(struct target *target, enum scan_method method, const struct options *options,
                          struct failure *failure);
 
-/* `program` may be NULL. */
-int outside_scan_core(const char *path, const char *program, const struct options *options, struct failure *failure);
+int outside_scan_core(struct core_files files, const struct options *options, struct failure *failure);
 
 #endif

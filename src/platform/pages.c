@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <string.h>
 #include <sys/auxv.h>
+#include <sys/prctl.h>
 #include <sys/sysinfo.h>
 
 #include "platform/seccomp_filter.h"
@@ -13,6 +14,7 @@ enum {
     PAGES_AT_ONCE = 256, /* The answers lie on the stack, which inside malloc may be a small one. */
     PAGES_IN_SHARED_ANSWERS = 1 << 16,
     SHARED_ANSWER_COUNT = 8,
+    TAG_CHECK_MODES = 0x6, /* PR_MTE_TCF_MASK */
 };
 
 _Atomic unsigned platform_known_page_shift;
@@ -107,4 +109,20 @@ bool platform_may_swap(void)
         is_known = true;
     }
     return has_swap;
+}
+
+long platform_suspend_tag_checks(void)
+{
+    const long settings = platform_has_memory_tags() ? SYSCALL(prctl, PR_GET_TAGGED_ADDR_CTRL) : 0;
+
+    if (settings <= 0 || !(settings & TAG_CHECK_MODES))
+        return 0;
+    SYSCALL(prctl, PR_SET_TAGGED_ADDR_CTRL, settings & ~(long)TAG_CHECK_MODES);
+    return settings;
+}
+
+void platform_resume_tag_checks(long settings)
+{
+    if (settings != 0)
+        SYSCALL(prctl, PR_SET_TAGGED_ADDR_CTRL, settings);
 }

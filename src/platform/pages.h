@@ -58,4 +58,8 @@ bool platform_may_swap(void);
 /* Whether the word at `address` can be read. Costs a system call. */
 bool platform_can_read(uintptr_t address);
 
+/* Lets this thread, and the tasks that it starts, read memory whatever its tag. The result is for the second. */
+long platform_suspend_tag_checks(void);
+void platform_resume_tag_checks(long settings);
+
 #endif

@@ -56,7 +56,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     static struct options options;
     static struct dump_scan scan;
     struct dump dump = dump_start(allocate);
-    struct core core = { .path = "core", .dump = &dump, .warnings = &scan.outcome.warnings };
+    struct core core = { .files.core = "core", .dump = &dump, .warnings = &scan.outcome.warnings };
     struct failure failure;
 
     options_set_defaults(&options);

@@ -11,7 +11,7 @@
 /* One that runs past the address space is cut there. */
 static struct address_range range_of(uintptr_t start, size_t size_bytes)
 {
-    start = lower_of(start, TREE_ADDRESS_LIMIT - 1);
+    start = lower_of(platform_untag(start), TREE_ADDRESS_LIMIT - 1);
     return (struct address_range){ start, start + lower_of(size_bytes, TREE_ADDRESS_LIMIT - start) };
 }
 
@@ -32,7 +32,7 @@ static uintptr_t describe(const uintptr_t *arguments, uintptr_t answer)
 
     switch (arguments[0]) {
     case FREELIKE_BLOCK:
-        chunk_pools_free_block(first);
+        chunk_pools_free_block(platform_untag(first));
         return answer;
     case CREATE_MEMPOOL:
         chunk_pools_create(first, second, (unsigned)fourth);
@@ -41,7 +41,7 @@ static uintptr_t describe(const uintptr_t *arguments, uintptr_t answer)
         chunk_pools_destroy(first);
         return answer;
     case MEMPOOL_FREE:
-        chunk_pools_free(first, second);
+        chunk_pools_free(first, platform_untag(second));
         return answer;
     case MEMPOOL_TRIM:
         chunk_pools_trim(first, range_of(second, third));
@@ -50,17 +50,17 @@ static uintptr_t describe(const uintptr_t *arguments, uintptr_t answer)
         chunk_pools_move(first, second);
         return answer;
     case MEMPOOL_CHANGE:
-        chunk_pools_change(first, second, range_of(third, fourth));
+        chunk_pools_change(first, platform_untag(second), range_of(third, fourth));
         return answer;
     case MEMPOOL_EXISTS:
         return chunk_pools_have(first);
     case STACK_REGISTER:
-        return fiber_list_add(first, second);
+        return fiber_list_add(platform_untag(first), platform_untag(second));
     case STACK_DEREGISTER:
         fiber_list_remove(first);
         return answer;
     case STACK_CHANGE:
-        fiber_list_change(first, second, third);
+        fiber_list_change(first, platform_untag(second), platform_untag(third));
         return answer;
     case MAKE_MEM_NOACCESS:
         word_marks_hide(range_of(first, second));

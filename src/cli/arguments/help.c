@@ -80,6 +80,7 @@ void help_write_usage(FILE *stream)
           "       leakscan scan [OPTION...] PID                           scan a watched or attached process now\n"
           "       leakscan scan --outside [OPTION...] PID                 scan any process, with no stacks\n"
           "       leakscan scan --core=FILE [OPTION...] [PROGRAM]         scan a core file, likewise\n"
+          "       leakscan scan --core=FILE --sysroot=DIR ...             with its machine's files in DIR\n"
           "       leakscan attach [OPTION...] PID                         record stacks in any process from now on\n"
           "       leakscan attach --for=TIME [OPTION...] PID              do so for a time, report, and detach\n"
           "       leakscan attach --detach PID                            stop recording\n"

@@ -141,7 +141,8 @@ void scan_process_settle(void)
     platform_set_signal_mask(~faults & ~signal_bit(ABANDON_SIGNAL));
     for (size_t i = 0; i < COUNT_OF(resources); i++)
         raise_soft_limit(resources[i]);
-    platform_unlock_memory();
+    platform_unlock_protection_keys();
+    platform_suspend_tag_checks();
     /* The program may have installed a seccomp filter without libc, and so without passing our wrappers. */
     if (!platform_has_any_filter() && SYSCALL(prctl, PR_GET_SECCOMP) > 0)
         platform_note_unknown_filter();

@@ -446,9 +446,12 @@ static int attempt(struct scan *scan)
     const int status = scan_process_run(perform_in_own_process, scan, scan->request.is_abandoned);
 
     if (status < 0) {
+        const long tag_checks = platform_suspend_tag_checks();
+
         scan->has_own_process = false;
         scan->delivery.process_error = status;
         platform_call_on_stack(perform, scan, TOP_OF(workspace.scan_stack));
+        platform_resume_tag_checks(tag_checks);
     }
     tracing_restore_tracer();
     listing_end(&scan->sampled.listing);

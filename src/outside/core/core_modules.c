@@ -1,5 +1,7 @@
 #include "outside/core/core_modules.h"
 
+#include <errno.h>
+#include <stdio.h>
 #include <unistd.h>
 
 #include "common/message.h"
@@ -71,7 +73,7 @@ static void warn_of_missing(struct core_modules *modules, const char *name)
     warnings_add(
         modules->warnings, what, 0,
         "classes may lack their names, and live objects may be reported as possibly lost. Name the program after the "
-        "core, or scan it where it was made.");
+        "core, or give --sysroot with a copy of its machine's files.");
 }
 
 void core_modules_close(struct core_modules *modules)
@@ -112,4 +114,31 @@ bool core_modules_use_program(struct core_modules *modules, const char *path)
         if (strcmp(mapping->name, name) == 0)
             mapping->name = path;
     return true;
+}
+
+static bool is_regular_file(const char *path)
+{
+    struct stat status;
+
+    return stat(path, &status) == 0 && S_ISREG(status.st_mode);
+}
+
+int core_modules_use_sysroot(struct core_modules *modules, const char *sysroot)
+{
+    const struct memory_map *map = &modules->dump->map;
+    char path[PATH_MAX];
+
+    for (struct mapping *mapping = map->mappings.items; mapping < memory_map_end(map); mapping++) {
+        const int length = snprintf(path, sizeof path, "%s%s", sysroot, mapping->name);
+
+        if (mapping->name[0] != '/' || (size_t)length >= sizeof path || !is_regular_file(path))
+            continue;
+
+        char *name = modules->dump->allocate(NULL, 0, (size_t)length + 1);
+
+        if (name == NULL)
+            return -ENOMEM;
+        mapping->name = memcpy(name, path, (size_t)length + 1);
+    }
+    return 0;
 }

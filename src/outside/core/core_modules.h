@@ -22,6 +22,9 @@ bool core_modules_fetch_page(void *modules, const struct mapping *mapping, uintp
 /* Has `path` stand for the program's file. Returns false if that is another program. */
 bool core_modules_use_program(struct core_modules *modules, const char *path);
 
+/* Has each file that `sysroot` holds stand for the one of that name. Returns 0 or -ENOMEM. */
+int core_modules_use_sysroot(struct core_modules *modules, const char *sysroot);
+
 void core_modules_close(struct core_modules *modules);
 
 #endif

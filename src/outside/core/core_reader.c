@@ -10,12 +10,12 @@ static int check_header(const struct core *core, struct failure *failure)
 
     if (elf_kind(core->elf) != ELF_K_ELF || gelf_getehdr(core->elf, &header) == NULL || header.e_type != ET_CORE)
         return FAIL(failure, "%s is not a core file. If it is compressed, unpack it first, as `coredumpctl dump` does.",
-                    core->path);
+                    core->files.core);
     if (header.e_ident[EI_CLASS] != ELFCLASS64 || header.e_ident[EI_DATA] != ELFDATA2LSB ||
         cpu_model_of(header.e_machine) == NULL)
         return FAIL(failure,
                     "%s is the core of another kind of machine, or of a 32-bit program, and cannot be scanned here.",
-                    core->path);
+                    core->files.core);
     core->dump->cpu = cpu_model_of(header.e_machine);
     return 0;
 }
@@ -160,19 +160,21 @@ int core_read(struct core *core, struct failure *failure)
         result = list_append(&dump->arguments, (void *)&(char *){ NULL }, 1);
     if (result == -ENODATA)
         return FAIL(failure, "%s is cut short, so nothing was checked. Check ulimit -c and the space on the disk.",
-                    core->path);
+                    core->files.core);
     if (result < 0)
         return FAIL(failure,
                     result == -ENOMEM ? "ran out of memory while reading %s."
                                       : "%s is damaged, or is no core of a Linux process.",
-                    core->path);
+                    core->files.core);
     if (lacks_private_memory(dump))
         return FAIL(failure,
                     "%s lacks the process's heap and stacks, so nothing was checked. The lowest bit of "
                     "/proc/PID/coredump_filter must be set.",
-                    core->path);
-    if (core->program != NULL && !core_modules_use_program(&core->modules, core->program))
-        return FAIL(failure, "%s is not the program that %s is a core of.", core->program, core->path);
+                    core->files.core);
+    if (core->files.sysroot != NULL && core_modules_use_sysroot(&core->modules, core->files.sysroot) < 0)
+        return FAIL(failure, "ran out of memory while reading %s.", core->files.core);
+    if (core->files.program != NULL && !core_modules_use_program(&core->modules, core->files.program))
+        return FAIL(failure, "%s is not the program that %s is a core of.", core->files.program, core->files.core);
     list_sort(&dump->threads, is_thread_before);
     find_calls(dump);
     return 0;

@@ -8,12 +8,17 @@
 #include "outside/core/core_modules.h"
 #include "report/base/failure.h"
 
+struct core_files {
+    const char *core;
+    const char *program; /* Or NULL for the one that the core names. */
+    const char *sysroot; /* Has the files of the core's machine, or is NULL. */
+};
+
 struct core {
     /* The caller fills these in. The dump refers to `elf`, which must have all of the file in memory or mapped. */
     Elf *elf;
-    const char *path;
-    const char *program; /* An absolute path, or NULL for the one in the core. */
-    struct dump *dump;   /* From dump_start(). */
+    struct core_files files; /* With absolute paths, but for the core's own. */
+    struct dump *dump;       /* From dump_start(). */
     struct warnings *warnings;
 
     struct core_modules modules;

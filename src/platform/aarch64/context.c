@@ -13,11 +13,9 @@ _Static_assert(offsetof(struct arm_ucontext, general) == offsetof(ucontext_t, uc
 
 const struct cpu_model *const own_cpu = &aarch64_model;
 
-/* Sets the flag that overrides tag checks (PSTATE.TCO), which the task's children inherit. */
-void platform_unlock_memory(void)
+/* Few CPUs have such keys (POE), and there a thread's rights are left as they are. */
+void platform_unlock_protection_keys(void)
 {
-    if (getauxval(AT_HWCAP2) & ARM_HWCAP2_MTE)
-        __asm__ volatile(".inst 0xd503419f"); /* msr tco, #1 */
 }
 
 uintptr_t platform_context_stack_pointer(const void *ucontext)

@@ -94,11 +94,17 @@ ALWAYS_INLINE uintptr_t platform_untag(uintptr_t pointer)
     return pointer & ARM_UNTAGGED_BITS;
 }
 
-/* With the Memory Tagging Extension (MTE) memory has tags too, and an access faults unless the two agree. This gives
- * the pointer through which a mapped address can be reached. */
+/* With the Memory Tagging Extension (MTE) memory has tags too, and a thread can have each access fault unless the two
+ * agree. */
+static inline bool platform_has_memory_tags(void)
+{
+    return getauxval(AT_HWCAP2) & ARM_HWCAP2_MTE;
+}
+
+/* The pointer through which a mapped address can then be reached. */
 static inline uintptr_t platform_retag(uintptr_t address)
 {
-    if (LIKELY(!(getauxval(AT_HWCAP2) & ARM_HWCAP2_MTE)))
+    if (LIKELY(!platform_has_memory_tags()))
         return address;
 
     register uintptr_t pointer __asm__("x0") = address;

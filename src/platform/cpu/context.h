@@ -9,8 +9,8 @@ enum {
     PLATFORM_MOST_FRAME_GAPS = 6
 };
 
-/* Lets this task read memory whatever its protection key (pkey_mprotect) or its tag. */
-void platform_unlock_memory(void);
+/* Lets this task read memory whatever its protection key (pkey_mprotect). */
+void platform_unlock_protection_keys(void);
 
 uintptr_t platform_context_stack_pointer(const void *ucontext);
 

@@ -9,7 +9,7 @@
 #include "platform/x86_64/saved_state.h"
 
 /* Clears the PKRU register. */
-void platform_unlock_memory(void)
+void platform_unlock_protection_keys(void)
 {
     unsigned eax, ebx, ecx, edx;
 

@@ -77,6 +77,11 @@ ALWAYS_INLINE uintptr_t platform_untag(uintptr_t pointer)
     return pointer;
 }
 
+static inline bool platform_has_memory_tags(void)
+{
+    return false;
+}
+
 ALWAYS_INLINE uintptr_t platform_retag(uintptr_t address)
 {
     return address;

@@ -101,11 +101,11 @@ static void read_each_word(struct release *release, uintptr_t start, uintptr_t e
     struct block_record target;
 
     for (uintptr_t place = start; place + WORD_BYTES <= end; place += WORD_BYTES) {
-        uintptr_t pointer = *(const uintptr_t *)place;
+        const uintptr_t pointer = platform_untag(*(const uintptr_t *)place);
 
         if (pointer % WORD_BYTES == 0 && pointer >= LOWEST_BLOCK_ADDRESS && pointer < highest &&
             find_target(pointer, &target))
-            note_pointer(release, &target, (place - release->holder->start) / WORD_BYTES);
+            note_pointer(release, &target, (platform_untag(place) - release->holder->start) / WORD_BYTES);
     }
 }
 
@@ -163,8 +163,9 @@ static NOINLINE void read_whole_pages(struct release *release, struct address_ra
 void blame_log_release(const struct block_record *block, size_t kept_bytes, uint32_t site, const struct caller *caller)
 {
     struct release release = { .holder = block, .caller = caller, .freed_site = site };
-    const uintptr_t start = block->start + align_down(lower_of(kept_bytes, block->size), WORD_BYTES);
-    const uintptr_t end = block->start + block->size;
+    const uintptr_t pointer = platform_retag(block->start);
+    const uintptr_t start = pointer + align_down(lower_of(kept_bytes, block->size), WORD_BYTES);
+    const uintptr_t end = pointer + block->size;
     const uintptr_t first_whole = page_up(start), last_whole = page_down(end);
     struct block_record entry;
 

@@ -58,6 +58,11 @@ static void unlock(void)
     atomic_flag_clear_explicit(&queue.lock, memory_order_release);
 }
 
+static void *pointer_to(uintptr_t start)
+{
+    return start != 0 ? (void *)platform_retag(start) : NULL;
+}
+
 static bool is_too_full(void)
 {
     return queue.held_bytes > queue.volume_bytes || queue.end - queue.first > queue.mask;
@@ -70,7 +75,7 @@ static void *take_oldest(void)
     queue.held_bytes -= oldest.footprint;
     __builtin_prefetch((const void *)(queue.ring[(queue.first + PREFETCH_DISTANCE) & queue.mask].start - WORD_BYTES),
                        1);
-    return (void *)oldest.start;
+    return pointer_to(oldest.start);
 }
 
 /* A block with pages of its own lies in no heap, so a scan takes it for a root once it has left the tree. Returns false
@@ -80,11 +85,11 @@ static bool keep_from_scans(const struct block_record *block)
     const uintptr_t pages = page_up(block->start), end = block->start + block->extent;
 
     if (block->extent < SMALLEST_MAPPED_BYTES ||
-        !allocator_measure(&program_allocator, (void *)block->start, block->size).is_mapped)
+        !allocator_measure(&program_allocator, pointer_to(block->start), block->size).is_mapped)
         return true;
     if (tracker.guard_pages == GUARDS_SEEN || (pages < end && SYSCALL(madvise, pages, end - pages, MADV_DONTNEED) < 0))
         return false;
-    memset((void *)block->start, 0, lower_of(pages, end) - block->start);
+    memset(pointer_to(block->start), 0, lower_of(pages, end) - block->start);
     return true;
 }
 
@@ -93,7 +98,7 @@ void held_blocks_add(const struct block_record *block)
     const size_t footprint = higher_of(block->extent + WORD_BYTES, SMALLEST_FOOTPRINT);
 
     if (footprint > queue.volume_bytes || !keep_from_scans(block) || !try_lock()) {
-        program_allocator.free((void *)block->start);
+        program_allocator.free(pointer_to(block->start));
         return;
     }
     queue.ring[queue.end++ & queue.mask] = (struct held_block){ block->start, footprint };
@@ -123,17 +128,17 @@ void held_blocks_let_go_of(uintptr_t start)
     }
     unlock();
     if (is_held)
-        program_allocator.free((void *)start);
+        program_allocator.free(pointer_to(start));
 }
 
 void *held_blocks_resize(const struct block_record *block, size_t size)
 {
     if (size <= block->extent || block->extent > LARGEST_MOVED_BYTES || program_allocator.usable_size == NULL)
-        return program_allocator.realloc((void *)block->start, size);
+        return program_allocator.realloc(pointer_to(block->start), size);
 
     void *moved = program_allocator.malloc(size);
     if (moved != NULL) {
-        memcpy(moved, (const void *)block->start, block->extent);
+        memcpy(moved, pointer_to(block->start), block->extent);
         held_blocks_add(block);
     }
     return moved;

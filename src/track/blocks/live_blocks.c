@@ -43,13 +43,13 @@ void live_blocks_add_slowly(const struct allocator *allocator, uint32_t site, vo
                             size_t scrub_from)
 {
     const struct block_measure measure = allocator_measure(allocator, block, size);
-    const struct block_record record = { (uintptr_t)block, size, measure.extent, site, NULL };
+    const struct block_record record = { platform_untag((uintptr_t)block), size, measure.extent, site, NULL };
     uintptr_t used_end = measure.is_mapped ? record.start : record.start + measure.extent;
 
     if (allocator->is_glibc && !measure.is_mapped && !sampler_is_on())
         used_end = fresh_memory_take((struct address_range){ record.start, used_end });
     if (scrub_from < used_end - record.start && is_every_block_seen())
-        scrub_range(record.start + scrub_from, used_end);
+        scrub_range((uintptr_t)block + scrub_from, (uintptr_t)block + (used_end - record.start));
     tracker_forget_marks((struct address_range){ record.start, record.start + measure.extent });
     if (!allocator->is_glibc && add_to_common_tier(&record, measure.footprint))
         return;
@@ -59,12 +59,13 @@ void live_blocks_add_slowly(const struct allocator *allocator, uint32_t site, vo
 
 bool live_blocks_find(uintptr_t start, struct block_record *found)
 {
-    return sampler_is_on() ? sample_table_find(&sampler.blocks, start, found)
+    return sampler_is_on() ? sample_table_find(&sampler.blocks, platform_untag(start), found)
                            : block_tree_find_start(&tracker.blocks, start, found);
 }
 
 ALWAYS_INLINE bool take_out(uintptr_t start, struct block_record *removed)
 {
+    start = platform_untag(start);
     if (sampler_is_on())
         return sampler_remove(start, removed);
     return tree_take_from_tier(&tracker.blocks, TIER_COMPACT, start, removed) ||
@@ -128,7 +129,7 @@ void live_blocks_hold_back(void *block, const struct caller *caller)
         note_free(&removed, caller);
         held_blocks_add(&removed);
     } else if (note_unknown_free(block, caller)) {
-        held_blocks_let_go_of((uintptr_t)block);
+        held_blocks_let_go_of(platform_untag((uintptr_t)block));
         program_allocator.free(block);
     }
 }

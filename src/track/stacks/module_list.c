@@ -30,7 +30,8 @@ struct code_module module_list_describe(const struct loaded_object *object, cons
 uint32_t module_list_find_by_map(uintptr_t link_map)
 {
     for (uint32_t number = modules.count; number-- > 0;)
-        if (module_list_get(number)->facts.is_loaded && (uintptr_t)module_list_get(number)->object.map == link_map)
+        if (module_list_get(number)->facts.is_loaded &&
+            platform_untag((uintptr_t)module_list_get(number)->object.map) == platform_untag(link_map))
             return number;
     return NO_MODULE;
 }

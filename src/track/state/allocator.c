@@ -25,7 +25,8 @@ struct block_measure allocator_measure(const struct allocator *allocator, void *
     const size_t extent = allocator->usable_size != NULL ? higher_of(allocator->usable_size(block), size) : size;
     const struct block_measure plain = { extent, extent, false };
 
-    if (!allocator->is_glibc)
+    /* Where glibc tags its blocks, the header has another tag than the pointer, and reading it would fault. */
+    if (!allocator->is_glibc || platform_untag((uintptr_t)block) != (uintptr_t)block)
         return plain;
 
     const struct libc_chunk chunk = libc_chunk_of(block);
