@@ -160,6 +160,21 @@ static void add_ended_threads(struct dump_image *image)
                                           image);
 }
 
+/* The kernel may have put other mappings between them. */
+static void add_segments(struct dump_image *image, const struct dump_module *module, struct list *ranges)
+{
+    const uintptr_t page_bytes = image->dump->page_bytes;
+
+    for (const Elf64_Phdr *segment = module->segments; segment < module->segments + module->segment_count; segment++) {
+        const struct address_range range = dump_module_range(module, segment);
+        const struct address_range pages =
+            range_overlap(module->facts.span, (struct address_range){ align_down(range.start, page_bytes),
+                                                                      align_up(range.end, page_bytes) });
+
+        append(image, ranges, &pages, segment->p_type == PT_LOAD && pages.start < pages.end);
+    }
+}
+
 /* No heap lies in a module, in the first thread's stack, or in our own memory. */
 static void add_anonymous(struct dump_image *image)
 {
@@ -170,7 +185,7 @@ static void add_anonymous(struct dump_image *image)
     append(image, &taken, &image->runtime->threads.first_stack, 1);
     for (const struct dump_module *module = image->runtime->modules.items;
          module < dump_modules_end(&image->runtime->modules); module++)
-        append(image, &taken, &module->facts.span, 1);
+        add_segments(image, module, &taken);
     image->is_out_of_memory |= memory_map_list_anonymous(map, &taken, &image->anonymous) < 0;
 }
 

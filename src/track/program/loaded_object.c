@@ -76,13 +76,16 @@ static bool search_link_maps(uintptr_t address, struct loaded_object *object)
     return false;
 }
 
+/* The kernel maps the program and the loader itself, and leaves holes between their segments if those are aligned for
+ * larger pages than it has. glibc then gives the start of the one segment, which need not have the ELF header. */
 bool loaded_object_find(uintptr_t address, struct loaded_object *object)
 {
     struct found_object found;
 
     if (loaded_object_finder == NULL)
         return search_link_maps(address, object);
-    return loaded_object_finder(address, &found) == 0 && describe(found.map, found.start, object);
+    return loaded_object_finder(address, &found) == 0 &&
+           (describe(found.map, found.start, object) || loaded_object_of_map(found.map, object));
 }
 
 bool loaded_object_may_hold(uintptr_t address)

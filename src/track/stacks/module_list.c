@@ -4,6 +4,7 @@
 #include <limits.h>
 #include <string.h>
 
+#include "track/program/runtime_layout.h"
 #include "track/program/settings.h"
 #include "track/state/sampler.h"
 
@@ -90,8 +91,14 @@ long module_list_learn(uintptr_t address)
 {
     struct loaded_object object;
 
-    for (uint32_t number = modules.count; number-- > 0;)
-        if (module_list_get(number)->facts.is_loaded && range_contains(module_list_get(number)->object.span, address))
+    /* The vDSO may lie in a hole between the loader's segments. */
+    for (uint32_t number = modules.count; number-- > 0;) {
+        const struct tracked_module *known = module_list_get(number);
+
+        if (known->facts.is_loaded && range_contains(known->object.span, address) &&
+            (!range_contains(runtime_layout.loader, address) ||
+             loaded_object_segment_at(&known->object, address) != NULL))
             return number;
+    }
     return loaded_object_find(address, &object) ? add(&object) : NO_MODULE;
 }
