@@ -16,7 +16,7 @@ from pathlib import Path
 
 from driver import Result, list_cases, run_case, run_program
 
-UNIT_PROGRAMS = ("tests/unit/library/suites", "tests/unit/command/suites")
+UNIT_PROGRAMS = [f"tests/unit/{name}/suites" for name in ("library", "command", "aarch64")]
 
 
 def run_unit_tests(module: str) -> Iterator[tuple[Result, str]]:

@@ -14,7 +14,7 @@ TARGET = "aarch64-linux-gnu"
 
 # Debian 13 builds its packages with signed return addresses and landing pads, so leakscan gets them there too.
 RELEASE_FLAGS = {"12": "", "13": " -mbranch-protection=standard"}
-TEST_GOALS = {"unit": ["tests/unit/library/suites", "tests/unit/command/suites"],
+TEST_GOALS = {"unit": [f"tests/unit/{name}/suites" for name in ("library", "command", "aarch64")],
               "heap_walk": ["all", "tests/tools/list_blocks"]}
 
 

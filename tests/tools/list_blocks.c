@@ -28,7 +28,8 @@ static void print_blocks(const struct dump_scan *scan)
     while (block_cursor_next(&cursor, &block))
         print_block(kinds[mark_state(*block.mark)], &block);
     if (scan->runtime.directory_address != 0)
-        foreign_tree_visit(&scan->runtime.memory, scan->runtime.directory.blocks, TIER_COUNT, print_block, "tracked");
+        foreign_tree_visit(&scan->runtime.memory, scan->runtime.directory.blocks,
+                           directory_sizes(&scan->runtime.directory), print_block, "tracked");
 }
 
 /* dump_scan_judge() would go on to count the blocks, which clears their marks. */

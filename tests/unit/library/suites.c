@@ -52,6 +52,7 @@ int main(void)
         const char *name;
         void (*add_tests)(TCase *tests);
     } modules[] = {
+        { "aarch64_model", add_aarch64_model_tests },
         { "analysis", add_analysis_tests },
         { "block_tree", add_block_tree_tests },
         { "chain_fold", add_chain_fold_tests },

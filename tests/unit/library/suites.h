@@ -13,6 +13,7 @@
 #define PAGE_BYTES platform_page_bytes()
 
 /* Each adds one module's tests. */
+void add_aarch64_model_tests(TCase *tests);
 void add_analysis_tests(TCase *tests);
 void add_block_tree_tests(TCase *tests);
 void add_chain_fold_tests(TCase *tests);

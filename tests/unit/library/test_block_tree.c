@@ -300,6 +300,41 @@ START_TEST(reader_of_a_foreign_tree_meets_each_block_once_in_either_version)
 }
 END_TEST
 
+static void add_up_starts(void *total, const struct block_record *block)
+{
+    *(uintptr_t *)total += block->start;
+}
+
+static uintptr_t sum_of_foreign_starts(const void *foreign, unsigned version)
+{
+    const struct memory_view memory = memory_view_of_self();
+    uintptr_t total = 0;
+
+    foreign_tree_visit(&memory, (uintptr_t)foreign, directory_sizes(&(struct table_directory){ .version = version }),
+                       add_up_starts, &total);
+    return total;
+}
+
+/* Version 2 is for addresses of 47 bits, so each of its tiers has half as many branches. */
+START_TEST(block_above_47_bits_is_kept_and_an_older_tree_is_read_without_those)
+{
+    static void *older[TIER_COUNT][ROOT_WIDTH / 2];
+    const uintptr_t low = ((uintptr_t)1 << 47) - LEAF_SPAN, high = ADDRESS_LIMIT - LEAF_SPAN;
+    struct block_cursor cursor;
+    struct block_record found;
+
+    ck_assert(insert(low, 64, 1) == 0 && insert(high, 64, 2) == 0);
+    block_cursor_start(&cursor, &tree, (struct address_range){ (uintptr_t)1 << 47, UINTPTR_MAX }, false);
+    ck_assert(block_cursor_next(&cursor, &found) && found.start == high && found.site == 2);
+    ck_assert_uint_eq(sum_of_foreign_starts(&tree, DIRECTORY_VERSION), low + high);
+
+    for (size_t tier = 0; tier < TIER_COUNT; tier++)
+        for (size_t index = 0; index < COUNT_OF(older[tier]); index++)
+            older[tier][index] = (void *)tree.branches[tier][index];
+    ck_assert_uint_eq(sum_of_foreign_starts(older, 2), low);
+}
+END_TEST
+
 START_TEST(cursor_skips_blocks_that_are_marked_while_it_walks)
 {
     struct block_cursor cursor;
@@ -358,6 +393,7 @@ void add_block_tree_tests(TCase *tests)
     tcase_add_test(tests, block_of_glibcs_is_compact_while_its_site_and_slack_fit);
     tcase_add_test(tests, mark_of_a_removed_block_does_not_pass_to_the_next);
     tcase_add_test(tests, reader_of_a_foreign_tree_meets_each_block_once_in_either_version);
+    tcase_add_test(tests, block_above_47_bits_is_kept_and_an_older_tree_is_read_without_those);
     tcase_add_test(tests, new_site_keeps_the_size_and_the_mark);
     tcase_add_test(tests, cursor_skips_blocks_that_are_marked_while_it_walks);
     tcase_add_test(tests, only_a_new_leaf_needs_memory);

@@ -77,6 +77,19 @@ START_TEST(failure_lists_nothing_and_keeps_errno)
 }
 END_TEST
 
+START_TEST(entry_of_another_process_is_read_by_its_address_bits_and_page_size)
+{
+    const uint64_t page = UINT64_C(0x7f1234567);
+    struct address_range mapping = platform_own_mapping_of(page << 29 | 1 << 28 | 3, 47, 4096);
+
+    ck_assert(mapping.start == page * 4096 && mapping.end == (page + (1 << 28) + 3) * 4096);
+    mapping = platform_own_mapping_of(2 * page << 28 | 3, 48, 4096);
+    ck_assert(mapping.start == 2 * page * 4096 && mapping.end == (2 * page + 3) * 4096);
+    mapping = platform_own_mapping_of(page / 8 << 28 | 3, 48, 65536);
+    ck_assert(mapping.start == page / 8 * 65536 && mapping.end == (page / 8 + 3) * 65536);
+}
+END_TEST
+
 void add_own_memory_tests(TCase *tests)
 {
     tcase_add_test(tests, mapping_is_listed_in_whole_pages_until_it_is_unmapped);
@@ -84,4 +97,5 @@ void add_own_memory_tests(TCase *tests)
     tcase_add_test(tests, discarded_pages_read_as_zeros);
     tcase_add_test(tests, only_shared_pages_show_what_a_child_wrote);
     tcase_add_test(tests, failure_lists_nothing_and_keeps_errno);
+    tcase_add_test(tests, entry_of_another_process_is_read_by_its_address_bits_and_page_size);
 }
