@@ -207,7 +207,7 @@ class FilesTest(CoreTest):
         whole = core.read_bytes()
         core.write_bytes(gzip.compress(whole, 1))
         self.assert_refused(core, "unpack it first")
-        for name, offset, value in (("AArch64", 18, b"\xb7\0"), ("32-bit", 4, b"\1"),
+        for name, offset, value in (("RISC-V", 18, b"\xf3\0"), ("32-bit", 4, b"\1"),
                                     ("big-endian", 5, b"\2\1" + bytes(9) + b"\0\4")):
             with self.subTest(name):
                 core.write_bytes(whole[:offset] + value + whole[offset + len(value):])

@@ -6,12 +6,14 @@ import shutil
 import unittest
 
 from cet_marks import BOTH_MARKS, functions_without_landing_pad, marks_of
-from harness import SOURCE_DIR, EndToEndTest, build, parse_text
+from harness import CPU, SOURCE_DIR, EndToEndTest, build, parse_text
 
 INSTALLED_FILES = ("bin/leakscan", "lib/libleakscan.so", "lib/libleakscan-attach.so", "lib/libleakscan.a",
                    "lib/leakscan-lsan.o", "lib/libleakscan-lsan.a", "lib/pkgconfig/leakscan-lsan.pc",
                    "include/leakscan.h", "lib/pkgconfig/leakscan.pc", "libexec/leakscan/valgrind",
                    "share/man/man1/leakscan.1", "share/bash-completion/completions/leakscan")
+BUILD_FLAGS = {"x86_64": 'CFLAGS="-O0 -fcf-protection" CC="gcc -Wl,-z,cet-report=warning"',
+               "aarch64": 'CFLAGS="-O0 -mbranch-protection=standard"'}[CPU]
 
 
 @unittest.skipUnless((SOURCE_DIR / ".git").exists(), "needs a git checkout")
@@ -55,9 +57,11 @@ class InstallationTest(EndToEndTest):
 
     def test_from_the_tarball_of_a_clone_with_cet(self):
         self.clone()
-        self.shell("cd sources; autoreconf -i; ./configure; make dist; mv leakscan-*.tar.gz ..; cd ..; rm -rf sources")
+        self.shell("cd sources; autoreconf -i; ./configure --disable-dependency-tracking; make dist;"
+                   "mv leakscan-*.tar.gz ..; cd ..; rm -rf sources")
         made = self.shell("mkdir sources; cd sources; tar -xf ../leakscan-*.tar.gz --strip-components=1;"
-                          './configure --prefix="$1" CFLAGS="-O0 -fcf-protection" CC="gcc -Wl,-z,cet-report=warning";'
+                          f'./configure --prefix="$1" --disable-dependency-tracking {BUILD_FLAGS};'
                           "make install")
-        self.assert_only_the_system_costs_cet_marks(made.stderr)
+        if CPU == "x86_64":
+            self.assert_only_the_system_costs_cet_marks(made.stderr)
         self.assert_works_when_moved()

@@ -55,6 +55,7 @@ def check_files(tally: Tally) -> None:
 def check_musl(tally: Tally) -> None:
     files = sorted(path.name for path in (SOURCE_DIR / "tests/e2e").glob("test_musl*.py"))
     tally.run_on_host("musl", NATIVE_BUILD_DIR, files)
+    tally.run_script("musl", NATIVE_BUILD_DIR, PORTS_DIR / "musl_suite.py")
 
 
 def main() -> None:

@@ -80,7 +80,9 @@ def write_command(job: Path, command: str, build_dir: Path, bytecode_dir: Path) 
 
 
 def emulator_command(machine: Machine, ram_disk: Path, shares: Sequence[Share]) -> list[str]:
-    command = ["qemu-system-aarch64", *CPUS[machine.cpu], "-smp", "2", "-m", "3072", "-nodefaults", "-nic", "none",
+    """The emulator ends with the thread that starts it, however that ends."""
+    command = ["setpriv", "--pdeathsig=KILL", "qemu-system-aarch64", *CPUS[machine.cpu],
+               "-smp", "2", "-m", "3072", "-nodefaults", "-nic", "none",
                "-display", "none", "-serial", "stdio", "-no-reboot", "-initrd", str(ram_disk),
                "-kernel", str(get_kernel(machine.page_kib) / "image"),
                "-append", "console=ttyAMA0 quiet loglevel=0 panic=-1 cryptomgr.notests",

@@ -1,6 +1,7 @@
 """Runs tests on a machine, and counts the results."""
 
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -14,6 +15,10 @@ from cache import PORTS_DIR
 LIMIT_SECONDS = 3 * 3600  # Each command of a test has a deadline of its own. This one ends a guest that hangs.
 
 
+def read_lines(path: Path) -> list[str]:
+    return path.read_text().splitlines() if path.exists() else []
+
+
 class Tally:
     def __init__(self) -> None:
         self.lines: list[str] = []  # Each starts with its verdict. Several threads may add to it.
@@ -21,11 +26,9 @@ class Tally:
     def add(self, line: str) -> None:
         self.lines.append(line)
 
-    def add_run(self, label: str, results: Path, status: int) -> None:
+    def add_run(self, label: str, lines: list[str], status: int) -> None:
         """A run that was cut short, or that ran nothing, is one more failure."""
-        lines = results.read_text().splitlines() if results.exists() else []
-        for line in lines:
-            self.add(line)
+        self.lines += lines
         if status != 0 or not lines:
             self.add(f"FAIL {label} ended with status {status} after {len(lines)} cases")
 
@@ -35,7 +38,7 @@ class Tally:
             results = Path(name, "results")
             command = shlex.join(["python3", str(PORTS_DIR / "cases.py"), str(results), str(guest), *tests])
             status = machine.run(guest, build_dir, command, [Path(name), *writable_dirs], LIMIT_SECONDS)
-            self.add_run(str(guest), results, status)
+            self.add_run(str(guest), read_lines(results), status)
 
     def run_on_host(self, label: str, build_dir: Path, tests: Sequence[str],
                     variables: Mapping[str, str] | None = None) -> None:
@@ -43,7 +46,19 @@ class Tally:
             results = Path(name, "results")
             status = subprocess.call([sys.executable, PORTS_DIR / "cases.py", results, label, *tests],
                                      env={**os.environ, **machine.harness_variables(build_dir), **(variables or {})})
-            self.add_run(label, results, status)
+            self.add_run(label, read_lines(results), status)
+
+    def run_script(self, label: str, build_dir: Path, script: Path) -> None:
+        """Counts the verdicts that it prints. It fails if one of them does."""
+        lines = []
+        with subprocess.Popen([sys.executable, script], env=os.environ | machine.harness_variables(build_dir),
+                              stdout=subprocess.PIPE, text=True, errors="replace") as process:
+            for line in process.stdout or ():
+                print(line, end="", flush=True)
+                if verdict := re.match(f"(PASS|FAIL|SKIP): ({label} .*)", line):
+                    lines.append(" ".join(verdict.groups()))
+        has_failed_case = any(line.startswith("FAIL") for line in lines)
+        self.add_run(label, lines, 0 if has_failed_case else process.returncode)
 
     def finish(self) -> None:
         passed, failed, skipped = ([line for line in self.lines if line.startswith(verdict)]

@@ -8,6 +8,7 @@ import test_cores
 from harness import launched, parse_json, parse_text
 
 FILES = Path(os.environ["LEAKSCAN_ARM64_FILES"])
+ROOT = Path(os.environ["LEAKSCAN_ARM64_ROOT"])
 EM_AARCH64 = 183
 
 
@@ -23,6 +24,8 @@ class Arm64FilesTest(test_cores.CoreTest):
         with open(FILES / "core", "rb") as core:
             self.assertEqual(core.read(20)[18], EM_AARCH64)
         with mock.patch("test_cores.PAGE_BYTES", int((FILES / "page_bytes").read_text())):
-            report = self.scan_core(FILES / "core", FILES / "cores")
-            self.assertTrue(report.json["complete"], report.json["warnings"])
-            self.assertCountEqual(test_cores.lost(report), test_cores.LOST)
+            self.assert_known_heap(FILES / "core", f"--sysroot={ROOT}", FILES / "cores")
+
+    def test_core_without_its_libraries_says_so(self):
+        report = self.scan_core(FILES / "core", f"--sysroot={self.directory}", FILES / "cores")
+        self.assertIn("missing here or have changed", "".join(report.json["warnings"]))

@@ -27,14 +27,13 @@ static __thread unsigned route_for_handler;
 static volatile sig_atomic_t ticks_left;
 
 /* unw_backtrace() has a cache by address that cannot be emptied, so it is wrong once code has been replaced. */
-static inline __attribute__((always_inline)) int trace_without_cache(void **frames)
+static inline __attribute__((always_inline)) int trace_step_by_step(void **frames)
 {
     unw_context_t context;
     unw_cursor_t cursor;
     unw_word_t address;
     int count = 0;
 
-    unw_flush_cache(unw_local_addr_space, 0, 0);
     REQUIRE(unw_getcontext(&context) == 0 && unw_init_local(&cursor, &context) == 0);
     do {
         unw_get_reg(&cursor, UNW_REG_IP, &address);
@@ -43,13 +42,20 @@ static inline __attribute__((always_inline)) int trace_without_cache(void **fram
     return count;
 }
 
+/* For aarch64, unw_backtrace() has taken one from each return address, unless it fell back on unw_step(). */
+static uintptr_t whole_instruction(const void *frame)
+{
+    return ((uintptr_t)frame + CPU_INSTRUCTION_ALIGNMENT - 1) & -(uintptr_t)CPU_INSTRUCTION_ALIGNMENT;
+}
+
 /* As in a report, a frame's address lies inside its call, or is the instruction that a signal interrupted. */
 static void print_block(size_t size_bytes, void **frames, int count)
 {
     flockfile(stdout);
     printf("%zu", size_bytes);
     for (int i = 0; i < count; i++) {
-        const uintptr_t address = (uintptr_t)frames[i] - (i == 0 || frames[i - 1] != signal_trampoline);
+        const uintptr_t address =
+            whole_instruction(frames[i]) - (i == 0 || whole_instruction(frames[i - 1]) != (uintptr_t)signal_trampoline);
         struct link_map *map;
         Dl_info symbol;
 
@@ -66,7 +72,7 @@ static OWN_FRAME void probe(void)
     static size_t serial;
     const size_t size_bytes = 1 + __atomic_fetch_add(&serial, 1, __ATOMIC_RELAXED) * 389 % 2039;
     void *frames[MOST_FRAMES], *block = malloc(size_bytes);
-    const int count = has_replaced_code ? trace_without_cache(frames) : unw_backtrace(frames, MOST_FRAMES);
+    const int count = has_replaced_code ? trace_step_by_step(frames) : unw_backtrace(frames, MOST_FRAMES);
 
     USE(block);
     print_block(size_bytes, frames + 1, count - 1);
@@ -312,6 +318,7 @@ SCENARIO(replaced_plugins)
 
         REQUIRE(plugin != NULL && (call_from_plugin = dlsym(plugin, "call_from_plugin")) != NULL);
         fprintf(stderr, "%p\n", (void *)call_from_plugin);
+        unw_flush_cache(unw_local_addr_space, 0, 0);
         take_paths(through_plugin, PATH_COUNT / 10);
         REQUIRE(dlclose(plugin) == 0);
     }

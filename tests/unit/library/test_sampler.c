@@ -10,7 +10,7 @@ enum {
 
 #define HEAP ((uintptr_t)1 << 40)
 
-static const struct caller programs = { 0, 0x5000 }, loaders = { 0, 0x1000 };
+static const struct caller programs = { .return_address = 0x5000 }, loaders = { .return_address = 0x1000 };
 
 static void turn_on(void)
 {

@@ -14,7 +14,7 @@ START_TEST(selects_exactly_the_words_in_range_and_outside_the_hole)
     if (_i == 1)
         platform_forgo_vectors();
     for (size_t count = 0; count <= WORD_COUNT; count++) {
-        uintptr_t words[WORD_COUNT], values[WORD_COUNT + PLATFORM_SPARE_WORDS], places[COUNT_OF(values)];
+        uintptr_t words[WORD_COUNT] = { 0 }, values[WORD_COUNT + PLATFORM_SPARE_WORDS], places[COUNT_OF(values)];
         size_t next = 0;
 
         for (size_t i = 0; i < count; i++)
