@@ -10,7 +10,6 @@
 #include <sys/auxv.h>
 #include <unistd.h>
 
-#define LIBRARY_NAME "libleakscan.so"
 #define PRELOAD_SEPARATORS " :"
 
 /* Beside the command in a build tree, and at a fixed relative place in an installed one. */
@@ -50,8 +49,9 @@ static const char *append_other_preloads(struct arena *arena, const char *list, 
 {
     while (existing != NULL && *(existing += strspn(existing, PRELOAD_SEPARATORS)) != '\0') {
         const char *library = arena_string(arena, existing, strcspn(existing, PRELOAD_SEPARATORS));
+        const char *name = path_last_component(library);
 
-        if (strcmp(path_last_component(library), LIBRARY_NAME) != 0)
+        if (strcmp(name, LIBRARY_FOR_GLIBC) != 0 && strcmp(name, LIBRARY_FOR_MUSL) != 0)
             list = arena_format(arena, "%s:%s", list, library);
         existing += strlen(library);
     }
@@ -64,9 +64,9 @@ static void set_variable(const char *name, const char *value)
         exit_out_of_memory();
 }
 
-static int set_variables(struct arena *arena, const char *directory, struct failure *failure)
+static int set_variables(struct arena *arena, const char *directory, const char *name, struct failure *failure)
 {
-    const char *library = arena_format(arena, "%s/" LIBRARY_NAME, directory);
+    const char *library = arena_format(arena, "%s/%s", directory, name);
     const char *search_path = getenv("LD_LIBRARY_PATH");
     bool has_space = strchr(directory, ' ') != NULL;
 
@@ -80,20 +80,29 @@ static int set_variables(struct arena *arena, const char *directory, struct fail
 
         set_variable("LD_LIBRARY_PATH",
                      has_search_path ? arena_format(arena, "%s:%s", search_path, directory) : directory);
-        library = LIBRARY_NAME;
+        library = name;
     }
     set_variable("LD_PRELOAD", append_other_preloads(arena, library, getenv("LD_PRELOAD")));
     return 0;
 }
 
-int preload_add_library(struct failure *failure)
+bool preload_can_serve(enum libc_kind libc)
+{
+    struct failure failure;
+    char path[PATH_MAX];
+
+    return preload_find_library(library_name_for(libc), path, &failure) == 0 ||
+           preload_find_library(library_name_for(LIBC_IS_UNKNOWN), path, &failure) < 0;
+}
+
+int preload_add_library(enum libc_kind libc, struct failure *failure)
 {
     struct arena arena = { 0 };
     char directory[PATH_MAX];
-    int result = find_library(&arena, LIBRARY_NAME, directory, failure);
+    int result = find_library(&arena, library_name_for(libc), directory, failure);
 
     if (result == 0)
-        result = set_variables(&arena, directory, failure);
+        result = set_variables(&arena, directory, library_name_for(libc), failure);
     arena_release(&arena);
     return result;
 }

@@ -91,14 +91,14 @@ static bool needs_library(const struct elf_file *file, const char *name)
     return names != NULL && names->d_buf != NULL && memmem(names->d_buf, names->d_size, name, strlen(name)) != NULL;
 }
 
-enum program_kind program_examine(const char *path, struct failure *failure)
+struct program_nature program_examine(const char *path, struct failure *failure)
 {
     char interpreter[PROGRAM_HEAD_BYTES];
-    const enum program_kind kind = program_file_examine(AT_FDCWD, path, interpreter);
+    const struct program_nature nature = program_file_examine(AT_FDCWD, path, interpreter);
 
     failure_describe(failure, "cannot watch %s: %s", interpreter[0] != '\0' ? interpreter : path,
-                     program_kind_explain(kind));
-    return kind;
+                     program_kind_explain(nature.kind));
+    return nature;
 }
 
 bool program_links_glib(const char *path)

@@ -12,7 +12,7 @@
 int program_find(const char *name, char path[PATH_MAX], struct failure *failure);
 
 /* Unless the program is watchable, the failure says why not. */
-enum program_kind program_examine(const char *path, struct failure *failure);
+struct program_nature program_examine(const char *path, struct failure *failure);
 
 /* Whether the program names one of GLib's libraries among those that it needs. */
 bool program_links_glib(const char *path);

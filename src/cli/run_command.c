@@ -95,6 +95,18 @@ static int execute(const struct command_line *line, const char *path, enum progr
     return status;
 }
 
+/* A program whose library is missing is like one of a C library that we do not know. */
+static struct program_nature examine(const char *path, struct failure *failure)
+{
+    struct program_nature nature = program_examine(path, failure);
+
+    if (nature.kind == PROGRAM_WATCHABLE && !preload_can_serve(nature.libc)) {
+        nature.kind = PROGRAM_OF_OTHER_LIBC;
+        failure_describe(failure, "cannot watch %s: %s", path, library_explain_absence(nature.libc));
+    }
+    return nature;
+}
+
 static int launch(const struct command_line *line)
 {
     const struct options *options = &line->options;
@@ -108,11 +120,14 @@ static int launch(const struct command_line *line)
     }
 
     const bool is_watched = !options->off && options_select_program(options, path, true);
-    const enum program_kind kind = program_examine(path, &failure);
+    const struct program_nature nature = examine(path, &failure);
+    const enum program_kind kind = nature.kind;
     /* A static program passes the variable on. The loaders of the other kinds would fail on it, or complain. */
     const bool takes_preload = kind == PROGRAM_WATCHABLE || kind == PROGRAM_STATIC;
-    if ((is_watched && kind != PROGRAM_WATCHABLE) || (takes_preload && preload_add_library(&failure) < 0))
+    if ((is_watched && kind != PROGRAM_WATCHABLE) || (takes_preload && preload_add_library(nature.libc, &failure) < 0))
         return failure_report(&failure);
+    if (is_watched && nature.libc == LIBC_IS_MUSL && options->sample_bytes != 0)
+        return failure_report(&(struct failure){ SAMPLE_IS_REFUSED ". " SAMPLE_ADVICE });
     if (!options->off && preflight_check_files(options, getpid(), path) != 0)
         return STATUS_CHECK_FAILED;
     return execute(line, path, kind, is_watched);

@@ -10,6 +10,7 @@
 #include <sys/vfs.h>
 
 #include "common/handoff.h"
+#include "common/wildcard.h"
 #include "platform/platform.h"
 
 enum {
@@ -25,6 +26,11 @@ struct elf {
     Elf64_Phdr segments[MOST_SEGMENTS];
     size_t segment_count;
 };
+
+static struct program_nature without_libc(enum program_kind kind)
+{
+    return (struct program_nature){ kind, LIBC_IS_UNKNOWN };
+}
 
 /* Returns how many bytes were read. */
 static size_t read_at(int file, uint64_t offset, void *bytes, size_t size_bytes)
@@ -73,14 +79,15 @@ static NOINLINE bool needs_sanitizer(const struct elf *elf)
     return false;
 }
 
-static NOINLINE enum program_kind examine_dynamic(const struct elf *elf, const Elf64_Phdr *loader)
+static NOINLINE struct program_nature examine_dynamic(const struct elf *elf, const Elf64_Phdr *loader)
 {
     char name[PROGRAM_HEAD_BYTES] = "";
 
     read_at(elf->file, loader->p_offset, name, lower_of(loader->p_filesz, sizeof name - 1));
-    if (strstr(name, "ld-musl") != NULL || strstr(name, "uClibc") != NULL || strstr(name, "/bin/linker") != NULL)
-        return PROGRAM_OF_OTHER_LIBC;
-    return needs_sanitizer(elf) ? PROGRAM_SANITIZED : PROGRAM_WATCHABLE;
+    if (strstr(name, "uClibc") != NULL || strstr(name, "/bin/linker") != NULL)
+        return without_libc(PROGRAM_OF_OTHER_LIBC);
+    return (struct program_nature){ needs_sanitizer(elf) ? PROGRAM_SANITIZED : PROGRAM_WATCHABLE,
+                                    libc_is_musls_file(path_last_component(name)) ? LIBC_IS_MUSL : LIBC_IS_GLIBC };
 }
 
 static bool holds(const char *bytes, size_t size_bytes, const char *text)
@@ -88,13 +95,28 @@ static bool holds(const char *bytes, size_t size_bytes, const char *text)
     return memmem(bytes, size_bytes, text, strlen(text)) != NULL;
 }
 
-/* A file without PT_INTERP is usually a static program, into which nothing can be preloaded. Two kinds can be watched
- * all the same, and are known by a string among their constants: glibc's loader, run as a program, by its option
- * --inhibit-rpath; and a program with libleakscan.a in it, by the argument that starts the helper. */
-static NOINLINE enum program_kind examine_static(const struct elf *elf)
+/* A static program has a dynamic section too if it is position-independent, but then says that it is a program. */
+static NOINLINE bool is_shared_object(const struct elf *elf)
 {
+    const Elf64_Phdr *segment = find_segment(elf, PT_DYNAMIC);
+    Elf64_Dyn entries[MOST_DYNAMIC_ENTRIES] = { 0 };
+
+    if (segment != NULL)
+        read_at(elf->file, segment->p_offset, entries, lower_of(segment->p_filesz, sizeof entries));
+    for (size_t i = 0; i < COUNT_OF(entries); i++)
+        if (entries[i].d_tag == DT_FLAGS_1 && (entries[i].d_un.d_val & DF_1_PIE))
+            return false;
+    return segment != NULL;
+}
+
+/* A file without PT_INTERP is usually a static program, into which nothing can be preloaded. Some can be watched all
+ * the same, and are known by a string among their constants: glibc's loader, run as a program, by its option
+ * --inhibit-rpath; musl's by its greeting; and a program with libleakscan.a in it, by the argument that starts the
+ * helper. */
+static NOINLINE struct program_nature examine_static(const struct elf *elf)
+{
+    const bool is_library = is_shared_object(elf);
     char bytes[SEARCH_BYTES];
-    enum program_kind kind = PROGRAM_STATIC;
 
     for (const Elf64_Phdr *segment = elf->segments; segment < elf->segments + elf->segment_count; segment++) {
         for (uint64_t done = 0; segment->p_type == PT_LOAD && !(segment->p_flags & PF_W) && done < segment->p_filesz;
@@ -103,13 +125,15 @@ static NOINLINE enum program_kind examine_static(const struct elf *elf)
 
             if (length == 0)
                 break;
-            if (holds(bytes, length, HANDOFF_HELPER_REPORT) || holds(bytes, length, "--inhibit-rpath"))
-                return PROGRAM_WATCHABLE;
-            if (holds(bytes, length, "musl libc ("))
-                kind = PROGRAM_OF_OTHER_LIBC;
+            if (holds(bytes, length, HANDOFF_HELPER_REPORT))
+                return without_libc(PROGRAM_WATCHABLE);
+            if (is_library && holds(bytes, length, "--inhibit-rpath"))
+                return (struct program_nature){ PROGRAM_WATCHABLE, LIBC_IS_GLIBC };
+            if (is_library && holds(bytes, length, "musl libc ("))
+                return (struct program_nature){ PROGRAM_WATCHABLE, LIBC_IS_MUSL };
         }
     }
-    return kind;
+    return without_libc(PROGRAM_STATIC);
 }
 
 /* Whether exec would give the program a new user, group or capabilities. The kernel then sets AT_SECURE, and the loader
@@ -129,19 +153,19 @@ static bool gains_privileges(int file)
     return !(file_system.f_flags & ST_NOSUID) && SYSCALL(prctl, PR_GET_NO_NEW_PRIVS) != 1;
 }
 
-static enum program_kind examine_elf(int file, const Elf64_Ehdr *header)
+static struct program_nature examine_elf(int file, const Elf64_Ehdr *header)
 {
     struct elf elf = { .file = file };
 
     if (header->e_ident[EI_CLASS] != ELFCLASS64 || header->e_machine != PLATFORM_ELF_MACHINE)
-        return PROGRAM_FOREIGN;
+        return without_libc(PROGRAM_FOREIGN);
     elf.segment_count =
         read_at(file, header->e_phoff, elf.segments, lower_of(header->e_phnum, MOST_SEGMENTS) * sizeof *elf.segments) /
         sizeof *elf.segments;
     if (elf.segment_count == 0)
-        return PROGRAM_WATCHABLE;
+        return without_libc(PROGRAM_WATCHABLE);
     if (gains_privileges(file))
-        return PROGRAM_PRIVILEGED;
+        return without_libc(PROGRAM_PRIVILEGED);
 
     const Elf64_Phdr *loader = find_segment(&elf, PT_INTERP);
     return loader != NULL ? examine_dynamic(&elf, loader) : examine_static(&elf);
@@ -167,9 +191,9 @@ static int open_regular(int directory, const char *path)
     return (int)SYSCALL(openat, directory, path, O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY);
 }
 
-enum program_kind program_file_examine(int directory, const char *path, char interpreter[PROGRAM_HEAD_BYTES])
+struct program_nature program_file_examine(int directory, const char *path, char interpreter[PROGRAM_HEAD_BYTES])
 {
-    enum program_kind kind = PROGRAM_WATCHABLE;
+    struct program_nature nature = without_libc(PROGRAM_WATCHABLE);
 
     interpreter[0] = '\0';
     for (int depth = 0, file; depth < INTERPRETER_LIMIT && (file = open_regular(directory, path)) >= 0; depth++) {
@@ -180,7 +204,7 @@ enum program_kind program_file_examine(int directory, const char *path, char int
 
         if (read_at(file, 0, head.text, PROGRAM_HEAD_BYTES) >= sizeof(Elf32_Ehdr) &&
             memcmp(head.text, ELFMAG, SELFMAG) == 0)
-            kind = examine_elf(file, &head.elf);
+            nature = examine_elf(file, &head.elf);
         SYSCALL(close, file);
 
         const char *next = program_file_cut_interpreter(head.text);
@@ -189,7 +213,7 @@ enum program_kind program_file_examine(int directory, const char *path, char int
         path = memcpy(interpreter, next, strlen(next) + 1);
         directory = AT_FDCWD;
     }
-    return kind;
+    return nature;
 }
 
 const char *program_kind_explain(enum program_kind kind)
@@ -197,12 +221,12 @@ const char *program_kind_explain(enum program_kind kind)
     static const char *const explanations[] = {
         [PROGRAM_WATCHABLE] = "",
         [PROGRAM_STATIC] = "it is statically linked, so nothing can be preloaded. Link it dynamically, or with "
-                           "$(pkg-config --libs --static leakscan).",
+                           "glibc and $(pkg-config --libs --static leakscan).",
         [PROGRAM_PRIVILEGED] =
             "it is set-uid, set-gid or has capabilities, so the loader ignores LD_PRELOAD. Run a plain "
             "copy of it.",
         [PROGRAM_FOREIGN] = "it is built for another word size (32-bit) or processor than leakscan.",
-        [PROGRAM_OF_OTHER_LIBC] = "it is linked with musl or another C library, and leakscan needs glibc.",
+        [PROGRAM_OF_OTHER_LIBC] = "it is linked with another C library than glibc or musl.",
         [PROGRAM_SANITIZED] = "it is built with AddressSanitizer, which has its own allocator and leak check. Build it "
                               "without.",
     };

@@ -5,6 +5,8 @@
 
 #include <stdbool.h>
 
+#include "common/libraries.h"
+
 enum program_kind {
     PROGRAM_WATCHABLE, /* Or not known to be otherwise: it cannot be read, or exec will refuse it. */
     PROGRAM_STATIC,
@@ -18,9 +20,14 @@ enum {
     PROGRAM_HEAD_BYTES = 256 /* As much of a #! line as the kernel reads. */
 };
 
+struct program_nature {
+    enum program_kind kind;
+    enum libc_kind libc; /* Whose loader will read LD_PRELOAD. */
+};
+
 /* Follows #! lines to the file that the kernel will load, and leaves its name in `interpreter` if that is another.
  * `path` counts from `directory`, as in openat. */
-enum program_kind program_file_examine(int directory, const char *path, char interpreter[PROGRAM_HEAD_BYTES]);
+struct program_nature program_file_examine(int directory, const char *path, char interpreter[PROGRAM_HEAD_BYTES]);
 
 /* Why it cannot be watched, and what to do. */
 const char *program_kind_explain(enum program_kind kind);

@@ -4,6 +4,17 @@
 #ifndef LEAKSCAN_LIBC_LIBC_H
 #define LEAKSCAN_LIBC_LIBC_H
 
+#ifdef LEAKSCAN_MUSL
+#include "libc/musl/calls.h"
+#include "libc/musl/chunks.h"
+#include "libc/musl/contexts.h"
+#include "libc/musl/exit.h"
+#include "libc/musl/heaps.h"
+#include "libc/musl/loader.h"
+#include "libc/musl/start.h"
+#include "libc/musl/threads.h"
+#include "libc/musl/walk.h"
+#else
 #include "libc/glibc/calls.h"
 #include "libc/glibc/chunks.h"
 #include "libc/glibc/contexts.h"
@@ -13,5 +24,6 @@
 #include "libc/glibc/start.h"
 #include "libc/glibc/threads.h"
 #include "libc/glibc/walk.h"
+#endif
 
 #endif

@@ -1,7 +1,6 @@
 #include "inspect/lifecycle/child_programs.h"
 
 #include <alloca.h>
-#include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
 #include <string.h>
@@ -12,50 +11,15 @@
 #include "common/message.h"
 #include "common/path_search.h"
 #include "common/program_file.h"
+#include "inspect/lifecycle/preload_list.h"
 #include "inspect/process/destination.h"
 #include "inspect/process/process.h"
 #include "track/program/settings.h"
 
-#define PRELOAD "LD_PRELOAD="
-#define PRELOAD_SEPARATORS " :"
-
 struct finding {
-    enum program_kind kind;
-    bool lacks_library;          /* It cannot be read from here, as after chroot or setuid. */
+    struct preload_plan plan;
     char message[WARNING_BYTES]; /* Empty if there is nothing to say. */
 };
-
-/* Returns the next entry of a list of libraries, and sets *length; or NULL. */
-static const char *next_entry(const char *rest, size_t *length)
-{
-    rest += strspn(rest, PRELOAD_SEPARATORS);
-    *length = strcspn(rest, PRELOAD_SEPARATORS);
-    return *length > 0 ? rest : NULL;
-}
-
-static bool is_ours(const char *entry, size_t length)
-{
-    const char *slash = memrchr(entry, '/', length);
-
-    return starts_with(slash != NULL ? slash + 1 : entry, "libleakscan");
-}
-
-static bool can_load_library(char *const *environment, char path[PATH_MAX])
-{
-    size_t length = 0;
-
-    for (const char *entry = environment_preload(environment); (entry = next_entry(entry + length, &length)) != NULL;) {
-        struct bounded_text text = bounded_text_start(path, PATH_MAX);
-
-        bounded_text_add_bytes(&text, entry, length);
-        if (is_ours(entry, length) && entry[0] == '/') {
-            const long result = SYSCALL(faccessat, AT_FDCWD, path, R_OK);
-
-            return result != -ENOENT && result != -EACCES;
-        }
-    }
-    return true;
-}
 
 static bool is_executable(int directory, const char *path)
 {
@@ -91,55 +55,61 @@ static bool would_be_checked(const struct child_program *program, const char *pa
            (is_first || options->trace_children) && options_select_program(options, path, is_first);
 }
 
+static const char *explain(struct program_nature nature, const struct preload_plan *plan)
+{
+    if (nature.kind != PROGRAM_WATCHABLE)
+        return program_kind_explain(nature.kind);
+    if (plan->is_for_other_libc)
+        return library_explain_absence(nature.libc);
+    return nature.libc == LIBC_IS_MUSL
+               ? LIBRARY_FOR_MUSL " cannot be read with its user and root directory. Install it there."
+               : "libleakscan.so cannot be read with its user and root directory. Install it there.";
+}
+
+/* A static program takes no notice of the variable, and passes it on to programs that can be watched. */
 static NOINLINE void examine(const struct child_program *program, struct finding *finding)
 {
     char buffer[PATH_MAX], interpreter[PROGRAM_HEAD_BYTES];
     struct bounded_text text = bounded_text_start(finding->message, sizeof finding->message);
-
-    finding->lacks_library = !can_load_library(program->original, buffer);
-
     const char *path = find(program, buffer);
-    finding->kind = path != NULL ? program_file_examine(program->directory, path, interpreter) : PROGRAM_WATCHABLE;
-    if (path == NULL || (finding->kind == PROGRAM_WATCHABLE && !finding->lacks_library) ||
-        !would_be_checked(program, path))
-        return;
-    bounded_text_add(&text, "cannot watch ");
-    message_add_printable(&text, path);
-    bounded_text_add(&text, ", so it runs unchecked: ");
-    bounded_text_add(&text, finding->kind != PROGRAM_WATCHABLE
-                                ? program_kind_explain(finding->kind)
-                                : "libleakscan.so cannot be read with its user and root directory. Install it there.");
+    const struct program_nature nature = path != NULL ? program_file_examine(program->directory, path, interpreter)
+                                                      : (struct program_nature){ PROGRAM_WATCHABLE, LIBC_IS_UNKNOWN };
+
+    if (path != NULL && would_be_checked(program, path)) {
+        bounded_text_add(&text, "cannot watch ");
+        message_add_printable(&text, path);
+        bounded_text_add(&text, ", so it runs unchecked: ");
+    }
+    finding->plan = preload_list_plan(environment_preload(program->original), nature.libc, buffer);
+    if (nature.kind != PROGRAM_WATCHABLE)
+        finding->plan.change = nature.kind == PROGRAM_STATIC ? PRELOAD_KEPT : PRELOAD_DROPPED;
+    if (nature.kind == PROGRAM_WATCHABLE && finding->plan.change != PRELOAD_DROPPED)
+        finding->message[0] = '\0';
+    else if (text.length > 0)
+        bounded_text_add(&text, explain(nature, &finding->plan));
 }
 
-static NOINLINE int start_without_library(const struct child_program *program)
+static NOINLINE int start_with_other_preloads(const struct child_program *program, const struct preload_plan *plan)
 {
-    const char *libraries = environment_preload(program->original);
-    const size_t capacity = sizeof PRELOAD + strlen(libraries);
-    struct bounded_text others = bounded_text_start(alloca(capacity), capacity);
-    size_t count = 0, length = 0;
+    const size_t capacity = preload_list_capacity(plan);
+    char *assignment = alloca(capacity);
+    const bool has_any = preload_list_write(plan, assignment, capacity);
+    size_t count = 0;
 
-    bounded_text_add(&others, PRELOAD);
-    for (const char *entry = libraries; (entry = next_entry(entry + length, &length)) != NULL;) {
-        if (!is_ours(entry, length)) {
-            bounded_text_add(&others, others.length > strlen(PRELOAD) ? ":" : "");
-            bounded_text_add_bytes(&others, entry, length);
-        }
-    }
     while (program->original[count] != NULL)
         count++;
 
     char **environment = alloca((count + 1) * sizeof *environment), **next = environment;
     for (size_t i = 0; i < count; i++) {
-        if (!starts_with(program->original[i], PRELOAD))
+        if (!starts_with(program->original[i], PRELOAD_ASSIGNMENT))
             *next++ = program->original[i];
-        else if (others.length > strlen(PRELOAD))
-            *next++ = others.data;
+        else if (has_any)
+            *next++ = assignment;
     }
     *next = NULL;
     return program->start(program, environment);
 }
 
-/* A static program takes no notice of the variable, and passes it on to programs that can be watched. */
 int child_programs_start(const struct child_program *program)
 {
     struct finding finding;
@@ -151,9 +121,8 @@ int child_programs_start(const struct child_program *program)
     if (finding.message[0] != '\0' && program->spawned_id == NULL)
         destination_tell_log(finding.message, (pid_t)SYSCALL(getpid));
 
-    const bool is_harmless =
-        finding.kind == PROGRAM_STATIC || (finding.kind == PROGRAM_WATCHABLE && !finding.lacks_library);
-    const int result = is_harmless ? program->start(program, program->original) : start_without_library(program);
+    const int result = finding.plan.change == PRELOAD_KEPT ? program->start(program, program->original)
+                                                           : start_with_other_preloads(program, &finding.plan);
     if (finding.message[0] != '\0' && program->spawned_id != NULL && result == 0)
         destination_tell_log(finding.message, *program->spawned_id);
     return result;

@@ -1,5 +1,5 @@
-/* child_programs: looks at each program that is about to be started. One that the library cannot watch is named in the
- * log, and one that the library would break is started without it.
+/* child_programs: looks at each program that is about to be started. One of another C library gets our library for
+ * that. One that we cannot watch is named in the log, and one that we would break is started without us.
  * Context: ordinary process, signal handlers, and vfork children. Uses only the stack. */
 #ifndef LEAKSCAN_INSPECT_LIFECYCLE_CHILD_PROGRAMS_H
 #define LEAKSCAN_INSPECT_LIFECYCLE_CHILD_PROGRAMS_H

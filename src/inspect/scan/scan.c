@@ -89,7 +89,9 @@ static bool can_be_checked(struct warnings *warnings)
                       "tracking stopped there, and " NOT_CHECKED "Check ulimit -v.");
     else if (unwinder_problem() != NULL)
         warnings_fail(warnings, "stacks are cut short", 0, unwinder_problem());
-    if (settings.options.sample_bytes != 0 && !sampler_is_on() && tracker.state == TRACKER_ON)
+    if (settings.options.sample_bytes != 0 && !LIBC_HAS_WALK)
+        warnings_fail(warnings, SAMPLE_IS_REFUSED, 0, "every block was tracked instead. " SAMPLE_ADVICE);
+    else if (settings.options.sample_bytes != 0 && !sampler_is_on() && tracker.state == TRACKER_ON)
         warnings_add(warnings, "sampling does not work in a static program, or in one that wraps malloc", 0,
                      "every block was tracked.");
     request_rewriter_check(warnings);

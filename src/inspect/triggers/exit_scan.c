@@ -22,6 +22,7 @@ INTERPOSE(_exit);
 LOOK_UP(exit);
 LOOK_UP(quick_exit);
 
+static bool is_set_up;
 static _Atomic bool is_cancelled;
 
 void exit_scan_cancel(void)
@@ -158,8 +159,6 @@ ALWAYS_INLINE int check_within(uintptr_t exit_function, bool is_orderly)
     return is_orderly ? flush_and_scan(&request) : status_for(requests_scan_now(&request));
 }
 
-/* glibc lets a handler call exit again (__run_exit_handlers): it does what is left to do, and ends with
- * the new status. */
 static void after_exit_handlers(void *unused)
 {
     const int status = check_within((uintptr_t)ORIGINAL(exit), true);
@@ -168,14 +167,13 @@ static void after_exit_handlers(void *unused)
     if (status != 0 && aborts_on_error())
         abort();
     if (status != 0)
-        ORIGINAL(exit)(status);
+        libc_finish_exit(ORIGINAL(exit), status);
 }
 
-static void after_quick_exit_handlers(void *unused)
+static void after_quick_exit_handlers(void)
 {
     const int status = check_within((uintptr_t)ORIGINAL(quick_exit), false);
 
-    (void)unused;
     if (status != 0)
         NEXT(_exit)(status);
 }
@@ -220,11 +218,9 @@ static void before_exit_handlers(void *unused)
 
 static void register_beginning(void)
 {
-    __cxa_thread_atexit_impl(before_exit_handlers, NULL, (void *)&is_cancelled);
+    libc_at_beginning_of_exit(before_exit_handlers);
 }
 
-/* exit runs the calling thread's TLS destructors (__call_tls_dtors) before any handler, so one of those is the earliest
- * notice that it has begun. */
 void exit_scan_watch_for_beginning(void)
 {
     if (settings.options.exit)
@@ -238,9 +234,11 @@ static bool has_loader(void)
     return runtime_layout.loader.start != 0;
 }
 
-static __attribute__((destructor)) void register_from_destructor(void)
+static __attribute__((destructor)) void on_destructors(void)
 {
-    if (!has_loader() && settings.options.exit)
+    if (LIBC_RUNS_DESTRUCTORS_LAST && is_set_up)
+        after_exit_handlers(NULL);
+    else if (!LIBC_RUNS_DESTRUCTORS_LAST && !has_loader() && settings.options.exit)
         __cxa_atexit(after_exit_handlers, NULL, NULL);
 }
 
@@ -248,7 +246,8 @@ void exit_scan_set_up(void)
 {
     if (!settings.options.exit)
         return;
-    if (has_loader())
+    is_set_up = true;
+    if (!LIBC_RUNS_DESTRUCTORS_LAST && has_loader())
         __cxa_atexit(after_exit_handlers, NULL, NULL);
-    __cxa_at_quick_exit(after_quick_exit_handlers, NULL);
+    libc_at_quick_exit(after_quick_exit_handlers);
 }

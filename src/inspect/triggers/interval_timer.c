@@ -5,6 +5,7 @@
 
 #include "common/scan_protocol.h"
 #include "inspect/process/destination.h"
+#include "libc/libc.h"
 #include "track/program/settings.h"
 #include "track/stacks/thread_lifetime.h"
 
@@ -23,7 +24,7 @@ static void start_for(pid_t thread)
     const struct timespec period = platform_timespec(settings.options.interval_ms * NS_PER_MS);
     struct sigevent event = { .sigev_notify = thread != 0 ? SIGEV_THREAD_ID : SIGEV_SIGNAL,
                               .sigev_signo = PRIVATE_SIGNAL,
-                              ._sigev_un._tid = thread };
+                              .LIBC_EVENT_THREAD = thread };
     const bool exists = SYSCALL(timer_create, CLOCK_MONOTONIC, &event, &timer) >= 0;
 
     due_ns = platform_monotonic_ns() + settings.options.interval_ms * NS_PER_MS;

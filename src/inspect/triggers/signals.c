@@ -22,7 +22,7 @@
 
 typedef void signal_handler(int number, siginfo_t *message, void *ucontext);
 
-static signal_handler *_Atomic glibc_private_handler;
+static signal_handler *_Atomic libc_private_handler;
 static _Atomic signal_set borrowed_signals;
 static _Atomic signal_set forbidden_signals; /* A filter leaves us no safe way to handle these. */
 static signal_set forbidden_before_filter;
@@ -85,8 +85,8 @@ static void on_private_signal(int number, siginfo_t *message, void *ucontext)
     const bool is_queued = message->si_code == SI_QUEUE;
 
     if (!is_queued && message->si_code != SI_TIMER) {
-        if (glibc_private_handler != NULL)
-            glibc_private_handler(number, message, ucontext);
+        if (libc_private_handler != NULL)
+            libc_private_handler(number, message, ucontext);
         return;
     }
     if (is_queued && token == SCAN_TOKEN_STAND_STILL) {
@@ -189,7 +189,7 @@ void signals_reclaim_private(void)
     if (handler == (void *)on_private_signal)
         return;
     if (handler != (void *)SIG_DFL && handler != (void *)SIG_IGN)
-        glibc_private_handler = (signal_handler *)handler;
+        libc_private_handler = (signal_handler *)handler;
     install(PRIVATE_SIGNAL, on_private_signal);
 }
 
@@ -209,13 +209,18 @@ void signals_update_flags(void)
     }
 }
 
+void signals_show_presence(void)
+{
+    const void *handler = platform_get_signal_action(PRESENCE_SIGNAL).handler;
+
+    if (handler == (void *)SIG_DFL || handler == (void *)SIG_IGN)
+        install(PRESENCE_SIGNAL, on_presence_signal);
+}
+
 static void install_all(void)
 {
-    const void *presence_handler = platform_get_signal_action(PRESENCE_SIGNAL).handler;
-
     signals_reclaim_private();
-    if (presence_handler == (void *)SIG_DFL || presence_handler == (void *)SIG_IGN)
-        install(PRESENCE_SIGNAL, on_presence_signal);
+    signals_show_presence();
     for (int number = 1; number < NSIG; number++)
         signals_note_change(number);
 }
@@ -238,8 +243,8 @@ static signal_set signals_forbidden_by(const struct sock_fprog *program)
 /* A request that is on its way must not kill, so the signals that only ask for a scan are ignored. */
 static void *stand_in_for(int number)
 {
-    if (number == PRIVATE_SIGNAL && glibc_private_handler != NULL)
-        return (void *)glibc_private_handler;
+    if (number == PRIVATE_SIGNAL && libc_private_handler != NULL)
+        return (void *)libc_private_handler;
     return number == PRIVATE_SIGNAL || number == settings.options.signal ? (void *)SIG_IGN : (void *)SIG_DFL;
 }
 

@@ -11,8 +11,10 @@
 
 void signals_set_up(void);
 /* glibc installs its own handler for the private signal with the first thread, and needs it to have every thread follow
- * a setuid. This puts ours back, which passes glibc's messages on. */
+ * a setuid. musl does with the first pthread_cancel. This puts ours back, which passes libc's messages on. */
 void signals_reclaim_private(void);
+/* Catches PRESENCE_SIGNAL (see common/scan_protocol.h), unless libc does. */
+void signals_show_presence(void);
 
 /* For the wrappers of sigaction and its like. */
 bool signals_is_our_handler(const void *handler);

@@ -3,6 +3,9 @@
 #ifndef LEAKSCAN_LIBC_GLIBC_CALLS_H
 #define LEAKSCAN_LIBC_GLIBC_CALLS_H
 
+/* The field of struct sigevent that names a thread, for SIGEV_THREAD_ID. */
+#define LIBC_EVENT_THREAD _sigev_un._tid
+
 enum {
     /* The code of syscall() is no longer than this. */
     LIBC_SYSCALL_FUNCTION_BYTES = 48,

@@ -6,6 +6,7 @@
 #define LEAKSCAN_LIBC_GLIBC_CHUNKS_H
 
 #include "common/memory_view.h"
+#include "libc/shared/chunk.h"
 #include "platform/platform.h"
 
 enum {
@@ -24,13 +25,6 @@ enum {
     LIBC_FILLED_BLOCK_BYTES = 1536,
     /* A chunk in a bin has two links (fd and bk) where its block would start. Each is as aligned as the pair. */
     LIBC_LINK_PAIR_BYTES = 16,
-};
-
-struct libc_chunk {
-    size_t
-        usable_bytes; /* Unless it is mapped: the header of those has meant different things in different releases. */
-    size_t total_bytes;
-    bool is_mapped; /* It has pages of its own. */
 };
 
 /* The word that holds a chunk's size and flags. */

@@ -17,6 +17,31 @@ int __cxa_at_quick_exit(void (*function)(void *), void *module);
  * the caller's library. */
 int __cxa_thread_atexit_impl(void (*function)(void *), void *argument, void *module);
 
+enum {
+    /* Destructors run from a handler of the loader's, so a handler that was registered earlier comes after them. */
+    LIBC_RUNS_DESTRUCTORS_LAST = false
+};
+
+/* at_quick_exit would name our library, and glibc drops such a handler with the library's destructors. */
+static inline void libc_at_quick_exit(void (*function)(void))
+{
+    __cxa_at_quick_exit((void (*)(void *))function, NULL);
+}
+
+/* exit runs the calling thread's TLS destructors (__call_tls_dtors) before any handler, so one of those is the earliest
+ * notice that it has begun. */
+static inline void libc_at_beginning_of_exit(void (*function)(void *))
+{
+    __cxa_thread_atexit_impl(function, NULL, (void *)function);
+}
+
+/* From within exit, which `real_exit` is: ends with another status. glibc lets a handler call exit again
+ * (__run_exit_handlers), and then does what is left to do. */
+static inline void libc_finish_exit(void (*real_exit)(int), int status)
+{
+    real_exit(status);
+}
+
 /* glibc keeps what it printed before it called abort, for readers of core files. This points to a 32-bit size that the
  * text follows (struct abort_msg_s), or is NULL. */
 #define LIBC_ABORT_MESSAGE_SYMBOL "__abort_msg"

@@ -7,25 +7,22 @@
 #ifndef LEAKSCAN_LIBC_GLIBC_HEAPS_H
 #define LEAKSCAN_LIBC_GLIBC_HEAPS_H
 
-#include "common/memory_view.h"
-#include "index/block_tree.h"
+#include <elf.h>
+
+#include "libc/shared/heap_search.h"
 
 enum {
     /* How much of a stack the frames of malloc, realloc or free take up. */
-    LIBC_ALLOCATOR_FRAMES_BYTES = 384
+    LIBC_ALLOCATOR_FRAMES_BYTES = 384,
+    /* Whether libc has blocks that we never see allocated, so that a scan is wrong unless it finds the first arena. */
+    LIBC_HAS_UNSEEN_BLOCKS = false,
 };
 
-/* What the search has to go by. */
-struct libc_heaps {
-    const struct memory_view *memory;
-    const struct block_tree *blocks;
-    bool has_known_headers;
-    const void *map;
-    /* Whether the address lies in a readable mapping that is not shared. */
-    bool (*is_private)(const void *map, uintptr_t address);
-};
-
-typedef void libc_heap_visitor(void *context, struct address_range part);
+/* How much of a writable segment of libc's may hold the first arena. It has an initial value. */
+static inline size_t libc_arena_search_bytes(const Elf64_Phdr *segment)
+{
+    return segment->p_filesz;
+}
 
 /* Finds the first arena (main_arena in malloc.c) in `data`, a readable range of libc's initialised data. Returns a
  * handle for the next two, or 0. */
@@ -39,6 +36,13 @@ uintptr_t libc_find_mapped_top(const struct libc_heaps *heaps, uintptr_t arena, 
  * this tests whether a run of chunks starts at each page that is in use. `top` is from libc_find_mapped_top(). */
 void libc_visit_first_arenas_memory(const struct libc_heaps *heaps, struct address_range mapping, uintptr_t top,
                                     libc_heap_visitor *visit, void *context);
+
+/* Visits the memory that the allocator has a list of. glibc keeps none. */
+static inline void libc_visit_listed_memory(const struct libc_heaps *heaps, uintptr_t arena, libc_heap_visitor *visit,
+                                            void *context)
+{
+    (void)heaps, (void)arena, (void)visit, (void)context;
+}
 
 /* Visits the heaps of the other arenas that lie in a writable mapping. */
 void libc_visit_heaps(const struct libc_heaps *heaps, struct address_range mapping, libc_heap_visitor *visit,

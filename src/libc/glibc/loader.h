@@ -6,9 +6,15 @@
 #include <gnu/libc-version.h>
 #include <link.h>
 #include <pthread.h>
+#include <sys/auxv.h>
 
 #include "common/bounded_text.h"
+#include "common/libraries.h"
+#include "libc/shared/found_object.h"
 #include "platform/platform.h"
+
+#define LIBC_TITLE "glibc"
+#define LIBC_KIND LIBC_IS_GLIBC
 
 /* Symbols that only libc.so, and only the loader, define. */
 #define LIBC_OWN_SYMBOL gnu_get_libc_version
@@ -16,15 +22,6 @@
 
 /* From glibc 2.35 on, this tells without a lock which object holds an address. */
 #define LIBC_FIND_OBJECT _dl_find_object
-
-/* glibc's struct dl_find_object, which headers before 2.35 lack. */
-struct found_object {
-    uint64_t flags;
-    uintptr_t start;
-    uintptr_t end;
-    const struct link_map *map;
-    uint64_t rest[8];
-};
 
 /* The allocator's functions have a second name each, for programs whose own malloc wraps libc's. */
 #define LIBC_SECOND_NAME(name) "__libc_" name
@@ -55,6 +52,27 @@ static inline bool libc_is_loader_locked(const uintptr_t *state, size_t size_byt
             return true;
     }
     return false;
+}
+
+/* The list of this process's objects, as the loader keeps it for debuggers. */
+static inline const struct r_debug *libc_loader_state(void)
+{
+    return &_r_debug;
+}
+
+/* The program's own headers, or NULL for any other object. The program is the first, and has no name. */
+static inline const Elf64_Phdr *libc_program_segments(const struct link_map *map, size_t *count)
+{
+    if (map->l_prev != NULL || (map->l_name != NULL && map->l_name[0] != '\0'))
+        return NULL;
+    *count = getauxval(AT_PHNUM);
+    return (const Elf64_Phdr *)getauxval(AT_PHDR);
+}
+
+/* How many objects have ever been loaded, given the first that dl_iterate_phdr shows. */
+static inline unsigned long long libc_count_loads(const struct dl_phdr_info *first)
+{
+    return first->dlpi_adds;
 }
 
 /* Before glibc 2.34, libc.so.6 was a link to a file such as libc-2.31.so. */

@@ -7,6 +7,10 @@
 #include "libc/glibc/chunk_caches.h"
 #include "libc/glibc/walk_state.h"
 
+enum {
+    LIBC_HAS_WALK = true
+};
+
 /* Returns false, having listed nothing, if libc's data holds no arena. So it is before the first malloc. */
 bool libc_walk_heap(struct libc_walk *walk);
 

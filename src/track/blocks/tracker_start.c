@@ -50,7 +50,7 @@ static void set_up(void)
     tracker.blames = settings.options.blame;
     /* Behind a malloc of the program's, only a stack tells the loader's calls from the rest. In a static program
      * nothing tells the allocator's code, so a scan could not wait for threads to leave it. */
-    if (runtime_layout.allocator_ahead.start == 0 && runtime_layout.libc.start != 0 &&
+    if (LIBC_HAS_WALK && runtime_layout.allocator_ahead.start == 0 && runtime_layout.libc.start != 0 &&
         !runtime_layout.is_allocator_a_sanitizers)
         sampler_set_up(settings.options.sample_bytes, runtime_layout.loader);
     /* With `sample`, a walk of the heap would list the held blocks as the program's. */

@@ -147,7 +147,7 @@ static void set_up(void)
             present[count++] = redirects[i];
     symbol_redirect_definitions(&allocator, present, count);
 
-    for (const struct link_map *map = _r_debug.r_map; map != NULL; map = map->l_next)
+    for (const struct link_map *map = libc_loader_state()->r_map; map != NULL; map = map->l_next)
         if (loaded_object_of_map(map, &object))
             symbol_redirect_imports(&object, present, count);
 }

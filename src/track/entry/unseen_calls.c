@@ -1,13 +1,9 @@
 #include "track/entry/unseen_calls.h"
 
-#include <dlfcn.h>
-
 #include "libc/other_allocators.h"
-#include "track/entry/interpose.h"
 #include "track/program/dynamic_symbols.h"
 #include "track/program/linkage.h"
 #include "track/program/symbol_redirect.h"
-#include "track/state/tracker.h"
 
 static bool has_closed_direct_caller;
 
@@ -35,29 +31,16 @@ static bool calls_allocator_directly(const struct link_map *map)
 
 bool unseen_calls_are_made(void)
 {
-    if (!is_allocator_prefixed() || _r_debug.r_state != RT_CONSISTENT)
+    if (!is_allocator_prefixed() || libc_loader_state()->r_state != RT_CONSISTENT)
         return has_closed_direct_caller;
-    for (const struct link_map *map = _r_debug.r_map; map != NULL; map = map->l_next)
+    for (const struct link_map *map = libc_loader_state()->r_map; map != NULL; map = map->l_next)
         if (calls_allocator_directly(map))
             return true;
     return has_closed_direct_caller;
 }
 
-static NOINLINE void look_before_closing(void *handle)
+void unseen_calls_note_closing(const struct link_map *map)
 {
-    Lmid_t namespace = LM_ID_BASE;
-    struct link_map *map;
-
-    if (dlinfo(handle, RTLD_DI_LMID, &namespace) == 0 && namespace != LM_ID_BASE && dlsym(handle, "malloc") != NULL)
-        tracker.has_closed_namespace = true;
-    if (is_allocator_prefixed() && dlinfo(handle, RTLD_DI_LINKMAP, &map) == 0 && calls_allocator_directly(map))
+    if (is_allocator_prefixed() && calls_allocator_directly(map))
         has_closed_direct_caller = true;
-}
-
-INTERPOSE(dlclose);
-EXPORT int dlclose(void *handle)
-{
-    if (tracker.state == TRACKER_ON)
-        look_before_closing(handle);
-    return NEXT(dlclose)(handle);
 }

@@ -1,10 +1,8 @@
 #include "track/program/dynamic_linkage.h"
 
 #include "track/program/dynamic_symbols.h"
+#include "track/program/libunwind_functions.h"
 #include "track/program/loaded_object.h"
-
-extern INTERNAL struct next_symbol __start_leakscan_next[], __stop_leakscan_next[];
-extern INTERNAL void (*__start_leakscan_hooks[])(void), (*__stop_leakscan_hooks[])(void);
 
 static void resolve_allocator(void *(*find)(const char *name, const char *version), struct allocator *allocator,
                               const char *const names[7])
@@ -50,8 +48,7 @@ void dynamic_linkage_resolve(void *(*find)(const char *name),
                                               LIBC_SECOND_NAME("memalign"), LIBC_SECOND_NAME("valloc"),
                                               LIBC_SECOND_NAME("pvalloc") };
 
-    for (struct next_symbol *symbol = __start_leakscan_next; symbol < __stop_leakscan_next; symbol++)
-        symbol->address = find(symbol->name);
+    linkage_resolve_next_symbols(find);
     loaded_object_finder = find(NAME_OF(LIBC_FIND_OBJECT));
     runtime_layout.library = loaded_object_span(&runtime_layout);
     runtime_layout.libc = loaded_object_span(find(NAME_OF(LIBC_OWN_SYMBOL)));
@@ -86,10 +83,4 @@ bool dynamic_linkage_take_libunwind(void *(*find)(void *handle, const char *name
     return library->create_address_space != NULL && library->set_caching_policy != NULL &&
            library->init_remote != NULL && library->step != NULL && library->get_register != NULL &&
            library->search_table != NULL;
-}
-
-void linkage_run_start_hooks(void)
-{
-    for (void (**hook)(void) = __start_leakscan_hooks; hook < __stop_leakscan_hooks; hook++)
-        (*hook)();
 }

@@ -3,7 +3,6 @@
 #ifndef LEAKSCAN_TRACK_PROGRAM_LINKAGE_H
 #define LEAKSCAN_TRACK_PROGRAM_LINKAGE_H
 
-#include <libunwind.h>
 #include <limits.h>
 #include <link.h>
 
@@ -22,14 +21,7 @@ struct next_symbol {
 #define LINKAGE_START_HOOK(function) \
     static void (*function##_hook)(void) __attribute__((section("leakscan_hooks"), used)) = function
 
-struct libunwind {
-    __typeof__(&unw_create_addr_space) create_address_space;
-    __typeof__(&unw_set_caching_policy) set_caching_policy;
-    __typeof__(&unw_init_remote) init_remote;
-    __typeof__(&unw_step) step;
-    __typeof__(&unw_get_reg) get_register;
-    int (*search_table)(unw_addr_space_t, unw_word_t, unw_dyn_info_t *, unw_proc_info_t *, int, void *);
-};
+struct libunwind; /* See libunwind_functions.h. The library for musl has no use for it. */
 
 /* Fills in the two allocators, the layout and every NEXT. */
 void linkage_resolve(struct allocator *program, struct allocator *libc);
@@ -51,6 +43,8 @@ void linkage_run_start_hooks(void);
 void linkage_show_presence(void);
 /* For a process that is not watched: makes a mapping with that name write-only, if it has any. */
 void linkage_show_absence(void);
+/* Not for the static library. Fills in every NEXT. */
+void linkage_resolve_next_symbols(void *(*find)(const char *name));
 /* Attached library only: what linkage_open_libunwind() opens. */
 extern INTERNAL const struct link_map *attached_libunwind;
 

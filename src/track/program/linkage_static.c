@@ -8,6 +8,7 @@
 
 #include "common/path_search.h"
 #include "common/scan_protocol.h"
+#include "track/program/libunwind_functions.h"
 #include "track/program/linkage.h"
 #include "track/program/loaded_object.h"
 

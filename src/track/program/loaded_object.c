@@ -1,7 +1,6 @@
 #include "track/program/loaded_object.h"
 
 #include <string.h>
-#include <sys/auxv.h>
 
 enum {
     MOST_OBJECTS = 1 << 16
@@ -33,23 +32,21 @@ const Elf64_Phdr *loaded_object_segment_at(const struct loaded_object *object, u
     return NULL;
 }
 
-/* Finds the object's program headers. The program is the first object and has no name, and AT_PHDR says where its
- * headers are. For any other they are found from the ELF header at `first_page`, which is probed first. */
+/* Finds the object's program headers. For any but the program they are found from the ELF header at `first_page`, which
+ * is probed first. */
 static bool describe(const struct link_map *map, uintptr_t first_page, struct loaded_object *object)
 {
     const Elf64_Ehdr *header = (const Elf64_Ehdr *)first_page;
 
     *object = (struct loaded_object){ .map = map, .bias = map->l_addr, .span = { UINTPTR_MAX, 0 } };
-    if (map->l_prev == NULL && (map->l_name == NULL || map->l_name[0] == '\0')) {
-        object->segments = (const Elf64_Phdr *)getauxval(AT_PHDR);
-        object->segment_count = getauxval(AT_PHNUM);
-    } else if (platform_can_read(first_page) && memcmp(header->e_ident, ELFMAG, SELFMAG) == 0 &&
-               platform_can_read(first_page + header->e_phoff) &&
-               platform_can_read(first_page + header->e_phoff + header->e_phnum * sizeof(Elf64_Phdr) - WORD_BYTES)) {
+    object->segments = libc_program_segments(map, &object->segment_count);
+    if (object->segments == NULL && platform_can_read(first_page) && memcmp(header->e_ident, ELFMAG, SELFMAG) == 0 &&
+        platform_can_read(first_page + header->e_phoff) &&
+        platform_can_read(first_page + header->e_phoff + header->e_phnum * sizeof(Elf64_Phdr) - WORD_BYTES)) {
         object->segments = (const Elf64_Phdr *)(first_page + header->e_phoff);
         object->segment_count = header->e_phnum;
     }
-    for (size_t i = 0; i < object->segment_count; i++) {
+    for (size_t i = 0; object->segments != NULL && i < object->segment_count; i++) {
         struct address_range range = loaded_object_range(object, &object->segments[i]);
 
         if (object->segments[i].p_type != PT_LOAD)
@@ -65,10 +62,11 @@ bool loaded_object_of_map(const struct link_map *map, struct loaded_object *obje
     return describe(map, map->l_addr, object);
 }
 
-/* For glibc before 2.35. Another thread may be changing the list, so every link is probed before it is followed. */
+/* For musl, and glibc before 2.35. Another thread may be changing the list, so every link is probed before it is
+ * followed. */
 static bool search_link_maps(uintptr_t address, struct loaded_object *object)
 {
-    const struct link_map *map = _r_debug.r_map;
+    const struct link_map *map = libc_loader_state()->r_map;
 
     for (int seen = 0; seen < MOST_OBJECTS && platform_can_read((uintptr_t)map); seen++, map = map->l_next)
         if (map->l_addr <= address && loaded_object_of_map(map, object) && range_contains(object->span, address))

@@ -4,10 +4,11 @@
 #include <sys/mman.h>
 
 #include "common/message.h"
+#include "libc/libc.h"
 #include "track/program/settings.h"
 #include "track/state/tracker.h"
 
-/* Guarded by the loader's lock, which dl_iterate_phdr holds. */
+/* Guarded by the loader's lock, which glibc's dl_iterate_phdr holds. With musl the caller has a lock of its own. */
 static unsigned long long seen_loads;
 static char first_failure[WARNING_BYTES / 2];
 static _Atomic int first_error;
@@ -103,16 +104,17 @@ static int count_object(struct dl_phdr_info *object, size_t size_bytes, void *ar
  */
 static int rewrite_new_objects(struct dl_phdr_info *first, size_t size_bytes, void *unused)
 {
+    const unsigned long long loads = libc_count_loads(first);
     struct pass pass = { 0 };
 
     (void)size_bytes;
     (void)unused;
-    if (seen_loads != 0 && first->dlpi_adds == seen_loads)
+    if (seen_loads != 0 && loads == seen_loads)
         return 1;
     if (seen_loads != 0)
         dl_iterate_phdr(count_object, &pass);
-    pass.old_objects = pass.object_count - lower_of(pass.object_count, first->dlpi_adds - seen_loads);
-    seen_loads = first->dlpi_adds;
+    pass.old_objects = pass.object_count - lower_of(pass.object_count, loads - seen_loads);
+    seen_loads = loads;
     dl_iterate_phdr(rewrite_object, &pass);
     return 1;
 }
@@ -121,7 +123,7 @@ static int rewrite_new_objects(struct dl_phdr_info *first, size_t size_bytes, vo
  * for threads and TLS, and must not wait for its lock, which a forked child may have inherited as taken. */
 static void rewrite_if_loading(void)
 {
-    if (_r_debug.r_state == RT_ADD)
+    if (libc_loader_state()->r_state == RT_ADD)
         dl_iterate_phdr(rewrite_new_objects, NULL);
 }
 
@@ -130,6 +132,12 @@ void request_rewriter_start(platform_request_handler *handler)
     platform_set_request_handler(handler);
     dl_iterate_phdr(rewrite_new_objects, NULL);
     tracker.on_each_loader_call = rewrite_if_loading;
+}
+
+void request_rewriter_catch_up(void)
+{
+    if (tracker.on_each_loader_call != NULL)
+        dl_iterate_phdr(rewrite_new_objects, NULL);
 }
 
 void request_rewriter_check(struct warnings *warnings)

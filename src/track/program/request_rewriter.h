@@ -12,4 +12,7 @@ void request_rewriter_start(platform_request_handler *handler);
 /* For a scan: if some requests were left as they are, the check is not the one that the program has asked for. */
 void request_rewriter_check(struct warnings *warnings);
 
+/* For a loader that does not call malloc: after dlopen, rewrites what it has loaded. One thread at a time. */
+void request_rewriter_catch_up(void);
+
 #endif

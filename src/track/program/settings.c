@@ -82,7 +82,7 @@ static const char *find_program_path(void)
 
     /* AT_BASE is 0 if the kernel loaded no interpreter. If there is a loader all the same, the process was started as
      * `ld.so PROGRAM`, and /proc/self/exe names the loader. */
-    bool is_loader = getauxval(AT_BASE) == 0 && _r_debug.r_ldbase != 0;
+    bool is_loader = getauxval(AT_BASE) == 0 && libc_loader_state()->r_ldbase != 0;
     if (!is_loader && SYSCALL(readlinkat, AT_FDCWD, "/proc/self/exe", path, sizeof path - 1) > 0)
         return path;
     if (is_loader || given == NULL)

@@ -5,6 +5,7 @@
 #include <sys/mman.h>
 #include <sys/resource.h>
 
+#include "track/program/libunwind_functions.h"
 #include "track/program/linkage.h"
 #include "track/state/own_threads.h"
 #include "track/state/track_lock.h"
