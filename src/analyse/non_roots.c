@@ -62,7 +62,7 @@ static void exclude_dead_stacks(struct collection *collection, struct warnings *
         exclude_dead_stack(collection, ended[i].facts.dead_stack);
     if (image->may_lack_ended_threads)
         warnings_add(
-            warnings, "this glibc does not list its ended threads as any release that leakscan knows", 0,
+            warnings, "this " LIBC_TITLE " does not list its ended threads as any release that leakscan knows", 0,
             "their stacks count as roots and may hide leaks, and threads that were never joined are not found.");
     for (const struct image_thread *thread = image->threads.items; thread < image_threads_end(image); thread++)
         exclude_below_stack_pointer(collection, thread);
@@ -118,7 +118,10 @@ int non_roots_collect(const struct image *image, const struct block_source *bloc
     exclude_all(&collection, blocks->allocator_mappings);
     exclude_all(&collection, blocks->pool_areas);
     non_roots->first_arena = blocks->knows_allocators_memory ? 0 : exclude_libc_heaps(&collection);
-    if (non_roots->first_arena == 0 && blocks->has_known_headers)
+    if (non_roots->first_arena == 0 && LIBC_HAS_UNSEEN_BLOCKS)
+        warnings_fail(warnings, LIBC_TITLE "'s heap is not laid out as in any release that leakscan knows", 0,
+                      "leaks may be missed, and blocks reported as lost that are not. Check for a newer leakscan.");
+    else if (non_roots->first_arena == 0 && blocks->has_known_headers)
         non_roots_warn_of_unknown_heap(warnings);
     exclude_dead_stacks(&collection, warnings);
     list_merge_ranges(&non_roots->ranges);
@@ -134,6 +137,7 @@ int non_roots_collect_rest(const struct image *image, const struct block_source 
 
     if (blocks->knows_allocators_memory)
         exclude_all(&collection, blocks->allocator_mappings);
+    libc_visit_listed_memory(&heaps, arena, exclude, &collection);
     for (const struct mapping *mapping = image->map.mappings.items; top != 0 && mapping < memory_map_end(&image->map);
          mapping++)
         if ((mapping->flags & (MAPPING_WRITABLE | MAPPING_SHARED | MAPPING_STORED)) == MAPPING_WRITABLE)

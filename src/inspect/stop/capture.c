@@ -86,7 +86,7 @@ static int add_libc_data(struct list *ranges)
         const uintptr_t start = loaded_object_range(&libc, segment).start;
 
         if (segment->p_type == PT_LOAD && (segment->p_flags & PF_W))
-            result = list_append(ranges, &(struct address_range){ start, start + segment->p_filesz }, 1);
+            result = list_append(ranges, &(struct address_range){ start, start + libc_arena_search_bytes(segment) }, 1);
     }
     return result;
 }
