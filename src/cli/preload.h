@@ -5,7 +5,7 @@
 
 #include <limits.h>
 
-#include "common/libraries.h"
+#include "common/programs/libraries.h"
 #include "report/base/failure.h"
 
 /* Gives the path of a library that is installed with the command. Returns 0 or -EINVAL. */

@@ -3,7 +3,7 @@
 #ifndef LEAKSCAN_CLI_PROGRAM_H
 #define LEAKSCAN_CLI_PROGRAM_H
 
-#include "common/program_file.h"
+#include "common/programs/program_file.h"
 #include "report/base/failure.h"
 
 #include <limits.h>

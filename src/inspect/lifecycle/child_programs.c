@@ -10,7 +10,7 @@
 #include "common/environment.h"
 #include "common/message.h"
 #include "common/path_search.h"
-#include "common/program_file.h"
+#include "common/programs/program_file.h"
 #include "inspect/lifecycle/preload_list.h"
 #include "inspect/process/destination.h"
 #include "inspect/process/process.h"

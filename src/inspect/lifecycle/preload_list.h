@@ -6,7 +6,7 @@
 
 #include <limits.h>
 
-#include "common/libraries.h"
+#include "common/programs/libraries.h"
 
 #define PRELOAD_ASSIGNMENT "LD_PRELOAD="
 

@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "common/environment.h"
-#include "common/program_file.h"
+#include "common/programs/program_file.h"
 #include "inspect/lifecycle/preload_list.h"
 #include "inspect/process/destination.h"
 #include "track/program/settings.h"

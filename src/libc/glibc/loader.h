@@ -9,7 +9,7 @@
 #include <sys/auxv.h>
 
 #include "common/bounded_text.h"
-#include "common/libraries.h"
+#include "common/programs/libraries.h"
 #include "libc/shared/found_object.h"
 #include "platform/platform.h"
 

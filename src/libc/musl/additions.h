@@ -14,14 +14,12 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
-#include <sys/resource.h>
 #include <sys/uio.h>
 #include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
 
-/* musl defines the names that end in 64 as macros for the plain ones. We use them as names of system calls, and of
- * wrappers. */
+/* musl defines these as macros for the plain names, and we have a wrapper for each. */
 #undef creat64
 #undef fopen64
 #undef freopen64
@@ -32,9 +30,6 @@
 #undef mmap64
 #undef open64
 #undef openat64
-#undef pread64
-#undef prlimit64
-#undef pwrite64
 #undef tmpfile64
 
 #define __GLIBC_PREREQ(major, minor) 0

@@ -6,7 +6,7 @@
 
 #include <link.h>
 
-#include "common/libraries.h"
+#include "common/programs/libraries.h"
 #include "libc/shared/found_object.h"
 #include "platform/platform.h"
 

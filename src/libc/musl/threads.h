@@ -63,6 +63,7 @@ struct ended_thread {
     struct address_range descriptor; /* pthread_join waits on a word in this. */
     bool has_given_stack;            /* It is the program's memory, and may have found another use. */
     struct address_range dead_stack; /* What nothing can read any more. May be empty. */
+    struct address_range dead_tls;   /* Always empty: the TLS is part of that. */
     uintptr_t unjoined_vector;       /* Always 0: a thread has no heap block to be reported by. */
 };
 

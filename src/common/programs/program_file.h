@@ -1,11 +1,11 @@
 /* program_file: tells from a program's file whether a preloaded library can watch it.
  * Context: any, a vfork child included. Allocates nothing. */
-#ifndef LEAKSCAN_COMMON_PROGRAM_FILE_H
-#define LEAKSCAN_COMMON_PROGRAM_FILE_H
+#ifndef LEAKSCAN_COMMON_PROGRAMS_PROGRAM_FILE_H
+#define LEAKSCAN_COMMON_PROGRAMS_PROGRAM_FILE_H
 
 #include <stdbool.h>
 
-#include "common/libraries.h"
+#include "common/programs/libraries.h"
 
 enum program_kind {
     PROGRAM_WATCHABLE, /* Or not known to be otherwise: it cannot be read, or exec will refuse it. */

@@ -1,8 +1,8 @@
 /* libraries: a preloaded library fits only the C library that it was built with, so there is one for each. That of the
  * system's C library is libleakscan.so.
  * Context: any. */
-#ifndef LEAKSCAN_COMMON_LIBRARIES_H
-#define LEAKSCAN_COMMON_LIBRARIES_H
+#ifndef LEAKSCAN_COMMON_PROGRAMS_LIBRARIES_H
+#define LEAKSCAN_COMMON_PROGRAMS_LIBRARIES_H
 
 #include "common/bounded_text.h"
 

@@ -1,4 +1,4 @@
-#include "common/program_file.h"
+#include "common/programs/program_file.h"
 
 #include <elf.h>
 #include <fcntl.h>
