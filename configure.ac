@@ -29,7 +29,7 @@ AM_CONDITIONAL([CPU_IS_AARCH64], [test "$CPU" = aarch64])
 
 m4_include([src/libc/libc.m4])
 
-PKG_CHECK_MODULES([LIBUNWIND], [libunwind-generic])
+AS_IF([test "$leakscan_cv_libc" != musl], [PKG_CHECK_MODULES([LIBUNWIND], [libunwind-generic])])
 PKG_CHECK_MODULES([LIBDW], [libdw libelf])
 PKG_CHECK_MODULES([JANSSON], [jansson])
 PKG_CHECK_MODULES([ZLIB], [zlib])

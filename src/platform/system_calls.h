@@ -10,9 +10,10 @@
 /* Returns the result or a negative errno. A call that the program's seccomp filter would punish is not made, and
  * gives -EPERM. */
 long platform_syscall(long number, long first, long second, long third, long fourth, long fifth, long sixth);
-#define SYSCALL(...) SYSCALL_PADDED(__VA_ARGS__, 0, 0, 0, 0, 0, 0, 0)
-#define SYSCALL_PADDED(name, a, b, c, d, e, f, ...) \
-    platform_syscall(SYS_##name, (long)(a), (long)(b), (long)(c), (long)(d), (long)(e), (long)(f))
+/* The name is joined at once, since libc may have a macro of that name, as musl has for pread64. */
+#define SYSCALL(name, ...) SYSCALL_PADDED(SYS_##name, ##__VA_ARGS__, 0, 0, 0, 0, 0, 0, 0)
+#define SYSCALL_PADDED(number, a, b, c, d, e, f, ...) \
+    platform_syscall(number, (long)(a), (long)(b), (long)(c), (long)(d), (long)(e), (long)(f))
 
 /* As platform_syscall(), for a call that we make in the program's place. It has a system call instruction of its own,
  * so a signal handler can tell from the interrupted address that it has cut such a call short. */

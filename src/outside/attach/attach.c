@@ -110,6 +110,9 @@ static int stop_tracking(void *argument, struct failure *failure)
 
 static int check_runtime(const struct target *target, const struct runtime *runtime, struct failure *failure)
 {
+    if (runtime->has_musl)
+        return FAIL(failure, "%s cannot load a library for attaching, since it is linked with musl. " MUSL_ADVICE,
+                    target->subject);
     if (runtime->libc == NULL || runtime->loader == NULL)
         return FAIL(failure,
                     "%s cannot load a library: it is static, or is no 64-bit program on glibc. If it is static, use "

@@ -26,6 +26,13 @@ static int fail_for_allocator(const struct runtime *runtime, const struct dump_m
 int dump_scan_check_allocator(const struct runtime *runtime, enum scan_method method, const char *subject,
                               struct failure *failure)
 {
+    if (runtime->has_musl)
+        return FAIL(failure,
+                    "%s is linked with musl, and has no heap of glibc's whose blocks could be listed; nothing was "
+                    "checked. " MUSL_ADVICE,
+                    subject);
+    if (!LIBC_HAS_WALK)
+        return FAIL(failure, "%s was not checked: " NO_WALK_IN_THIS_BUILD, subject);
     if (method == METHOD_ATTACHED && !runtime_is_attached(runtime))
         return FAIL(failure, "%s is no longer attached; nothing was checked.", subject);
     if (method == METHOD_ATTACHED && !directory_is_readable(&runtime->directory))

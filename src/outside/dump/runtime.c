@@ -70,6 +70,8 @@ static void find_roles(struct runtime *runtime)
     }
     rank_modules(runtime);
     for (const struct dump_module *module = first; module < end; module++) {
+        runtime->has_musl |= starts_with(path_last_component(module->facts.path), "ld-musl-") ||
+                             defines(runtime, module, MUSL_LOADER_SYMBOL);
         if (starts_with(path_last_component(module->facts.path), LIBC_THREAD_LIBRARY))
             runtime->thread_library = module;
         if (libc_is_its_file_name(path_last_component(module->facts.path)) ||

@@ -16,6 +16,7 @@ struct runtime {
     const struct dump_module *loader;
     const struct dump_module *first_malloc; /* Has a malloc that comes before libc's, and may or may not call that. */
     const struct dump_module *allocator;    /* Likewise, and does not. */
+    bool has_musl;
     bool has_second_libc;
     bool has_preloaded_library; /* libleakscan.so comes before libc. */
 
