@@ -11,8 +11,9 @@
  * gives -EPERM. */
 long platform_syscall(long number, long first, long second, long third, long fourth, long fifth, long sixth);
 /* The name is joined at once, since libc may have a macro of that name, as musl has for pread64. */
-#define SYSCALL(name, ...) SYSCALL_PADDED(SYS_##name, ##__VA_ARGS__, 0, 0, 0, 0, 0, 0, 0)
-#define SYSCALL_PADDED(number, a, b, c, d, e, f, ...) \
+#define SYSCALL(...) SYSCALL_PADDED(SYSCALL_NUMBER(SYS_##__VA_ARGS__, 0), __VA_ARGS__, 0, 0, 0, 0, 0, 0, 0)
+#define SYSCALL_NUMBER(number, ...) number
+#define SYSCALL_PADDED(number, name, a, b, c, d, e, f, ...) \
     platform_syscall(number, (long)(a), (long)(b), (long)(c), (long)(d), (long)(e), (long)(f))
 
 /* As platform_syscall(), for a call that we make in the program's place. It has a system call instruction of its own,
