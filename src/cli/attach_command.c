@@ -30,6 +30,8 @@ static int attach(struct target *target, const struct options *options, struct f
 {
     char library[PATH_MAX];
 
+    if (!LIBC_HAS_WALK)
+        return FAIL(failure, "%s was not attached: " NO_WALK_IN_THIS_BUILD, target->subject);
     if (preload_find_library(ATTACHED_LIBRARY, library, failure) < 0)
         return -EINVAL;
     progress_begin(options->quiet);

@@ -33,6 +33,12 @@ static inline const char *library_explain_absence(enum libc_kind libc)
                                   "was built on a system with glibc.";
 }
 
+/* Only musl's loader defines this. */
+#define MUSL_LOADER_SYMBOL "__dls3"
+
+/* What is said where a walk of the heap would be needed. */
+#define MUSL_ADVICE "Start it under leakscan, and use 'leakscan scan'."
+#define NO_WALK_IN_THIS_BUILD "this leakscan was built for musl, and can check only a program that it has started."
 #define SAMPLE_IS_REFUSED "`sample` needs a walk of libc's heap, and musl's cannot be walked"
 #define SAMPLE_ADVICE "Run without that option."
 

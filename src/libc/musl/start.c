@@ -8,8 +8,8 @@
 #include "platform/platform.h"
 
 enum {
-    MOST_VECTOR_WORDS = 256,
-    MOST_VECTOR_TYPES = 256,
+    MOST_WORDS_TO_PAIR = 256,
+    MOST_PAIR_TYPES = 256,
 };
 
 /* Returns NULL if the vector is not there. */
@@ -21,9 +21,9 @@ static const uintptr_t *find_auxiliary_vector(void)
     if (random_bytes == 0)
         return NULL;
     for (int words = 0; pair[0] != AT_RANDOM || pair[1] != random_bytes; pair--)
-        if (++words == MOST_VECTOR_WORDS)
+        if (++words == MOST_WORDS_TO_PAIR)
             return NULL;
-    while (pair[-2] - 1 < MOST_VECTOR_TYPES)
+    while (pair[-2] - 1 < MOST_PAIR_TYPES)
         pair -= 2;
     return pair;
 }
