@@ -59,6 +59,7 @@ struct search {
     struct address_range bounds; /* Of the paths. */
     uintptr_t goal;              /* Or 0 for a return. */
     struct frame_shape *shape;
+    bool has_guess; /* In `shape`. */
     struct path waiting[MOST_WAITING_PATHS];
     size_t waiting_count;
     uint32_t seen[SEEN_PLACES]; /* Hashes of where paths have begun, and with what SP. */
@@ -105,17 +106,22 @@ static void restore(struct path *path, unsigned number, struct place place)
         path->restored[index] = place;
 }
 
+/* A register may have been pushed as an argument, which is then dropped. */
+static void move_stack_pointer(struct path *path, struct place place)
+{
+    path->has_released |= place.origin != path->sp.origin || place.offset > path->sp.offset;
+    path->sp = place;
+    for (size_t i = 0; i < SAVED_COUNT; i++)
+        if (path->pushed[i].origin == place.origin && path->pushed[i].offset < place.offset)
+            path->pushed[i].origin = FROM_NOWHERE;
+}
+
 static void pop(struct path *path, unsigned number)
 {
-    const int index = index_of(number);
-
     restore(path, number, path->sp);
-    if (index >= 0 && is_same(path->pushed[index], path->sp))
-        path->pushed[index].origin = FROM_NOWHERE;
     if (number == REGISTER_FP)
         path->fp.origin = FROM_NOWHERE;
-    path->sp = moved(path->sp, WORD);
-    path->has_released = true;
+    move_stack_pointer(path, moved(path->sp, WORD));
 }
 
 static void apply(struct path *path, struct stack_effect effect)
@@ -131,14 +137,13 @@ static void apply(struct path *path, struct stack_effect effect)
         restore(path, effect.operand, moved(path->fp, effect.amount));
         break;
     case EFFECT_MOVE_SP:
-        path->sp = moved(path->sp, effect.amount);
-        path->has_released |= effect.amount > 0;
+        move_stack_pointer(path, moved(path->sp, effect.amount));
         break;
     case EFFECT_LOSE_SP:
         path->sp.origin = FROM_NOWHERE;
         break;
     case EFFECT_SP_FROM_FP:
-        path->sp = moved(path->fp, effect.amount);
+        move_stack_pointer(path, moved(path->fp, effect.amount));
         break;
     case EFFECT_FP_FROM_SP:
         path->fp = path->sp;
@@ -156,9 +161,10 @@ static void apply(struct path *path, struct stack_effect effect)
     }
 }
 
-static bool is_aligned(const struct path *path, struct place base)
+static bool is_aligned(const struct path *path, struct place place)
 {
-    return path->last_call.origin != base.origin || (base.offset - path->last_call.offset) % CALL_ALIGNMENT == 0;
+    return place.origin == FROM_NOWHERE || path->last_call.origin != place.origin ||
+           (place.offset - path->last_call.offset) % CALL_ALIGNMENT == 0;
 }
 
 static void note_saved(const struct place places[SAVED_COUNT], struct place base, struct frame_shape *shape)
@@ -200,12 +206,15 @@ static bool conclude_at_return(const struct path *path, struct frame_shape *shap
     return true;
 }
 
-/* A jump is a tail call only if the frame is gone. That shows in the alignment after a call, and is otherwise taken to
- * be so once the path has released some of the frame. */
-static bool is_way_out(const struct path *path, struct stack_effect effect)
+/* A jump to a computed address is a tail call if the frame is gone. After a call, the alignment shows whether it is.
+ * Without one it is only likely, once the path has released some of the frame, and the search goes on. */
+static bool conclude_at_jump(struct search *search, const struct path *path)
 {
-    return effect.kind == EFFECT_RETURN ||
-           (effect.kind == EFFECT_JUMP_AWAY && (path->has_released || path->last_call.origin == path->sp.origin));
+    if (path->last_call.origin == path->sp.origin)
+        return conclude_at_return(path, search->shape);
+    if (path->has_released && !search->has_guess)
+        search->has_guess = conclude_at_return(path, search->shape);
+    return false;
 }
 
 static bool is_new(struct search *search, const struct path *path)
@@ -253,10 +262,14 @@ static bool follow(struct search *search, struct path path, size_t *steps)
 
         const struct stack_effect effect = stack_effect_at(search->code, path.next);
 
+        if (effect.kind == EFFECT_CALL && !is_aligned(&path, path.sp))
+            break;
         path.next += effect.length;
         apply(&path, effect);
-        if (search->goal == 0 && is_way_out(&path, effect))
+        if (search->goal == 0 && effect.kind == EFFECT_RETURN)
             return conclude_at_return(&path, search->shape);
+        if (search->goal == 0 && effect.kind == EFFECT_JUMP_AWAY)
+            return conclude_at_jump(search, &path);
         if (effect.kind == EFFECT_BRANCH || effect.kind == EFFECT_JUMP)
             put_aside(search, path, effect.amount);
         if (effect.kind == EFFECT_BRANCH || effect.kind == EFFECT_CALL)
@@ -272,12 +285,13 @@ static bool run(struct search *search, uintptr_t start)
     size_t steps = 0;
 
     search->waiting_count = search->seen_count = 0;
+    search->has_guess = false;
     memset(search->seen, 0, sizeof search->seen);
     put_aside(search, (struct path){ .next = start, .sp = { FROM_SP, 0 }, .fp = { FROM_FP, 0 } }, 0);
     while (search->waiting_count > 0 && steps < MOST_STEPS)
         if (follow(search, take_next(search), &steps))
             return true;
-    return false;
+    return search->has_guess;
 }
 
 /* Code cannot be decoded backwards, but decoding that starts too early soon falls into step. Returns 0 if no run of
