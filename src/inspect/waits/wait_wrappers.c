@@ -11,6 +11,7 @@
 #include <threads.h>
 #include <unistd.h>
 
+#include "libc/libc.h"
 #include "track/entry/interpose.h"
 
 // NOLINTBEGIN(readability-redundant-declaration): glibc's.
@@ -19,6 +20,8 @@ int __ppoll_chk(struct pollfd *files, nfds_t count, const struct timespec *timeo
                 size_t size_bytes);
 int epoll_pwait2(int set, struct epoll_event *events, int count, const struct timespec *timeout, const sigset_t *mask);
 // NOLINTEND(readability-redundant-declaration)
+
+#define US_PER_SECOND ((long)(NS_PER_SECOND / NS_PER_US))
 
 struct wait {
     struct thread_wait outer; /* A handler of the program's may wait while it interrupts another wait. */
@@ -125,9 +128,6 @@ WRAP(ppoll, (struct pollfd *files, nfds_t count, const struct timespec *timeout,
 WRAP(__ppoll_chk,
      (struct pollfd *files, nfds_t count, const struct timespec *timeout, const sigset_t *mask, size_t size_bytes),
      WITH_TIMEOUT, (files, count, timeout, mask, size_bytes))
-/* select itself leaves the remaining time in its argument. */
-WRAP(select, (int count, fd_set *reading, fd_set *writing, fd_set *failing, struct timeval *timeout), UNTIMED,
-     (count, reading, writing, failing, timeout))
 WRAP(pselect,
      (int count, fd_set *reading, fd_set *writing, fd_set *failing, const struct timespec *timeout,
       const sigset_t *mask),
@@ -142,6 +142,33 @@ WRAP(epoll_pwait2,
      WITH_TIMEOUT, (set, events, count, timeout, mask))
 #endif
 // clang-format on
+
+/* glibc's select leaves the remaining time in its argument. musl's does not, and the program may count on that. */
+INTERPOSE(select);
+EXPORT int INTERPOSED(select)(int count, fd_set *reading, fd_set *writing, fd_set *failing, struct timeval *timeout)
+{
+    const bool is_timed_here = !LIBC_SELECT_COUNTS_DOWN && timeout != NULL;
+    struct timeval remaining;
+    struct wait wait;
+
+    begin(&wait);
+    if (is_timed_here) {
+        const struct timespec whole = { timeout->tv_sec + timeout->tv_usec / US_PER_SECOND,
+                                        timeout->tv_usec % US_PER_SECOND * (long)NS_PER_US };
+
+        this_thread.wait.deadline_ns = platform_deadline_after(&whole, wait_now_ns());
+    }
+    for (;;) {
+        const int result = NEXT(select)(count, reading, writing, failing, timeout);
+
+        if (!goes_on(&wait, result == -1 && errno == EINTR))
+            return result;
+        if (is_timed_here && this_thread.wait.deadline_ns != NO_DEADLINE) {
+            remaining = (struct timeval){ wait.remaining.tv_sec, (wait.remaining.tv_nsec + NS_PER_US - 1) / NS_PER_US };
+            timeout = &remaining;
+        }
+    }
+}
 
 INTERPOSE(nanosleep);
 INTERPOSE(clock_nanosleep);

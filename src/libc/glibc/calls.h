@@ -12,6 +12,7 @@ enum {
     /* From glibc 2.41 on, a function such as read reaches the kernel through three layers that see to thread
      * cancellation. This counts the function and those. */
     LIBC_CANCELLABLE_CALL_DEPTH = 4,
+    LIBC_SELECT_COUNTS_DOWN = 1,
 };
 
 #endif

@@ -12,6 +12,8 @@ enum {
     /* A function such as read reaches the kernel through __syscall_cp, __syscall_cp_c and __syscall_cp_asm, which see
      * to thread cancellation. This counts the function and those. */
     LIBC_CANCELLABLE_CALL_DEPTH = 4,
+    /* select gives the kernel a copy of its timeout. */
+    LIBC_SELECT_COUNTS_DOWN = 0,
 };
 
 #endif
