@@ -11,6 +11,7 @@ AM_CFLAGS = -std=gnu11 -fsigned-char $(WARNING_CFLAGS)
 
 bin_PROGRAMS =
 check_PROGRAMS =
+noinst_LIBRARIES =
 TESTS =
 CLEANFILES =
 EXTRA_DIST =

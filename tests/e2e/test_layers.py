@@ -8,7 +8,7 @@ from harness import BUILD_DIR, COMMAND, LIBRARY, SOURCE_DIR, EndToEndTest
 sys.path.append(str(SOURCE_DIR / "tests"))
 import layers  # noqa: E402
 
-# Automake starts the name of each object with its product's.
+# Automake starts the name of each object with its product's. Each also has the objects of libboth.a.
 PRODUCTS = ("libleakscan_so", "libparts_a", "leakscan")
 WRITABLE_SECTION = re.compile(r"\.(t?data(?!\.rel\.ro)|t?bss)|\*COM\*")
 
@@ -18,7 +18,7 @@ class BuiltLayersTest(EndToEndTest):
         """For each module of the product, its symbols as (name, nm's letter, section)."""
         modules = {}
         for source in layers.source_files(SOURCE_DIR):
-            for name in (f"{product}-{source.stem}.o", f"src_{product}-{source.stem}.o"):
+            for name in (f"{top}{owner}-{source.stem}.o" for top in ("", "src_") for owner in (product, "libboth_a")):
                 if (BUILD_DIR / source.parent / name).exists():
                     modules[str(BUILD_DIR / source.parent / name)] = layers.module_of(source)
         found = {module: [] for module in modules.values()}
