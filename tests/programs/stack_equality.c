@@ -21,12 +21,12 @@ enum {
 /* The digits of `route` choose the frames that are still to come. */
 typedef void step(unsigned route);
 
-static bool has_replaced_code;
 static void *signal_trampoline; /* Where a handler returns to. */
 static __thread unsigned route_for_handler;
 static volatile sig_atomic_t ticks_left;
 
-/* unw_backtrace() has a cache by address that cannot be emptied, so it is wrong once code has been replaced. */
+/* unw_backtrace() has a cache by address that cannot be emptied, so it is wrong once code has been replaced. On
+ * aarch64 it also stops early at some instructions, and leaves signatures in. */
 static inline __attribute__((always_inline)) int trace_step_by_step(void **frames)
 {
     unw_context_t context;
@@ -42,20 +42,13 @@ static inline __attribute__((always_inline)) int trace_step_by_step(void **frame
     return count;
 }
 
-/* For aarch64, unw_backtrace() has taken one from each return address, unless it fell back on unw_step(). */
-static uintptr_t whole_instruction(const void *frame)
-{
-    return ((uintptr_t)frame + CPU_INSTRUCTION_ALIGNMENT - 1) & -(uintptr_t)CPU_INSTRUCTION_ALIGNMENT;
-}
-
 /* As in a report, a frame's address lies inside its call, or is the instruction that a signal interrupted. */
 static void print_block(size_t size_bytes, void **frames, int count)
 {
     flockfile(stdout);
     printf("%zu", size_bytes);
     for (int i = 0; i < count; i++) {
-        const uintptr_t address =
-            whole_instruction(frames[i]) - (i == 0 || whole_instruction(frames[i - 1]) != (uintptr_t)signal_trampoline);
+        const uintptr_t address = (uintptr_t)frames[i] - (i == 0 || frames[i - 1] != signal_trampoline);
         struct link_map *map;
         Dl_info symbol;
 
@@ -72,7 +65,7 @@ static OWN_FRAME void probe(void)
     static size_t serial;
     const size_t size_bytes = 1 + __atomic_fetch_add(&serial, 1, __ATOMIC_RELAXED) * 389 % 2039;
     void *frames[MOST_FRAMES], *block = malloc(size_bytes);
-    const int count = has_replaced_code ? trace_step_by_step(frames) : unw_backtrace(frames, MOST_FRAMES);
+    const int count = trace_step_by_step(frames);
 
     USE(block);
     print_block(size_bytes, frames + 1, count - 1);
@@ -312,7 +305,6 @@ static OWN_FRAME void through_plugin(unsigned route)
 /* Takes the plugins to load in turn, and tells on standard error where each was. */
 SCENARIO(replaced_plugins)
 {
-    has_replaced_code = true;
     for (char **path = scenario_arguments; *path != NULL; path++) {
         void *plugin = dlopen(*path, RTLD_NOW);
 

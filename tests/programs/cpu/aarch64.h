@@ -3,7 +3,6 @@
 #define LEAKSCAN_TESTS_CPU_AARCH64_H
 
 #define CPU_NAME "aarch64"
-#define CPU_INSTRUCTION_ALIGNMENT 4
 #define CPU_SMALLEST_STACK_BYTES 131072
 
 /* Calls preserve only the low halves of v8 to v15. A write to a vector register clears the rest of it, SVE's part too.

@@ -3,7 +3,6 @@
 #define LEAKSCAN_TESTS_CPU_X86_64_H
 
 #define CPU_NAME "x86_64"
-#define CPU_INSTRUCTION_ALIGNMENT 1
 #define CPU_SMALLEST_STACK_BYTES 16384 /* glibc's PTHREAD_STACK_MIN. */
 
 /* Clears that much stack below the stack pointer, and the registers that calls may change. */

@@ -307,9 +307,10 @@ static void add_up_starts(void *total, const struct block_record *block)
 
 static uintptr_t sum_of_foreign_starts(const void *foreign, unsigned version)
 {
-    const struct memory_view memory = memory_view_of_self();
+    struct memory_view memory = memory_view_of_self();
     uintptr_t total = 0;
 
+    memory.first_readable = first_page;
     foreign_tree_visit(&memory, (uintptr_t)foreign, directory_sizes(&(struct table_directory){ .version = version }),
                        add_up_starts, &total);
     return total;

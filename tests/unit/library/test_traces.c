@@ -2,7 +2,8 @@
 #include "suites.h"
 
 enum {
-    WIPED_BYTES = 256,
+    WIPED_BYTES = 256, /* At least. */
+    UNTOUCHED_DEPTH = 512 + 1,
     STACK_BYTES = 16 << 10,
     STALE_BYTE = 0x5a,
 };
@@ -35,7 +36,7 @@ START_TEST(wipes_below_the_stack_pointer_at_each_alignment)
         ck_assert_ptr_eq(result, &result);
         for (size_t depth = 1; depth <= WIPED_BYTES; depth++)
             ck_assert_uint_eq(*(callees_frame - depth), 0);
-        ck_assert_uint_eq(*(callees_frame - 2 * (size_t)WIPED_BYTES), STALE_BYTE);
+        ck_assert_uint_eq(*(callees_frame - UNTOUCHED_DEPTH), STALE_BYTE);
     }
 }
 END_TEST
