@@ -33,4 +33,6 @@ SHORT = Run("13", "16", "modern", [
     "kinds:lost_block_owns,interior_pointer",
     "threads:resting,vector_register",
     "call_stacks:passes_through",
+    "live_scans:each_scan_is_numbered",
+    "aarch64:tagged_pointer_holds",
 ])
