@@ -127,6 +127,37 @@ static bool is_ours_alone(void *ucontext, signal_set ours)
     return !is_handler_due(*platform_signal_saved_mask(ucontext) | ours);
 }
 
+/* A wrapper that was left by longjmp leaves its record behind, pointing into a dead frame. So `remaining` is written
+ * only if it is this call's own argument. Returns the wait_cure's timeout_ms. */
+static long shorten_timeout(const struct thread_wait *wait, const struct platform_call *call)
+{
+    if (wait->deadline_ns == NO_DEADLINE)
+        return -1;
+
+    const uint64_t remaining_ns = platform_ns_until(wait->deadline_ns, platform_monotonic_ns());
+    if (call->number == SYS_epoll_wait || call->number == SYS_epoll_pwait)
+        return platform_whole_ms(remaining_ns);
+    if (wait->remaining != NULL &&
+        call->arguments[call->number == SYS_rt_sigtimedwait ? 2 : 3] == (long)wait->remaining)
+        *wait->remaining = platform_timespec(remaining_ns);
+    return -1;
+}
+
+/* musl's sigtimedwait makes its call again by itself, with the timeout that our wrapper has given it. */
+static void prepare_for_libcs_repeat(struct platform_call call)
+{
+    call.number = SYS_rt_sigtimedwait;
+    if (LIBC_REPEATS_WAITS)
+        shorten_timeout(&this_thread.wait, &call);
+}
+
+/* musl waits for a lock or a condition with a relative timeout, which it works out anew after EINTR. */
+static bool is_repeated_by_libc(const struct platform_call *call)
+{
+    return LIBC_REPEATS_WAITS && call->number == SYS_futex && is_in_libc(call->return_address) &&
+           numbered_calls_find(call) < 0;
+}
+
 void waits_resume_after_signal(void *ucontext, signal_set ours, uint64_t hint)
 {
     struct platform_call call;
@@ -147,7 +178,8 @@ void waits_resume_after_signal(void *ucontext, signal_set ours, uint64_t hint)
     const bool is_certain = identify(&call, ucontext, hint);
     if (is_wrapped(&this_thread.wait, &call)) {
         note_breaker(is_ours_alone(ucontext, ours));
-    } else if (call.lacks_first_argument) {
+        prepare_for_libcs_repeat(call);
+    } else if (call.lacks_first_argument || is_repeated_by_libc(&call)) {
         return;
     } else if (call.result != -EINTR) {
         if ((is_certain || !partial_call_moves_data(call.number)) && partial_call_may_be(&call) && can_wait_here() &&
@@ -159,22 +191,6 @@ void waits_resume_after_signal(void *ucontext, signal_set ours, uint64_t hint)
         else
             platform_signal_repeat_call(ucontext, &call);
     }
-}
-
-/* A wrapper that was left by longjmp leaves its record behind, pointing into a dead frame. So `remaining` is written
- * only if it is this call's own argument. Returns the wait_cure's timeout_ms. */
-static long shorten_timeout(const struct thread_wait *wait, const struct platform_call *call)
-{
-    if (wait->deadline_ns == NO_DEADLINE)
-        return -1;
-
-    const uint64_t remaining_ns = platform_ns_until(wait->deadline_ns, platform_monotonic_ns());
-    if (call->number == SYS_epoll_wait || call->number == SYS_epoll_pwait)
-        return platform_whole_ms(remaining_ns);
-    if (wait->remaining != NULL &&
-        call->arguments[call->number == SYS_rt_sigtimedwait ? 2 : 3] == (long)wait->remaining)
-        *wait->remaining = platform_timespec(remaining_ns);
-    return -1;
 }
 
 struct wait_cure waits_prescribe(struct thread_state *state, const struct platform_call *call)

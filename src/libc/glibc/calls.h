@@ -13,6 +13,8 @@ enum {
      * cancellation. This counts the function and those. */
     LIBC_CANCELLABLE_CALL_DEPTH = 4,
     LIBC_SELECT_COUNTS_DOWN = 1,
+    /* Whether some timed waits go on after EINTR with a timeout that counts from then. */
+    LIBC_REPEATS_WAITS = 0,
 };
 
 #endif

@@ -14,6 +14,8 @@ enum {
     LIBC_CANCELLABLE_CALL_DEPTH = 4,
     /* select gives the kernel a copy of its timeout. */
     LIBC_SELECT_COUNTS_DOWN = 0,
+    /* sigtimedwait and the waits on a futex go on after EINTR, with a timeout that counts from then. */
+    LIBC_REPEATS_WAITS = 1,
 };
 
 #endif
