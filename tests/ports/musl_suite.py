@@ -17,7 +17,7 @@ sys.path[:0] = [str(PORTS_DIR.parent), str(PORTS_DIR.parent / "e2e")]
 import harness  # noqa: E402
 from driver import list_cases, run_case  # noqa: E402
 
-FILES = ("kinds", "roots", "threads", "call_stacks", "exits", "plugins", "live_scans")
+FILES = ("kinds", "roots", "threads", "call_stacks", "exits", "plugins", "live_scans", "signal_frames")
 # musl-gcc does not search the directories of the kernel's headers. And glibc's connect takes any kind of address.
 FLAGS = ("-idirafter", "/usr/include", "-idirafter", "/usr/include/x86_64-linux-gnu", "-include",
          PORTS_DIR / "musl_absent.h", "-Wno-incompatible-pointer-types")

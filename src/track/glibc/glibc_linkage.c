@@ -42,6 +42,14 @@ void *linkage_find(const char *name)
     return look_up(RTLD_DEFAULT, name);
 }
 
+void *linkage_find_ahead(const char *name)
+{
+    const struct link_map *definer = linkage_find_definer_ahead(name);
+    void *function = definer != NULL ? dynamic_find_function(definer, name) : NULL;
+
+    return definer != NULL && function == NULL ? linkage_find(name) : function; /* Only the loader resolves an IFUNC. */
+}
+
 /* libc comes before us if only a library of the program's is linked with us. No call reaches us then, and start-up must
  * get far enough to say so. */
 static void *look_up_next(const char *name)

@@ -13,6 +13,13 @@ void *linkage_find(const char *name)
     return definer != NULL ? (void *)(definer->l_addr + dynamic_next_definition(definer, name, NULL)->st_value) : NULL;
 }
 
+void *linkage_find_ahead(const char *name)
+{
+    const struct link_map *definer = linkage_find_definer_ahead(name);
+
+    return definer != NULL ? dynamic_find_function(definer, name) : NULL;
+}
+
 void *linkage_find_operator(const char *name, const void *caller)
 {
     (void)caller;

@@ -18,24 +18,21 @@ const struct link_map *linkage_own_map(void)
     return map;
 }
 
+const struct link_map *linkage_find_definer_ahead(const char *name)
+{
+    const struct link_map *ours = linkage_own_map();
+
+    return ours != NULL ? dynamic_first_definer(libc_loader_state()->r_map, ours, name) : NULL;
+}
+
 const struct link_map *linkage_find_allocator_ahead(void)
 {
     static const char *const names[] = { "malloc", "calloc", "realloc", "free" };
-    const struct link_map *ours = linkage_own_map(), *found = NULL;
+    const struct link_map *found = NULL;
 
-    for (size_t i = 0; i < COUNT_OF(names) && ours != NULL && found == NULL; i++)
-        found = dynamic_first_definer(libc_loader_state()->r_map, ours, names[i]);
+    for (size_t i = 0; i < COUNT_OF(names) && found == NULL; i++)
+        found = linkage_find_definer_ahead(names[i]);
     return found;
-}
-
-void *linkage_find_ahead(const char *name)
-{
-    const struct link_map *ours = linkage_own_map();
-    const struct link_map *definer =
-        ours != NULL ? dynamic_first_definer(libc_loader_state()->r_map, ours, name) : NULL;
-    void *function = definer != NULL ? dynamic_find_function(definer, name) : NULL;
-
-    return definer != NULL && function == NULL ? linkage_find(name) : function; /* Only the loader resolves an IFUNC. */
 }
 
 void *linkage_find_next_among_all(const char *name)

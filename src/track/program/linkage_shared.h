@@ -9,7 +9,8 @@
 /* NULL in the unlikely case that the library is in a namespace of its own. */
 const struct link_map *linkage_own_map(void);
 
-/* The program or an earlier library, if it has a malloc. Otherwise NULL. */
+/* The program or an earlier library, if it defines the name, or has a malloc. Otherwise NULL. */
+const struct link_map *linkage_find_definer_ahead(const char *name);
 const struct link_map *linkage_find_allocator_ahead(void);
 
 #endif

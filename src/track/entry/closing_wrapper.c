@@ -1,4 +1,4 @@
-/* closing_wrapper: stands in for dlclose, to note what a scan could no longer tell of the library.
+/* closing_wrapper: stands in for glibc's dlclose, to note what a scan could no longer tell of the library.
  * Context: ordinary process. */
 #include <dlfcn.h>
 
