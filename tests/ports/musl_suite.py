@@ -23,6 +23,8 @@ FLAGS = ("-idirafter", "/usr/include", "-idirafter", "/usr/include/x86_64-linux-
          PORTS_DIR / "musl_absent.h", "-Wno-incompatible-pointer-types")
 
 LEFT_OUT = {
+    "signal_frames.interrupted_call_into_libc_keeps_no_scratch": "musl has no tgkill, and syscall has a frame",
+    "signal_frames.thread_that_is_stopped_inside_our_handler_hides_nothing": "musl has no tgkill, likewise",
     "roots.memory_from_sbrk": "musl's sbrk gives no memory",
     "roots.stack_of_a_suspended_fiber": "musl has no makecontext",
     "plugins.unloading_loses_what_the_plugin_held": "musl's dlclose unloads nothing",
