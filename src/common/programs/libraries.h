@@ -29,7 +29,7 @@ static inline const char *library_explain_absence(enum libc_kind libc)
 {
     return libc == LIBC_IS_MUSL ? "it is linked with musl, and " LIBRARY_FOR_MUSL " is missing. On x86-64, build "
                                   "leakscan with ./configure --with-musl, and install it again."
-                                : "it is linked with glibc, and " LIBRARY_FOR_GLIBC " is missing. Use a leakscan that "
+                                : "it is linked with glibc, and this leakscan has no library for that. Use one that "
                                   "was built on a system with glibc.";
 }
 

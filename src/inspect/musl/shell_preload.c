@@ -39,8 +39,9 @@ static __attribute__((constructor(AFTER_START_UP))) void suit_shell(void)
     const struct preload_plan plan = preload_list_plan(environment_preload(environ), LIBC_IS_GLIBC, scratch);
     if (plan.change != PRELOAD_KEPT)
         publish(&plan);
-    if (plan.change == PRELOAD_DROPPED && !settings.options.off && settings.options.trace_children)
-        destination_tell_log("/bin/sh is linked with glibc, and " LIBRARY_FOR_GLIBC " is missing, so no program that "
-                             "this one starts is checked.",
+    if (plan.change == PRELOAD_DROPPED && settings.is_watched && settings.options.exit &&
+        settings.options.trace_children)
+        destination_tell_log("/bin/sh is linked with glibc, and this leakscan has no library for that. So no program "
+                             "that this one starts is checked.",
                              (pid_t)SYSCALL(getpid));
 }

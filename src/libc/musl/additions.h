@@ -6,6 +6,7 @@
 
 #ifndef __ASSEMBLER__
 
+#include <errno.h>
 #include <fcntl.h>
 #include <link.h>
 #include <semaphore.h>
@@ -33,8 +34,17 @@
 #undef tmpfile64
 
 #define __GLIBC_PREREQ(major, minor) 0
+#define ACCESSPERMS 0777
 #define M_PERTURB (-6)
 #define W_EXITCODE(status, signal) ((status) << 8 | (signal))
+#define TEMP_FAILURE_RETRY(call)                                 \
+    ({                                                           \
+        long result_of_try;                                      \
+                                                                 \
+        while ((result_of_try = (call)) == -1 && errno == EINTR) \
+            continue;                                            \
+        result_of_try;                                           \
+    })
 
 extern Elf64_Dyn _DYNAMIC[];
 

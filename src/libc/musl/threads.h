@@ -21,6 +21,8 @@ struct libc_threads {
     uintptr_t first_frames_end;       /* Above this lie the arguments and the environment. */
     size_t static_tls_bytes;
     bool is_layout_known;
+    uintptr_t stacks_in_use; /* Like the next, always 0: musl has no list of stacks. */
+    uintptr_t stacks_cached;
 };
 
 /* Start-up, on the first thread of this process. `own_tls` is a variable of the caller's in static TLS. */
