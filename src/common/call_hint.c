@@ -25,7 +25,9 @@ bool call_hint_read_call(pid_t process, pid_t thread, struct platform_call *call
         cursor += strlen(" 0x");
         words[i] = (long)text_take_number(&cursor, 16);
     }
-    *call = (struct platform_call){ .number = number, .return_address = (uintptr_t)words[COUNT_OF(words) - 1] };
+    *call = (struct platform_call){ .number = number,
+                                    .stack_pointer = (uintptr_t)words[COUNT_OF(words) - 2],
+                                    .return_address = (uintptr_t)words[COUNT_OF(words) - 1] };
     memcpy(call->arguments, words, sizeof call->arguments);
     return true;
 }

@@ -38,7 +38,7 @@ static inline bool call_hint_is_for(uint64_t hint, const struct platform_call *c
     return call_hint_number(hint, call->arguments, call->return_address) >= 0;
 }
 
-/* The number, arguments and return address of the call that the kernel says a thread is in, if it is not running. */
+/* The call that the kernel says a thread is in, but for its result. Returns false if it is running, or in none. */
 bool call_hint_read_call(pid_t process, pid_t thread, struct platform_call *call);
 
 /* For the call that a thread is asleep in. Returns NO_CALL_HINT if it is in none, or the caller may not trace it. */

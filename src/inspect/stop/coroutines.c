@@ -40,8 +40,8 @@ static NOINLINE void note_switch(const ucontext_t *next)
     const struct address_range stack = stack_of(next), known = this_thread.inner_stacks;
 
     this_thread.entered_context = ~(uintptr_t)next;
-    /* In a context that makecontext has not seen, uc_stack is whatever was there. */
-    if (range_contains(own, stack.start) && range_contains(stack, platform_context_stack_pointer(next)))
+    /* In a context that makecontext has not seen, uc_stack is whatever was there. A new one may have pushed nothing. */
+    if (range_contains(own, stack.start) && range_contains(stack, platform_context_stack_pointer(next) - 1))
         this_thread.inner_stacks =
             (struct address_range){ known.start != 0 ? lower_of(known.start, stack.start) : stack.start,
                                     higher_of(known.end, lower_of(stack.end, own.end)) };

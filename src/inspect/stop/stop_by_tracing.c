@@ -6,8 +6,8 @@
 #include <sys/ptrace.h>
 #include <sys/wait.h>
 
+#include "common/call_hint.h"
 #include "common/scan_protocol.h"
-#include "common/traced_call.h"
 #include "inspect/process/errands.h"
 #include "inspect/waits/waits.h"
 
@@ -86,35 +86,34 @@ static bool takes_private_signal(pid_t thread)
 }
 
 /* A tracer can only have the call made again as it was, since the program may rely on its registers. What needs other
- * arguments is left to our signal handler. */
-bool tracing_mend_wait(pid_t process, pid_t thread, uint64_t hint, struct thread_state *state)
+ * arguments is left to our signal handler, and so is a call that lacks its first. */
+void tracing_mend_wait(pid_t process, pid_t thread, struct thread_state *state)
 {
     struct platform_call call;
 
-    if (!traced_call_read(thread, hint, &call))
-        return false;
+    if (!platform_call_from_tracee(platform_tracee(thread), &call))
+        return;
 
     const struct wait_cure cure = waits_prescribe(state, &call);
     if (cure.repeats)
         platform_tracing_repeat_call(platform_tracee(thread), &call);
     if (cure.repeats && cure.timeout_ms >= 0)
         platform_tracing_set_argument(platform_tracee(thread), WAIT_CURE_TIMEOUT_ARGUMENT, (uintptr_t)cure.timeout_ms);
-    if (cure.needs_handler && takes_private_signal(thread)) {
+    if (!cure.needs_handler)
+        return;
+    if (takes_private_signal(thread)) {
         const siginfo_t message = scan_protocol_signal(
             SCAN_TOKEN_MEND_WAIT, (struct scan_signal_extras){
                                       .call_hint = call_hint_make(call.number, call.arguments, call.return_address) });
 
         SYSCALL(rt_tgsigqueueinfo, process, thread, PRIVATE_SIGNAL, &message);
+    } else {
+        waits_mend_without_handler(state, &call);
     }
-    return cure.repeats;
 }
 
-void tracing_release(pid_t thread, int intercepted_signal, bool repeats_call)
+void tracing_release(pid_t thread, int intercepted_signal)
 {
-    struct platform_call call;
-
-    if (PLATFORM_LOSES_FIRST_ARGUMENT && repeats_call && platform_call_from_tracee(platform_tracee(thread), &call))
-        traced_call_yield_to_handler(thread, &call, intercepted_signal);
     /* A thread that was killed meanwhile keeps its process from ending until its tracer has collected it. */
     if (SYSCALL(ptrace, PTRACE_DETACH, thread, 0, intercepted_signal) < 0)
         SYSCALL(wait4, thread, NULL, __WALL | WNOHANG);

@@ -17,9 +17,9 @@ int tracing_interrupt(pid_t thread);
 enum tracing_news tracing_poll(pid_t thread, int *intercepted_signal);
 void tracing_await_news(uint64_t longest_ns);
 /* The kernel restarts most calls after a stop, but a few, such as epoll_wait, fail with EINTR (signal(7)). This mends
- * those: see waits.h. `state` may be NULL. Returns whether the call will be made again, for tracing_release(). */
-bool tracing_mend_wait(pid_t process, pid_t thread, uint64_t hint, struct thread_state *state);
-void tracing_release(pid_t thread, int intercepted_signal, bool repeats_call);
+ * those: see waits.h. `state` may be NULL. */
+void tracing_mend_wait(pid_t process, pid_t thread, struct thread_state *state);
+void tracing_release(pid_t thread, int intercepted_signal);
 
 /* Under Yama a process may name one other that can trace it (PR_SET_PTRACER). A scan takes that place, so these note
  * the program's own choice and put it back. On a thread of the program. */

@@ -2,7 +2,6 @@
 
 #include <errno.h>
 
-#include "common/call_hint.h"
 #include "image/own/scan_memory.h"
 #include "inspect/process/process.h"
 #include "inspect/process/task_list.h"
@@ -54,8 +53,6 @@ static void ask_to_stop(const struct thread_list *threads, struct stopped_thread
     if (method != STOP_METHOD_SIGNAL && threads->may_trace && !thread->was_offered_tracing &&
         (!prefers_signal || waited_ns >= SIGNAL_PATIENCE_NS)) {
         thread->was_offered_tracing = true;
-        if (PLATFORM_LOSES_FIRST_ARGUMENT)
-            thread->call_hint = call_hint_for_thread(threads->process_id, (pid_t)thread->id);
         thread->is_traced = tracing_interrupt((pid_t)thread->id) == 0;
     }
     if (method != STOP_METHOD_PTRACE && !thread->is_traced && !thread->was_signalled)
@@ -73,8 +70,7 @@ static void collect_traced(const struct thread_list *threads, struct stopped_thr
     if (news == TRACEE_STOPPED &&
         platform_context_from_tracee(thread->context, platform_tracee((pid_t)thread->id)) == 0) {
         thread->state = STOP_DONE;
-        thread->repeats_call =
-            tracing_mend_wait(threads->process_id, (pid_t)thread->id, thread->call_hint, stopped_thread_state(thread));
+        tracing_mend_wait(threads->process_id, (pid_t)thread->id, stopped_thread_state(thread));
     } else {
         thread->state = STOP_GONE;
     }
@@ -158,7 +154,7 @@ void stop_round_end_tracing(struct thread_list *threads)
         if (thread->is_traced && !thread->is_held_by_tracing)
             collect_traced(threads, thread);
         if (thread->is_held_by_tracing)
-            tracing_release((pid_t)thread->id, thread->intercepted_signal, thread->repeats_call);
+            tracing_release((pid_t)thread->id, thread->intercepted_signal);
         thread->is_traced &= !thread->is_held_by_tracing;
         thread->is_held_by_tracing = false;
     }

@@ -31,8 +31,6 @@ struct stopped_thread {
     bool was_offered_tracing;
     bool is_traced;
     bool is_held_by_tracing;
-    bool repeats_call;      /* We have had it make its call again. */
-    uint64_t call_hint;     /* From before it was traced, if the CPU needs one. */
     int intercepted_signal; /* One that was about to be delivered, and must be when the thread is released. */
 };
 

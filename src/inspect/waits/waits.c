@@ -76,14 +76,6 @@ static bool identify(struct platform_call *call, const void *ucontext, uint64_t 
     return !call->lacks_first_argument || find_first_argument(call, ucontext, hint);
 }
 
-/* A tracer that cannot leave a call for the kernel to repeat has moved the thread back onto it, and has signalled it so
- * that we see to the timeout. */
-static bool was_moved_back(const struct platform_call *call, uint64_t hint)
-{
-    return platform_will_restart(call) && call_hint_is_for(hint, call) &&
-           wait_call_may_have_timeout(call->number, call->arguments);
-}
-
 static void note_breaker(bool is_ours_alone)
 {
     this_thread.wait.was_broken_by_us = is_ours_alone && !this_thread.wait.was_broken_by_program;
@@ -162,13 +154,7 @@ void waits_resume_after_signal(void *ucontext, signal_set ours, uint64_t hint)
 {
     struct platform_call call;
 
-    if (!platform_call_from_signal(ucontext, platform_can_read, &call))
-        return;
-    if (was_moved_back(&call, hint)) {
-        call.result = -EINTR;
-        platform_signal_end_call(ucontext, &call, call.result);
-    }
-    if (call.result < 0 && call.result != -EINTR)
+    if (!platform_call_from_signal(ucontext, platform_can_read, &call) || (call.result < 0 && call.result != -EINTR))
         return;
     if (platform_is_in_call_for_program(call.return_address)) {
         note_breaker(is_ours_alone(ucontext, ours));
@@ -193,20 +179,25 @@ void waits_resume_after_signal(void *ucontext, signal_set ours, uint64_t hint)
     }
 }
 
-struct wait_cure waits_prescribe(struct thread_state *state, const struct platform_call *call)
+struct wait_cure waits_prescribe(const struct thread_state *state, const struct platform_call *call)
 {
-    struct wait_cure cure = { .repeats =
-                                  call->result == -EINTR && call->number != SYS_close && !call->lacks_first_argument,
-                              .timeout_ms = -1 };
+    const bool is_broken = call->result == -EINTR && call->number != SYS_close;
+    struct wait_cure cure = { .repeats = is_broken && !call->lacks_first_argument, .timeout_ms = -1 };
 
     if (state == NULL)
         return cure;
-    if (is_wrapped(&state->wait, call) && call->lacks_first_argument)
-        state->wait.was_broken_by_us = !state->wait.was_broken_by_program;
+    if (is_broken && call->lacks_first_argument)
+        cure.needs_handler = true;
     else if (is_wrapped(&state->wait, call))
         cure.timeout_ms = shorten_timeout(&state->wait, call);
-    else if (!call->lacks_first_argument)
+    else
         cure.needs_handler =
-            cure.repeats ? wait_call_may_have_timeout(call->number, call->arguments) : partial_call_may_be(call);
+            is_broken ? wait_call_may_have_timeout(call->number, call->arguments) : partial_call_may_be(call);
     return cure;
+}
+
+void waits_mend_without_handler(struct thread_state *state, const struct platform_call *call)
+{
+    if (is_wrapped(&state->wait, call))
+        state->wait.was_broken_by_us = !state->wait.was_broken_by_program;
 }

@@ -36,6 +36,8 @@ bool process_status_read(pid_t id, struct process_status *status)
             status->private_kib += strtoull(value, NULL, 10);
         else if ((value = value_after(line, "x86_Thread_features:")) != NULL)
             status->has_shadow_stack = strstr(value, "shstk") != NULL;
+        else if ((value = value_after(line, "voluntary_ctxt_switches:")) != NULL)
+            status->sleep_count = strtol(value, NULL, 10);
         else if ((value = value_after(line, "Threads:")) != NULL)
             status->thread_count = strtol(value, NULL, 10);
         else if ((value = value_after(line, "Seccomp:")) != NULL ||

@@ -12,6 +12,7 @@ struct process_status {
     char state;            /* State */
     pid_t process;         /* Tgid */
     pid_t parent;          /* PPid */
+    long sleep_count;      /* How often it has given up the processor. */
     long thread_count;     /* Threads. Zero for a thread that is just ending, whose signal sets then read as empty. */
     long filter_count;     /* Seccomp plus Seccomp_filters: 0 without seccomp, and larger with each filter. */
     uint64_t blocked;      /* SigBlk */

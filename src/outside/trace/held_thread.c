@@ -4,7 +4,6 @@
 #include <sys/ptrace.h>
 #include <sys/wait.h>
 
-#include "common/traced_call.h"
 #include "outside/trace/timeouts.h"
 
 #define LONGEST_NAP_NS (5 * NS_PER_MS)
@@ -15,9 +14,16 @@ enum {
     FEW_WORDS = 64,
 };
 
-void held_thread_interrupt(const struct held_thread *thread)
+static void interrupt(struct held_thread *thread, bool is_patient)
 {
+    if (thread->state == HOLD_RUNNING)
+        traced_call_sight(thread->id, is_patient, &thread->sighting);
     SYSCALL(ptrace, PTRACE_INTERRUPT, thread->id);
+}
+
+void held_thread_interrupt(struct held_thread *thread)
+{
+    interrupt(thread, false);
 }
 
 int held_thread_seize(struct held_thread *thread, pid_t process, pid_t id)
@@ -29,7 +35,7 @@ int held_thread_seize(struct held_thread *thread, pid_t process, pid_t id)
     if (result < 0)
         thread->state = HOLD_GONE;
     else
-        held_thread_interrupt(thread);
+        interrupt(thread, true);
     return (int)result;
 }
 
@@ -83,7 +89,7 @@ void held_thread_settle(struct held_thread *thread, const struct runtime *runtim
 
     if (thread->state != HOLD_STOPPED)
         return;
-    if (traced_call_read(thread->id, thread->call_hint, call) && !thread->is_job_stopped && call->result == -EINTR &&
+    if (traced_call_read(thread->id, &thread->sighting, call) && !thread->is_job_stopped && call->result == -EINTR &&
         call->number != SYS_close && !call->lacks_first_argument) {
         platform_tracing_repeat_call(platform_tracee(thread->id), call);
         if (runtime_is_libc(runtime, call->return_address))

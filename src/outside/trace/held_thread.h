@@ -5,6 +5,7 @@
 
 #include "outside/dump/whereabouts.h"
 #include "outside/process/target.h"
+#include "outside/trace/traced_call.h"
 
 #define STOP_PATIENCE_NS (2 * NS_PER_SECOND)
 
@@ -17,10 +18,11 @@ enum hold_state {
 struct held_thread {
     pid_t id;
     enum hold_state state;
-    int signal;                        /* One that was about to be delivered, and must be when the thread goes on. */
-    bool is_at_call;                   /* Stopped by PTRACE_SYSCALL. */
-    bool is_job_stopped;               /* By SIGSTOP or its like. It must not be let run. */
-    uint64_t call_hint;                /* For the call that it was asleep in just before. */
+    int signal;          /* One that was about to be delivered, and must be when the thread goes on. */
+    bool is_at_call;     /* Stopped by PTRACE_SYSCALL. */
+    bool is_job_stopped; /* By SIGSTOP or its like. It must not be let run. */
+    uint64_t call_hint;  /* For the call that it was asleep in just before. */
+    struct call_sighting sighting;
     bool repeats_call;                 /* We have had it make its call again, as the kernel would not. */
     struct user_regs_struct registers; /* From held_thread_settle(), like the next. */
     struct platform_call call;
@@ -37,7 +39,7 @@ void held_thread_settle(struct held_thread *thread, const struct runtime *runtim
 
 /* `request` is PTRACE_CONT or PTRACE_SYSCALL. */
 void held_thread_resume(struct held_thread *thread, int request);
-void held_thread_interrupt(const struct held_thread *thread);
+void held_thread_interrupt(struct held_thread *thread);
 
 /* Describes a settled thread, and reads the top of its stack into STACK_TOP_WORDS of `words`. */
 void held_thread_describe(const struct held_thread *thread, struct dump_thread *described);

@@ -48,8 +48,8 @@ void platform_tracing_repeat_call(struct tracee thread, const struct platform_ca
 void platform_tracing_end_call(struct tracee thread, const struct platform_call *call, long result);
 
 /* These two are for a call that lacks its first argument. The kernel still has that, and shows it in /proc/PID/syscall
- * while it takes the thread to be in a call. This has it do so, or with a negative number stop doing so. Returns false
- * if it cannot. */
+ * while it takes the thread to be in a call. This has it do so, or with a negative number stop doing so. Recent kernels
+ * then show the result instead (update_syscall_orig_x0_after_ptrace). Returns false if it cannot be done. */
 bool platform_tracing_show_call(struct tracee thread, long number);
 /* Whether the thread may be on its way back from a handler that has interrupted the call. The kernel would then show
  * the first argument of rt_sigreturn. */
