@@ -17,12 +17,14 @@ sys.path[:0] = [str(PORTS_DIR.parent), str(PORTS_DIR.parent / "e2e")]
 import harness  # noqa: E402
 from driver import list_cases, run_case  # noqa: E402
 
-FILES = ("kinds", "roots", "threads", "call_stacks", "exits", "plugins", "live_scans")
+FILES = ("kinds", "roots", "threads", "call_stacks", "exits", "plugins", "live_scans", "signal_frames")
 # musl-gcc does not search the directories of the kernel's headers. And glibc's connect takes any kind of address.
 FLAGS = ("-idirafter", "/usr/include", "-idirafter", "/usr/include/x86_64-linux-gnu", "-include",
          PORTS_DIR / "musl_absent.h", "-Wno-incompatible-pointer-types")
 
 LEFT_OUT = {
+    "signal_frames.interrupted_call_into_libc_keeps_no_scratch": "musl has no tgkill, and syscall has a frame",
+    "signal_frames.thread_that_is_stopped_inside_our_handler_hides_nothing": "musl has no tgkill, likewise",
     "roots.memory_from_sbrk": "musl's sbrk gives no memory",
     "roots.stack_of_a_suspended_fiber": "musl has no makecontext",
     "plugins.unloading_loses_what_the_plugin_held": "musl's dlclose unloads nothing",
