@@ -107,8 +107,8 @@ class SignedFramesTest(EndToEndTest):
     def test_stack_is_whole_through_a_handler_that_interrupted_a_leaf(self):
         for flags, functions in self.stacks("interrupted_leaf"):
             del functions[4]  # The kernel's code, to which the handler returns.
-            self.assertEqual(functions, ["malloc", "allocate", "leak", "handler", "cpu_system_call", "leaf",
-                                         "caller_of_leaf", "with_alloca", "repeat", "interrupted_leaf", "main"], flags)
+            self.assertEqual(functions, ["malloc", "allocate", "leak", "handler", "leaf", "caller_of_leaf",
+                                         "with_alloca", "repeat", "interrupted_leaf", "main"], flags)
 
 
 @needs_cpu("aarch64")

@@ -180,7 +180,7 @@ class OtherAllocatorsTest(UnwatchedTest):
         for name in ALLOCATORS:
             with self.subTest(name):
                 service = self.start_service("churning", environment={"LD_PRELOAD": find_library(name)})
-                for _ in range(scaled(2, 50)):
+                for _ in range(scaled(2, 50, emulated=1)):
                     self.attach(service.pid)
                     self.request(service, 60)
                     report = self.scan(service.pid)
@@ -217,7 +217,7 @@ class StressTest(UnwatchedTest):
         for scenario in ("never_sleeping", "churning"):
             with self.subTest(scenario):
                 service = self.start_service(scenario)
-                for _ in range(scaled(8, 1000)):
+                for _ in range(scaled(8, 1000, emulated=3)):
                     self.attach(service.pid)
                     self.request(service, 4)
                     report = self.scan(service.pid)

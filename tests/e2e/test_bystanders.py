@@ -6,7 +6,7 @@ import select
 import signal
 import termios
 
-from harness import (STOP_METHODS, EndToEndTest, build, find_library, launched, needs_libraries, parse_text, preloaded,
+from harness import (PAGE_BYTES, STOP_METHODS, EndToEndTest, build, find_library, launched, needs_libraries, parse_text, preloaded,
                      wait_until)
 
 LOST = (24, 1)
@@ -55,12 +55,12 @@ class GroupSignalTest(EndToEndTest):
         def prepare():
             for number in self.SIGNALS:
                 signal.signal(number, signal.SIG_IGN)
-            fcntl.fcntl(2, fcntl.F_SETPIPE_SZ, 4096)
+            fcntl.fcntl(2, fcntl.F_SETPIPE_SZ, PAGE_BYTES)
             if os.isatty(0):
                 fcntl.ioctl(0, termios.TIOCSCTTY, 0)
 
-        process = self.start(launched("--error-exitcode=9", "--gen-suppressions=all", build("known_leaks.c")),
-                             preexec_fn=prepare, **arguments)
+        command = launched("--error-exitcode=9", "--gen-suppressions=all", build("long_reports.cc"), "many")
+        process = self.start(command, preexec_fn=prepare, **arguments)
         wait_until(lambda: select.select([process.popen.stderr], [], [], 0)[0], "the report begins")
         return process
 
@@ -70,7 +70,7 @@ class GroupSignalTest(EndToEndTest):
             os.killpg(process.pid, number)
         outcome = process.finish()
         self.assertEqual(outcome.status, 9, outcome.stderr)
-        self.assertGreater(len(outcome.stderr), 4096)
+        self.assertGreater(len(outcome.stderr), PAGE_BYTES)
 
     def test_interrupt_key_cuts_the_report_short(self):
         keyboard, terminal = os.openpty()

@@ -99,7 +99,8 @@ class Checks(RequestTest):
 
     @needs_memcheck
     def test_memcheck_agrees(self):
-        (self.directory / "wiping").write_text("{\nwiping\nMemcheck:Addr1\nfun:wipe_traces\n}\n")
+        (self.directory / "wiping").write_text("".join(f"{{\nwiping\nMemcheck:Addr{size}\nfun:wipe_traces\n}}\n"
+                                                       for size in (1, 8, 16)))
         theirs = self.succeed(["valgrind", "-q", "--suppressions=wiping", build(SOURCE), "checks_after_each_test"])
         self.assertEqual(theirs.stdout, COUNTS_AFTER_EACH_TEST)
         self.assertEqual(headings(theirs.stderr), headings(self.run_scenario("checks_after_each_test").stderr))

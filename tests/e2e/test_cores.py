@@ -165,7 +165,8 @@ class WholeCoresTest(CoreTest):
 
 class FilesTest(CoreTest):
     def test_program_that_has_moved(self):
-        program = Path(shutil.copy(build("cores.cc"), self.directory))
+        # A core has each module's first page. The flag keeps the program's constants out of that, however large it is.
+        program = Path(shutil.copy(build("cores.cc", "-Wl,-z,separate-code"), self.directory))
         core = self.take_core(program=program)
         program.rename(self.directory / "moved")
         self.assert_known_heap(core, "moved")

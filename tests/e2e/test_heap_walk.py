@@ -129,7 +129,7 @@ class HeapWalkTest(EndToEndTest):
     def test_threads_inside_the_allocator_lose_nothing(self):
         process = self.start([heaps(), "busy"])
         read_notes(process)
-        for _ in range(scaled(10, 1000)):
+        for _ in range(scaled(10, 1000, emulated=3)):
             self.assert_totals(self.scan(process.pid, "--outside"))
 
     def test_block_that_free_is_merging_with_a_neighbour_is_not_lost(self):

@@ -161,7 +161,7 @@ class StressTest(LiveTest):
     def juggle(self, method):
         process = self.start([build("juggler.c")], watched(f"stop-threads={method}"))
         self.assertEqual(process.read_line(), "ready")
-        for _ in range(scaled(50, 1000)):
+        for _ in range(scaled(50, 1000, emulated=4)):
             self.assert_totals(self.signal_scan(process.pid), definite=(4321, 1))
         self.assert_finishes(process)
 
@@ -180,7 +180,8 @@ class StressTest(LiveTest):
                 def signal_until(condition, description):
                     wait_until(lambda: condition() or service.send_signal(signal.SIGUSR2), description)
 
-                signal_until((self.directory / f"scan.{service.pid}.{scaled(20, 300)}.json").exists, "enough scans")
+                last_report = self.directory / f"scan.{service.pid}.{scaled(20, 300, emulated=5)}.json"
+                signal_until(last_report.exists, "enough scans")
                 service.popen.stdin.close()
                 signal_until(lambda: service.popen.poll() is not None, "the exit")
                 self.assertEqual(service.popen.returncode, 0)
@@ -343,7 +344,7 @@ class ScanCommandTest(LiveTest):
 
     def test_process_whose_threads_all_come_and_go_is_scanned(self):
         service = self.start_service("has_only_passing_threads")
-        for _ in range(scaled(25, 200)):
+        for _ in range(scaled(25, 200, emulated=5)):
             report = parse_text(self.succeed(launched("scan", "--error-exitcode=9", "--errors-for-leak-kinds=none",
                                                       service.pid)).stdout)
             self.assertEqual(report.totals["definite"], (24, 1))

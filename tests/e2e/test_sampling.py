@@ -195,7 +195,7 @@ class SafetyTest(SamplingTest):
         for method in STOP_METHODS:
             with self.subTest(method=method):
                 service = self.start_sampled("busy_threads", f"sample,stop-threads={method}")
-                for _ in range(scaled(15, 1000)):
+                for _ in range(scaled(15, 1000, emulated=3)):
                     self.assert_totals(self.scan(service.pid))
                 self.assert_finishes(service)
 

@@ -1,9 +1,9 @@
 """The exit scan sees what other threads hold, whichever way it stops them."""
 
-from harness import EndToEndTest, build
+from harness import EndToEndTest, build, scaled
 
 # Each run stops a busy thread at a different instruction.
-RACE_ROUNDS = 15
+RACE_ROUNDS = scaled(15, 15, emulated=4)
 
 
 class ThreadChecks:

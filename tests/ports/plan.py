@@ -10,19 +10,21 @@ class Run(NamedTuple):
     tests: list[str]
 
 
-ON_EVERY_MACHINE = "unit kinds roots threads call_stacks stack_equality exits plugins live_scans aarch64".split()
+ON_EVERY_MACHINE = "unit kinds roots threads call_stacks stack_equality exits plugins live_scans".split()
 SMOKE = "unit kinds roots:mapping,guard_page,thread_local threads:resting,register call_stacks:WalkTest".split()
 
+# The longest come first, since several run at once. The 4 KiB kernel is Linux 6.1 and the 16 KiB one is 6.12, which
+# differ in what they leave of a system call that was stopped. So the tests of waits run on both.
 FULL = [
-    Run("12", "4", "modern", ON_EVERY_MACHINE),
-    Run("12", "16", "plain", ON_EVERY_MACHINE),
-    Run("13", "4", "plain", ON_EVERY_MACHINE),
-    Run("13", "16", "modern", ON_EVERY_MACHINE),
-    Run("12", "4", "modern", """outside attach cores heap_walk bystanders signal_frames""".split()),
-    Run("13", "16", "modern", """sampling static_link c_interface client_requests entry_points""".split()),
+    Run("12", "4", "modern", [*ON_EVERY_MACHINE, "aarch64"]),
+    Run("13", "16", "modern", [*ON_EVERY_MACHINE, "aarch64"]),
+    Run("12", "16", "plain", [*ON_EVERY_MACHINE, "aarch64:neon,float_register"]),
+    Run("13", "4", "plain", [*ON_EVERY_MACHINE, "aarch64:neon,float_register"]),
+    Run("12", "4", "modern", "outside attach heap_walk sampling static_link c_interface entry_points".split()),
+    Run("13", "16", "modern", "outside:WaitsTest cores bystanders signal_frames client_requests".split()),
     Run("12", "4", "plain", ["arm64_programs"]),
-    Run("13", "4", "tagging", ["aarch64:TagsTest"]),
     Run("12", "64", "modern", SMOKE),
+    Run("13", "4", "tagging", ["aarch64:TagsTest"]),
 ]
 
 # The guest makes the files, and the tests run on the host.

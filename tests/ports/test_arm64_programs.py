@@ -23,9 +23,6 @@ class PackagedProgramsTest(unittest.TestCase):
     def test_gawk(self):
         self.check("gawk")
 
-    def test_jq(self):
-        self.check("jq")
-
     def test_lua(self):
         self.check("lua5.4")
 

@@ -15,8 +15,7 @@ SYSTEM_CALLS = {
                 "reboot": 142},
 }[CPU]
 
-# tests/ports sets this. Deadlines are longer by this factor there.
-PATIENCE = 3 if os.environ.get("LEAKSCAN_TEST_EMULATED") else 1
+IS_EMULATED = bool(os.environ.get("LEAKSCAN_TEST_EMULATED"))  # tests/ports sets it.
 
 
 def has_cpu_feature(name: str) -> bool:

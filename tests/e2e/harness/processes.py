@@ -15,14 +15,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from .machine import PATIENCE
+from .machine import IS_EMULATED
 from .paths import COMMAND, LIBRARY, SEARCH_PATH
 
 Argument = str | int | Path
 Value = TypeVar("Value")
 
 # Only there to end a hang: no test may depend on how long anything takes.
-TIMEOUT_SECONDS = 120 * PATIENCE
+TIMEOUT_SECONDS = 360 if IS_EMULATED else 120
 PRIVATE_SIGNAL = 33
 
 CHECK_FAILED = 125  # leakscan's own status for a check that it could not make.

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .compiler import OTHER_LIBC
-from .machine import CPU, has_cpu_feature
+from .machine import CPU, IS_EMULATED, has_cpu_feature
 from .paths import ATTACHED_LIBRARY, COMMAND, LIBRARY, find_library, find_program
 from .processes import Argument, Outcome, Process, execute, launched, preloaded, wait_until
 from .reports import Report, parse_json, parse_text
@@ -22,9 +22,11 @@ needs_root = unittest.skipUnless(os.geteuid() == 0, "needs root")
 needs_memcheck = unittest.skipIf(OTHER_LIBC or not find_program("valgrind"), "needs valgrind, and the system's glibc")
 
 
-def scaled(usual: int, full: int) -> int:
+def scaled(usual: int, full: int, emulated: int | None = None) -> int:
     """How often a stress test repeats: LEAKSCAN_TEST_FULL=1 asks for the long run."""
-    return full if os.environ.get("LEAKSCAN_TEST_FULL") else usual
+    if os.environ.get("LEAKSCAN_TEST_FULL"):
+        return full
+    return emulated if IS_EMULATED and emulated is not None else usual
 
 
 def needs_cpu(name: str, *features: str) -> Callable[[Any], Any]:
