@@ -80,7 +80,9 @@ class BlocksTest(MuslTest):
     def test_freed_slots_hide_no_leak(self):
         command = [on_musl("on_musl.c"), "pointers_in_freed_slots"]
         count = int(self.succeed(command).stdout)
-        self.assert_totals(self.check(command), definite=(24 * count, count))
+        for options in ((), ("--freelist-vol=20000000",)):
+            with self.subTest(options=options):
+                self.assert_totals(self.check(command, *options), definite=(24 * count, count))
 
     def test_threads_that_are_not_joined_hold_their_results_and_no_more(self):
         self.assert_totals(self.check([on_musl("on_musl.c"), "threads_not_joined"]), definite=(24 * 301, 301))

@@ -6,6 +6,7 @@
 #include "inspect/stop/kernel_roots.h"
 #include "track/blocks/blame_log.h"
 #include "track/blocks/declarations.h"
+#include "track/blocks/held_blocks.h"
 #include "track/entry/allocator_memory.h"
 #include "track/entry/entry_malloc.h"
 #include "track/program/runtime_layout.h"
@@ -174,6 +175,9 @@ int capture_image(const struct thread_list *threads, bool is_last, struct addres
     capture_layout(image);
     if (result == 0)
         result = add_our_memory(own_state, &image->foreign_ranges);
+    /* They are in use for the allocator, and would pass for libc's own. */
+    if (result == 0 && LIBC_HAS_UNSEEN_BLOCKS)
+        result = held_blocks_list(&image->foreign_ranges);
     if (result == 0 && threads->caller->signal_frame != NULL)
         result = add_signal_frame_gaps(threads->caller->signal_frame, image);
     if (result == 0)

@@ -19,7 +19,7 @@ enum {
 
 struct held_block {
     uintptr_t start; /* 0 if it has been let go of. */
-    size_t footprint;
+    size_t extent;
 };
 
 static struct {
@@ -63,6 +63,11 @@ static void *pointer_to(uintptr_t start)
     return start != 0 ? (void *)platform_retag(start) : NULL;
 }
 
+static size_t footprint_of(size_t extent)
+{
+    return higher_of(extent + WORD_BYTES, SMALLEST_FOOTPRINT);
+}
+
 static bool is_too_full(void)
 {
     return queue.held_bytes > queue.volume_bytes || queue.end - queue.first > queue.mask;
@@ -72,7 +77,7 @@ static void *take_oldest(void)
 {
     const struct held_block oldest = queue.ring[queue.first++ & queue.mask];
 
-    queue.held_bytes -= oldest.footprint;
+    queue.held_bytes -= footprint_of(oldest.extent);
     __builtin_prefetch((const void *)(queue.ring[(queue.first + PREFETCH_DISTANCE) & queue.mask].start - WORD_BYTES),
                        1);
     return pointer_to(oldest.start);
@@ -95,13 +100,15 @@ static bool keep_from_scans(const struct block_record *block)
 
 void held_blocks_add(const struct block_record *block)
 {
-    const size_t footprint = higher_of(block->extent + WORD_BYTES, SMALLEST_FOOTPRINT);
+    const size_t footprint = footprint_of(block->extent);
 
     if (footprint > queue.volume_bytes || !keep_from_scans(block) || !try_lock()) {
         program_allocator.free(pointer_to(block->start));
         return;
     }
-    queue.ring[queue.end++ & queue.mask] = (struct held_block){ block->start, footprint };
+    queue.ring[queue.end & queue.mask] = (struct held_block){ block->start, block->extent };
+    atomic_signal_fence(memory_order_seq_cst); /* A scan may stop us here, and read the queue. */
+    queue.end++;
     queue.held_bytes += footprint;
     while (is_too_full()) {
         void *oldest = take_oldest();
@@ -129,6 +136,19 @@ void held_blocks_let_go_of(uintptr_t start)
     unlock();
     if (is_held)
         program_allocator.free(pointer_to(start));
+}
+
+int held_blocks_list(struct list *ranges)
+{
+    int result = 0;
+
+    for (size_t index = queue.first; index != queue.end && result == 0; index++) {
+        const struct held_block held = queue.ring[index & queue.mask];
+
+        if (held.start != 0)
+            result = list_append(ranges, &(struct address_range){ held.start, held.start + held.extent }, 1);
+    }
+    return result;
 }
 
 void *held_blocks_resize(const struct block_record *block, size_t size)
