@@ -26,6 +26,7 @@ LEFT_OUT = {
     "signal_frames.interrupted_call_into_libc_keeps_no_scratch": "musl has no tgkill, and syscall has a frame",
     "signal_frames.thread_that_is_stopped_inside_our_handler_hides_nothing": "musl has no tgkill, likewise",
     "roots.memory_from_sbrk": "musl's sbrk gives no memory",
+    "roots.recycled_block_hides_the_leak_without_scrub": "musl need not hand the block out again",
     "roots.stack_of_a_suspended_fiber": "musl has no makecontext",
     "plugins.unloading_loses_what_the_plugin_held": "musl's dlclose unloads nothing",
     "plugins.deeply_bound_plugin_allocates_and_frees_in_view": "musl has no RTLD_DEEPBIND",
