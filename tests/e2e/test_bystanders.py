@@ -6,8 +6,8 @@ import select
 import signal
 import termios
 
-from harness import (PAGE_BYTES, STOP_METHODS, EndToEndTest, build, find_library, launched, needs_libraries, parse_text, preloaded,
-                     wait_until)
+from harness import (PAGE_BYTES, STOP_METHODS, EndToEndTest, build, find_library, launched, needs_libraries,
+                     parse_text, preloaded, wait_until)
 
 LOST = (24, 1)
 

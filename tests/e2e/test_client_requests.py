@@ -2,10 +2,12 @@
 
 import json
 import re
+import unittest
 from xml.etree import ElementTree
 
 from harness import (CHECK_FAILED, FOUND_LEAKS, EndToEndTest, build, build_plugin, launched, needs_memcheck,
                      needs_programs, parse_text, preloaded, stand_in)
+from harness.machine import IS_EMULATED
 from installed_tree import build_static, path_with_command
 
 SOURCE = "client_requests.c"
@@ -103,7 +105,9 @@ class Checks(RequestTest):
                                                        for size in (1, 8, 16)))
         theirs = self.succeed(["valgrind", "-q", "--suppressions=wiping", build(SOURCE), "checks_after_each_test"])
         self.assertEqual(theirs.stdout, COUNTS_AFTER_EACH_TEST)
-        self.assertEqual(headings(theirs.stderr), headings(self.run_scenario("checks_after_each_test").stderr))
+        # Since 3.21 memcheck calls a record new in every kind of check, and not only in a check for new records.
+        self.assertEqual(headings(theirs.stderr.replace(" new loss record", " loss record")),
+                         headings(self.run_scenario("checks_after_each_test").stderr))
 
     def test_record_is_new_only_once(self):
         outcome = self.run_scenario("checks_for_new_records")
@@ -199,6 +203,7 @@ class DescribedMemory(RequestTest):
         self.assert_all_totals(stand_in(), "--freelist-vol=0")
 
     @needs_memcheck
+    @unittest.skipIf(IS_EMULATED, "memcheck takes up to 40 s for each of the scenarios on an emulated CPU")
     def test_memcheck_agrees(self):
         self.assert_all_totals("valgrind")
 

@@ -8,8 +8,8 @@ from harness import EndToEndTest, build, build_plugin, needs_programs, preloaded
 
 LEAST_BLOCKS = 600
 OWN_FRAMES = 2  # malloc and probe, which libunwind's stacks leave out.
-# Two of libc's and _start, which reports leave out. So does libunwind 1.8 with the last, on aarch64.
-FRAMES_BELOW_MAIN = re.compile(r"( libc\.so\.6\+\d+){2}( stack_equality\+\d+)?$")
+# Two of libc's and _start, which reports leave out.
+FRAMES_BELOW_MAIN = re.compile(r"( libc\.so\.6\+\d+){2} stack_equality\+\d+$")
 
 
 def add_up(blocks):
@@ -19,9 +19,9 @@ def add_up(blocks):
     return dict(totals)
 
 
-def traced_blocks(output, is_main_thread, depth):
+def traced_blocks(output, depth):
     for line in output.splitlines():
-        size, *frames = (FRAMES_BELOW_MAIN.sub("", line) if is_main_thread else line).split()
+        size, *frames = FRAMES_BELOW_MAIN.sub("", line).split()
         yield tuple(frames[:depth - OWN_FRAMES]), int(size), 1
 
 
@@ -41,7 +41,7 @@ class WithoutFramePointersTest(EndToEndTest):
         program = build("stack_equality.c", *self.flags, "-lunwind", compiler=self.compiler)
         options = f"exit,quiet,show-leak-kinds=none,json-file=report.json,num-callers={depth}"
         outcome = self.succeed([program, *arguments], preloaded(options))
-        expected = add_up(traced_blocks(outcome.stdout, arguments != ("threads",), depth))
+        expected = add_up(traced_blocks(outcome.stdout, depth))
         found = add_up(reported_blocks(self.read_report("report.json")))
         self.assertGreaterEqual(sum(count for _, count in expected.values()), LEAST_BLOCKS)
         only_traced, only_reported = sorted(expected.items() - found.items()), sorted(found.items() - expected.items())
