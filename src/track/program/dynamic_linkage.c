@@ -79,8 +79,9 @@ bool dynamic_linkage_take_libunwind(void *(*find)(void *handle, const char *name
     library->init_remote = find(handle, NAME_OF(unw_init_remote));
     library->step = find(handle, NAME_OF(unw_step));
     library->get_register = find(handle, NAME_OF(unw_get_reg));
+    library->get_save_place = find(handle, NAME_OF(unw_get_save_loc));
     library->search_table = find(handle, NAME_OF(UNW_OBJ(dwarf_search_unwind_table)));
     return library->create_address_space != NULL && library->set_caching_policy != NULL &&
            library->init_remote != NULL && library->step != NULL && library->get_register != NULL &&
-           library->search_table != NULL;
+           library->get_save_place != NULL && library->search_table != NULL;
 }

@@ -93,6 +93,7 @@ bool linkage_open_libunwind(struct libunwind *library)
                                    .init_remote = unw_init_remote,
                                    .step = unw_step,
                                    .get_register = unw_get_reg,
+                                   .get_save_place = unw_get_save_loc,
                                    .search_table = UNW_OBJ(dwarf_search_unwind_table) };
     return true;
 }

@@ -32,6 +32,17 @@ const Elf64_Phdr *loaded_object_segment_at(const struct loaded_object *object, u
     return NULL;
 }
 
+bool loaded_object_holds(const struct loaded_object *object, uintptr_t address)
+{
+    for (size_t i = 0; i < object->segment_count; i++) {
+        const struct address_range range = loaded_object_range(object, &object->segments[i]);
+
+        if (object->segments[i].p_type == PT_LOAD && address >= page_down(range.start) && address < page_up(range.end))
+            return true;
+    }
+    return false;
+}
+
 /* Finds the object's program headers. For any but the program they are found from the ELF header at `first_page`, which
  * is probed first. */
 static bool describe(const struct link_map *map, uintptr_t first_page, struct loaded_object *object)
@@ -69,7 +80,7 @@ static bool search_link_maps(uintptr_t address, struct loaded_object *object)
     const struct link_map *map = libc_loader_state()->r_map;
 
     for (int seen = 0; seen < MOST_OBJECTS && platform_can_read((uintptr_t)map); seen++, map = map->l_next)
-        if (map->l_addr <= address && loaded_object_of_map(map, object) && range_contains(object->span, address))
+        if (map->l_addr <= address && loaded_object_of_map(map, object) && loaded_object_holds(object, address))
             return true;
     return false;
 }

@@ -96,8 +96,7 @@ long module_list_learn(uintptr_t address)
         const struct tracked_module *known = module_list_get(number);
 
         if (known->facts.is_loaded && range_contains(known->object.span, address) &&
-            (!range_contains(runtime_layout.loader, address) ||
-             loaded_object_segment_at(&known->object, address) != NULL))
+            (!range_contains(runtime_layout.loader, address) || loaded_object_holds(&known->object, address)))
             return number;
     }
     return loaded_object_find(address, &object) ? add(&object) : NO_MODULE;

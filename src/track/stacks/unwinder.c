@@ -170,13 +170,29 @@ static bool are_its_calls_allowed(void)
     return platform_filter_allows(SYS_rt_sigprocmask, blocking) && platform_filter_allows(SYS_mmap, mapping);
 }
 
-/* The link register then holds nothing that the caller can use. libunwind 1.8 takes a frame whose FP is 0 for the
- * outermost, even if it has a return address, so its verdict is not asked for. */
-static enum step_result take_caller(struct unwind_step *step, unw_cursor_t *cursor)
+/* libunwind 1.8 takes an aarch64 frame whose FP is 0 for the outermost, and forgets its return address. But code
+ * without frame pointers may have any value there. It still knows where the address was. */
+static uintptr_t find_return_address(struct session *session, unw_cursor_t *cursor)
 {
-    uintptr_t return_address = 0;
+    unw_word_t address = 0;
+    unw_save_loc_t place;
 
-    if (library.get_register(cursor, REGISTER_RETURN_ADDRESS, &return_address) < 0 || return_address == 0)
+    library.get_register(cursor, REGISTER_RETURN_ADDRESS, &address);
+    if (address != 0 || !PLATFORM_HAS_LINK_REGISTER ||
+        library.get_save_place(cursor, REGISTER_RETURN_ADDRESS, &place) < 0)
+        return address;
+    if (place.type == UNW_SLT_REG)
+        read_register(NULL, place.u.regnum, &address, false, session);
+    return place.type == UNW_SLT_MEMORY ? read_word(session, place.u.addr) : address;
+}
+
+/* The link register then holds nothing that the caller can use. */
+static enum step_result take_caller(struct session *session, unw_cursor_t *cursor)
+{
+    struct unwind_step *step = session->step;
+    const uintptr_t return_address = find_return_address(session, cursor);
+
+    if (return_address == 0)
         return STEP_OUTERMOST;
 
     struct platform_registers caller = step->registers;
@@ -211,7 +227,7 @@ enum step_result unwinder_step(struct unwind_step *step)
         return STEP_NO_TABLE;
     if (result < 0 || (result == 0 && !PLATFORM_HAS_LINK_REGISTER))
         return result == 0 ? STEP_OUTERMOST : STEP_FAILED;
-    return take_caller(step, &cursor);
+    return take_caller(&session, &cursor);
 }
 
 /* libunwind sets itself up on first use, and version 1.6 then opens a pipe, with which its local mode tests whether an
