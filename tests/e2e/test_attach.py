@@ -9,7 +9,7 @@ from pathlib import Path
 
 from harness import (COMMAND, FOUND_LEAKS, NOBODY, build, build_plugin, find_library, launched, needs_libraries,
                      needs_programs, needs_root, parse_json, preloaded, scaled, wait_until)
-from harness.machine import SYSTEM_CALLS
+from harness.machine import CPU, SYSTEM_CALLS
 from unwatched import ALLOCATORS, EARLY_BYTES, LOST_BYTES, UnwatchedTest, status_of
 
 LOST = ("definite", "indirect", "possible")
@@ -175,6 +175,11 @@ class AttachTest(UnwatchedTest):
 
 
 @needs_libraries(*ALLOCATORS)
+# A thread's cache keeps stale pointers to the blocks that it has handed out. Debian builds jemalloc for arm64 with pages
+# of 64 KiB, and that cache then has 200 slots for these.
+MORE_THAN_A_CACHE = {"x86_64": 60, "aarch64": 500}[CPU]
+
+
 class OtherAllocatorsTest(UnwatchedTest):
     def test_new_blocks_are_judged(self):
         for name in ALLOCATORS:
@@ -182,7 +187,7 @@ class OtherAllocatorsTest(UnwatchedTest):
                 service = self.start_service("churning", environment={"LD_PRELOAD": find_library(name)})
                 for _ in range(scaled(2, 50, emulated=1)):
                     self.attach(service.pid)
-                    self.request(service, 60)
+                    self.request(service, MORE_THAN_A_CACHE)
                     report = self.scan(service.pid)
                     self.assertEqual({"lose_one_block" in record.functions for record in report.of_kind(*LOST)}, {True},
                                      report.describe(*LOST))

@@ -11,6 +11,7 @@ from harness.machine import IS_EMULATED
 from installed_tree import build_static, path_with_command
 
 SOURCE = "client_requests.c"
+needs_real_cpu = unittest.skipIf(IS_EMULATED, "it checks only memcheck, which takes up to 40 s a run when emulated")
 GATE = f"--error-exitcode={FOUND_LEAKS}"
 COUNTS_AFTER_EACH_TEST = """\
 lost 0 in 0, suppressed 0, errors 0
@@ -100,6 +101,7 @@ class Checks(RequestTest):
                           ("24 (+24) bytes in 1 (+1)", "40 (+40) bytes in 1 (+1)", "24 bytes in 1", "40 bytes in 1")])
 
     @needs_memcheck
+    @needs_real_cpu
     def test_memcheck_agrees(self):
         (self.directory / "wiping").write_text("".join(f"{{\nwiping\nMemcheck:Addr{size}\nfun:wipe_traces\n}}\n"
                                                        for size in (1, 8, 16)))
@@ -203,7 +205,7 @@ class DescribedMemory(RequestTest):
         self.assert_all_totals(stand_in(), "--freelist-vol=0")
 
     @needs_memcheck
-    @unittest.skipIf(IS_EMULATED, "memcheck takes up to 40 s for each of the scenarios on an emulated CPU")
+    @needs_real_cpu
     def test_memcheck_agrees(self):
         self.assert_all_totals("valgrind")
 

@@ -4,12 +4,12 @@ import re
 from collections import defaultdict
 from pathlib import Path
 
-from harness import EndToEndTest, build, build_plugin, needs_programs, preloaded
+from harness import CPU, EndToEndTest, build, build_plugin, needs_programs, preloaded
 
 LEAST_BLOCKS = 600
 OWN_FRAMES = 2  # malloc and probe, which libunwind's stacks leave out.
-# Two of libc's and _start, which reports leave out.
-FRAMES_BELOW_MAIN = re.compile(r"( libc\.so\.6\+\d+){2} stack_equality\+\d+$")
+# Two of libc's and _start, which reports leave out. On aarch64, libunwind 1.8 never gives a stack's last frame.
+FRAMES_BELOW_MAIN = re.compile(r"( libc\.so\.6\+\d+){2}( stack_equality\+\d+)?$")
 
 
 def add_up(blocks):
@@ -19,10 +19,16 @@ def add_up(blocks):
     return dict(totals)
 
 
-def traced_blocks(output, depth):
+def comparable(stack):
+    """A thread's stack ends with two frames of libc's, and on aarch64 the last of them may be missing."""
+    has_last_frame = all(frame.startswith("libc.so.6+") for frame in stack[-2:]) and len(stack) >= 2
+    return stack[:-1] if CPU == "aarch64" and has_last_frame else stack
+
+
+def traced_blocks(output, is_main_thread, depth):
     for line in output.splitlines():
-        size, *frames = FRAMES_BELOW_MAIN.sub("", line).split()
-        yield tuple(frames[:depth - OWN_FRAMES]), int(size), 1
+        size, *frames = (FRAMES_BELOW_MAIN.sub("", line) if is_main_thread else line).split()
+        yield comparable(tuple(frames[:depth - OWN_FRAMES])), int(size), 1
 
 
 def reported_blocks(report):
@@ -30,7 +36,7 @@ def reported_blocks(report):
         frames = [frame for frame in record.json["stack"] if not frame["inlined"]]
         if [frame["function"] for frame in frames[:OWN_FRAMES]] == ["malloc", "probe"]:
             stack = tuple(f"{Path(frame['module']).name}+{frame['offset']}" for frame in frames[OWN_FRAMES:])
-            yield stack, *record.count
+            yield comparable(stack), *record.count
 
 
 class WithoutFramePointersTest(EndToEndTest):
@@ -41,7 +47,7 @@ class WithoutFramePointersTest(EndToEndTest):
         program = build("stack_equality.c", *self.flags, "-lunwind", compiler=self.compiler)
         options = f"exit,quiet,show-leak-kinds=none,json-file=report.json,num-callers={depth}"
         outcome = self.succeed([program, *arguments], preloaded(options))
-        expected = add_up(traced_blocks(outcome.stdout, depth))
+        expected = add_up(traced_blocks(outcome.stdout, arguments != ("threads",), depth))
         found = add_up(reported_blocks(self.read_report("report.json")))
         self.assertGreaterEqual(sum(count for _, count in expected.values()), LEAST_BLOCKS)
         only_traced, only_reported = sorted(expected.items() - found.items()), sorted(found.items() - expected.items())

@@ -39,10 +39,6 @@ static inline __attribute__((always_inline)) int trace_step_by_step(void **frame
         unw_get_reg(&cursor, UNW_REG_IP, &address);
         frames[count++] = (void *)address;
     } while (count < MOST_FRAMES && unw_step(&cursor) > 0);
-    /* On aarch64, libunwind 1.8 says "no more" as it steps onto the last frame, not after it. */
-    unw_get_reg(&cursor, UNW_REG_IP, &address);
-    if (count < MOST_FRAMES && address != 0 && (void *)address != frames[count - 1])
-        frames[count++] = (void *)address;
     return count;
 }
 
