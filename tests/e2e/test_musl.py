@@ -174,7 +174,8 @@ class ChildrenTest(MuslTest):
         home.mkdir()
         for file in (COMMAND, LIBRARY, MUSL_LIBRARY):
             shutil.copy(file, home)
-        outcome = self.succeed([home / "leakscan", "--trace-children", build("parent.c"), "execv", on_musl("unwiped.c")])
+        command = [build("parent.c"), "execv", on_musl("unwiped.c")]
+        outcome = self.succeed([home / "leakscan", "--trace-children", *command])
         self.assertIn("definitely lost: 40 bytes in 1 blocks", outcome.stderr)
 
 
@@ -216,12 +217,21 @@ class RefusalsTest(MuslTest):
 
 class LibraryTest(MuslTest):
     def exported(self, file):
-        return {line.split()[-1] for line in self.succeed(["nm", "--dynamic", "--defined-only", file]).stdout.splitlines()}
+        listing = self.succeed(["nm", "--dynamic", "--defined-only", file]).stdout
+        return {line.split()[-1] for line in listing.splitlines()}
 
     def test_it_needs_only_libc(self):
         needed = [line.split()[-1] for line in self.succeed(["objdump", "-p", MUSL_LIBRARY]).stdout.splitlines()
                   if "NEEDED" in line]
         self.assertEqual(needed, ["libc.so"])
+
+    def test_alone_it_prints_totals(self):
+        environment = {"LD_PRELOAD": shutil.copy(MUSL_LIBRARY, self.directory), "LEAKSCAN": "exit"}
+        self.assertIn("definitely lost: 40 bytes in 1 blocks", self.succeed([on_musl("unwiped.c")], environment).stderr)
+
+    def test_program_may_be_linked_with_it(self):
+        program = on_musl("unwiped.c", "-Wl,--no-as-needed", MUSL_LIBRARY, f"-Wl,-rpath,{MUSL_LIBRARY.parent}")
+        self.assertIn("definitely lost: 40 bytes in 1 blocks", self.succeed([program], {"LEAKSCAN": "exit"}).stderr)
 
     def test_it_wraps_no_function_that_musl_lacks(self):
         added = self.exported(MUSL_LIBRARY) - self.exported(MUSL_LOADER)
