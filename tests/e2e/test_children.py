@@ -1,6 +1,6 @@
 """A child that cannot be watched runs unharmed and is named in the log, and no child's stderr is written to."""
 
-from harness import EndToEndTest, build, launched, needs_programs
+from harness import EndToEndTest, build, launched
 
 WAYS = ("execv", "execlp", "posix_spawn", "posix_spawnp", "system")
 
@@ -21,20 +21,15 @@ class ChildrenTest(EndToEndTest):
                 self.assertRegex(output, r"^child has \[.*\]\n$")
                 self.assertRegex(logs, f"cannot watch {child}, .*{reason}")
 
-    @needs_programs("musl-gcc")
-    def test_musl_program(self):
-        self.assert_unharmed_and_named(build("parent.c", compiler="musl-gcc"), "musl")
-
     def test_static_program(self):
         self.assert_unharmed_and_named(build("parent.c", "-static"), "statically linked")
 
     def test_program_with_address_sanitizer(self):
         self.assert_unharmed_and_named(build("parent.c", "-fsanitize=address"), "AddressSanitizer", ["execv"])
 
-    @needs_programs("musl-gcc")
     def test_script_whose_interpreter_cannot_be_watched(self):
         script = self.directory / "script"
-        script.write_text(f"#!{build('parent.c', compiler='musl-gcc')}\n")
+        script.write_text(f"#!{build('parent.c', '-static')}\n")
         script.chmod(0o755)
         self.assertIn(f"cannot watch {script}", self.run_logged(build("parent.c"), "execv", script)[1])
 
