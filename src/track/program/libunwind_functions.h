@@ -11,6 +11,7 @@ struct libunwind {
     __typeof__(&unw_init_remote) init_remote;
     __typeof__(&unw_step) step;
     __typeof__(&unw_get_reg) get_register;
+    __typeof__(&unw_get_save_loc) get_save_place;
     int (*search_table)(unw_addr_space_t, unw_word_t, unw_dyn_info_t *, unw_proc_info_t *, int, void *);
 };
 
