@@ -13,11 +13,11 @@
 #include "platform/cpu/word_search.h"
 
 #ifdef __aarch64__
-#include "platform/aarch64/detour_frames.h"
+#include "platform/aarch64/detour.h"
 #include "platform/aarch64/machine.h"
 #include "platform/aarch64/unwinding.h"
 #else
-#include "platform/x86_64/detour_frames.h"
+#include "platform/x86_64/detour.h"
 #include "platform/x86_64/machine.h"
 #include "platform/x86_64/unwinding.h"
 #endif

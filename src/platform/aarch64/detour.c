@@ -1,4 +1,4 @@
-#include "platform/aarch64/detour_frames.h"
+#include "platform/aarch64/detour.h"
 
 #include <string.h>
 

@@ -1,6 +1,6 @@
 /* detour: sends a traced thread through code of ours that ends by putting it back as it was. So the thread comes to no
  * harm if its tracer dies at any moment. The caller copies that code into the process, writes a frame on the thread's
- * stack, and then sets all its registers in one step. Each CPU's detour_frames.h has the frames.
+ * stack, and then sets all its registers in one step. Each CPU's detour.h has the frames.
  * Context: ordinary process. */
 #ifndef LEAKSCAN_PLATFORM_CPU_DETOUR_H
 #define LEAKSCAN_PLATFORM_CPU_DETOUR_H

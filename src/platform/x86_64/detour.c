@@ -1,4 +1,4 @@
-#include "platform/x86_64/detour_frames.h"
+#include "platform/x86_64/detour.h"
 
 #include <cpuid.h>
 

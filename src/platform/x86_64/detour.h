@@ -1,7 +1,7 @@
-/* detour_frames: what a detour keeps on the thread's stack.
+/* detour: what a detour keeps on the thread's stack.
  * Context: any. Declarations only. */
-#ifndef LEAKSCAN_PLATFORM_X86_64_DETOUR_FRAMES_H
-#define LEAKSCAN_PLATFORM_X86_64_DETOUR_FRAMES_H
+#ifndef LEAKSCAN_PLATFORM_X86_64_DETOUR_H
+#define LEAKSCAN_PLATFORM_X86_64_DETOUR_H
 
 #include "platform/cpu/detour.h"
 

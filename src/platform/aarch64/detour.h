@@ -1,8 +1,8 @@
-/* detour_frames: what a detour keeps on the thread's stack. No instruction sets all the registers and jumps too, so
+/* detour: what a detour keeps on the thread's stack. No instruction sets all the registers and jumps too, so
  * a thread whose tracer has died goes back by rt_sigreturn, from a signal frame of our making.
  * Context: any. Declarations only. */
-#ifndef LEAKSCAN_PLATFORM_AARCH64_DETOUR_FRAMES_H
-#define LEAKSCAN_PLATFORM_AARCH64_DETOUR_FRAMES_H
+#ifndef LEAKSCAN_PLATFORM_AARCH64_DETOUR_H
+#define LEAKSCAN_PLATFORM_AARCH64_DETOUR_H
 
 #include "platform/aarch64/saved_state.h"
 #include "platform/cpu/detour.h"
