@@ -13,6 +13,9 @@ from harness.machine import CPU, SYSTEM_CALLS
 from unwatched import ALLOCATORS, EARLY_BYTES, LOST_BYTES, UnwatchedTest, status_of
 
 LOST = ("definite", "indirect", "possible")
+# A thread's cache keeps stale pointers to the blocks that it has handed out. Debian builds jemalloc for arm64 with pages
+# of 64 KiB, and that cache then has 200 slots for these.
+MORE_THAN_A_CACHE = {"x86_64": 60, "aarch64": 500}[CPU]
 
 
 class AttachTest(UnwatchedTest):
@@ -175,11 +178,6 @@ class AttachTest(UnwatchedTest):
 
 
 @needs_libraries(*ALLOCATORS)
-# A thread's cache keeps stale pointers to the blocks that it has handed out. Debian builds jemalloc for arm64 with pages
-# of 64 KiB, and that cache then has 200 slots for these.
-MORE_THAN_A_CACHE = {"x86_64": 60, "aarch64": 500}[CPU]
-
-
 class OtherAllocatorsTest(UnwatchedTest):
     def test_new_blocks_are_judged(self):
         for name in ALLOCATORS:

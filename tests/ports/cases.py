@@ -10,6 +10,7 @@ import os
 import sys
 import tempfile
 import time
+import traceback
 import unittest
 from collections.abc import Iterator
 from pathlib import Path
@@ -35,7 +36,11 @@ def run_unit_tests(module: str) -> Iterator[tuple[Result, str]]:
 
 
 def run_file(name: str, words: str) -> Iterator[tuple[Result, str]]:
-    cases = list_cases(unittest.defaultTestLoader.loadTestsFromModule(importlib.import_module(f"test_{name}")))
+    try:
+        cases = list_cases(unittest.defaultTestLoader.loadTestsFromModule(importlib.import_module(f"test_{name}")))
+    except Exception:
+        yield Result("FAIL", "cannot be loaded"), traceback.format_exc()
+        return
     for word in words.split(","):
         if not any(word in case.id().partition(".")[2] for case in cases):
             yield Result("FAIL", f"no case matches '{word}'"), ""
