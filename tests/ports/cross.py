@@ -67,8 +67,9 @@ def build(root: Root, goals: Sequence[str], flags: str = "-g -O2") -> Path:
     say(f"building in {directory.name}")
     if not (directory / "Makefile").exists():
         configure(root, directory, flags)
-    # Only the goal `all` makes config.h before it compiles.
-    for words in (["config.h"], goals):
+    # Only the goal `all` makes config.h before it compiles. It starts a second make, which would race with this one.
+    others = [goal for goal in goals if goal != "all"]
+    for words in filter(None, (["all" if "all" in goals or not goals else "config.h"], others)):
         subprocess.run(["make", "-s", f"-j{os.cpu_count()}", *words], cwd=directory, check=True,
                        stdout=subprocess.DEVNULL)
     return directory
