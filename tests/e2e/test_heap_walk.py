@@ -62,6 +62,9 @@ class HeapWalkTest(EndToEndTest):
     def test_cache_in_a_chunk_that_is_larger_than_it_needs(self):
         self.assert_walk([heaps(), "roomy_caches"], most_others=3)
 
+    def test_blocks_in_the_programs_tls_are_not_taken_for_caches(self):
+        self.assert_walk([heaps(), "lookalikes_in_tls"], most_others=0)
+
     def test_tunables(self):
         for settings in ("tcache_count=0", "tcache_count=1000", "tcache_max=64", "tcache_max=100000", "mxfast=0",
                          "mxfast=160 tcache_count=0", "hugetlb=1", "hugetlb=2", "arena_max=1", "arena_max=2",

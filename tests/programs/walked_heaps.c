@@ -186,6 +186,16 @@ SCENARIO(many_heaps)
     STAND_STILL();
 }
 
+static __thread void *volatile held_in_tls[64];
+
+/* These have the size of a thread's cache. */
+SCENARIO(lookalikes_in_tls)
+{
+    for (size_t i = 0; i < COUNT_OF(held_in_tls); i++)
+        held_in_tls[i] = noted("reachable", memset(malloc(640), 1, 640));
+    STAND_STILL();
+}
+
 static void *allocate_and_rest(void *unused)
 {
     keep(malloc(24));

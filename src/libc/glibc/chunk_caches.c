@@ -10,6 +10,7 @@ enum {
     BYTES_FOR_EACH_LIST = sizeof(uint16_t) + WORD_BYTES,
     SAFE_LINKING_SHIFT = 12,
     FARTHEST_TLS_BYTES = 1 << 20,
+    MOST_LIBC_TLS_BYTES = 256,
 };
 
 enum link_target {
@@ -103,6 +104,31 @@ static void remove_cache(struct libc_walk *walk, uintptr_t start, const struct t
         remove_list(walk, cache->firsts[i], LINKS_TO_BLOCKS);
 }
 
+static bool is_libc_data(const struct libc_walk *walk, uintptr_t address)
+{
+    for (size_t i = 0; i < walk->libc_data->count; i++)
+        if (range_contains(((const struct address_range *)walk->libc_data->items)[i], address))
+            return true;
+    return false;
+}
+
+/* Where TLS lies above the thread pointer, any small number looks like an offset, and may lead to a variable of the
+ * program's. libc's own begin with pointers into its data, such as that to the global locale. */
+static bool is_offset_in_libcs_tls(const struct libc_walk *walk, uintptr_t offset)
+{
+    const uintptr_t *thread_pointers = walk->thread_pointers->items;
+
+    if (offset % WORD_BYTES != 0 || (walk->memory->cpu->has_tls_above ? offset : -offset) - 1 >= FARTHEST_TLS_BYTES)
+        return false;
+    if (!walk->memory->cpu->has_tls_above)
+        return true;
+    for (size_t i = 0; i < walk->thread_pointers->count; i++)
+        for (size_t back = WORD_BYTES; back <= lower_of(offset, MOST_LIBC_TLS_BYTES); back += WORD_BYTES)
+            if (is_libc_data(walk, memory_word(walk->memory, thread_pointers[i] + offset - back)))
+                return true;
+    return false;
+}
+
 /* libc reaches its thread-local variables through offsets from the thread pointer, which the loader has put among its
  * data. One of those variables points to the cache. Returns whether any was found. */
 static bool remove_caches_of_threads(struct libc_walk *walk, struct address_range data)
@@ -115,8 +141,9 @@ static bool remove_caches_of_threads(struct libc_walk *walk, struct address_rang
     for (uintptr_t place = align_up(data.start, WORD_BYTES); place < data.end; place += WORD_BYTES) {
         const uintptr_t offset = memory_word(walk->memory, place);
 
-        for (size_t i = 0;
-             - offset - 1 < FARTHEST_TLS_BYTES && offset % WORD_BYTES == 0 && i < walk->thread_pointers->count; i++) {
+        if (!is_offset_in_libcs_tls(walk, offset))
+            continue;
+        for (size_t i = 0; i < walk->thread_pointers->count; i++) {
             if (block_tree_find_start(walk->blocks, memory_word(walk->memory, thread_pointers[i] + offset), &block) &&
                 read_cache(walk, &block, &cache)) {
                 remove_cache(walk, block.start, &cache);
