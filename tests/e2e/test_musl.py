@@ -1,5 +1,6 @@
 """Programs that are linked with musl are checked by a library of their own. tests/ports/musl_suite.py runs more."""
 
+import itertools
 import select
 import shutil
 import signal
@@ -121,9 +122,9 @@ class LiveTest(MuslTest):
                 self.assertEqual(process.finish().status, 0)
 
     def test_cancellation_and_timers_share_their_signals_with_scans(self):
-        for method in STOP_METHODS:
-            with self.subTest(method):
-                process = self.serve("reserved_signals", f"--stop-threads={method}")
+        for scenario, method in itertools.product(("reserved_signals", "cancelled_request"), STOP_METHODS):
+            with self.subTest(scenario=scenario, method=method):
+                process = self.serve(scenario, f"--stop-threads={method}")
                 self.assert_totals(self.scan(process.pid), definite=(24, 1))
                 self.assertEqual(process.finish().status, 0)
 
@@ -168,6 +169,14 @@ class ChildrenTest(MuslTest):
     def test_children_that_are_not_traced_run_as_usual(self):
         command = f"{on_musl('parent.c')} execv {build('unwiped.c')}"
         self.assert_totals(self.check([on_musl("on_musl.c"), "shell", "system", command]), definite=(24, 1))
+
+    def test_child_whose_file_cannot_be_found_beforehand_runs_unchecked(self):
+        for child in (on_musl("parent.c"), build("parent.c")):
+            with self.subTest(child=child):
+                outcome = self.succeed(launched("--trace-children", on_musl("on_musl.c"), "spawns_elsewhere",
+                                                child.parent, f"./{child.name}"))
+                self.assertEqual(outcome.stdout, "child has []\n")
+                self.assertIn("cannot watch ./parent, so it runs unchecked: its file cannot be read", outcome.stderr)
 
     def test_directory_with_a_space(self):
         home = self.directory / "with space"

@@ -2,6 +2,7 @@
  * forgets, and signals that it takes over. */
 #include "scenario.h"
 
+#include <aio.h>
 #include <dirent.h>
 #include <dlfcn.h>
 #include <glob.h>
@@ -9,6 +10,7 @@
 #include <netdb.h>
 #include <regex.h>
 #include <search.h>
+#include <spawn.h>
 #include <sys/resource.h>
 #include <sys/select.h>
 #include <threads.h>
@@ -237,6 +239,19 @@ SCENARIO(reserved_signals)
     cancel_a_thread(3);
 }
 
+/* close cancels the thread that serves the request. */
+SCENARIO(cancelled_request)
+{
+    static char byte;
+    static struct aiocb request = { .aio_buf = &byte, .aio_nbytes = 1, .aio_sigevent.sigev_notify = SIGEV_NONE };
+    int ends[2];
+
+    REQUIRE(pipe(ends) == 0);
+    request.aio_fildes = ends[0];
+    REQUIRE(aio_read(&request) == 0 && close(ends[0]) == 0 && aio_error(&request) == ECANCELED);
+    serve();
+}
+
 enum {
     WAIT_MS = 900
 };
@@ -301,4 +316,16 @@ SCENARIO(shell)
         REQUIRE(system(scenario_arguments[1]) == 0); /* NOLINT: it is what is tested. */
     else
         REQUIRE(pclose(popen(scenario_arguments[1], "w")) == 0); /* NOLINT: likewise. */
+}
+
+/* Its arguments are a directory, and a program's path from there. */
+SCENARIO(spawns_elsewhere)
+{
+    posix_spawn_file_actions_t actions;
+    pid_t child;
+
+    REQUIRE(posix_spawn_file_actions_init(&actions) == 0 &&
+            posix_spawn_file_actions_addchdir_np(&actions, scenario_arguments[0]) == 0);
+    REQUIRE(posix_spawn(&child, scenario_arguments[1], &actions, NULL, scenario_arguments + 1, environ) == 0);
+    require_exit_status(child, 0);
 }

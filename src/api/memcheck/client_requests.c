@@ -10,6 +10,7 @@
 #include "api/memcheck/request_numbers.h"
 #include "api/memcheck/requested_checks.h"
 #include "api/memcheck/requested_messages.h"
+#include "inspect/lifecycle/startup.h"
 #include "inspect/scan/request_log.h"
 #include "track/blocks/tracker_start.h"
 #include "track/program/linkage.h"
@@ -17,8 +18,7 @@
 #include "track/program/settings.h"
 
 enum {
-    AFTER_START_UP = 102, /* As a constructor's priority: see startup.c. */
-    FIRST_THREAD = 1,     /* As valgrind numbers them. */
+    FIRST_THREAD = 1, /* As valgrind numbers them. */
 };
 
 static void check_leaks(bool is_quick, uintptr_t delta_mode, const void *context)

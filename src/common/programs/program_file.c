@@ -126,7 +126,7 @@ static NOINLINE struct program_nature examine_static(const struct elf *elf)
             if (length == 0)
                 break;
             if (holds(bytes, length, HANDOFF_HELPER_REPORT))
-                return without_libc(PROGRAM_WATCHABLE);
+                return (struct program_nature){ PROGRAM_WATCHABLE, LIBC_IS_GLIBC };
             if (is_library && holds(bytes, length, "--inhibit-rpath"))
                 return (struct program_nature){ PROGRAM_WATCHABLE, LIBC_IS_GLIBC };
             if (is_library && holds(bytes, length, "musl libc ("))

@@ -59,6 +59,8 @@ static const char *explain(struct program_nature nature, const struct preload_pl
 {
     if (nature.kind != PROGRAM_WATCHABLE)
         return program_kind_explain(nature.kind);
+    if (plan->is_in_doubt)
+        return "its file cannot be read from here, so it is not known whether it is linked with glibc or musl.";
     if (plan->is_for_other_libc)
         return library_explain_absence(nature.libc);
     return nature.libc == LIBC_IS_MUSL
@@ -75,9 +77,12 @@ static NOINLINE void examine(const struct child_program *program, struct finding
     const struct program_nature nature = path != NULL ? program_file_examine(program->directory, path, interpreter)
                                                       : (struct program_nature){ PROGRAM_WATCHABLE, LIBC_IS_UNKNOWN };
 
-    if (path != NULL && would_be_checked(program, path)) {
+    /* The actions of posix_spawn may lead to another directory, where the program is found after all. */
+    const char *name = path == NULL && program->spawned_id != NULL ? program->name : path;
+
+    if (name != NULL && would_be_checked(program, name)) {
         bounded_text_add(&text, "cannot watch ");
-        message_add_printable(&text, path);
+        message_add_printable(&text, name);
         bounded_text_add(&text, ", so it runs unchecked: ");
     }
     finding->plan = preload_list_plan(environment_preload(program->original), nature.libc, buffer);

@@ -84,7 +84,8 @@ struct preload_plan preload_list_plan(const char *libraries, enum libc_kind libc
     const struct piece entry = find_ours(libraries);
     const bool is_exchanged = entry.length > 0 && libc != LIBC_IS_UNKNOWN && libc != libc_served_by(entry);
     struct preload_plan plan = { libraries, libc, is_exchanged ? PRELOAD_EXCHANGED : PRELOAD_KEPT,
-                                 libc != LIBC_IS_UNKNOWN && libc != LIBC_KIND };
+                                 libc != LIBC_IS_UNKNOWN && libc != LIBC_KIND,
+                                 libc == LIBC_IS_UNKNOWN && libc_served_by(entry) != LIBC_KIND };
     struct bounded_text path = bounded_text_start(scratch, PATH_MAX);
 
     if (is_exchanged)
@@ -93,7 +94,7 @@ struct preload_plan preload_list_plan(const char *libraries, enum libc_kind libc
         bounded_text_add_bytes(&path, entry.start, entry.length);
 
     const long result = scratch[0] == '/' || is_exchanged ? SYSCALL(faccessat, AT_FDCWD, scratch, R_OK) : 0;
-    if (result == -ENOENT || result == -EACCES)
+    if (result == -ENOENT || result == -EACCES || plan.is_in_doubt)
         plan.change = PRELOAD_DROPPED;
     return plan;
 }

@@ -21,6 +21,7 @@ struct preload_plan {
     enum libc_kind libc;
     enum preload_change change;
     bool is_for_other_libc;
+    bool is_in_doubt; /* The program's C library is unknown, and both are in use here. Either guess could break it. */
 };
 
 /* The plan is to drop our library if the right one cannot be read from here, as after chroot or setuid. `libraries`

@@ -23,10 +23,6 @@
 #include "track/stacks/unwinder.h"
 #include "track/state/thread_state.h"
 
-enum {
-    EARLIEST_CONSTRUCTOR = 101 /* Lower priorities are reserved for the compiler and libc. */
-};
-
 /* A malloc that the program defines comes before ours in the lookup order. It does no harm if it passes each call on,
  * so it is tried, to see whether our count of blocks rises. */
 static bool is_malloc_bypassed(void)

@@ -1,32 +1,28 @@
-/* reserved_signals: stands in for the two functions in which musl takes over a signal that we share with it. Each does
- * so only at its first use.
- * Context: ordinary process. */
+/* reserved_signals: takes back the two signals that we share with musl. It sets the action of each only at its first
+ * use. Context: start-up, and ordinary process. */
 #include <pthread.h>
 #include <signal.h>
 #include <time.h>
 
+#include "inspect/lifecycle/startup.h"
 #include "inspect/process/process.h"
 #include "inspect/triggers/signals.h"
 #include "track/entry/interpose.h"
 
-/* Our private signal is musl's SIGCANCEL. A thread may cancel itself, and then need not return, so the signal is taken
- * back on that path too. */
-static void take_back_private(void *unused)
-{
-    (void)unused;
-    if (process_is_watched())
-        signals_reclaim_private();
-}
+enum {
+    MOST_DESCRIPTOR_WORDS = 128
+};
 
-INTERPOSE(pthread_cancel);
-EXPORT int pthread_cancel(pthread_t thread)
+/* Our private signal is musl's SIGCANCEL. aio_cancel and close cancel threads by no call that we see, so the first use
+ * is ours. It is on a thread's descriptor with no id in it, to which musl sends nothing. */
+static __attribute__((constructor(AFTER_START_UP))) void use_cancellation_first(void)
 {
-    int error;
+    uintptr_t no_thread[MOST_DESCRIPTOR_WORDS] = { 0 };
 
-    pthread_cleanup_push(take_back_private, NULL);
-    error = NEXT(pthread_cancel)(thread);
-    pthread_cleanup_pop(true);
-    return error;
+    if (!process_is_watched())
+        return;
+    pthread_cancel((pthread_t)no_thread);
+    signals_reclaim_private();
 }
 
 /* Our sign of presence is musl's SIGTIMER. A timer's thread blocks that and waits for it, so a handler changes nothing

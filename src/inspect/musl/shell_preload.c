@@ -8,12 +8,9 @@
 #include "common/environment.h"
 #include "common/programs/program_file.h"
 #include "inspect/lifecycle/preload_list.h"
+#include "inspect/lifecycle/startup.h"
 #include "inspect/process/destination.h"
 #include "track/program/settings.h"
-
-enum {
-    AFTER_START_UP = 102 /* A constructor's priority. */
-};
 
 /* The variable is changed in place, because programs read the array that main is given as well as `environ`. */
 static void publish(const struct preload_plan *plan)
