@@ -1,9 +1,10 @@
 """What only arm64 has: its registers, tags in pointers, signed return addresses, and calls that lose an argument."""
 
 import itertools
+import re
 from pathlib import Path
 
-from harness import STOP_METHODS, EndToEndTest, build, needs_cpu, preloaded, wait_until
+from harness import STOP_METHODS, EndToEndTest, build, build_plugin, launched, needs_cpu, preloaded, wait_until
 from test_live_scans import LiveTest, signal_first_thread, watched
 
 STATUS_UNTAGGED = 77
@@ -109,6 +110,16 @@ class SignedFramesTest(EndToEndTest):
             del functions[4]  # The kernel's code, to which the handler returns.
             self.assertEqual(functions, ["malloc", "allocate", "leak", "handler", "leaf", "caller_of_leaf",
                                          "with_alloca", "repeat", "interrupted_leaf", "main"], flags)
+
+
+@needs_cpu("aarch64", "bti")
+class GuardedCodeTest(EndToEndTest):
+    def test_code_stays_guarded_once_its_client_requests_are_rewritten(self):
+        plugin = build_plugin("request_plugin.c", "-mbranch-protection=standard", "-nostartfiles")
+        listing = self.succeed(launched("--client-requests", "cat", "/proc/self/smaps"), {"LD_PRELOAD": plugin}).stdout
+        code = re.findall(rf" r-xp .* {plugin}\n(?:.*\n)*?Anonymous: *(\d+) kB\n(?:.*\n)*?VmFlags:(.*)", listing)
+        self.assertGreater(sum(int(rewritten_kib) for rewritten_kib, _ in code), 0)
+        self.assertEqual([flags for _, flags in code if "bt" not in flags.split()], [])
 
 
 @needs_cpu("aarch64")

@@ -1,6 +1,7 @@
 /* x4 points to the request, and x3 holds the answer. The compiler expects both to change, and the flags. */
 #include "platform/cpu/request_code.h"
 
+#include <elf.h>
 #include <string.h>
 
 #include "platform/aarch64/machine.h"
@@ -13,6 +14,15 @@ _Static_assert(sizeof request_code == PLATFORM_REQUEST_BYTES, "a request is five
 enum {
     OPERAND_SHIFT = 10,
     LOW_OFFSET_BITS = 12,
+    HWCAP2_HAS_BTI = 1 << 17,
+    GUARDED_BY_BTI = 0x10, /* PROT_BTI */
+    PROPERTY_NOTE_HEAD_BYTES = 16,
+};
+
+struct property {
+    uint32_t type;
+    uint32_t size_bytes;
+    uint32_t bits;
 };
 
 /* In request_entry.S. */
@@ -36,6 +46,21 @@ uintptr_t platform_find_request(struct address_range code)
         if (*(const uint32_t *)place == request_code[0] &&
             memcmp((const void *)place, request_code, sizeof request_code) == 0)
             return place;
+    return 0;
+}
+
+int platform_added_code_protection(struct address_range properties)
+{
+    for (uintptr_t place = properties.start + PROPERTY_NOTE_HEAD_BYTES;
+         place + sizeof(struct property) <= properties.end;) {
+        const struct property *property = (const struct property *)place;
+
+        if (property->type == GNU_PROPERTY_AARCH64_FEATURE_1_AND)
+            return (property->bits & GNU_PROPERTY_AARCH64_FEATURE_1_BTI) && (getauxval(AT_HWCAP2) & HWCAP2_HAS_BTI)
+                       ? GUARDED_BY_BTI
+                       : 0;
+        place += offsetof(struct property, bits) + align_up(property->size_bytes, WORD_BYTES);
+    }
     return 0;
 }
 

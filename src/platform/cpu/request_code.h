@@ -19,6 +19,10 @@ void platform_set_request_handler(platform_request_handler *handler);
 /* The address of the first request in some code, or 0. */
 uintptr_t platform_find_request(struct address_range code);
 
+/* What the loader has added to the protection of a module's code, given its segment PT_GNU_PROPERTY, which may be
+ * empty. */
+int platform_added_code_protection(struct address_range properties);
+
 /* Has a request call the handler. Its bytes are writable, and no thread is running them. */
 void platform_rewrite_request(uintptr_t request);
 

@@ -44,6 +44,12 @@ uintptr_t platform_find_request(struct address_range code)
                                  : 0;
 }
 
+int platform_added_code_protection(struct address_range properties)
+{
+    (void)properties;
+    return 0;
+}
+
 void platform_rewrite_request(uintptr_t request)
 {
     const struct replacement code = { "\x48\x8d\x64\x24\x80", "\x64\xff\x14\x25",

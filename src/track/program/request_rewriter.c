@@ -53,11 +53,21 @@ static void note_failure(const struct dl_phdr_info *object, int error)
     first_error = error;
 }
 
+static struct address_range properties_of(const struct dl_phdr_info *object)
+{
+    for (const Elf64_Phdr *segment = object->dlpi_phdr; segment < object->dlpi_phdr + object->dlpi_phnum; segment++)
+        if (segment->p_type == PT_GNU_PROPERTY)
+            return (struct address_range){ object->dlpi_addr + segment->p_vaddr,
+                                           object->dlpi_addr + segment->p_vaddr + segment->p_memsz };
+    return (struct address_range){ 0 };
+}
+
 /* The pages stay executable throughout, since a policy that forbids writable code would not let them become so again.
  */
 static void rewrite_segment(const struct dl_phdr_info *object, const Elf64_Phdr *segment)
 {
-    const int protection = PROT_READ | PROT_EXEC | (segment->p_flags & PF_W ? PROT_WRITE : 0);
+    const int protection = PROT_READ | PROT_EXEC | (segment->p_flags & PF_W ? PROT_WRITE : 0) |
+                           platform_added_code_protection(properties_of(object));
     struct address_range rest = code_of(object, segment);
     uintptr_t request = platform_find_request(rest);
     const struct address_range pages = { page_down(request), page_up(rest.end) };
