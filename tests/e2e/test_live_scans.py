@@ -101,6 +101,18 @@ class WaitsTest(LiveTest):
             self.skipTest("io_uring or AIO is not allowed here")
         self.check_in_every_way(RING_WAITS)
 
+    def test_wait_that_the_kernel_has_resumed_after_a_stop_is_kept_whole(self):
+        for wait in ("sleep", "clock_nanosleep", "sem_timedwait", "raw_futex", "own_nanosleep"):
+            with self.subTest(wait=wait):
+                process = self.start([build("long_waits.c"), f"in_{wait}"], watched())
+                self.assertEqual(process.read_line(), "ready")
+                for number, state in ((0, "S"), (signal.SIGSTOP, "T"), (signal.SIGCONT, "S")):
+                    process.send_signal(number)
+                    wait_until(lambda: f") {state} " in Path(f"/proc/{process.pid}/stat").read_text(), state)
+                for _ in range(2):
+                    self.assert_totals(self.first_thread_scan(process.pid), definite=(24, 1))
+                self.assert_finishes(process)
+
     def test_thread_that_changes_its_mask_does_not_take_the_signal_of_the_scan_command(self):
         service = self.start_service("waits_beside_a_changing_mask")
         for _ in range(20):

@@ -6,8 +6,8 @@ import signal
 import subprocess
 from pathlib import Path
 
-from harness import (COMMAND, FOUND_LEAKS, NOBODY, build, find_library, launched, needs_libraries, needs_programs,
-                     needs_root, parse_json, preloaded, scaled, wait_until)
+from harness import (COMMAND, FOUND_LEAKS, NOBODY, build, build_plugin, find_library, launched, needs_libraries,
+                     needs_programs, needs_root, parse_json, preloaded, scaled, wait_until)
 from harness.machine import SYSTEM_CALLS
 from test_live_scans import SOCKET_WAITS, WAITS
 from unwatched import ALLOCATORS, EARLY_BYTES, LOST_BYTES, UnwatchedTest, status_of
@@ -119,6 +119,16 @@ class WaitsTest(UnwatchedTest):
         self.attach_and_detach(process.pid)
         self.assertEqual(process.read_line(), "whole")
         self.assert_finishes(process)
+
+    def test_signal_that_comes_while_the_library_loads_ends_a_wait_as_usual(self):
+        environment = {"LD_AUDIT": build_plugin("load_signaller.c", "-nostdlib", "-fno-stack-protector")}
+        for wait, effect in (("plain_read", "interrupted\n"), ("restarted_read", ""), ("plain_poll", "interrupted\n")):
+            with self.subTest(wait):
+                process = self.start([build("interrupted_wait.c"), wait], environment)
+                self.assertEqual(process.read_line(), "ready")
+                wait_until(lambda: status_of(process.pid)["State"].startswith("S"), "the wait")
+                self.attach(process.pid)
+                self.assert_finishes(process, f"handled\n{effect}")
 
     def test_no_signal_is_lost(self):
         service = self.start_service("counts_signals")

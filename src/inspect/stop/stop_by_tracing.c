@@ -77,12 +77,16 @@ void tracing_await_news(uint64_t longest_ns)
     SYSCALL(rt_sigtimedwait, &wanted, NULL, &timeout, sizeof wanted);
 }
 
-static bool takes_private_signal(pid_t thread)
+static bool ask_handler_to_mend(pid_t process, pid_t thread, const struct platform_call *call)
 {
+    const uint64_t hint = call_hint_make(call->number, call->arguments, call->return_address);
+    const siginfo_t message =
+        scan_protocol_signal(SCAN_TOKEN_MEND_WAIT, (struct scan_signal_extras){ .call_hint = hint });
     signal_set mask = ALL_SIGNALS;
 
     SYSCALL(ptrace, PTRACE_GETSIGMASK, thread, sizeof mask, &mask);
-    return !(mask & signal_bit(PRIVATE_SIGNAL));
+    return !(mask & signal_bit(PRIVATE_SIGNAL)) &&
+           SYSCALL(rt_tgsigqueueinfo, process, thread, PRIVATE_SIGNAL, &message) == 0;
 }
 
 /* A tracer can only have the call made again as it was, since the program may rely on its registers. What needs other
@@ -99,17 +103,8 @@ void tracing_mend_wait(pid_t process, pid_t thread, struct thread_state *state)
         platform_tracing_repeat_call(platform_tracee(thread), &call);
     if (cure.repeats && cure.timeout_ms >= 0)
         platform_tracing_set_argument(platform_tracee(thread), WAIT_CURE_TIMEOUT_ARGUMENT, (uintptr_t)cure.timeout_ms);
-    if (!cure.needs_handler)
-        return;
-    if (takes_private_signal(thread)) {
-        const siginfo_t message = scan_protocol_signal(
-            SCAN_TOKEN_MEND_WAIT, (struct scan_signal_extras){
-                                      .call_hint = call_hint_make(call.number, call.arguments, call.return_address) });
-
-        SYSCALL(rt_tgsigqueueinfo, process, thread, PRIVATE_SIGNAL, &message);
-    } else {
+    if (cure.needs_handler && !ask_handler_to_mend(process, thread, &call))
         waits_mend_without_handler(state, &call);
-    }
 }
 
 void tracing_release(pid_t thread, int intercepted_signal)

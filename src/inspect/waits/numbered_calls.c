@@ -36,7 +36,8 @@ bool numbered_calls_restore(struct platform_call *call)
 
     whole.arguments[0] = ~inverted_first_argument;
     whole.lacks_first_argument = false;
-    if (numbered_calls_find(&whole) != call->number)
+    whole.number = numbered_calls_find(&whole);
+    if (whole.number < 0 || (call->number >= 0 && whole.number != call->number))
         return false;
     *call = whole;
     return true;

@@ -12,7 +12,7 @@ void numbered_calls_note(long number, long first, long second, long third, long 
 /* The number of a call that this thread has made through syscall(), or -1 if it made it otherwise. */
 long numbered_calls_find(const struct platform_call *call);
 
-/* Gives such a call the first argument that it lacks. Returns false for any other. */
+/* Gives such a call the first argument that it lacks, and its number. Returns false for any other. */
 bool numbered_calls_restore(struct platform_call *call);
 
 #endif

@@ -52,7 +52,7 @@ static bool find_number(struct platform_call *call, const void *ucontext, uint64
     if (call->number >= 0)
         return true;
     platform_registers_from_signal(&registers, ucontext);
-    if (!platform_decode_lost_value(&registers, platform_can_read, &call->number))
+    if (!platform_decode_call_number(&registers, platform_can_read, &call->number))
         call->number = cancellable_call_number(&registers);
     return is_in_libc(call->return_address);
 }
@@ -65,15 +65,19 @@ static bool find_first_argument(struct platform_call *call, const void *ucontext
     if (numbered_calls_restore(call) || first_arguments_restore(call))
         return true;
     platform_registers_from_signal(&registers, ucontext);
-    call->lacks_first_argument = !platform_decode_lost_value(&registers, platform_can_read, &call->arguments[0]);
+    call->lacks_first_argument = !platform_decode_first_argument(&registers, platform_can_read, &call->arguments[0]);
     return call_hint_is_for(hint, call) || is_in_libc(call->return_address);
 }
 
+/* After an earlier stop, the kernel has resumed a timed wait as restart_syscall. That does not outlast a handler. */
 static bool identify(struct platform_call *call, const void *ucontext, uint64_t hint)
 {
-    if (call->number < 0)
-        return find_number(call, ucontext, hint);
-    return !call->lacks_first_argument || find_first_argument(call, ucontext, hint);
+    if (call->number == SYS_restart_syscall)
+        call->number = -1;
+
+    const bool has_arguments = !call->lacks_first_argument || find_first_argument(call, ucontext, hint);
+
+    return (call->number >= 0 || find_number(call, ucontext, hint)) && has_arguments;
 }
 
 static void note_breaker(bool is_ours_alone)

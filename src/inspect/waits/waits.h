@@ -26,7 +26,7 @@ struct wait_cure {
 
 /* Threads stopped, by ptrace. Brings the timeout of a wrapped call up to date. `state` may be NULL. */
 struct wait_cure waits_prescribe(const struct thread_state *state, const struct platform_call *call);
-/* For a cure that needs a handler, in a thread that blocks its signal. A wrapper can still wait again. */
+/* For a cure that needs a handler, in a thread that its signal cannot reach. A wrapper can still wait again. */
 void waits_mend_without_handler(struct thread_state *state, const struct platform_call *call);
 
 #endif

@@ -162,7 +162,7 @@ int borrowed_thread_call(struct borrowed_thread *thread, struct remote_call *cal
     }
     target_read(target, address, request, sizeof *request);
     platform_end_call(&start, &frame);
-    held->repeats_call = platform_will_restart(&held->call) && held->call.result <= -RESTART_UNLESS_HANDLED;
+    held->repeats_call = platform_will_restart(&held->call) && held->call.result != -RESTART_ALWAYS;
     call->result = request->result;
     return request->result != NO_RESULT
                ? 0

@@ -117,7 +117,7 @@ void cut_transfers_finish(struct target *target, const struct runtime *runtime, 
 
     if (thread->state != HOLD_STOPPED || thread->signal != 0 || thread->is_job_stopped || call.number < 0 ||
         call.result <= 0 || call.lacks_first_argument || !plan_rest(target, thread, &call, address, &rest) ||
-        !would_have_waited(target, thread, (int)call.arguments[0]))
+        !would_have_waited(target, thread, (int)call.arguments[0]) || !platform_can_detour(platform_tracee(thread->id)))
         return;
 
     const uintptr_t code = detour_place_code(target, runtime, thread);

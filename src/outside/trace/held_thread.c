@@ -4,6 +4,8 @@
 #include <sys/ptrace.h>
 #include <sys/wait.h>
 
+#include "common/scan_protocol.h"
+#include "outside/process/process_status.h"
 #include "outside/trace/timeouts.h"
 
 #define LONGEST_NAP_NS (5 * NS_PER_MS)
@@ -92,8 +94,7 @@ void held_thread_settle(struct held_thread *thread, const struct runtime *runtim
     if (traced_call_read(thread->id, &thread->sighting, call) && !thread->is_job_stopped && call->result == -EINTR &&
         call->number != SYS_close && !call->lacks_first_argument) {
         platform_tracing_repeat_call(platform_tracee(thread->id), call);
-        if (runtime_is_libc(runtime, call->return_address))
-            timeouts_keep(thread->id, call);
+        thread->has_our_timeout = runtime_is_libc(runtime, call->return_address) && timeouts_keep(thread->id, call);
         call->result = -RESTART_UNLESS_HANDLED;
         thread->repeats_call = true;
     }
@@ -101,19 +102,67 @@ void held_thread_settle(struct held_thread *thread, const struct runtime *runtim
         thread->state = HOLD_GONE;
 }
 
+static void go_on(struct held_thread *thread, int request)
+{
+    SYSCALL(ptrace, request, thread->id, 0, thread->signal);
+    thread->signal = 0;
+    thread->state = HOLD_RUNNING;
+}
+
+/* Lets the thread go as far as the entry of its call. Returns true if one of these signals has stopped it first. */
+static bool meets_signal_before_call(struct held_thread *thread, signal_set signals)
+{
+    const uint64_t deadline_ns = platform_monotonic_ns() + STOP_PATIENCE_NS;
+
+    while (thread->signal == 0 || !(signals & signal_bit(thread->signal))) {
+        go_on(thread, PTRACE_SYSCALL);
+        if (!held_thread_await(thread, deadline_ns) || thread->state != HOLD_STOPPED || thread->is_at_call ||
+            thread->is_job_stopped || platform_monotonic_ns() > deadline_ns)
+            return false;
+    }
+    return true;
+}
+
+/* Only the kernel knows whether a handler has SA_RESTART, so it gets the signals once the thread is in the call. */
+static void enter_call_before(struct held_thread *thread, signal_set signals)
+{
+    signal_set mask;
+
+    if (SYSCALL(ptrace, PTRACE_GETSIGMASK, thread->id, sizeof mask, &mask) < 0)
+        return;
+    signals |= mask;
+    SYSCALL(ptrace, PTRACE_SETSIGMASK, thread->id, sizeof signals, &signals);
+    meets_signal_before_call(thread, 0);
+    SYSCALL(ptrace, PTRACE_SETSIGMASK, thread->id, sizeof mask, &mask);
+}
+
+/* On a CPU that loses the first argument, the kernel has also forgotten that the call was interrupted. A handler would
+ * run and the call then go on, though the program may be waiting for EINTR. Which thread takes a pending signal shows
+ * only as it does. The handler of our private signal wants no EINTR. */
 static void yield_to_handler(struct held_thread *thread)
 {
-    if (thread->repeats_call)
-        traced_call_yield_to_handler(thread->id, &thread->call, thread->signal);
+    const bool repeats_call = thread->repeats_call;
+    struct process_status status;
+
     thread->repeats_call = false;
+    if (!PLATFORM_LOSES_FIRST_ARGUMENT || !repeats_call || !process_status_read(thread->id, &status))
+        return;
+
+    const signal_set handled = status.caught & ~status.blocked & ~signal_bit(PRIVATE_SIGNAL);
+
+    if (thread->signal == 0 && !(status.pending & handled) && !thread->has_our_timeout)
+        return;
+    if (thread->call.result == -RESTART_IF_ASKED)
+        enter_call_before(thread, handled);
+    else if (meets_signal_before_call(thread, handled))
+        platform_tracing_end_call(platform_tracee(thread->id), &thread->call, -EINTR);
 }
 
 void held_thread_resume(struct held_thread *thread, int request)
 {
     yield_to_handler(thread);
-    SYSCALL(ptrace, request, thread->id, 0, thread->signal);
-    thread->signal = 0;
-    thread->state = HOLD_RUNNING;
+    if (thread->state == HOLD_STOPPED)
+        go_on(thread, request);
 }
 
 void held_thread_describe(const struct held_thread *thread, struct dump_thread *described)
@@ -143,9 +192,9 @@ struct detour_start held_thread_detour_start(const struct held_thread *thread, u
 /* A thread that has not stopped is let go by the kernel, as the tracer ends. */
 void held_thread_release(struct held_thread *thread)
 {
-    if (thread->state == HOLD_STOPPED) {
+    if (thread->state == HOLD_STOPPED)
         yield_to_handler(thread);
+    if (thread->state == HOLD_STOPPED)
         SYSCALL(ptrace, PTRACE_DETACH, thread->id, 0, thread->signal);
-    }
     thread->state = HOLD_GONE;
 }

@@ -5,7 +5,6 @@
 #include <sys/uio.h>
 #include <unistd.h>
 
-#include "common/scan_protocol.h"
 #include "common/task_path.h"
 #include "image/own/scan_memory.h"
 #include "image/proc_files.h"
@@ -99,6 +98,11 @@ static bool ask_kernel(pid_t thread, const struct platform_call *call, long *arg
     return is_shown;
 }
 
+static bool is_epoll_wait(const struct platform_call *call)
+{
+    return call->number == SYS_epoll_pwait || call->number == SYS_epoll_pwait2;
+}
+
 static bool is_epoll_set(pid_t thread, int descriptor)
 {
     static const char name[] = "anon_inode:[eventpoll]";
@@ -125,18 +129,30 @@ static bool find_only_epoll_set(pid_t thread, long *argument)
     return count == 1;
 }
 
+/* A handler on a signal stack leaves no sign that the thread is on its way back from it. So the kernel is believed only
+ * if nothing speaks against what it shows. */
+static bool is_credible(pid_t thread, const struct call_sighting *sighting, const struct platform_call *call,
+                        long shown)
+{
+    if (is_epoll_wait(call))
+        return is_epoll_set(thread, (int)shown);
+    return !is_from_same_place(sighting, call) || shown == sighting->call.arguments[0];
+}
+
 /* An event loop comes back to its wait too often to be caught in the very call that it was seen in. But from one place,
  * and into one buffer, it waits for the same thing. */
 static bool find_first_argument(pid_t thread, const struct call_sighting *sighting, const struct platform_call *call,
                                 long *argument)
 {
-    const bool is_epoll = call->number == SYS_epoll_pwait || call->number == SYS_epoll_pwait2;
+    const bool is_epoll = is_epoll_wait(call);
+    const bool may_have_left_handler = platform_may_have_left_handler(platform_tracee(thread), call);
 
+    if (!may_have_left_handler && ask_kernel(thread, call, argument) && is_credible(thread, sighting, call, *argument))
+        return true;
     *argument = sighting->call.arguments[0];
-    if (platform_may_have_left_handler(platform_tracee(thread), call))
+    if (may_have_left_handler)
         return is_the_call_seen(thread, sighting, call);
-    return ask_kernel(thread, call, argument) ||
-           ((is_epoll || call->number == SYS_rt_sigtimedwait) && is_from_same_place(sighting, call)) ||
+    return ((is_epoll || call->number == SYS_rt_sigtimedwait) && is_from_same_place(sighting, call)) ||
            is_the_call_seen(thread, sighting, call) || (is_epoll && find_only_epoll_set(thread, argument));
 }
 
@@ -152,17 +168,4 @@ bool traced_call_read(pid_t thread, const struct call_sighting *sighting, struct
         call->lacks_first_argument = false;
     }
     return true;
-}
-
-void traced_call_yield_to_handler(pid_t thread, const struct platform_call *call, int intercepted_signal)
-{
-    struct process_status status;
-
-    if (!PLATFORM_LOSES_FIRST_ARGUMENT || !process_status_read(thread, &status))
-        return;
-
-    const signal_set pending = status.pending | (intercepted_signal != 0 ? signal_bit(intercepted_signal) : 0);
-
-    if (pending & status.caught & ~status.blocked & ~signal_bit(PRIVATE_SIGNAL))
-        platform_tracing_end_call(platform_tracee(thread), call, -EINTR);
 }

@@ -21,8 +21,4 @@ void traced_call_sight(pid_t thread, bool is_patient, struct call_sighting *sigh
 /* As platform_call_from_tracee(). The call goes on lacking its first argument if that is in doubt. */
 bool traced_call_read(pid_t thread, const struct call_sighting *sighting, struct platform_call *call);
 
-/* Just before the thread goes on to make `call` again, where the kernel no longer knows that it was interrupted. Ends
- * it with EINTR instead if a handler of the program's is about to run, since the program may be waiting for that. */
-void traced_call_yield_to_handler(pid_t thread, const struct platform_call *call, int intercepted_signal);
-
 #endif

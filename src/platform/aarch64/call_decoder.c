@@ -1,5 +1,5 @@
-/* The value is the call's first argument, which was in x0. The encodings are those of the Arm Architecture Reference
- * Manual, chapter C4. */
+/* The result overwrites x0, which had the first argument. x8 keeps the number, unless the kernel has resumed the call
+ * as restart_syscall. The encodings are those of the Arm Architecture Reference Manual, chapter C4. */
 #include "platform/cpu/call_decoder.h"
 
 #include "platform/aarch64/machine.h"
@@ -172,10 +172,10 @@ static bool is_jumped_into(uintptr_t first, uintptr_t call, word_probe *can_read
     return false;
 }
 
-bool platform_decode_lost_value(const struct platform_registers *registers, word_probe *can_read, long *value)
+static bool decode(const struct platform_registers *registers, word_probe *can_read, unsigned wanted, long *value)
 {
     const uintptr_t call = registers->value[ARM_PC] - ARM_INSTRUCTION_BYTES;
-    struct trace trace = { registers->value, can_read, .wanted = 0, .changed = 1 };
+    struct trace trace = { registers->value, can_read, wanted, .changed = 1 | 1 << ARM_CALL_NUMBER };
     enum finding finding = NOT_SET_HERE;
     uintptr_t place = call, known_page = 0;
 
@@ -187,4 +187,14 @@ bool platform_decode_lost_value(const struct platform_registers *registers, word
         return false;
     *value = trace.is_int ? (int32_t)trace.value : (long)trace.value;
     return true;
+}
+
+bool platform_decode_call_number(const struct platform_registers *registers, word_probe *can_read, long *value)
+{
+    return decode(registers, can_read, ARM_CALL_NUMBER, value);
+}
+
+bool platform_decode_first_argument(const struct platform_registers *registers, word_probe *can_read, long *value)
+{
+    return decode(registers, can_read, 0, value);
 }

@@ -1,4 +1,4 @@
-/* The value is the call's number, which was in rax. */
+/* The result overwrites rax, which had the call's number. The arguments are kept. */
 #include "platform/cpu/call_decoder.h"
 
 #include <string.h>
@@ -120,7 +120,7 @@ static long trace_into_caller(struct trace trace, const uint8_t *end)
     return trace_before(&trace, call);
 }
 
-bool platform_decode_lost_value(const struct platform_registers *registers, word_probe *can_read, long *value)
+bool platform_decode_call_number(const struct platform_registers *registers, word_probe *can_read, long *value)
 {
     const uint8_t *end = (const uint8_t *)registers->value[REGISTER_IP] - SYSCALL_INSTRUCTION_BYTES;
     /* The syscall instruction has itself overwritten rax, rcx and r11. */
@@ -133,4 +133,11 @@ bool platform_decode_lost_value(const struct platform_registers *registers, word
     if (number >= 0)
         *value = number;
     return number >= 0;
+}
+
+bool platform_decode_first_argument(const struct platform_registers *registers, word_probe *can_read, long *value)
+{
+    (void)can_read;
+    *value = (long)value_of(&(struct trace){ .registers = registers }, X86_RDI);
+    return true;
 }

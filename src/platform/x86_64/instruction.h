@@ -10,6 +10,7 @@ enum {
     X86_RAX = 0,
     X86_RCX = 1,
     X86_RSP = 4,
+    X86_RDI = 7,
     X86_R11 = 11,
     X86_NO_REGISTER = 16,
 };

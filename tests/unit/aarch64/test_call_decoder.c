@@ -20,7 +20,8 @@ static bool can_read(uintptr_t address)
 }
 
 /* Each register xN holds 100 + N, and x0 the call's result. */
-static long decode(const char *start, const char *after_call, const char *end)
+static long decode(__typeof__(platform_decode_call_number) *decoder, const char *start, const char *after_call,
+                   const char *end)
 {
     struct platform_registers registers = { { -EINTR } };
     long value;
@@ -31,18 +32,27 @@ static long decode(const char *start, const char *after_call, const char *end)
     registers.value[ARM_PC] = (uintptr_t)areas[1] + (after_call - start);
     memset(areas[1], 0, AREA_BYTES);
     memcpy(areas[1], start, end - start);
-    return platform_decode_lost_value(&registers, can_read, &value) ? value : UNKNOWN;
+    return decoder(&registers, can_read, &value) ? value : UNKNOWN;
 }
 
-/* What is found of x0, for a call between these instructions. They follow the end of another function. */
-#define DECODE(before, after)                                                                           \
+/* What is found for a call between these instructions. They follow the end of another function. */
+#define DECODE_WITH(decoder, before, after)                                                             \
     __extension__({                                                                                     \
         const char *start, *after_call, *end;                                                           \
                                                                                                         \
         __asm__("adr %0, 7f; adr %1, 8f; adr %2, 9f; b 9f; 7: ret; " before "; svc 0; 8: " after "; 9:" \
                 : "=r"(start), "=r"(after_call), "=r"(end));                                            \
-        decode(start, after_call, end);                                                                 \
+        decode(decoder, start, after_call, end);                                                        \
     })
+#define DECODE(before, after) DECODE_WITH(platform_decode_first_argument, before, after)
+
+START_TEST(number_is_found_though_the_kernel_has_replaced_it)
+{
+    ck_assert_int_eq(DECODE_WITH(platform_decode_call_number, "mov x8, 101; mov x0, x19", ""), 101);
+    ck_assert_int_eq(DECODE_WITH(platform_decode_call_number, "mov x0, x19", ""), UNKNOWN);
+    ck_assert_int_eq(DECODE("mov x0, x8", ""), UNKNOWN);
+}
+END_TEST
 
 START_TEST(constant_is_found)
 {
@@ -95,6 +105,7 @@ END_TEST
 
 void add_call_decoder_tests(TCase *tests)
 {
+    tcase_add_test(tests, number_is_found_though_the_kernel_has_replaced_it);
     tcase_add_test(tests, constant_is_found);
     tcase_add_test(tests, register_counts_while_it_keeps_the_value);
     tcase_add_test(tests, variable_is_read_again_if_it_can_be);
