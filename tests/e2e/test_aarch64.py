@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import signal
 from pathlib import Path
 
 from harness import STOP_METHODS, EndToEndTest, build, build_plugin, launched, needs_cpu, preloaded, wait_until
@@ -79,8 +80,8 @@ class TagsTest(ReadyTest):
         totals = {"definite": (50 * 64, 50), "indirect": (50 * 32, 50)}
         # 1 turns tagging on, and 2 makes an access with the wrong tag fault at once.
         tagging = {"GLIBC_TUNABLES": "glibc.mem.tagging=3"}
-        if self.execute(command, tagging).status == STATUS_UNTAGGED:
-            self.skipTest("this glibc or kernel was built without memory tagging")
+        if self.execute(command, tagging).status in (STATUS_UNTAGGED, -signal.SIGSEGV):
+            self.skipTest("this glibc or kernel has no memory tagging, or malloc faults with it, as in glibc 2.41")
         self.assert_leaks(command, environment=tagging, **totals)
         process = self.start_ready(command, tagging | preloaded(""))
         self.assert_totals(self.scan(process.pid), **totals)

@@ -7,6 +7,7 @@ import subprocess
 import unittest
 
 from harness import PROGRAMS_DIR, SOURCE_DIR, EndToEndTest, build, needs_memcheck, needs_programs, parse_text
+from harness.machine import CPU
 from installed_tree import build_linked, build_static, build_with_header, installed, package_flags, path_with_command
 
 SOURCE = "linked/c_interface.c"
@@ -175,7 +176,8 @@ class StaticTest(LinkedTest):
 
 class HeaderTest(EndToEndTest):
     def assert_runs_with_and_without_the_library(self, *languages):
-        variants = [("-O0",), ("-O2", "-no-pie", "-fno-pie"), ("-O2", "-masm=intel")]
+        variants = [("-O0",), ("-O2", "-no-pie", "-fno-pie"),
+                    {"x86_64": ("-O2", "-masm=intel"), "aarch64": ("-O2", "-fPIC")}[CPU]]
         for (compiler, standard), flags in itertools.product(languages, variants):
             with self.subTest(compiler=compiler, flags=flags):
                 language = "c++" if "++" in standard else "c"

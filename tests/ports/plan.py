@@ -24,7 +24,7 @@ FULL = [
     Run("13", "16", "modern", "outside:WaitsTest cores bystanders signal_frames client_requests".split()),
     Run("12", "4", "plain", ["arm64_programs"]),
     Run("12", "64", "modern", SMOKE),
-    Run("13", "4", "tagging", ["aarch64:TagsTest"]),
+    Run("12", "4", "tagging", ["aarch64:TagsTest"]),
 ]
 
 # The guest makes the files, and the tests run on the host.

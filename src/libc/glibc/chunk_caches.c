@@ -11,6 +11,7 @@ enum {
     SAFE_LINKING_SHIFT = 12,
     FARTHEST_TLS_BYTES = 1 << 20,
     MOST_LIBC_TLS_BYTES = 256,
+    MALLOCS_TLS_BYTES = 4 * WORD_BYTES,
 };
 
 enum link_target {
@@ -129,27 +130,36 @@ static bool is_offset_in_libcs_tls(const struct libc_walk *walk, uintptr_t offse
     return false;
 }
 
-/* libc reaches its thread-local variables through offsets from the thread pointer, which the loader has put among its
- * data. One of those variables points to the cache. Returns whether any was found. */
-static bool remove_caches_of_threads(struct libc_walk *walk, struct address_range data)
+static bool remove_caches_at(struct libc_walk *walk, uintptr_t offset)
 {
     const uintptr_t *thread_pointers = walk->thread_pointers->items;
     struct thread_cache cache;
     struct block_record block;
     bool has_found = false;
 
+    for (size_t i = 0; i < walk->thread_pointers->count; i++) {
+        if (block_tree_find_start(walk->blocks, memory_word(walk->memory, thread_pointers[i] + offset), &block) &&
+            read_cache(walk, &block, &cache)) {
+            remove_cache(walk, block.start, &cache);
+            has_found = true;
+        }
+    }
+    return has_found;
+}
+
+/* libc reaches its thread-local variables through offsets from the thread pointer, which the loader has put among its
+ * data. One of those variables points to the cache. On aarch64, all of malloc's share the offset of the first. Returns
+ * whether any was found. */
+static bool remove_caches_of_threads(struct libc_walk *walk, struct address_range data)
+{
+    const size_t shared_bytes = walk->memory->cpu->has_tls_above ? MALLOCS_TLS_BYTES : WORD_BYTES;
+    bool has_found = false;
+
     for (uintptr_t place = align_up(data.start, WORD_BYTES); place < data.end; place += WORD_BYTES) {
         const uintptr_t offset = memory_word(walk->memory, place);
 
-        if (!is_offset_in_libcs_tls(walk, offset))
-            continue;
-        for (size_t i = 0; i < walk->thread_pointers->count; i++) {
-            if (block_tree_find_start(walk->blocks, memory_word(walk->memory, thread_pointers[i] + offset), &block) &&
-                read_cache(walk, &block, &cache)) {
-                remove_cache(walk, block.start, &cache);
-                has_found = true;
-            }
-        }
+        for (size_t added = 0; added < shared_bytes && is_offset_in_libcs_tls(walk, offset); added += WORD_BYTES)
+            has_found |= remove_caches_at(walk, offset + added);
     }
     return has_found;
 }
