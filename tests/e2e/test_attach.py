@@ -147,13 +147,19 @@ class AttachTest(UnwatchedTest):
         self.detach(worker)
         self.assert_finishes(service)
 
-    def test_first_thread_has_ended(self):
-        service = self.start_service("first_thread_has_ended")
+    def assert_attaches(self, scenario):
+        service = self.start_service(scenario)
         self.attach(service.pid)
         self.request(service)
         self.assertEqual(self.blocks_lost_in(self.scan(service.pid), "lose_one_block"), 1)
         self.detach(service.pid)
         self.assert_finishes(service)
+
+    def test_first_thread_has_ended(self):
+        self.assert_attaches("first_thread_has_ended")
+
+    def test_other_mappings_lie_between_the_loaders_segments(self):
+        self.assert_attaches("holes_are_filled")
 
     def test_attach_waits_for_a_signal_handler_to_return(self):
         service = self.start_service("serves_in_a_handler")

@@ -145,6 +145,14 @@ SCENARIO(idle)
     serve();
 }
 
+/* Pages that cannot be merged fill every small hole, such as that between the loader's segments on aarch64. */
+SCENARIO(holes_are_filled)
+{
+    for (int i = 0; i < 100; i++)
+        REQUIRE(mprotect(map_memory(PAGE_BYTES, MAP_PRIVATE), PAGE_BYTES, i % 2 == 0 ? PROT_READ : PROT_NONE) == 0);
+    serve();
+}
+
 SCENARIO(churning)
 {
     const pthread_t waiter = start_thread(wait_in_epoll, nullptr);

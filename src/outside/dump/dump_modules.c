@@ -124,16 +124,20 @@ static void mark_code(struct dump *dump, const struct dump_module *module)
     }
 }
 
-/* Only a file with several mappings is looked at, so that no data file is read from a slow disk. */
+/* Only a file with several mappings is looked at, so that no data file is read from a slow disk. The kernel leaves the
+ * hole between the loader's segments unmapped, and on aarch64 many other mappings may come to lie in it. */
 static bool may_start_module(const struct memory_map *map, const struct mapping *mapping)
 {
     enum {
-        FARTHEST_SIBLING = 4
+        FARTHEST_SIBLING = 4,
+        WIDEST_HOLE_BYTES = 128 << 10,
     };
 
     if (mapping->file_offset != 0 || (mapping->flags & (MAPPING_OF_FILE | MAPPING_SHARED)) != MAPPING_OF_FILE)
         return false;
-    for (const struct mapping *next = mapping + 1; next < memory_map_end(map) && next - mapping <= FARTHEST_SIBLING;
+    for (const struct mapping *next = mapping + 1;
+         next < memory_map_end(map) &&
+         (next - mapping <= FARTHEST_SIBLING || next->range.start - mapping->range.end <= WIDEST_HOLE_BYTES);
          next++)
         if (strcmp(next->name, mapping->name) == 0)
             return true;

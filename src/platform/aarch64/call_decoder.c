@@ -75,6 +75,7 @@ struct trace {
     unsigned wanted;  /* The register that held the value at the point that has been reached. */
     uint32_t changed; /* A bit for each register that has been written since. */
     bool is_int;
+    uintptr_t added; /* To that register's value, since. */
     uintptr_t value;
 };
 
@@ -86,7 +87,7 @@ enum finding {
 
 static enum finding found(struct trace *trace, uintptr_t value)
 {
-    trace->value = value;
+    trace->value = value + trace->added;
     return FOUND;
 }
 
@@ -103,6 +104,14 @@ static enum finding follow_move(struct trace *trace, unsigned source)
     return is_unchanged(trace, source) ? found(trace, trace->registers[source]) : NOT_SET_HERE;
 }
 
+static enum finding follow_add(struct trace *trace, uint32_t instruction)
+{
+    trace->added += field(instruction, 10, 12);
+    if (base_of(instruction) != ZERO_OR_SP)
+        return follow_move(trace, base_of(instruction));
+    return is_unchanged(trace, ZERO_OR_SP) ? found(trace, trace->registers[ARM_SP]) : UNKNOWN;
+}
+
 static enum finding follow_load(struct trace *trace, uint32_t instruction)
 {
     const size_t size_bytes = (size_t)1 << field(instruction, 30, 2);
@@ -115,8 +124,9 @@ static enum finding follow_load(struct trace *trace, uint32_t instruction)
 }
 
 /* Goes back over one instruction. */
-static enum finding step_back(struct trace *trace, uint32_t instruction)
+static enum finding step_back(struct trace *trace, uintptr_t place)
 {
+    const uint32_t instruction = *(const uint32_t *)place;
     const uint32_t written = written_by(instruction);
     const uintptr_t constant = (uintptr_t)field(instruction, 5, 16) << 16 * field(instruction, 21, 2);
 
@@ -125,6 +135,10 @@ static enum finding step_back(struct trace *trace, uint32_t instruction)
         return NOT_SET_HERE;
     if (is(instruction, 0xbfc00000, 0xb9400000) || is(instruction, 0xffc00000, 0xb9800000)) /* ldr, ldrsw */
         return follow_load(trace, instruction);
+    if (is(instruction, 0x9f000000, 0x90000000)) /* adrp */
+        return found(trace, align_down(place, 1 << SMALLEST_PAGE_SHIFT) +
+                                (((uintptr_t)signed_field(instruction, 5, 19) << 2 | field(instruction, 29, 2))
+                                 << SMALLEST_PAGE_SHIFT));
     trace->is_int |= !field(instruction, 31, 1);
     if (is(instruction, 0x7fe0ffe0, 0x2a0003e0)) /* mov */
         return follow_move(trace, field(instruction, 16, 5));
@@ -134,9 +148,7 @@ static enum finding step_back(struct trace *trace, uint32_t instruction)
     }
     if (is(instruction, 0x3f800000, 0x12800000)) /* movz, movn */
         return found(trace, field(instruction, 30, 1) ? constant : ~constant);
-    if (is(instruction, 0x7fc00000, 0x11000000) && is_unchanged(trace, base_of(instruction))) /* add */
-        return found(trace, trace->registers[base_of(instruction)] + field(instruction, 10, 12));
-    return UNKNOWN;
+    return is(instruction, 0x7fc00000, 0x11000000) ? follow_add(trace, instruction) : UNKNOWN;
 }
 
 static bool can_read_code(word_probe *can_read, uintptr_t address, uintptr_t *known_page)
@@ -181,7 +193,7 @@ static bool decode(const struct platform_registers *registers, word_probe *can_r
 
     for (int steps = 0; finding == NOT_SET_HERE && steps < MOST_INSTRUCTIONS_BACK; steps++) {
         place -= ARM_INSTRUCTION_BYTES;
-        finding = can_read_code(can_read, place, &known_page) ? step_back(&trace, *(const uint32_t *)place) : UNKNOWN;
+        finding = can_read_code(can_read, place, &known_page) ? step_back(&trace, place) : UNKNOWN;
     }
     if (finding != FOUND || is_jumped_into(place, call, can_read))
         return false;

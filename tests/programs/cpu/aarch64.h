@@ -85,7 +85,7 @@ static inline __attribute__((always_inline)) long cpu_system_call(long number, c
         ".irp n, 0, 1, 7, 15, 16, 31; mov x4, \\n + 1; dup v\\n\\().2d, x4; .endr\n"                                   \
         "mov x3, xzr; mov x4, %1; .irp n, " CPU_SPARED_NUMBERS "; mov x\\n, \\n + 77; .endr\n"                         \
         "ror x12, x12, 3; ror x12, x12, 13; ror x12, x12, 51; ror x12, x12, 61; orr x10, x10, x10\n"                   \
-        "sub x3, x4, %1\n"                                                                                             \
+        "mov x3, xzr\n"                                                                                                \
         ".irp n, " CPU_SPARED_NUMBERS "; sub x\\n, x\\n, \\n + 77; orr x3, x3, x\\n; .endr\n"                          \
         ".irp n, 0, 1, 7, 15, 16, 31; mov x4, v\\n\\().d[1]; sub x4, x4, \\n + 1; orr x3, x3, x4; .endr\n"             \
         "mov %0, x3"                                                                                                   \

@@ -60,6 +60,8 @@ START_TEST(constant_is_found)
     ck_assert_int_eq(DECODE("mov x0, 0x30000", ""), 0x30000);
     ck_assert_int_eq(DECODE("mov w0, -100", ""), -100);
     ck_assert_int_eq(DECODE("mov x0, xzr", ""), 0);
+    /* adrp x0, to the page before. The assembler would leave that to the linker. */
+    ck_assert_int_eq(DECODE(".inst 0xf0ffffe0; add x0, x0, 24", ""), (long)areas[0] + 24);
 }
 END_TEST
 

@@ -7,7 +7,8 @@
 
 enum {
     DIRT = 0x5a,
-    PAGE_COUNT = 600, /* More than are asked about at once. */
+    PAGE_COUNT = 600,              /* More than are asked about at once. */
+    LARGEST_READ_BYTES = 32 << 20, /* Without mincore, a larger block is left as it is. */
 };
 
 static void turn_on(void)
@@ -29,7 +30,7 @@ static void assert_clears_exactly(char *pages, size_t start, size_t end, int byt
     ck_assert(is_filled(pages + start, pages + end, byte));
 }
 
-static void assert_clears_ranges_of_every_shape(void)
+static void assert_clears_ranges_of_every_shape(size_t most_pages)
 {
     char *pages = map_test_pages(PAGE_COUNT);
 
@@ -37,14 +38,14 @@ static void assert_clears_ranges_of_every_shape(void)
     assert_clears_exactly(pages, 3, 50, 0);
     assert_clears_exactly(pages, PAGE_BYTES - 5, PAGE_BYTES + 5, 0);
     assert_clears_exactly(pages, PAGE_BYTES, 2 * PAGE_BYTES, 0);
-    assert_clears_exactly(pages, 16, (PAGE_COUNT - 1) * PAGE_BYTES + 9, 0);
+    assert_clears_exactly(pages, 16, (most_pages - 1) * PAGE_BYTES + 9, 0);
     assert_clears_exactly(pages, 24, 9 * PAGE_BYTES + 1, 0);
 }
 
 START_TEST(clears_its_range_and_nothing_else)
 {
     turn_on();
-    assert_clears_ranges_of_every_shape();
+    assert_clears_ranges_of_every_shape(PAGE_COUNT);
 }
 END_TEST
 
@@ -52,7 +53,7 @@ START_TEST(clears_the_same_when_residency_cannot_be_asked)
 {
     turn_on();
     refuse_system_call(SYS_mincore);
-    assert_clears_ranges_of_every_shape();
+    assert_clears_ranges_of_every_shape(lower_of(PAGE_COUNT, LARGEST_READ_BYTES / PAGE_BYTES));
 }
 END_TEST
 
