@@ -81,7 +81,7 @@ class TagsTest(ReadyTest):
         # 1 turns tagging on, and 2 makes an access with the wrong tag fault at once.
         tagging = {"GLIBC_TUNABLES": "glibc.mem.tagging=3"}
         if self.execute(command, tagging).status in (STATUS_UNTAGGED, -signal.SIGSEGV):
-            self.skipTest("this glibc or kernel has no memory tagging, or malloc faults with it, as in glibc 2.41")
+            self.skipTest("there is no memory tagging here, or malloc faults with it, as under QEMU 7.2")
         self.assert_leaks(command, environment=tagging, **totals)
         process = self.start_ready(command, tagging | preloaded(""))
         self.assert_totals(self.scan(process.pid), **totals)

@@ -21,7 +21,7 @@ FULL = [
     Run("12", "16", "plain", [*ON_EVERY_MACHINE, "aarch64:neon,float_register"]),
     Run("13", "4", "plain", [*ON_EVERY_MACHINE, "aarch64:neon,float_register"]),
     Run("12", "4", "modern", "outside attach heap_walk sampling static_link c_interface entry_points".split()),
-    Run("13", "16", "modern", "outside:WaitsTest cores bystanders signal_frames client_requests".split()),
+    Run("13", "16", "modern", "outside:signal,starts_again cores bystanders signal_frames client_requests".split()),
     Run("12", "4", "plain", ["arm64_programs"]),
     Run("12", "64", "modern", SMOKE),
     Run("12", "4", "tagging", ["aarch64:TagsTest"]),

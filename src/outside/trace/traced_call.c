@@ -129,14 +129,15 @@ static bool find_only_epoll_set(pid_t thread, long *argument)
     return count == 1;
 }
 
-/* A handler on a signal stack leaves no sign that the thread is on its way back from it. So the kernel is believed only
- * if nothing speaks against what it shows. */
+/* A handler on a signal stack leaves no sign that the thread is on its way back from it. So the kernel is not believed
+ * if it contradicts the sighting, and the thread has not slept in another call since. */
 static bool is_credible(pid_t thread, const struct call_sighting *sighting, const struct platform_call *call,
                         long shown)
 {
     if (is_epoll_wait(call))
         return is_epoll_set(thread, (int)shown);
-    return !is_from_same_place(sighting, call) || shown == sighting->call.arguments[0];
+    return !is_from_same_place(sighting, call) || shown == sighting->call.arguments[0] ||
+           sighting->sleep_count == NOT_ASLEEP || count_sleeps(thread) != sighting->sleep_count + 1;
 }
 
 /* An event loop comes back to its wait too often to be caught in the very call that it was seen in. But from one place,
