@@ -13,8 +13,8 @@ from harness.machine import CPU, SYSTEM_CALLS
 from unwatched import ALLOCATORS, EARLY_BYTES, LOST_BYTES, UnwatchedTest, status_of
 
 LOST = ("definite", "indirect", "possible")
-# A thread's cache keeps stale pointers to the blocks that it has handed out. Debian builds jemalloc for arm64 with pages
-# of 64 KiB, and that cache then has 200 slots for these.
+# A thread's cache keeps stale pointers to the blocks that it has handed out. Debian builds jemalloc for arm64 with
+# pages of 64 KiB, and that cache then has 200 slots for these.
 MORE_THAN_A_CACHE = {"x86_64": 60, "aarch64": 500}[CPU]
 
 
