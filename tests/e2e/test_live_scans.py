@@ -8,6 +8,7 @@ from pathlib import Path
 
 from harness import (NOBODY, STOP_METHODS, EndToEndTest, await_end_of_scan, build, launched, needs_programs, needs_root,
                      parse_text, preloaded, scaled, wait_until)
+from harness.machine import CPU, GLIBC_RELEASE
 
 WAITS = ("sleep", "usleep", "nanosleep", "clock_nanosleep", "poll", "ppoll", "select", "pselect", "epoll_wait",
          "epoll_pwait", "raw_epoll_wait", "sigtimedwait", "sem_timedwait", "pthread_cond_timedwait", "read",
@@ -15,7 +16,9 @@ WAITS = ("sleep", "usleep", "nanosleep", "clock_nanosleep", "poll", "ppoll", "se
 RARER_WAITS = ("semtimedop", "raw_futex", "raw_nanosleep", "own_nanosleep", "own_poll", "own_epoll_wait", "own_futex",
                "partial_write", "partial_writev", "partial_recv", "partial_sendfile", "partial_recvmmsg")
 RING_WAITS = ("io_getevents", "io_uring_enter", "own_io_uring_enter")
-SOCKET_WAITS = ("timed_recv", "timed_read", "timed_readv", "timed_getc", "timed_write", "timed_send", "timed_accept")
+# On arm64, glibc 2.41 keeps no copy of the descriptor that stdio reads from: see docs/arm64.md.
+STREAM_WAITS = () if CPU == "aarch64" and GLIBC_RELEASE >= (2, 41) else ("timed_getc",)
+SOCKET_WAITS = ("timed_recv", "timed_read", "timed_readv", *STREAM_WAITS, "timed_write", "timed_send", "timed_accept")
 
 
 def watched(options=""):

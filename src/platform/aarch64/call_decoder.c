@@ -47,8 +47,8 @@ static intptr_t conditional_distance(uint32_t instruction)
 
 static uint32_t written_by_access(uint32_t instruction)
 {
-    const uint32_t first = UINT32_C(1) << destination_of(instruction), base = UINT32_C(1) << base_of(instruction);
-    const uint32_t second = UINT32_C(1) << field(instruction, 10, 5);
+    const uint32_t is_general = !field(instruction, 26, 1), base = UINT32_C(1) << base_of(instruction);
+    const uint32_t first = is_general << destination_of(instruction), second = is_general << field(instruction, 10, 5);
 
     if (is(instruction, 0x3b000000, 0x39000000)) /* One register, at an unsigned offset. */
         return field(instruction, 22, 2) != 0 ? first : 0;
@@ -62,6 +62,8 @@ static uint32_t written_by(uint32_t instruction)
 {
     if (conditional_distance(instruction) != 0 || is(instruction, 0xffffe01f, 0xd503201f)) /* Or a hint or barrier. */
         return 0;
+    if (is(instruction, 0x9ff80400, 0x0f000400)) /* A constant into a vector register. */
+        return 0;
     if (is(instruction, 0x0a000000, 0x08000000))
         return written_by_access(instruction);
     if (is(instruction, 0x1c000000, 0x14000000) && !is(instruction, 0xfff00000, 0xd5300000)) /* But for mrs. */
@@ -69,13 +71,20 @@ static uint32_t written_by(uint32_t instruction)
     return UINT32_C(1) << destination_of(instruction);
 }
 
+/* What becomes of a register's value. */
+struct use {
+    bool is_int;
+    uintptr_t added;
+};
+
 struct trace {
     const uintptr_t *registers;
     word_probe *can_read;
     unsigned wanted;  /* The register that held the value at the point that has been reached. */
     uint32_t changed; /* A bit for each register that has been written since. */
-    bool is_int;
-    uintptr_t added; /* To that register's value, since. */
+    struct use use;
+    size_t loaded_bytes; /* Unless 0, that gives only the address of the value, which then has a use of its own. */
+    struct use loaded_use;
     uintptr_t value;
 };
 
@@ -85,9 +94,21 @@ enum finding {
     UNKNOWN,
 };
 
+static uintptr_t used(uintptr_t value, struct use use)
+{
+    return use.is_int ? (uintptr_t)(intptr_t)(int32_t)(value + use.added) : value + use.added;
+}
+
 static enum finding found(struct trace *trace, uintptr_t value)
 {
-    trace->value = value + trace->added;
+    trace->value = used(value, trace->use);
+    if (trace->loaded_bytes == 0)
+        return FOUND;
+    if (trace->value % trace->loaded_bytes != 0 || !trace->can_read(align_down(trace->value, WORD_BYTES)))
+        return UNKNOWN;
+    trace->value =
+        used(trace->loaded_bytes < WORD_BYTES ? *(const uint32_t *)trace->value : *(const uintptr_t *)trace->value,
+             trace->loaded_use);
     return FOUND;
 }
 
@@ -104,23 +125,34 @@ static enum finding follow_move(struct trace *trace, unsigned source)
     return is_unchanged(trace, source) ? found(trace, trace->registers[source]) : NOT_SET_HERE;
 }
 
-static enum finding follow_add(struct trace *trace, uint32_t instruction)
+static enum finding follow_sum(struct trace *trace, unsigned base, uintptr_t added)
 {
-    trace->added += field(instruction, 10, 12);
-    if (base_of(instruction) != ZERO_OR_SP)
-        return follow_move(trace, base_of(instruction));
-    return is_unchanged(trace, ZERO_OR_SP) ? found(trace, trace->registers[ARM_SP]) : UNKNOWN;
+    trace->use.added += added;
+    if (base != ZERO_OR_SP)
+        return follow_move(trace, base);
+    return is_unchanged(trace, base) ? found(trace, trace->registers[ARM_SP]) : UNKNOWN;
 }
 
 static enum finding follow_load(struct trace *trace, uint32_t instruction)
 {
-    const size_t size_bytes = (size_t)1 << field(instruction, 30, 2);
-    const uintptr_t address = trace->registers[base_of(instruction)] + field(instruction, 10, 12) * size_bytes;
-
-    if (!is_unchanged(trace, base_of(instruction)) || !trace->can_read(address))
+    if (trace->loaded_bytes != 0)
         return UNKNOWN;
-    trace->is_int |= size_bytes < WORD_BYTES;
-    return found(trace, size_bytes < WORD_BYTES ? *(const uint32_t *)address : *(const uintptr_t *)address);
+    trace->loaded_bytes = (size_t)1 << field(instruction, 30, 2);
+    trace->loaded_use = (struct use){ trace->use.is_int || trace->loaded_bytes < WORD_BYTES, trace->use.added };
+    trace->use = (struct use){ 0 };
+    return follow_sum(trace, base_of(instruction), field(instruction, 10, 12) * trace->loaded_bytes);
+}
+
+static bool is_move(uint32_t instruction)
+{
+    return is(instruction, 0x7fe0ffe0, 0x2a0003e0);
+}
+
+static bool makes_lasting_copy(const struct trace *trace, uint32_t instruction)
+{
+    return is_move(instruction) && field(instruction, 16, 5) == trace->wanted &&
+           destination_of(instruction) != ZERO_OR_SP && is_unchanged(trace, destination_of(instruction)) &&
+           (field(instruction, 31, 1) || trace->use.is_int);
 }
 
 /* Goes back over one instruction. */
@@ -130,6 +162,8 @@ static enum finding step_back(struct trace *trace, uintptr_t place)
     const uint32_t written = written_by(instruction);
     const uintptr_t constant = (uintptr_t)field(instruction, 5, 16) << 16 * field(instruction, 21, 2);
 
+    if (makes_lasting_copy(trace, instruction))
+        return found(trace, trace->registers[destination_of(instruction)]);
     trace->changed |= written;
     if (!(written >> trace->wanted & 1))
         return NOT_SET_HERE;
@@ -139,16 +173,18 @@ static enum finding step_back(struct trace *trace, uintptr_t place)
         return found(trace, align_down(place, 1 << SMALLEST_PAGE_SHIFT) +
                                 (((uintptr_t)signed_field(instruction, 5, 19) << 2 | field(instruction, 29, 2))
                                  << SMALLEST_PAGE_SHIFT));
-    trace->is_int |= !field(instruction, 31, 1);
-    if (is(instruction, 0x7fe0ffe0, 0x2a0003e0)) /* mov */
+    trace->use.is_int |= !field(instruction, 31, 1);
+    if (is_move(instruction))
         return follow_move(trace, field(instruction, 16, 5));
     if (is(instruction, 0xfffffc00, 0x93407c00)) { /* sxtw */
-        trace->is_int = true;
+        trace->use.is_int = true;
         return follow_move(trace, base_of(instruction));
     }
     if (is(instruction, 0x3f800000, 0x12800000)) /* movz, movn */
         return found(trace, field(instruction, 30, 1) ? constant : ~constant);
-    return is(instruction, 0x7fc00000, 0x11000000) ? follow_add(trace, instruction) : UNKNOWN;
+    if (is(instruction, 0x7fc00000, 0x11000000)) /* add */
+        return follow_sum(trace, base_of(instruction), field(instruction, 10, 12));
+    return UNKNOWN;
 }
 
 static bool can_read_code(word_probe *can_read, uintptr_t address, uintptr_t *known_page)
@@ -197,7 +233,7 @@ static bool decode(const struct platform_registers *registers, word_probe *can_r
     }
     if (finding != FOUND || is_jumped_into(place, call, can_read))
         return false;
-    *value = trace.is_int ? (int32_t)trace.value : (long)trace.value;
+    *value = (long)trace.value;
     return true;
 }
 

@@ -1,11 +1,13 @@
 """What the tests need to know of the machine that they run on."""
 
 import os
+import platform
 import re
 from pathlib import Path
 
 CPU = os.uname().machine
 PAGE_BYTES = os.sysconf("SC_PAGE_SIZE")
+GLIBC_RELEASE = tuple(map(int, re.findall(r"\d+", platform.libc_ver()[1])))  # Empty with another C library.
 LOADER_NAME = {"x86_64": "ld-linux-x86-64.so.2", "aarch64": "ld-linux-aarch64.so.1"}[CPU]
 SAVED_REGISTER = {"x86_64": "rbx", "aarch64": "x19"}[CPU]  # CPU_SAVED_REGISTER of tests/programs/cpu.
 SYSTEM_CALLS = {

@@ -71,6 +71,12 @@ START_TEST(register_counts_while_it_keeps_the_value)
     ck_assert_int_eq(DECODE("sxtw x0, w21", ""), 121);
     ck_assert_int_eq(DECODE("add x0, x20, 8", ""), 128);
     ck_assert_int_eq(DECODE("mov x3, x22; mov x0, x3; mov x3, 1", ""), 122);
+    ck_assert_int_eq(DECODE("mov x0, x19; str q0, [sp]; ldp d0, d19, [sp]; movi v0.4s, 0", ""), 119);
+    ck_assert_int_eq(DECODE("blr x9; mov x20, x0", ""), 120);
+    ck_assert_int_eq(DECODE("blr x9; mov w20, w0; sxtw x0, w0", ""), 120);
+    ck_assert_int_eq(DECODE("blr x9; mov w20, w0", ""), UNKNOWN);
+    ck_assert_int_eq(DECODE("blr x9; mov x20, x0; mov x20, 1", ""), UNKNOWN);
+    ck_assert_int_eq(DECODE("mov x0, x19; fmov x0, d0", ""), UNKNOWN);
     ck_assert_int_eq(DECODE("mov x0, x19; mov x19, 1", ""), UNKNOWN);
     ck_assert_int_eq(DECODE("mov x0, x19; ldp x18, x19, [sp]", ""), UNKNOWN);
     ck_assert_int_eq(DECODE("add x0, x20, 8; add x20, x20, 1", ""), UNKNOWN);
@@ -82,6 +88,8 @@ START_TEST(variable_is_read_again_if_it_can_be)
     ck_assert_int_eq(DECODE("ldr x0, [sp]", ""), 70);
     ck_assert_int_eq(DECODE("ldr w0, [sp, 8]", ""), -100);
     ck_assert_int_eq(DECODE("ldrsw x0, [sp, 8]", ""), -100);
+    ck_assert_int_eq(DECODE(".inst 0xf0ffffe0; ldrsw x0, [x0, 8]", ""), -100);
+    ck_assert_int_eq(DECODE("mov x1, sp; ldr x0, [x1]; add x0, x0, 2; mov x1, 0", ""), 72);
     ck_assert_int_eq(DECODE("ldr x0, [x19]", ""), UNKNOWN);
     ck_assert_int_eq(DECODE("ldr x0, [sp]; sub sp, sp, 16", ""), UNKNOWN);
 }
