@@ -45,7 +45,6 @@ static inline __attribute__((always_inline)) int trace_step_by_step(void **frame
 /* As in a report, a frame's address lies inside its call, or is the instruction that a signal interrupted. */
 static void print_block(size_t size_bytes, void **frames, int count)
 {
-    flockfile(stdout);
     printf("%zu", size_bytes);
     for (int i = 0; i < count; i++) {
         const uintptr_t address = (uintptr_t)frames[i] - (i == 0 || frames[i - 1] != signal_trampoline);
@@ -56,7 +55,6 @@ static void print_block(size_t size_bytes, void **frames, int count)
         printf(" %s+%zu", basename(symbol.dli_fname), (size_t)(address - map->l_addr));
     }
     putchar('\n');
-    funlockfile(stdout);
 }
 
 /* Sizes differ, so that two blocks cannot swap their stacks unnoticed. */
@@ -65,10 +63,12 @@ static OWN_FRAME void probe(void)
     static size_t serial;
     const size_t size_bytes = 1 + __atomic_fetch_add(&serial, 1, __ATOMIC_RELAXED) * 389 % 2039;
     void *frames[MOST_FRAMES], *block = malloc(size_bytes);
-    const int count = trace_step_by_step(frames);
 
     USE(block);
-    print_block(size_bytes, frames + 1, count - 1);
+    /* libunwind 1.8 checks addresses with a pipe, and threads that race to open that can get SIGPIPE. */
+    flockfile(stdout);
+    print_block(size_bytes, frames + 1, trace_step_by_step(frames) - 1);
+    funlockfile(stdout);
 }
 
 static step follow;
