@@ -207,7 +207,7 @@ class OtherAllocatorsTest(UnwatchedTest):
                 service = self.start_service("uses_operators", environment=environment)
                 self.request(service)
                 self.attach(service.pid)
-                self.request(service, 60)
+                self.request(service, MORE_THAN_A_CACHE)
                 lost = {tuple(record.functions[:2]) for record in self.scan(service.pid).of_kind(*LOST) if record.stack}
                 self.assertEqual(lost, {("operator new(unsigned long)", "lose_session()")})
                 self.detach(service.pid)

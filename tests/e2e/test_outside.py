@@ -8,10 +8,11 @@ from pathlib import Path
 
 from harness import (COMMAND, FOUND_LEAKS, NOBODY, build, build_plugin, find_library, launched, needs_libraries,
                      needs_programs, needs_root, parse_json, preloaded, scaled, wait_until)
-from harness.machine import SYSTEM_CALLS
+from harness.machine import IS_EMULATED, SYSTEM_CALLS
 from test_live_scans import SOCKET_WAITS, WAITS
 from unwatched import ALLOCATORS, EARLY_BYTES, LOST_BYTES, UnwatchedTest, status_of
 
+RESERVED_BYTES = 1 << (34 if IS_EMULATED else 40)  # An old kernel takes time for each page, even an absent one.
 # Those whose timeout a stop starts again in full are in SOCKET_WAITS.
 KEPT_WAITS = (*WAITS, "semtimedop", "raw_futex", "raw_nanosleep", "own_nanosleep", "own_poll", "own_futex",
               "partial_write", "partial_writev", "partial_recv", "partial_sendfile")
@@ -38,7 +39,7 @@ class OutsideTest(UnwatchedTest):
         self.assert_finishes(service)
 
     def test_pointers_in_the_kernel_in_shared_memory_and_in_files_count(self):
-        service = self.start_service("held_by_the_kernel_and_by_mappings")
+        service = self.start_service("held_by_the_kernel_and_by_mappings", RESERVED_BYTES)
         self.assert_totals(self.scan(service.pid, "--outside"), definite=(EARLY_BYTES, 1))
 
     def test_without_the_quick_ways_to_find_and_copy_pages(self):

@@ -24,9 +24,10 @@ MODERN_CPU = "max,pauth-impdef=on,sme=off"
 CPUS = {
     "modern": ("-machine", "virt", "-cpu", MODERN_CPU),  # Pointer authentication, BTI and SVE.
     "tagging": ("-machine", "virt,mte=on", "-cpu", MODERN_CPU),  # The same, and memory tagging.
-    "plain": ("-machine", "virt", "-cpu", "cortex-a72"),  # None of them.
+    "plain": ("-machine", "virt", "-cpu", "neoverse-n1"),  # None of them.
 }
 STATUS_UNFINISHED = 125
+BOOT_LIMIT_SECONDS = 300
 GUEST_VARIABLES = ("LEAKSCAN_TEST_FULL", "LEAKSCAN_TEST_ORACLE")
 
 
@@ -118,9 +119,10 @@ def run(machine: Machine, build_dir: Path, command: str, writable_dirs: Sequence
                                     stdin=subprocess.DEVNULL, stdout=subprocess.PIPE)
         console = threading.Thread(target=copy_lines, args=[emulator.stdout])
         console.start()
-        deadline = time.monotonic() + limit_seconds
+        started = time.monotonic()
         try:
-            while emulator.poll() is None and time.monotonic() < deadline:
+            while emulator.poll() is None and time.monotonic() - started < (
+                    limit_seconds if (job / "booted").exists() else BOOT_LIMIT_SECONDS):
                 answer_requests(job, tools, machine.root.tree)
                 time.sleep(0.02)
         finally:

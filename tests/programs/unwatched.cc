@@ -353,7 +353,8 @@ SCENARIO(held_by_the_kernel_and_by_mappings)
 
     stored[0] = (void *)allocate(300);
     REQUIRE(madvise((void *)stored, PAGE_BYTES, MADV_DONTNEED) == 0);
-    map_memory((size_t)1 << 40, MAP_PRIVATE | MAP_NORESERVE)[1 << 30] = (void *)allocate(400);
+    map_memory(strtoul(scenario_arguments[0], nullptr, 0), MAP_PRIVATE | MAP_NORESERVE)[1 << 30] =
+        (void *)allocate(400);
     serve();
 }
 

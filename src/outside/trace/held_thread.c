@@ -94,7 +94,8 @@ void held_thread_settle(struct held_thread *thread, const struct runtime *runtim
     if (traced_call_read(thread->id, &thread->sighting, call) && !thread->is_job_stopped && call->result == -EINTR &&
         call->number != SYS_close && !call->lacks_first_argument) {
         platform_tracing_repeat_call(platform_tracee(thread->id), call);
-        thread->has_our_timeout = runtime_is_libc(runtime, call->return_address) && timeouts_keep(thread->id, call);
+        if (runtime_is_libc(runtime, call->return_address))
+            timeouts_keep(thread->id, call);
         call->result = -RESTART_UNLESS_HANDLED;
         thread->repeats_call = true;
     }
@@ -109,7 +110,8 @@ static void go_on(struct held_thread *thread, int request)
     thread->state = HOLD_RUNNING;
 }
 
-/* Lets the thread go as far as the entry of its call. Returns true if one of these signals has stopped it first. */
+/* Lets the thread go as far as the entry of its call. Returns true if one of these signals has stopped it first.
+ * Otherwise, to detach there interrupts the call, so this is only for when a signal is due. */
 static bool meets_signal_before_call(struct held_thread *thread, signal_set signals)
 {
     const uint64_t deadline_ns = platform_monotonic_ns() + STOP_PATIENCE_NS;
@@ -149,8 +151,9 @@ static void yield_to_handler(struct held_thread *thread)
         return;
 
     const signal_set handled = status.caught & ~status.blocked & ~signal_bit(PRIVATE_SIGNAL);
+    const signal_set pending = status.pending | (thread->signal != 0 ? signal_bit(thread->signal) : 0);
 
-    if (thread->signal == 0 && !(status.pending & handled) && !thread->has_our_timeout)
+    if (!(pending & handled))
         return;
     if (thread->call.result == -RESTART_IF_ASKED)
         enter_call_before(thread, handled);

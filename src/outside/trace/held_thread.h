@@ -24,7 +24,6 @@ struct held_thread {
     uint64_t call_hint;  /* For the call that it was asleep in just before. */
     struct call_sighting sighting;
     bool repeats_call;                 /* We have had it make its call again, as the kernel would not. */
-    bool has_our_timeout;              /* That call has one in dead stack. */
     struct user_regs_struct registers; /* From held_thread_settle(), like the next. */
     struct platform_call call;
 };

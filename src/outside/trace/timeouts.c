@@ -42,7 +42,7 @@ static bool move_words(long request, pid_t thread, uintptr_t address, void *byte
     return true;
 }
 
-static bool keep_span(pid_t thread, const struct platform_call *call, size_t index)
+static void keep_span(pid_t thread, const struct platform_call *call, size_t index)
 {
     const uintptr_t given = (uintptr_t)call->arguments[index], now_ns = platform_monotonic_ns();
     const uintptr_t place = align_down(
@@ -51,25 +51,22 @@ static bool keep_span(pid_t thread, const struct platform_call *call, size_t ind
 
     if (given == 0 ||
         !move_words(PTRACE_PEEKDATA, thread, given, &timeout, given == place ? sizeof timeout : sizeof timeout.left))
-        return false;
+        return;
     if (given != place)
         timeout.deadline_ns = platform_deadline_after(&timeout.left, now_ns);
     timeout.left = platform_timespec(platform_ns_until(timeout.deadline_ns, now_ns));
-    if (timeout.deadline_ns == NO_DEADLINE || !move_words(PTRACE_POKEDATA, thread, place, &timeout, sizeof timeout))
-        return false;
-    platform_tracing_set_argument(platform_tracee(thread), index, place);
-    return true;
+    if (timeout.deadline_ns != NO_DEADLINE && move_words(PTRACE_POKEDATA, thread, place, &timeout, sizeof timeout))
+        platform_tracing_set_argument(platform_tracee(thread), index, place);
 }
 
-bool timeouts_keep(pid_t thread, const struct platform_call *call)
+void timeouts_keep(pid_t thread, const struct platform_call *call)
 {
-    if (call->number == SYS_rt_sigtimedwait)
-        return keep_span(thread, call, 2);
-    if (call->number == SYS_epoll_pwait2 || call->number == SYS_semtimedop)
-        return keep_span(thread, call, 3);
-    if (call->number == SYS_io_getevents)
-        return keep_span(thread, call, 4);
     if (call->number == SYS_epoll_wait || call->number == SYS_epoll_pwait)
         keep_milliseconds(thread, (uint64_t)call->arguments[EPOLL_TIMEOUT_ARGUMENT]);
-    return false;
+    else if (call->number == SYS_rt_sigtimedwait)
+        keep_span(thread, call, 2);
+    else if (call->number == SYS_epoll_pwait2 || call->number == SYS_semtimedop)
+        keep_span(thread, call, 3);
+    else if (call->number == SYS_io_getevents)
+        keep_span(thread, call, 4);
 }

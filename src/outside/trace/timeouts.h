@@ -7,8 +7,7 @@
 
 #include "platform/platform.h"
 
-/* `call` is about to be made again. It is libc's, which does not use the call's arguments afterwards. Returns true if
- * the timeout now lies in dead stack, where a signal frame would overwrite it. */
-bool timeouts_keep(pid_t thread, const struct platform_call *call);
+/* `call` is about to be made again. It is libc's, which does not use the call's arguments afterwards. */
+void timeouts_keep(pid_t thread, const struct platform_call *call);
 
 #endif

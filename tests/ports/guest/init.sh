@@ -35,4 +35,5 @@ for tool in /tools/*; do
 done
 ip link set lo up
 stty -onlcr
+touch /new/host/booted
 exec switch_root /new /bin/busybox sh -c '/bin/sh /host/command </dev/null; echo $? >/host/status; sync; poweroff -f'
