@@ -143,11 +143,9 @@ static void enter_call_before(struct held_thread *thread, signal_set signals)
  * only as it does. The handler of our private signal wants no EINTR. */
 static void yield_to_handler(struct held_thread *thread)
 {
-    const bool repeats_call = thread->repeats_call;
     struct process_status status;
 
-    thread->repeats_call = false;
-    if (!PLATFORM_LOSES_FIRST_ARGUMENT || !repeats_call || !process_status_read(thread->id, &status))
+    if (!PLATFORM_LOSES_FIRST_ARGUMENT || !thread->repeats_call || !process_status_read(thread->id, &status))
         return;
 
     const signal_set handled = status.caught & ~status.blocked & ~signal_bit(PRIVATE_SIGNAL);
@@ -164,6 +162,7 @@ static void yield_to_handler(struct held_thread *thread)
 void held_thread_resume(struct held_thread *thread, int request)
 {
     yield_to_handler(thread);
+    thread->repeats_call = false;
     if (thread->state == HOLD_STOPPED)
         go_on(thread, request);
 }

@@ -32,8 +32,6 @@ const Elf64_Phdr *loaded_object_segment(const struct loaded_object *object, uint
 /* Whether the address is in a page of one of its segments. Other mappings may lie between those, within its span. */
 bool loaded_object_holds(const struct loaded_object *object, uintptr_t address);
 /* The loaded segment that holds `address`, or NULL. */
-/* Whether the address is in a page of one of its segments. Other mappings may lie between those, within its span. */
-bool loaded_object_holds(const struct loaded_object *object, uintptr_t address);
 const Elf64_Phdr *loaded_object_segment_at(const struct loaded_object *object, uintptr_t address);
 struct address_range loaded_object_range(const struct loaded_object *object, const Elf64_Phdr *segment);
 /* The contents of the first such note, or an empty range. */
