@@ -238,6 +238,13 @@ class LibraryTest(MuslTest):
         environment = {"LD_PRELOAD": shutil.copy(MUSL_LIBRARY, self.directory), "LEAKSCAN": "exit"}
         self.assertIn("definitely lost: 40 bytes in 1 blocks", self.succeed([on_musl("unwiped.c")], environment).stderr)
 
+    def test_under_the_other_librarys_name_it_breaks_no_child(self):
+        environment = {"LD_PRELOAD": shutil.copy(MUSL_LIBRARY, self.directory / LIBRARY.name), "LEAKSCAN": "exit"}
+        for way in ("execv", "system"):
+            with self.subTest(way):
+                outcome = self.succeed([on_musl("parent.c"), way, build("parent.c")], environment)
+                self.assertEqual(outcome.stdout, "child has []\n")
+
     def test_program_may_be_linked_with_it(self):
         program = on_musl("unwiped.c", "-Wl,--no-as-needed", MUSL_LIBRARY, f"-Wl,-rpath,{MUSL_LIBRARY.parent}")
         self.assertIn("definitely lost: 40 bytes in 1 blocks", self.succeed([program], {"LEAKSCAN": "exit"}).stderr)

@@ -44,10 +44,28 @@ static bool has_name(struct piece entry, const char *name)
     return entry.length - skipped == strlen(name) && memcmp(entry.start + skipped, name, strlen(name)) == 0;
 }
 
-/* A copy under any other name must be the library that runs here. */
+/* Of the library that runs here. Empty if it is not known. */
+static const char *own_path(void)
+{
+    struct loaded_object library;
+
+    return runtime_layout.library.start != 0 && loaded_object_find(runtime_layout.library.start, &library)
+               ? library.map->l_name
+               : "";
+}
+
+static bool is_own_path(struct piece path)
+{
+    const char *own = own_path();
+
+    return path.length == strlen(own) && memcmp(path.start, own, path.length) == 0;
+}
+
+/* The library that runs here may have been renamed. A copy under any other name must be this one too. */
 static enum libc_kind libc_served_by(struct piece entry)
 {
-    return has_name(entry, LIBRARY_FOR_MUSL)    ? LIBC_IS_MUSL
+    return is_own_path(entry)                   ? LIBC_KIND
+           : has_name(entry, LIBRARY_FOR_MUSL)  ? LIBC_IS_MUSL
            : has_name(entry, LIBRARY_FOR_GLIBC) ? LIBC_IS_GLIBC
                                                 : LIBC_KIND;
 }
@@ -56,12 +74,9 @@ static enum libc_kind libc_served_by(struct piece entry)
  * directory where this one was found. */
 static struct piece directory_for(struct piece entry)
 {
-    struct loaded_object library;
+    const char *own = directory_of(entry).length == 0 ? own_path() : "";
 
-    if (directory_of(entry).length > 0 || runtime_layout.library.start == 0 ||
-        !loaded_object_find(runtime_layout.library.start, &library))
-        return directory_of(entry);
-    return directory_of((struct piece){ library.map->l_name, strlen(library.map->l_name) });
+    return directory_of(own[0] != '\0' ? (struct piece){ own, strlen(own) } : entry);
 }
 
 static void add_exchanged(struct bounded_text *text, struct piece directory, enum libc_kind libc)
@@ -94,7 +109,8 @@ struct preload_plan preload_list_plan(const char *libraries, enum libc_kind libc
         bounded_text_add_bytes(&path, entry.start, entry.length);
 
     const long result = scratch[0] == '/' || is_exchanged ? SYSCALL(faccessat, AT_FDCWD, scratch, R_OK) : 0;
-    if (result == -ENOENT || result == -EACCES || plan.is_in_doubt)
+    if (result == -ENOENT || result == -EACCES || plan.is_in_doubt ||
+        (plan.is_for_other_libc && is_own_path((struct piece){ scratch, path.length })))
         plan.change = PRELOAD_DROPPED;
     return plan;
 }
