@@ -366,6 +366,39 @@ struct handoff_blame {
     uint64_t blocks; /* How many of the record's blocks this explains. */
 };
 
+/* How the last pointer to a followed block went. */
+enum drop_way {
+    DROP_OVERWRITTEN,
+    DROP_RETURNED, /* It was in a function's variables alone. */
+    DROP_FREED,    /* With the block that held it. */
+    DROP_COUNTED,  /* The block has a reference count, which did not fall to zero. */
+    DROP_WAY_COUNT,
+};
+
+enum path_root {
+    PATH_FROM_REGISTER,
+    PATH_FROM_FRAME, /* A word in a function's stack frame. */
+    PATH_FROM_GLOBAL,
+    PATH_ROOT_COUNT,
+};
+
+enum {
+    MOST_PATH_OFFSETS = 2
+};
+
+/* Leads from a root to a place. With no offset the root is the place. Each offset is added to the pointer that is read
+ * from the place so far. */
+struct handoff_path {
+    uint16_t root;            /* enum path_root */
+    uint16_t register_number; /* DWARF's. */
+    uint32_t offset_count;
+    /* With PATH_FROM_FRAME: the root's address, less each of the things that DWARF may count from. */
+    int64_t from_call_frame; /* The caller's stack pointer. */
+    int64_t from_stack_pointer;
+    int64_t from_frame_pointer;
+    uint64_t offsets[MOST_PATH_OFFSETS];
+};
+
 enum handoff_root_kind {
     ROOT_GLOBAL,   /* `address` is in the data of `module`. */
     ROOT_STACK,    /* Of `thread`; `frame` is the function whose frame holds `address`, or HANDOFF_NONE. */

@@ -66,7 +66,7 @@ bool handoff_sites_add_frame(struct handoff_sites *sites, struct handoff_payload
     void **place = table_place(&sites->locations_by_address, key, sizeof key);
 
     if (*place == NULL) {
-        struct location location = { .frame.address = sent->address, .module = loaded.module };
+        struct location location = { .frame.address = sent->address, .module = loaded.module, .home = loaded.module };
 
         if (loaded.module != NULL) {
             location.frame.module = loaded.module->name;

@@ -7,6 +7,7 @@
 #include "common/handoff.h"
 #include "common/options/options.h"
 #include "report/base/arena.h"
+#include "report/model/drop.h"
 #include "report/model/shape.h"
 #include "report/model/stack.h"
 
@@ -28,7 +29,7 @@ struct root {
 struct holder {
     struct stack *allocated;
     uint64_t offset;
-    const char *field; /* TYPE.FIELD, in a typed block. */
+    const char *field; /* TYPE.FIELD, in a typed block. Or from DWARF, such as "item->key". */
 };
 
 struct why_step {
@@ -52,6 +53,8 @@ struct blame {
     struct stack *freed;
     uint64_t blocks;
     bool several_holders;
+    const char *doubt;    /* Why the evidence is weak, as a clause without a full stop. NULL if it is not. */
+    uint64_t holder_size; /* From a hand-off. 0 when unknown. */
 };
 
 struct field_value {
@@ -129,6 +132,9 @@ struct record {
     ARENA_LIST(const struct source_process *) processes; /* Only in a report that is merged from several. */
     /* Only if some process has several scans. By rising index, without the scans in which it had no blocks. */
     ARENA_LIST(struct history_point) history;
+    struct allocation_name *first_lost; /* With `blame`: the earliest of a definite record's blocks. May be NULL. */
+    struct drop *drop;                  /* With `follow`, like the next. May be NULL. */
+    const char *not_followed;           /* Why a definite record has no drop, as a clause without a full stop. */
     struct why *why;
     struct contents *contents;
     const char *suppressed_by;
@@ -212,6 +218,7 @@ struct report {
     bool is_complete; /* Without it no format may read as clean. The warnings say why. */
     bool is_scanned;  /* Without it there are no records, and totals must not be shown. */
     bool is_saved;    /* It was read from JSON, so its process may be long gone. */
+    bool is_followed; /* It is from a run with `follow`. */
     bool has_previous;
     bool has_allocated;
     struct handoff_count allocated;

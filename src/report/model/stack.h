@@ -30,6 +30,7 @@ struct location {
     struct frame *inlined_frames; /* Innermost first. */
     size_t inlined_count;
     struct module *module; /* Where to look it up, or NULL once there is nothing more to learn. */
+    struct module *home;   /* The same, but it stays. */
     bool is_named;
 };
 
