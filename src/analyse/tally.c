@@ -42,6 +42,8 @@ static bool join_blames(void *kept_item, const void *other_item)
         kept->freed_site != other->freed_site)
         return false;
     kept->flags |= other->flags;
+    if (kept->holder_size != other->holder_size)
+        kept->holder_size = 0;
     kept->offset = lower_of(kept->offset, other->offset);
     kept->blocks += other->blocks;
     return true;
@@ -60,6 +62,7 @@ static void note_blame(struct findings *findings, struct list *blames, const str
                                          .allocated_site = findings_site(findings, found.allocated_site),
                                          .freed_site = findings_site(findings, found.freed_site),
                                          .flags = found.has_earlier_holder ? BLAME_SEVERAL_HOLDERS : 0,
+                                         .holder_size = found.holder_size,
                                          .offset = found.offset,
                                          .blocks = 1 };
     findings->is_out_of_memory |= list_join_or_append(blames, 0, &blame, join_blames) < 0;

@@ -361,9 +361,10 @@ struct handoff_blame {
     uint32_t record;
     uint32_t allocated_site; /* Of the holder. */
     uint32_t freed_site;
-    uint32_t flags;  /* enum handoff_blame_flag */
-    uint64_t offset; /* Of the pointer in the holder; the lowest, if they differ. */
-    uint64_t blocks; /* How many of the record's blocks this explains. */
+    uint16_t flags;       /* enum handoff_blame_flag */
+    uint16_t holder_size; /* 0 if it is not known, or if they differ. */
+    uint64_t offset;      /* Of the pointer in the holder; the lowest, if they differ. */
+    uint64_t blocks;      /* How many of the record's blocks this explains. */
 };
 
 /* How the last pointer to a followed block went. */

@@ -91,7 +91,8 @@ struct declared_type {
 struct blame {
     uint32_t allocated_site; /* Of the holder. */
     uint32_t freed_site;
-    size_t offset; /* Of the pointer in the holder. */
+    size_t offset;        /* Of the pointer in the holder. */
+    uint16_t holder_size; /* 0 for one that is too large, or of too odd a size, to be a struct with a pointer. */
     bool has_earlier_holder;
 };
 

@@ -121,6 +121,7 @@ bool handoff_records_add_blame(struct handoff_records *records, struct handoff_p
                 (struct blame){ .holder = make_holder(records->arena, allocated, sent->offset),
                                 .freed = freed->stack,
                                 .blocks = sent->blocks,
+                                .holder_size = sent->holder_size,
                                 .several_holders = (sent->flags & BLAME_SEVERAL_HOLDERS) != 0 });
     return true;
 }

@@ -11,6 +11,7 @@ enum {
     LOWEST_BLOCK_ADDRESS = 64 << 10, /* The kernel's usual mmap_min_addr. */
     /* Base classes, array cookies and object headers put a pointer a little way into its block. */
     FARTHEST_INTERIOR_BYTES = 64,
+    LARGEST_STRUCT_BYTES = 4096, /* Each size that is noted takes a pair of its own. */
     LARGEST_OFFSET_WORDS = (1 << 2 * LARGE_GRANULE_SHIFT) - 1,
 };
 
@@ -18,6 +19,7 @@ enum {
     PAIR_ALLOCATED,
     PAIR_FREED,
     PAIR_HAS_EARLIER_HOLDER,
+    PAIR_HOLDER_SIZE,
     PAIR_LENGTH
 };
 
@@ -49,6 +51,8 @@ static uint32_t pair_of(struct release *release, bool has_earlier_holder)
         pair.site.frames[PAIR_ALLOCATED] = release->holder->site;
         pair.site.frames[PAIR_FREED] = release->freed_site;
         pair.site.frames[PAIR_HAS_EARLIER_HOLDER] = has_earlier_holder;
+        if (release->holder->size <= LARGEST_STRUCT_BYTES && release->holder->size % WORD_BYTES == 0)
+            pair.site.frames[PAIR_HOLDER_SIZE] = (uint32_t)release->holder->size;
         release->pairs[has_earlier_holder] = site_store_intern(&pair.site);
     }
     return release->pairs[has_earlier_holder];
@@ -192,6 +196,7 @@ bool blame_log_find(uintptr_t block, struct blame *blame)
     *blame = (struct blame){ .allocated_site = pair[PAIR_ALLOCATED] & ~SITE_WATCHED,
                              .freed_site = pair[PAIR_FREED] & ~SITE_WATCHED,
                              .offset = (entry.extent << LARGE_GRANULE_SHIFT | entry.size) * WORD_BYTES,
+                             .holder_size = (uint16_t)pair[PAIR_HOLDER_SIZE],
                              .has_earlier_holder = pair[PAIR_HAS_EARLIER_HOLDER] };
     return true;
 }
