@@ -14,7 +14,8 @@ from pathlib import Path, PurePosixPath
 # Each may depend only on those before it.
 LAYERS = (
     "src/platform", "src/common", "scanner", "src/index", "src/libc", "src/image", "src/listing", "src/analyse",
-    "src/outcome", "src/track", "src/inspect", "src/api", "src/report", "src/outside", "src/cli",
+    "src/outcome", "src/track", "src/inspect", "src/api", "src/report", "src/outside", "src/follow",
+    "src/cli",
 )
 # The command links none of these.
 LIBRARY_LAYERS = ("src/track", "src/inspect", "src/api")

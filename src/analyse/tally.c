@@ -1,6 +1,7 @@
 #include "analyse/tally.h"
 
 #include "analyse/blocks/block_walk.h"
+#include "analyse/lost_order.h"
 
 static const enum leak_kind kind_of_state[MARK_STATE_MASK + 1] = { [BLOCK_POSSIBLE] = LEAK_POSSIBLE,
                                                                    [BLOCK_REACHABLE] = LEAK_REACHABLE,
@@ -113,6 +114,7 @@ void tally_blocks(const struct analysis_rules *rules, struct findings *findings)
     const struct block_source *blocks = findings->blocks;
     const bool clears_marks = !rules->is_last, blames_frees = rules->options->blame && blocks->find_blame != NULL;
     struct list blames = LIST_OF(struct handoff_blame, findings->allocate);
+    struct lost_order order = { .findings = findings };
     struct handoff_count *parts = NULL;
     struct handoff_record *record = NULL;
     uint32_t last_site = SITE_NONE;
@@ -142,9 +144,12 @@ void tally_blocks(const struct analysis_rules *rules, struct findings *findings)
             note_heuristic(findings, &parts, record, heuristic - 1, block.size);
         else if (heuristic != 0)
             count(&record->by_heuristic[heuristic - 1], block.size, 1);
-        if (mark_state(mark) == BLOCK_DEFINITE && blames_frees)
+        if (mark_state(mark) == BLOCK_DEFINITE && blames_frees) {
+            lost_order_note(&order, record, block.start);
             note_blame(findings, &blames, &block);
+        }
     }
+    lost_order_send(&order, rules->options->num_callers);
     send_blames(findings, &blames);
     send_heuristics(findings, parts);
 }

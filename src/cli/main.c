@@ -7,8 +7,10 @@
 #include "cli/roomy_stack.h"
 #include "cli/run_command.h"
 #include "cli/scan_command.h"
+#include "common/follow/follow_protocol.h"
 #include "common/options/option_text.h"
 #include "common/wildcard.h"
+#include "follow/follower.h"
 #include "report/preflight.h"
 #include "report/reporter.h"
 
@@ -53,6 +55,8 @@ static int pick_subcommand(int argc, char **argv)
     }
     if (strcmp(first, HANDOFF_HELPER_CHECK) == 0)
         return check_helper_main(argc - 1, argv + 1);
+    if (strcmp(first, HANDOFF_HELPER_FOLLOW) == 0)
+        return follower_main(argc - 1, argv + 1);
     if (argc > 0 && strstr(path_last_component(argv[0]), "valgrind") != NULL)
         return run_command_main(argc, argv, true);
     if (strcmp(first, "run") == 0)

@@ -66,6 +66,15 @@ enum handoff_tag {
     HANDOFF_DESCRIPTOR,      /* struct handoff_descriptor, then its file's name, if it has one */
     HANDOFF_LOST_BLOCK,      /* struct handoff_lost_block */
     HANDOFF_LOST_LINKS,      /* uint64_t addresses of other lost blocks, which the last LOST_BLOCK points to */
+    HANDOFF_FIRST_LOST,      /* struct handoff_first_lost. handoff_story.h has this and all that follow. */
+    HANDOFF_FOLLOWING,       /* struct handoff_following, then struct handoff_target */
+    HANDOFF_STORY,           /* struct handoff_story */
+    HANDOFF_STORY_USE,       /* struct handoff_use, then struct handoff_used_frame */
+    HANDOFF_STORY_END,       /* struct handoff_end */
+    HANDOFF_STORY_PATH,      /* struct handoff_story_path */
+    HANDOFF_STORY_COUNT,     /* struct handoff_reference_count */
+    HANDOFF_STORY_CHANGE,    /* struct handoff_count_change */
+    HANDOFF_STORY_PAIR,      /* struct handoff_count_pair */
     HANDOFF_TAG_LIMIT,
 };
 

@@ -5,6 +5,7 @@
 #define LEAKSCAN_INDEX_BLOCK_SOURCE_H
 
 #include "index/block_cursor.h"
+#include "index/following.h"
 #include "index/records.h"
 #include "index/stable_array.h"
 
@@ -57,6 +58,8 @@ struct block_source {
     bool (*is_void_word)(uintptr_t place, uintptr_t value);
     /* Returns false if no freed block held a pointer to this one. */
     bool (*find_blame)(uintptr_t block, struct blame *blame);
+    uint64_t (*find_ordinal)(uintptr_t block); /* See site_key.h. It is there if find_blame is. */
+    const struct following *following;
     /* The number of the frame that `value` belongs to, or FRAME_UNKNOWN_CODE. It lies at `place` in a thread's stack,
      * or in a register if that is 0. */
     uint32_t (*find_frame_owner)(const struct platform_registers *registers, bool was_interrupted, uintptr_t place,

@@ -92,6 +92,11 @@ static void choose_xml_socket(struct options *options)
     choose_log(options, NULL, NULL);
 }
 
+static void turn_blame_on(struct options *options)
+{
+    options->blame |= options->follow != NULL;
+}
+
 static void note_other_descriptor_checks(struct options *options)
 {
     if (options->track_fds == TRACK_BAD_FDS) {
@@ -122,6 +127,11 @@ const struct option_definition option_definitions[] = {
       .help = "The signal that asks for a scan, or none. A handler that the program installs for it wins." },
     { OPTION("interval", DURATION, interval_ms, WHEN), .default_value = "none",
       .help = "Scan this often, such as 30s, 5m or 1h." },
+    { OPTION("follow", INPUT_FILE, follow, WHEN), .after_set = turn_blame_on,
+      .help = "Follow one block of each definitely lost record in this JSON report, which a run with blame has "
+              "written, and say where its last pointer went." },
+    { OPTION("follow-budget", DURATION, follow_budget_ms, WHEN), .default_value = "4s",
+      .help = "The most time that following may add to the run, or none for no limit." },
 
     { OPTION("log-file", OUTPUT_FILE, log_file, OUTPUT), .after_set = choose_log_file,
       .help = "Write the main report to this file." },
@@ -168,7 +178,7 @@ const struct option_definition option_definitions[] = {
     { OPTION("why", FLAG, why, FINDINGS),
       .help = "For each reachable record shown, give the shortest chain from a named root." },
     { OPTION("blame", FLAG, blame, FINDINGS),
-      .help = "For each lost record, give the free that dropped the last pointer to it." },
+      .help = "For each lost record, give the free of the last block that pointed to it. Follow needs this." },
     { OPTION("track-fds", CHOICE, track_fds, FINDINGS), .default_value = "no", .choices = descriptor_choices,
       .after_set = note_other_descriptor_checks,
       .help = "List the open file descriptors, each with the stack that opened it. With all, also 0, 1 and 2." },
@@ -263,6 +273,7 @@ const struct option_definition option_definitions[] = {
     { OPTION("origin-pid", NUMBER, origin_pid, HIDDEN), .maximum = INT_MAX },
     { OPTION("origin-directory", TEXT, origin_directory, HIDDEN) },
     { OPTION("origin-marker", TEXT, origin_marker, HIDDEN) },
+    { OPTION("origin-follow", TEXT, origin_follow, HIDDEN) },
     { OPTION("origin-stand-in", FLAG, origin_is_stand_in, HIDDEN) },
     { OPTION("enable-debuginfod", FLAG, debuginfod, HIDDEN) },
     { OPTION("detect-leaks", FLAG, detect_leaks, HIDDEN), .default_value = "yes" },

@@ -24,6 +24,10 @@ bool options_want_main_report(const struct options *options)
 
 const char *options_find_conflict(const struct options *options)
 {
+    if (options->sample_bytes != 0 && options->follow != NULL)
+        return "option 'follow' needs every block tracked, so it cannot be used with 'sample'";
+    if (options->follow != NULL && !options->blame)
+        return "option 'follow' needs 'blame', which it turns on";
     if (options->sample_bytes != 0 && options->blame)
         return "option 'blame' needs every block tracked, so it cannot be used with 'sample'";
     if (options->sample_bytes != 0 && !options->inherited)

@@ -79,6 +79,8 @@ struct options {
     bool unaligned;
     bool why;
     bool blame;
+    const char *follow;
+    uint64_t follow_budget_ms;
     bool track_mappings;
     bool client_requests;
     bool exit_on_first_error;
@@ -112,9 +114,10 @@ struct options {
     const char *origin_directory;
     /* Set by `leakscan run`. The first names a file that stays empty until `only` has matched: see match_marker.h. */
     const char *origin_marker;
-    bool origin_is_stand_in; /* The command was called by the name `valgrind`. */
-    bool detect_leaks;       /* False after detect_leaks=0 in LSAN_OPTIONS: LeakSanitizer's calls then check nothing. */
-    const char *only;        /* Like the next two: globs with commas between them. */
+    const char *origin_follow; /* The targets of `follow`: see follow_protocol.h. */
+    bool origin_is_stand_in;   /* The command was called by the name `valgrind`. */
+    bool detect_leaks; /* False after detect_leaks=0 in LSAN_OPTIONS: LeakSanitizer's calls then check nothing. */
+    const char *only;  /* Like the next two: globs with commas between them. */
     const char *trace_children_skip;
     const char *modules;
     struct lsan_settings lsan;

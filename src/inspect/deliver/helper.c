@@ -66,22 +66,36 @@ static bool is_passed_on(const char *variable)
 }
 
 /* The command is told to be off, in case /etc/ld.so.preload brings the library in. */
-static const char **make_environment(void)
+void helper_fill_environment(const char **environment, size_t capacity)
 {
-    static const char *bare[] = { OPTIONS_VARIABLE "=off", NULL };
     size_t count = 0;
 
-    while (settings.environment[count] != NULL)
-        count++;
-
-    const char **environment = scan_memory_take((count + 2) * sizeof *environment), **next = environment;
-    if (environment == NULL)
-        return bare;
-    *next++ = bare[0];
-    for (size_t i = 0; i < count; i++)
+    environment[count++] = OPTIONS_VARIABLE "=off";
+    for (size_t i = 0; settings.environment[i] != NULL && count + 1 < capacity; i++)
         if (is_passed_on(settings.environment[i]))
-            *next++ = settings.environment[i];
-    return environment;
+            environment[count++] = settings.environment[i];
+    environment[count] = NULL;
+}
+
+static const char **make_environment(void)
+{
+    static const char *bare[2];
+    size_t capacity = COUNT_OF(bare);
+
+    for (size_t i = 0; settings.environment[i] != NULL; i++)
+        capacity++;
+
+    const char **environment = scan_memory_take(capacity * sizeof *environment);
+
+    helper_fill_environment(environment != NULL ? environment : bare, environment != NULL ? capacity : COUNT_OF(bare));
+    return environment != NULL ? environment : bare;
+}
+
+/* After chroot, the path may lead to anybody's file. So either the root directory or the file must be the one that
+ * start-up saw. */
+const char *helper_find_command(void)
+{
+    return is_still("/", &first_root) || is_still(command_path, &first_command) ? command_path : NULL;
 }
 
 static int become_command(void *argument)
@@ -106,9 +120,7 @@ static int become_command(void *argument)
  * kernel), so the program would notice a helper that was its child. The parent is always a process of ours. */
 static pid_t start(struct launch *launch)
 {
-    /* After chroot, the path may lead to anybody's file. So either the root directory or the file must be the one
-     * that start-up saw. */
-    if (!is_still("/", &first_root) && !is_still(command_path, &first_command))
+    if (helper_find_command() == NULL)
         return -ENOENT;
     launch->arguments[0] = "leakscan";
     launch->environment = make_environment();

@@ -17,6 +17,10 @@ struct helper {
 
 /* Start-up: finds the command from where the library is. Does nothing the second time. */
 void helper_locate(void);
+/* Any: returns its path, or NULL if that may lead elsewhere by now. */
+const char *helper_find_command(void);
+/* Any: its environment, with as many variables as fit before the closing NULL. `capacity` is at least 2. */
+void helper_fill_environment(const char **environment, size_t capacity);
 /* Start-up: has it check the suppression and baseline files, and ends the process if one is bad. */
 void helper_check_input_files(void);
 /* The scan process: starts the helper ahead of helper_report(), so that it loads while the heap is marked. */

@@ -1,4 +1,5 @@
 #include "inspect/lifecycle/confinement.h"
+#include "inspect/deliver/follower_link.h"
 
 #include <grp.h>
 #include <linux/filter.h>
@@ -24,8 +25,10 @@ static bool begin_change(void)
 {
     const bool is_watched = process_is_watched();
 
-    if (is_watched)
+    if (is_watched) {
         requests_withdraw();
+        follower_link_ask(FOLLOW_GIVE_UP);
+    }
     return is_watched;
 }
 

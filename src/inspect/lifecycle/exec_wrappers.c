@@ -10,6 +10,7 @@
 
 #include "common/scan_protocol.h"
 #include "common/task_path.h"
+#include "inspect/deliver/follower_link.h"
 #include "inspect/lifecycle/child_programs.h"
 #include "inspect/process/destination.h"
 #include "inspect/process/process.h"
@@ -39,6 +40,7 @@ static bool before_exec(char *const *environment)
         return false;
     warn_if_leaving(environment);
     requests_hold_back();
+    follower_link_ask(FOLLOW_GIVE_UP); /* A set-uid program that is traced does not get its rights. */
     signals_reclaim_private();
     /* Ignoring the signal discards one that is pending, and any that arrives during the exec. But the new program
      * inherits SIG_IGN, so a child that was forked only to run one is spared it. */

@@ -10,6 +10,7 @@
 #include "inspect/stop/stop_by_tracing.h"
 #include "inspect/triggers/exit_scan.h"
 #include "inspect/triggers/interval_timer.h"
+#include "track/blocks/followed_blocks.h"
 #include "track/entry/interpose.h"
 #include "track/program/settings.h"
 #include "track/state/gate.h"
@@ -23,6 +24,7 @@ static void reset(void)
     gate_open();
     requests_reset_in_child();
     history_forget();
+    followed_blocks_forget();
     tracing_note_programs_tracer(0);
     destination_let_go_of_pipes();
 }

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "common/options/match_marker.h"
+#include "inspect/deliver/follower_link.h"
 #include "inspect/deliver/helper.h"
 #include "inspect/descriptors/descriptor_notes.h"
 #include "inspect/lifecycle/forks.h"
@@ -53,6 +54,7 @@ static void set_up_watching(void)
     exit_scan_set_up();
     linkage_show_presence();
     signals_set_up();
+    follower_link_set_up();
     interval_timer_start();
     tracker.on_loader_activity = signals_reclaim_private;
 }

@@ -56,11 +56,16 @@ static int serve_until_end(pid_t child, bool (*is_abandoned)(void))
     return status;
 }
 
+/* A seccomp filter may forbid wait4, and a child that we cannot wait for would go on using the workspace. No process
+ * has this id, so the answer is ECHILD if the call is allowed. */
+bool scan_process_is_possible(void)
+{
+    return SYSCALL(wait4, INT32_MAX, NULL, __WALL | WNOHANG) == -ECHILD && !would_child_leave_namespace();
+}
+
 int scan_process_run(int (*function)(void *), void *argument, bool (*is_abandoned)(void))
 {
-    /* A seccomp filter may forbid wait4, and a child that we cannot wait for would go on using the workspace. No
-     * process has this id, so the answer is ECHILD if the call is allowed. */
-    if (SYSCALL(wait4, INT32_MAX, NULL, __WALL | WNOHANG) != -ECHILD || would_child_leave_namespace())
+    if (!scan_process_is_possible())
         return -EPERM;
 
     const long child = platform_clone(CLONE_VM | CLONE_UNTRACED | CLONE_CHILD_CLEARTID, TOP_OF(workspace.scan_stack),

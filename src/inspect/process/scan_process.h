@@ -30,4 +30,7 @@ void scan_process_allow_abandoning(void);
 /* Names the child that must end with this process if it is abandoned. `is_ours`: it is a fork of this one. */
 void scan_process_adopt(pid_t child, bool is_ours);
 
+/* Whether the program can have a child of ours without harm. */
+bool scan_process_is_possible(void);
+
 #endif

@@ -12,6 +12,7 @@
 #include "image/own/readable_memory.h"
 #include "image/own/scan_memory.h"
 #include "inspect/deliver/delivery.h"
+#include "inspect/deliver/follower_link.h"
 #include "inspect/deliver/scan_options.h"
 #include "inspect/descriptors/descriptor_list.h"
 #include "inspect/process/child_process.h"
@@ -471,6 +472,8 @@ struct handoff_verdict scan_carry_out(const struct scan_request *request)
     struct scan *scan = &the_scan;
 
     prepare(scan, request);
+    if (request->kind != REQUEST_MESSAGE)
+        follower_link_ask(is_last(scan) ? FOLLOW_FINISH : FOLLOW_GIVE_ACCOUNT);
 
     const int status = attempt(scan);
     if (status > 0 && WIFEXITED(status) && WEXITSTATUS(status) == SCAN_PROCESS_ABANDONED) {

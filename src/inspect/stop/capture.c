@@ -6,7 +6,9 @@
 #include "inspect/stop/kernel_roots.h"
 #include "track/blocks/blame_log.h"
 #include "track/blocks/declarations.h"
+#include "track/blocks/followed_blocks.h"
 #include "track/blocks/held_blocks.h"
+#include "track/blocks/ordinals.h"
 #include "track/entry/allocator_memory.h"
 #include "track/entry/entry_malloc.h"
 #include "track/program/runtime_layout.h"
@@ -37,6 +39,8 @@ struct block_source capture_blocks(void)
                                   .pool_areas = &declarations.pool_areas,
                                   .declared_roots = &declarations.roots,
                                   .find_blame = blame_log_find,
+                                  .find_ordinal = ordinals_find,
+                                  .following = following,
                                   .find_frame_owner = stack_search_find_holder };
 }
 

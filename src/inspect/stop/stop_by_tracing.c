@@ -36,6 +36,12 @@ void tracing_restore_tracer(void)
     has_asked_to_trace = false;
 }
 
+void tracing_name_tracer(pid_t tracer)
+{
+    has_asked_to_trace = true;
+    name_tracer((void *)(long)tracer);
+}
+
 /* With Yama's ptrace_scope=1 a child may trace its parent only if the parent has named it, so that is an errand. */
 static bool ask_to_trace(void)
 {

@@ -25,5 +25,7 @@ void tracing_release(pid_t thread, int intercepted_signal);
  * the program's own choice and put it back. On a thread of the program. */
 void tracing_note_programs_tracer(long tracer);
 void tracing_restore_tracer(void);
+/* On a thread of the program's: lets that process and its descendants trace it, until tracing_restore_tracer(). */
+void tracing_name_tracer(pid_t tracer);
 
 #endif

@@ -2,6 +2,7 @@
 
 #include "common/call_hint.h"
 #include "common/scan_protocol.h"
+#include "inspect/deliver/follower_link.h"
 #include "inspect/process/destination.h"
 #include "inspect/process/process.h"
 #include "inspect/scan/requests.h"
@@ -73,7 +74,7 @@ static void take_private_request(const siginfo_t *message, uint64_t token)
             requests_post(TRIGGER_INTERVAL);
     } else if (token == SCAN_TOKEN_SERVE_NEXT) {
         requests_serve_next();
-    } else if (token != SCAN_TOKEN_MEND_WAIT) {
+    } else if (token != SCAN_TOKEN_MEND_WAIT && token != SCAN_TOKEN_FOLLOW_NOTE) {
         requests_post_for_client((struct scan_client){ token & ~SCAN_TOKEN_WAS_BLOCKED,
                                                        scan_protocol_extras(message).secret, message->si_uid });
     }
@@ -140,7 +141,8 @@ static bool is_survived(int number, const siginfo_t *message)
 static void on_borrowed_signal(int number, siginfo_t *message, void *ucontext)
 {
     const bool is_outermost = enter_handler(ucontext);
-    const bool goes_on = number == settings.options.signal || is_survived(number, message);
+    const bool goes_on =
+        number == settings.options.signal || is_survived(number, message) || follower_link_has_left_trap(message);
 
     if (goes_on) {
         if (number == settings.options.signal && process_is_watched() && may_have_report(message))

@@ -47,6 +47,8 @@ bool process_status_read(pid_t id, struct process_status *status)
             status->blocked = strtoull(value, NULL, 16);
         else if ((value = value_after(line, "CapEff:")) != NULL)
             status->capabilities = strtoull(value, NULL, 16);
+        else if ((value = value_after(line, "SigIgn:")) != NULL)
+            status->ignored = strtoull(value, NULL, 16);
         else if ((value = value_after(line, "SigCgt:")) != NULL)
             status->caught = strtoull(value, NULL, 16);
         else if ((value = value_after(line, "SigPnd:")) != NULL || (value = value_after(line, "ShdPnd:")) != NULL)

@@ -17,6 +17,7 @@ struct process_status {
     long filter_count;     /* Seccomp plus Seccomp_filters: 0 without seccomp, and larger with each filter. */
     uint64_t blocked;      /* SigBlk */
     uint64_t caught;       /* SigCgt */
+    uint64_t ignored;      /* SigIgn */
     uint64_t pending;      /* SigPnd, for the thread, and ShdPnd, for its process. */
     uint64_t capabilities; /* CapEff */
     pid_t tracer;          /* TracerPid */

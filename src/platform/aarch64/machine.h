@@ -47,6 +47,8 @@ enum {
     PLATFORM_LOSES_FIRST_ARGUMENT = true,
     /* makecontext leaves uc_link in x19, and not on the coroutine's stack. */
     PLATFORM_HAS_LINK_ON_STACK = false,
+    /* src/follow knows neither this CPU's instructions nor its watchpoints. */
+    PLATFORM_CAN_FOLLOW = false,
 };
 
 enum {

@@ -38,6 +38,8 @@ enum {
     PLATFORM_LOSES_FIRST_ARGUMENT = false,
     /* makecontext leaves uc_link at the top of the coroutine's stack. */
     PLATFORM_HAS_LINK_ON_STACK = true,
+    /* src/follow knows this CPU's instructions and watchpoints. */
+    PLATFORM_CAN_FOLLOW = true,
 };
 
 /* DWARF's numbers. */

@@ -4,6 +4,7 @@
  * pointer's offset in the holder, in words. */
 #include "track/blocks/blame_log.h"
 
+#include "track/blocks/followed_blocks.h"
 #include "track/blocks/operation.h"
 #include "track/blocks/touched_pages.h"
 
@@ -25,14 +26,15 @@ enum {
 
 struct release {
     const struct block_record *holder;
-    const struct caller *caller;
-    uint32_t freed_site; /* Found when the first pointer is. */
-    uint32_t pairs[2];   /* By whether there was an earlier holder. */
+    const struct caller *caller; /* NULL if the holder lives on, so that nothing is to be logged. */
+    bool has_followed;           /* It points into a followed block. */
+    uint32_t freed_site;         /* Found when the first pointer is. */
+    uint32_t pairs[2];           /* By whether there was an earlier holder. */
 };
 
 static struct block_tree blames;
 
-static uint32_t pair_of(struct release *release, bool has_earlier_holder)
+static void find_freed_site(struct release *release)
 {
     if (release->freed_site == SITE_NONE) {
         const struct operation operation = operation_begin(&program_allocator, FUNCTION_FREE, 0, release->caller);
@@ -40,6 +42,11 @@ static uint32_t pair_of(struct release *release, bool has_earlier_holder)
         operation_leave(&operation);
         release->freed_site = operation.site;
     }
+}
+
+static uint32_t pair_of(struct release *release, bool has_earlier_holder)
+{
+    find_freed_site(release);
     if (release->pairs[has_earlier_holder] == SITE_NONE && release->freed_site != SITE_NONE) {
         union {
             struct site site;
@@ -107,8 +114,10 @@ static void read_each_word(struct release *release, uintptr_t start, uintptr_t e
     for (uintptr_t place = start; place + WORD_BYTES <= end; place += WORD_BYTES) {
         const uintptr_t pointer = platform_untag(*(const uintptr_t *)place);
 
-        if (pointer % WORD_BYTES == 0 && pointer >= LOWEST_BLOCK_ADDRESS && pointer < highest &&
-            find_target(pointer, &target))
+        if (pointer < LOWEST_BLOCK_ADDRESS || pointer >= highest)
+            continue;
+        release->has_followed |= followed_blocks_exist() && followed_blocks_include(pointer);
+        if (pointer % WORD_BYTES == 0 && release->caller != NULL && find_target(pointer, &target))
             note_pointer(release, &target, (platform_untag(place) - release->holder->start) / WORD_BYTES);
     }
 }
@@ -164,25 +173,54 @@ static NOINLINE void read_whole_pages(struct release *release, struct address_ra
     }
 }
 
+static void read_from(struct release *release, size_t offset)
+{
+    const uintptr_t pointer = platform_retag(release->holder->start);
+    const uintptr_t start = pointer + offset, end = pointer + release->holder->size;
+    const uintptr_t first_whole = page_up(start), last_whole = page_down(end);
+
+    if (first_whole < last_whole) {
+        read_words(release, start, first_whole);
+        read_whole_pages(release, (struct address_range){ first_whole, last_whole });
+        read_words(release, last_whole, end);
+    } else {
+        read_words(release, start, end);
+    }
+}
+
+static NOINLINE void tell_follower(struct release *release, size_t offset)
+{
+    const struct address_range holder = { release->holder->start, release->holder->start + release->holder->size };
+
+    find_freed_site(release);
+    if (release->freed_site != SITE_NONE)
+        followed_blocks_tell((struct follow_note){ .kind = NOTE_RELEASED,
+                                                   .allocated_site = release->holder->site,
+                                                   .freed_site = release->freed_site,
+                                                   .range = { holder.start + offset, holder.end },
+                                                   .holder = holder });
+}
+
 void blame_log_release(const struct block_record *block, size_t kept_bytes, uint32_t site, const struct caller *caller)
 {
     struct release release = { .holder = block, .caller = caller, .freed_site = site };
-    const uintptr_t pointer = platform_retag(block->start);
-    const uintptr_t start = pointer + align_down(lower_of(kept_bytes, block->size), WORD_BYTES);
-    const uintptr_t end = pointer + block->size;
-    const uintptr_t first_whole = page_up(start), last_whole = page_down(end);
+    const size_t offset = align_down(lower_of(kept_bytes, block->size), WORD_BYTES);
     struct block_record entry;
 
     block_tree_remove(&blames, block->start, &entry);
-    if (first_whole < last_whole) {
-        read_words(&release, start, first_whole);
-        read_whole_pages(&release, (struct address_range){ first_whole, last_whole });
-        read_words(&release, last_whole, end);
-    } else {
-        read_words(&release, start, end);
-    }
+    read_from(&release, offset);
+    if (UNLIKELY(release.has_followed))
+        tell_follower(&release, offset);
     if (release.freed_site != SITE_NONE)
         platform_wipe_deep_traces();
+}
+
+bool blame_log_finds_followed(const struct block_record *block)
+{
+    struct release release = { .holder = block };
+
+    read_from(&release, 0);
+    return release.has_followed;
 }
 
 bool blame_log_find(uintptr_t block, struct blame *blame)

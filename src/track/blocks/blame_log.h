@@ -9,6 +9,8 @@
 /* The block has left the tree, and its bytes from `kept_bytes` on are about to be lost. `site` is that of the realloc,
  * or SITE_NONE for a free. */
 void blame_log_release(const struct block_record *block, size_t kept_bytes, uint32_t site, const struct caller *caller);
+/* Whether a live block points into one that is being followed. */
+bool blame_log_finds_followed(const struct block_record *block);
 /* Returns false if no freed block held a pointer to this one. */
 bool blame_log_find(uintptr_t block, struct blame *blame);
 

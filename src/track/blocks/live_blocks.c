@@ -5,7 +5,9 @@
 
 #include "track/blocks/blame_log.h"
 #include "track/blocks/declarations.h"
+#include "track/blocks/followed_blocks.h"
 #include "track/blocks/held_blocks.h"
+#include "track/blocks/ordinals.h"
 #include "track/blocks/tracker_start.h"
 #include "track/program/runtime_layout.h"
 #include "track/stacks/frame_table.h"
@@ -57,6 +59,13 @@ void live_blocks_add_slowly(const struct allocator *allocator, uint32_t site, vo
     platform_wipe_traces(NULL); /* The entry point's own wiping does not reach so far down. */
 }
 
+void live_blocks_add_numbered(struct operation operation, void *block, size_t size, size_t scrub_from)
+{
+    live_blocks_add_plainly(&operation, block, size, scrub_from);
+    ordinals_note(&operation, (uintptr_t)block);
+    platform_wipe_traces(NULL);
+}
+
 bool live_blocks_find(uintptr_t start, struct block_record *found)
 {
     return sampler_is_on() ? sample_table_find(&sampler.blocks, platform_untag(start), found)
@@ -105,8 +114,12 @@ ALWAYS_INLINE void note_free(const struct block_record *removed, const struct ca
         declarations_forget_carrier(removed);
     }
     tracker_forget_marks(extent_of(removed));
-    if (tracker.blames)
+    if (tracker.blames) {
+        ordinals_forget(removed->start);
         blame_log_release(removed, 0, SITE_NONE, caller);
+        if (followed_blocks_exist())
+            followed_blocks_note_free(removed->start);
+    }
 }
 
 bool live_blocks_remove_slowly(void *block, const struct caller *caller)
@@ -164,6 +177,20 @@ static void scrub_cut_off_end(const struct allocator *allocator, void *block, si
         scrub_range((uintptr_t)block + size, (uintptr_t)block + measure.extent);
 }
 
+/* A resized block is a new one, of realloc's call site. */
+static NOINLINE void tell_of_resize(const struct block_record *old, uintptr_t start, size_t size)
+{
+    const size_t kept_bytes = lower_of(size, old->size);
+
+    followed_blocks_note_free(old->start);
+    if (start != 0 && start != old->start &&
+        blame_log_finds_followed(&(struct block_record){ start, kept_bytes, kept_bytes, old->site, NULL }))
+        followed_blocks_tell((struct follow_note){ .kind = NOTE_MOVED,
+                                                   .range = { start, start + kept_bytes },
+                                                   .holder = { old->start, old->start + kept_bytes } });
+    platform_wipe_deep_traces();
+}
+
 void *live_blocks_resize(const struct operation *operation, void *block, size_t size, const struct caller *caller)
 {
     struct block_record old;
@@ -178,14 +205,18 @@ void *live_blocks_resize(const struct operation *operation, void *block, size_t 
     }
     if (UNLIKELY(old.site & SITE_WATCHED))
         declarations_forget_carrier(&old);
-    if (UNLIKELY(tracker.blames) && old.site != SITE_NONE)
+    if (UNLIKELY(tracker.blames) && old.site != SITE_NONE) {
+        ordinals_forget(old.start);
         blame_log_release(&old, size, operation->site, caller);
+    }
 
     tracker_forget_marks(extent_of(&old));
 
     const bool holds =
         tracker.holds_freed_blocks && old.site != SITE_NONE && operation->allocator == &program_allocator;
     void *resized = UNLIKELY(holds) ? held_blocks_resize(&old, size) : operation->allocator->realloc(block, size);
+    if (followed_blocks_exist() && old.site != SITE_NONE && (resized != NULL || size == 0))
+        tell_of_resize(&old, platform_untag((uintptr_t)resized), size);
     if (resized != NULL && operation->site != SITE_NONE) {
         if (UNLIKELY(size < old.size))
             scrub_cut_off_end(operation->allocator, resized, size);

@@ -25,8 +25,11 @@ void *live_blocks_resize(const struct operation *operation, void *block, size_t 
 
 _Static_assert((int)LIBC_BLOCK_GAP_BYTES == (int)COMPACT_GAP_BYTES, "the compact tier is made for libc's blocks");
 
-/* Bytes before `scrub_from` are kept. */
-ALWAYS_INLINE void live_blocks_add(const struct operation *operation, void *block, size_t size, size_t scrub_from)
+/* As live_blocks_add(), with `blame`. */
+void live_blocks_add_numbered(struct operation operation, void *block, size_t size, size_t scrub_from);
+
+ALWAYS_INLINE void live_blocks_add_plainly(const struct operation *operation, void *block, size_t size,
+                                           size_t scrub_from)
 {
     const uintptr_t start = (uintptr_t)block;
 
@@ -48,6 +51,15 @@ ALWAYS_INLINE void live_blocks_add(const struct operation *operation, void *bloc
         }
     }
     live_blocks_add_slowly(operation->allocator, operation->site, block, size, scrub_from);
+}
+
+/* Bytes before `scrub_from` are kept. */
+ALWAYS_INLINE void live_blocks_add(const struct operation *operation, void *block, size_t size, size_t scrub_from)
+{
+    if (UNLIKELY(tracker.blames))
+        live_blocks_add_numbered(*operation, block, size, scrub_from);
+    else
+        live_blocks_add_plainly(operation, block, size, scrub_from);
 }
 
 /* Adds `block`, unless it is NULL or the call is not tracked, and returns it. */

@@ -4,6 +4,7 @@
 #include <malloc.h>
 #include <stdlib.h>
 
+#include "track/blocks/followed_blocks.h"
 #include "track/blocks/live_blocks.h"
 #include "track/entry/interpose.h"
 #include "track/state/sampler.h"
@@ -114,6 +115,10 @@ static NOINLINE int allocate_posix(const struct allocator *allocator, void **blo
     int error = operation.allocator->posix_memalign(block, alignment, size);
 
     live_blocks_end_operation(&operation, error == 0 ? *block : NULL, size, 0);
+    if (followed_blocks_exist() && error == 0 && followed_blocks_include((uintptr_t)*block)) {
+        followed_blocks_tell((struct follow_note){ .kind = NOTE_MOVED, .range = RANGE_OF(*block) });
+        platform_wipe_deep_traces();
+    }
     return error;
 }
 

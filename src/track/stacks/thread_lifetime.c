@@ -26,6 +26,10 @@ static void end_thread(void *unused)
     this_thread.paths = NULL;
     atomic_signal_fence(memory_order_seq_cst);
     path_cache_destroy(paths);
+    if (this_thread.site_counters != NULL)
+        platform_unmap_pages(this_thread.site_counters, this_thread.site_counters_bytes);
+    this_thread.site_counters = NULL;
+    this_thread.site_counters_bytes = 0;
     ended_bytes += this_thread.allocated_bytes;
     ended_blocks += this_thread.allocated_blocks;
     this_thread.allocated_bytes = this_thread.allocated_blocks = 0;

@@ -59,6 +59,8 @@ struct thread_state {
     volatile int deferred_signal; /* An ending signal that came while is_resizing, and is raised again after it. */
     volatile unsigned lock_depth;
     unsigned disabled_depth;
+    struct site_counter *site_counters; /* With `blame`: see track/blocks/ordinals.h. May be NULL. */
+    size_t site_counters_bytes;
     /* The thread's sigaltstack. Apart from this, only the kernel may hold a pointer to it. */
     struct signal_stack signal_stack;
     struct address_range inner_stacks; /* Spans the parts of the thread's stack that coroutines have been given. */

@@ -5,6 +5,12 @@
 enum {
     LONGEST_INSTRUCTION_BYTES = 15,
     OPERAND_SIZE_PREFIX = 0x66,
+    ADDRESS_SIZE_PREFIX = 0x67,
+    FS_PREFIX = 0x64,
+    GS_PREFIX = 0x65,
+    REPEAT_UNEQUAL_PREFIX = 0xf2,
+    REPEAT_PREFIX = 0xf3,
+    NARROWEST_VECTOR_BYTES = 16,
     ESCAPE = 0x0f,
     REX = 0x40,
     REX_WIDE = 0x8,
@@ -75,7 +81,6 @@ struct reader {
     uintptr_t next;
     uintptr_t end; /* `next` passes it if the instruction is too long. */
     unsigned rex;
-    bool is_short;
 };
 
 static int32_t take(struct reader *reader, size_t size_bytes)
@@ -94,13 +99,18 @@ static unsigned take_byte(struct reader *reader)
 }
 
 /* REX counts only as the last prefix. */
-static unsigned take_prefixes(struct reader *reader)
+static unsigned take_prefixes(struct reader *reader, struct encoded_instruction *instruction)
 {
     unsigned byte = take_byte(reader);
 
     for (; one_byte_forms[byte] == FORM_PREFIX; byte = take_byte(reader)) {
         reader->rex = byte / 16 == REX / 16 ? byte : 0;
-        reader->is_short |= byte == OPERAND_SIZE_PREFIX;
+        instruction->is_short |= byte == OPERAND_SIZE_PREFIX;
+        instruction->is_in_tls |= byte == FS_PREFIX;
+        instruction->has_odd_address |= byte == GS_PREFIX || byte == ADDRESS_SIZE_PREFIX;
+        if (byte == REPEAT_PREFIX || byte == REPEAT_UNEQUAL_PREFIX ||
+            (byte == OPERAND_SIZE_PREFIX && instruction->prefix == 0))
+            instruction->prefix = (uint8_t)byte;
     }
     return byte;
 }
@@ -113,26 +123,43 @@ static enum form form_in_map(unsigned map, unsigned opcode)
     return two_byte_forms[opcode] == FORM_INVALID ? FORM_MODRM : (enum form)two_byte_forms[opcode];
 }
 
-static enum form take_opcode(struct reader *reader, uint16_t *opcode)
+/* These prefixes hold the bits of REX and the third register inverted. A short VEX is the second byte of a long one,
+ * with REX.R in place of REX.W. */
+static void take_vector_prefix(struct reader *reader, unsigned first, struct encoded_instruction *instruction)
 {
-    const unsigned first = take_prefixes(reader);
+    static const uint8_t prefixes[] = { 0, OPERAND_SIZE_PREFIX, REPEAT_PREFIX, REPEAT_UNEQUAL_PREFIX };
+    const unsigned extensions = take_byte(reader), rest = first == SHORT_VEX ? extensions & 0x7f : take_byte(reader);
+    const unsigned length_code = first == EVEX ? take_byte(reader) >> 5 & 3 : rest >> 2 & 1;
 
-    *opcode = ENCODED_IN_VECTOR_MAP;
+    reader->rex = (~extensions >> 5 & (first == SHORT_VEX ? REX_REG : REX_REG | REX_INDEX | REX_BASE)) |
+                  (rest & 0x80 ? REX_WIDE : 0);
+    instruction->family = first == EVEX ? ENCODED_EVEX : ENCODED_VEX;
+    instruction->map = first == SHORT_VEX ? 1 : extensions & 7;
+    instruction->prefix = prefixes[rest & 3];
+    instruction->third = ~rest >> 3 & 15;
+    instruction->vector_bytes = (uint8_t)(NARROWEST_VECTOR_BYTES << length_code);
+}
+
+static enum form take_opcode(struct reader *reader, struct encoded_instruction *instruction)
+{
+    const unsigned first = take_prefixes(reader, instruction);
+
+    instruction->opcode = ENCODED_IN_VECTOR_MAP;
     if (first == SHORT_VEX || first == LONG_VEX || first == EVEX) {
-        const unsigned map = take_byte(reader) & 7;
-
-        take(reader, first == EVEX ? 2 : first == LONG_VEX ? 1 : 0);
-        return form_in_map(first == SHORT_VEX ? 1 : map, take_byte(reader));
+        take_vector_prefix(reader, first, instruction);
+        return form_in_map(instruction->map, instruction->last_opcode = (uint8_t)take_byte(reader));
     }
     if (first != ESCAPE) {
-        *opcode = (uint16_t)first;
+        instruction->opcode = instruction->last_opcode = (uint8_t)first;
         return (enum form)one_byte_forms[first];
     }
 
     const unsigned second = take_byte(reader);
-    if (second == 0x38 || second == 0x3a)
-        return form_in_map(second == 0x38 ? 2 : 3, take_byte(reader));
-    *opcode = (uint16_t)(ESCAPE << 8 | second);
+    instruction->map = second == 0x38 ? 2 : second == 0x3a ? 3 : 1;
+    if (instruction->map != 1)
+        return form_in_map(instruction->map, instruction->last_opcode = (uint8_t)take_byte(reader));
+    instruction->last_opcode = (uint8_t)second;
+    instruction->opcode = (uint16_t)(ESCAPE << 8 | second);
     return (enum form)two_byte_forms[second];
 }
 
@@ -149,19 +176,22 @@ static void take_operands(struct reader *reader, struct encoded_instruction *ins
 
         has_index = (sib >> 3 & 7) != NO_INDEX || (reader->rex & REX_INDEX);
         base = sib & 7;
+        if (has_index)
+            instruction->index = (sib >> 3 & 7) | (reader->rex & REX_INDEX ? 8 : 0);
+        instruction->index_shift = (uint8_t)(sib >> 6);
     }
 
     const bool has_no_base = mode == 0 && base == RM_NO_BASE;
     instruction->group = modrm >> 3 & 7;
     instruction->reg = instruction->group | (reader->rex & REX_REG ? 8 : 0);
-    instruction->rm = has_index || has_no_base ? ENCODED_NO_REGISTER : base | (reader->rex & REX_BASE ? 8 : 0);
+    instruction->base = has_no_base ? ENCODED_NO_REGISTER : base | (reader->rex & REX_BASE ? 8 : 0);
+    instruction->rm = has_index ? ENCODED_NO_REGISTER : instruction->base;
     instruction->displacement = take(reader, mode == 1 ? 1 : mode == 2 || has_no_base ? sizeof(int32_t) : 0);
 }
 
-static size_t immediate_bytes(enum form form, const struct reader *reader,
-                              const struct encoded_instruction *instruction)
+static size_t immediate_bytes(enum form form, const struct encoded_instruction *instruction)
 {
-    const size_t sized = reader->is_short && !instruction->is_wide ? 2 : 4;
+    const size_t sized = instruction->is_short && !instruction->is_wide ? 2 : 4;
 
     switch (form) {
     case FORM_BYTE:
@@ -188,16 +218,24 @@ bool encoding_split(struct address_range code, uintptr_t address, struct encoded
 {
     struct reader reader = { .next = address, .end = lower_of(code.end, address + LONGEST_INSTRUCTION_BYTES) };
 
-    *instruction = (struct encoded_instruction){ .reg = ENCODED_NO_REGISTER, .rm = ENCODED_NO_REGISTER };
+    *instruction = (struct encoded_instruction){ .reg = ENCODED_NO_REGISTER,
+                                                 .rm = ENCODED_NO_REGISTER,
+                                                 .base = ENCODED_NO_REGISTER,
+                                                 .index = ENCODED_NO_REGISTER,
+                                                 .vector_bytes = NARROWEST_VECTOR_BYTES };
     if (!range_contains(code, address))
         return false;
 
-    const enum form form = take_opcode(&reader, &instruction->opcode);
+    const enum form form = take_opcode(&reader, instruction);
+    instruction->has_rex = reader.rex != 0;
     instruction->is_wide = reader.rex & REX_WIDE;
     instruction->named = instruction->opcode % 8 | (reader.rex & REX_BASE ? 8 : 0);
     if (form == FORM_MODRM || form == FORM_MODRM_BYTE || form == FORM_MODRM_SIZED || form == FORM_TEST)
         take_operands(&reader, instruction);
-    instruction->immediate = take(&reader, immediate_bytes(form, &reader, instruction));
+
+    const size_t size_bytes = immediate_bytes(form, instruction);
+    instruction->immediate = take(&reader, lower_of(size_bytes, sizeof(int32_t)));
+    instruction->immediate_top = take(&reader, size_bytes - lower_of(size_bytes, sizeof(int32_t)));
     instruction->length = (uint8_t)(reader.next - address);
     return form != FORM_INVALID && reader.next <= reader.end;
 }

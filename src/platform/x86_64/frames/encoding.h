@@ -10,6 +10,12 @@ enum {
     ENCODED_NO_REGISTER = 16,
 };
 
+enum encoded_family {
+    ENCODED_PLAIN,
+    ENCODED_VEX,
+    ENCODED_EVEX,
+};
+
 /* Registers have the processor's numbers. The names of operands are those of Intel's manual: a ModRM byte has `reg`,
  * and `rm`, which may be memory. */
 struct encoded_instruction {
@@ -25,6 +31,22 @@ struct encoded_instruction {
     bool is_relative; /* The address counts from the next instruction. */
     int32_t displacement;
     int32_t immediate;
+
+    /* What it takes to carry the instruction out. */
+    int32_t immediate_top; /* The upper half, for one of eight bytes. */
+    uint8_t base;          /* Of an address, like the next two. Either may be ENCODED_NO_REGISTER. */
+    uint8_t index;
+    uint8_t index_shift;
+    uint8_t prefix; /* 0x66, 0xf2 or 0xf3, if one of those chooses among the meanings of the opcode. */
+    bool has_rex;
+    bool is_short;        /* It has the operand-size prefix. */
+    bool is_in_tls;       /* The address counts from the thread pointer. */
+    bool has_odd_address; /* Of 32 bits, or in the GS segment. */
+    uint8_t family;       /* enum encoded_family */
+    uint8_t map;          /* 0 for opcodes of one byte, 1 for 0x0f, 2 for 0x0f38, and 3 for 0x0f3a. */
+    uint8_t last_opcode;  /* Within the map. */
+    uint8_t third;        /* The further register that a VEX prefix names. */
+    uint8_t vector_bytes;
 };
 
 /* Reads nothing outside `code`. Returns false for what is no instruction, or does not lie wholly within it. */

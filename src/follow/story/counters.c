@@ -1,0 +1,70 @@
+#include "follow/story/counters.h"
+
+#include <stdlib.h>
+
+#include "report/base/arena.h"
+
+enum {
+    LARGEST_FIRST_VALUE = 256,
+    MOST_UNCERTAIN_CHANGES = 1 << 16,
+};
+
+static void clear(struct counter *counter, bool is_ruled_out)
+{
+    free(counter->changes);
+    free(counter->paths);
+    *counter = (struct counter){ .is_ruled_out = is_ruled_out };
+}
+
+void counters_release(struct counters *counters)
+{
+    for (size_t i = 0; i < LENGTH_OF(counters->items); i++)
+        clear(&counters->items[i], false);
+}
+
+void counter_note_set(struct counter *counter, struct moment moment)
+{
+    clear(counter, counter->is_ruled_out || counter->has_fallen);
+    counter->set = moment;
+}
+
+static void append(struct counter *counter, struct change change)
+{
+    const size_t count = counter->change_count++;
+
+    if ((count & (count - 1)) == 0)
+        counter->changes = reallocarray(counter->changes, 2 * count + 1, sizeof change);
+    if (counter->changes == NULL)
+        exit_out_of_memory();
+    counter->changes[count] = change;
+}
+
+/* The count of a block that is lost has never fallen to 0. */
+bool counter_note_store(struct counter *counter, uint16_t old_value, uint16_t new_value, struct change change)
+{
+    change.by = (int16_t)(new_value - old_value);
+    if (counter->is_ruled_out || change.by == 0)
+        return false;
+    if (abs(change.by) != 1 || (counter->change_count == 0 && old_value > LARGEST_FIRST_VALUE)) {
+        counter_note_set(counter, change.moment);
+        return false;
+    }
+    if (counter->change_count == 0)
+        counter->first_value = counter->value = old_value;
+    counter->value += (int16_t)(new_value - (uint16_t)counter->value);
+    counter->has_fallen |= change.by < 0;
+    if (counter->value <= 0 || (!counter->is_certain && counter->change_count == MOST_UNCERTAIN_CHANGES)) {
+        clear(counter, true);
+        return false;
+    }
+    append(counter, change);
+    return true;
+}
+
+const struct counter *counters_find(const struct counters *counters)
+{
+    for (size_t i = 0; i < LENGTH_OF(counters->items); i++)
+        if (counters->items[i].is_certain)
+            return &counters->items[i];
+    return NULL;
+}

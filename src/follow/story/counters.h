@@ -1,0 +1,46 @@
+/* counters: looks for a reference count among the first bytes of a block, and logs its changes. A "counter" is any 16
+ * bits there that have so far only moved by one. That takes in the low end of a wider count. Context: the follower. */
+#ifndef LEAKSCAN_FOLLOW_STORY_COUNTERS_H
+#define LEAKSCAN_FOLLOW_STORY_COUNTERS_H
+
+#include "follow/story/path_search.h"
+
+enum {
+    COUNTED_BYTES = 128,
+    COUNTER_BYTES = sizeof(uint16_t),
+};
+
+struct change {
+    struct moment moment;
+    /* For a fall: when the copy was made from which the pointer has just been read, if that is outside the stack. */
+    struct moment holder;
+    int by;
+};
+
+struct counter {
+    struct moment set; /* The last store that was no change by one. */
+    int64_t first_value;
+    int64_t value;
+    bool is_ruled_out;
+    bool has_fallen;
+    bool is_certain; /* Code after a fall could free the block. */
+    unsigned trials; /* To find that out. */
+    struct change *changes;
+    size_t change_count;
+    struct paths *paths; /* May be NULL. */
+};
+
+struct counters {
+    struct counter items[COUNTED_BYTES / COUNTER_BYTES];
+};
+
+void counters_release(struct counters *counters);
+
+/* Returns whether the store is a change by one, which is then logged. */
+bool counter_note_store(struct counter *counter, uint16_t old_value, uint16_t new_value, struct change change);
+void counter_note_set(struct counter *counter, struct moment moment);
+
+/* The reference count, or NULL. */
+const struct counter *counters_find(const struct counters *counters);
+
+#endif

@@ -1,0 +1,359 @@
+#include "follow/story/events.h"
+
+#include <limits.h>
+#include <stdlib.h>
+
+#include "platform/cpu.h"
+#include "report/base/table.h"
+
+enum {
+    MOST_SEARCHES = 256,       /* For the paths of one block. */
+    LONGEST_HEADER_BYTES = 64, /* That a program's own allocator puts before what it returns. */
+    EXPLORED_STACK_BYTES = 1 << 20,
+    MOST_COUNTER_TRIALS = 8,
+    RETURNS_AFTER_FALL = 1, /* The fall may be in a helper that says whether the count is 0. */
+};
+
+static struct activation *innermost(const struct scene *scene)
+{
+    return shadow_stack_activation(scene->stack, scene->stack->count - 1);
+}
+
+struct moment events_moment(const struct scene *scene)
+{
+    return (struct moment){ innermost(scene), scene->address, ++scene->stories->time };
+}
+
+static bool is_on_own_stack(const struct scene *scene, const struct activation *call)
+{
+    return call != NULL && call->depth < scene->stack->count && scene->stack->frames[call->depth].activation == call;
+}
+
+static void set_owner(struct story *story, struct activation *owner)
+{
+    if (story->owner != owner)
+        story->variables.count = 0;
+    story->owner = owner;
+}
+
+/* The first path is kept for a word of the frame, and the rest for the registers at the latest use. */
+static void note_registers(const struct scene *scene, struct story *story)
+{
+    struct paths *variables = &story->variables;
+
+    variables->count = variables->count > 0 && variables->items[0].steps.root == PATH_FROM_FRAME;
+    for (unsigned number = 0; number < GENERAL_REGISTERS; number++)
+        if (story_is_handle(story, scene->machine->cpu.registers[number]))
+            paths_add(variables,
+                      (struct handoff_story_path){ .address = scene->address,
+                                                   .steps = { .root = PATH_FROM_REGISTER,
+                                                              .register_number = (uint16_t)dwarf_number_of(number) } });
+}
+
+void events_use(const struct scene *scene, struct story *story)
+{
+    story->last_use = events_moment(scene);
+    scene->stories->touched |= story->bit;
+    if (!is_on_own_stack(scene, story->owner))
+        set_owner(story, story->last_use.activation);
+    if (story->owner == story->last_use.activation)
+        note_registers(scene, story);
+}
+
+/* A function that has the pointer in its frame has it, whoever reads or writes it there. */
+static void use_in_frame(const struct scene *scene, const struct copy *copy)
+{
+    struct story *story = copy->story;
+
+    if (is_on_own_stack(scene, copy->frame) &&
+        (!is_on_own_stack(scene, story->owner) || copy->frame->depth < story->owner->depth))
+        set_owner(story, copy->frame);
+    if (copy->frame == story->owner && is_on_own_stack(scene, copy->frame) && story_is_handle(story, copy->value)) {
+        story->variables.items[0] =
+            path_in_frame(scene->machine, scene->stack, copy->frame->depth, scene->address, copy->place);
+        story->variables.count = 1;
+    }
+    events_use(scene, story);
+}
+
+void events_read_copy(const struct scene *scene, const struct copy *copy)
+{
+    struct story *story = copy->story;
+
+    if (copy->frame != NULL) {
+        use_in_frame(scene, copy);
+        return;
+    }
+    set_owner(story, innermost(scene));
+    events_use(scene, story);
+    story->last_read = story->last_use;
+    story->read_place = copy->place;
+    story->read_copy_made = copy->made;
+}
+
+static void find_paths(const struct scene *scene, struct story *story, uintptr_t place, unsigned most_offsets,
+                       struct paths *paths)
+{
+    const struct surroundings *surroundings = scene->surroundings;
+    const size_t depth = shadow_stack_find(scene->stack, scene->machine->cpu.registers[RSP], place);
+
+    if (surroundings->is_global(surroundings->exploration.context, place))
+        paths_add(paths,
+                  (struct handoff_story_path){ .address = place, .may_index = true, .steps.root = PATH_FROM_GLOBAL });
+    if (story->search_count++ < MOST_SEARCHES && depth + 1 != scene->stack->count)
+        for (unsigned count = 1; count <= most_offsets; count++)
+            path_search(scene->machine, scene->stack, scene->address, place, count, paths);
+    if (depth < scene->stack->count) {
+        paths->count = lower_of(paths->count, MOST_PATHS - 1);
+        paths_add(paths, path_in_frame(scene->machine, scene->stack, depth, scene->address, place));
+    }
+}
+
+/* Returns NULL if there are none. */
+static struct paths *keep_paths(const struct scene *scene, struct story *story, uintptr_t place)
+{
+    struct paths paths = { 0 }, *kept;
+
+    find_paths(scene, story, place, 1, &paths);
+    kept = paths.count > 0 ? malloc(sizeof paths) : NULL;
+    if (kept != NULL)
+        *kept = paths;
+    return kept;
+}
+
+static void note_keeping(const struct scene *scene, struct copy *copy)
+{
+    struct story *story = copy->story;
+    struct copy *source = story->last_read.activation == copy->made.activation
+                              ? stories_find_copy(scene->stories, story->read_place)
+                              : NULL;
+
+    story->has_had_lasting_handle |= story_is_handle(story, copy->value);
+    if (source != NULL && source != copy)
+        source->moved_by = copy->made.activation;
+    for (struct activation *call = copy->made.activation; call != NULL && story_is_handle(story, copy->value);
+         call = call->caller)
+        call->did_keep |= story->bit;
+    if (story->search_count < MOST_SEARCHES / 2)
+        copy->paths = keep_paths(scene, story, copy->place);
+}
+
+void events_make_copy(const struct scene *scene, uintptr_t place)
+{
+    const struct surroundings *surroundings = scene->surroundings;
+    const uintptr_t value = memory_cache_word(scene->machine->memory, place);
+    struct story *story = stories_find(scene->stories, value);
+
+    if (story == NULL || range_contains(story->block, place) || stories_find_copy(scene->stories, place) != NULL)
+        return;
+
+    const size_t depth = shadow_stack_find(scene->stack, scene->machine->cpu.registers[RSP], place);
+    struct activation *frame = depth < scene->stack->count ? shadow_stack_activation(scene->stack, depth) : NULL;
+    struct copy *copy = stories_add_copy(
+        scene->stories,
+        (struct copy){ place, value, story, frame, events_moment(scene),
+                       .is_blameless =
+                           frame == NULL && surroundings->is_on_some_stack(surroundings->exploration.context, place) });
+
+    if (copy != NULL && frame != NULL) {
+        use_in_frame(scene, copy);
+        return;
+    }
+    if (copy != NULL)
+        note_keeping(scene, copy);
+    events_use(scene, story);
+}
+
+static bool is_intact(const struct scene *scene, struct copy *copy)
+{
+    const uintptr_t value = memory_cache_word(scene->machine->memory, copy->place);
+
+    if (range_contains(copy->story->block, value))
+        copy->value = value;
+    return copy->value == value;
+}
+
+void events_check_copies(const struct scene *scene, struct address_range written)
+{
+    for (size_t i = scene->stories->copy_count; i-- > 0;) {
+        struct copy *copy = &scene->stories->copies[i];
+
+        if (!copy_overlaps(copy, written) || is_intact(scene, copy))
+            continue;
+
+        struct ending *ending =
+            scene_is_libraries(scene) ? NULL : story_add_ending(copy, DROP_OVERWRITTEN, events_moment(scene));
+
+        if (ending != NULL)
+            find_paths(scene, copy->story, copy->place, MOST_PATH_OFFSETS, &ending->paths);
+        for (size_t path = 0; ending != NULL && copy->paths != NULL && path < copy->paths->count; path++)
+            paths_add(&ending->paths, copy->paths->items[path]);
+        stories_remove_copy(scene->stories, copy);
+    }
+}
+
+void events_check_all_copies(const struct scene *scene)
+{
+    for (size_t i = scene->stories->copy_count; i-- > 0;) {
+        struct copy *copy = &scene->stories->copies[i];
+
+        if (is_intact(scene, copy))
+            continue;
+        if (copy->frame == NULL && !copy->is_blameless && story_is_handle(copy->story, copy->value))
+            copy->story->vanishing_time = ++scene->stories->time;
+        stories_remove_copy(scene->stories, copy);
+    }
+}
+
+static unsigned explore(const struct scene *scene, const struct story *story, unsigned most_returns)
+{
+    const uintptr_t stack_pointer = scene->machine->cpu.registers[RSP];
+    struct exploration exploration = scene->surroundings->exploration;
+
+    exploration.pointers = (struct address_range){ story->block.start, story->handle + 1 };
+    exploration.stack = (struct address_range){ stack_pointer - EXPLORED_STACK_BYTES,
+                                                higher_of(scene->stack->frames[0].base, stack_pointer) };
+    exploration.most_returns = most_returns;
+    return explorer_search(scene->machine, &exploration);
+}
+
+/* Each function is explored once for each argument. */
+void events_receive(const struct scene *scene, struct story *story, unsigned register_number)
+{
+    static struct arena arena;
+    static struct table answers = { .arena = &arena };
+    const uintptr_t key[] = { scene->address, register_number };
+    unsigned *answer = table_find(&answers, key, sizeof key);
+
+    if (answer == NULL) {
+        answer = table_find_or_create(&answers, key, sizeof key, sizeof *answer);
+        *answer = explore(scene, story, 0);
+    }
+    if (*answer == 0)
+        return;
+    innermost(scene)->could_free |= *answer & COULD_FREE ? story->bit : 0;
+    innermost(scene)->could_keep |= *answer & COULD_KEEP ? story->bit : 0;
+    events_use(scene, story);
+}
+
+void events_return(const struct scene *scene, struct story *story, struct activation *callee)
+{
+    const uintptr_t value = scene->machine->cpu.registers[RAX];
+
+    callee->returned |= story->bit;
+    if (callee->number < story->first_activation && !story->has_had_lasting_handle &&
+        story->handle == story->block.start && value - story->block.start <= LONGEST_HEADER_BYTES)
+        story->handle = value;
+}
+
+static void note_change(const struct scene *scene, struct story *story, struct counter *counter, uintptr_t place)
+{
+    if (counter->is_certain || counter->changes[counter->change_count - 1].by > 0 ||
+        counter->trials++ >= MOST_COUNTER_TRIALS)
+        return;
+    counter->is_certain = (explore(scene, story, RETURNS_AFTER_FALL) & COULD_FREE) != 0;
+    if (counter->is_certain)
+        counter->paths = keep_paths(scene, story, place);
+}
+
+/* A fall is on behalf of a holder if a call that is still under way has read the pointer from that. */
+void events_store_in_block(const struct scene *scene, struct story *story, struct address_range written,
+                           uint64_t old_value)
+{
+    const size_t first = written.start - story->block.start, size_bytes = written.end - written.start;
+    const struct change change = { events_moment(scene),
+                                   is_on_own_stack(scene, story->last_read.activation) ? story->read_copy_made
+                                                                                       : (struct moment){ 0 },
+                                   0 };
+
+    for (size_t offset = align_down(first, COUNTER_BYTES); offset < lower_of(first + size_bytes, COUNTED_BYTES);
+         offset += COUNTER_BYTES) {
+        struct counter *counter = &story->counters.items[offset / COUNTER_BYTES];
+        uint16_t value = 0;
+
+        (void)memory_cache_read(scene->machine->memory, story->block.start + offset, &value, sizeof value);
+        if (size_bytes <= WORD_BYTES && (first | size_bytes) % COUNTER_BYTES == 0) {
+            if (counter->set.activation == NULL)
+                counter->set = change.moment;
+            if (counter_note_store(counter, (uint16_t)(old_value >> (offset - first) * CHAR_BIT), value, change))
+                note_change(scene, story, counter, story->block.start + offset);
+        } else if (counter->change_count == 0 || value != (uint16_t)counter->value) {
+            counter_note_set(counter, change.moment);
+        }
+    }
+}
+
+static void begin_story(const struct scene *scene, const struct follow_note *note)
+{
+    const struct moment moment = events_moment(scene);
+    struct story *story = stories_begin(scene->stories, note->slot, note->range);
+
+    for (struct activation *call = moment.activation; call != NULL; call = call->caller) {
+        call->could_free &= ~story->bit;
+        call->could_keep &= ~story->bit;
+        call->did_keep &= ~story->bit;
+    }
+    events_use(scene, story);
+}
+
+/* Of several copies in one holder, the lowest is named. */
+static void release_holder(const struct scene *scene, const struct follow_note *note)
+{
+    const struct moment moment = events_moment(scene);
+
+    for (size_t i = scene->stories->copy_count; i-- > 0;) {
+        struct copy *copy = &scene->stories->copies[i];
+        struct ending *latest = &copy->story->endings[0];
+
+        if (!copy_overlaps(copy, note->range))
+            continue;
+
+        const uint64_t offset = copy->place - note->holder.start;
+        const bool is_second = latest->moment.time == moment.time;
+        struct ending *ending = !is_second ? story_add_ending(copy, DROP_FREED, moment)
+                                : offset < latest->facts.holder_offset && story_is_handle(copy->story, copy->value)
+                                    ? latest
+                                    : NULL;
+
+        if (ending != NULL) {
+            ending->facts = (struct handoff_end){ DROP_FREED,
+                                                  ending->facts.flags,
+                                                  note->allocated_site,
+                                                  note->freed_site,
+                                                  offset,
+                                                  note->holder.end - note->holder.start };
+            ending->paths = copy->paths != NULL ? *copy->paths : (struct paths){ 0 };
+        }
+        stories_remove_copy(scene->stories, copy);
+    }
+}
+
+static void move_holder(const struct scene *scene, const struct follow_note *note)
+{
+    if (note->holder.start == 0)
+        events_make_copy(scene, note->range.start);
+    for (size_t i = scene->stories->copy_count; i-- > 0;) {
+        struct copy moved = scene->stories->copies[i];
+
+        if (!copy_overlaps(&moved, note->holder))
+            continue;
+        scene->stories->copies[i].paths = NULL;
+        stories_remove_copy(scene->stories, &scene->stories->copies[i]);
+        moved.place += note->range.start - note->holder.start;
+        stories_add_copy(scene->stories, moved);
+    }
+}
+
+void events_take_note(const struct scene *scene, const struct follow_note *note)
+{
+    if (note->slot >= FOLLOW_SLOTS)
+        return;
+    if (note->kind == NOTE_ALLOCATED)
+        begin_story(scene, note);
+    else if (note->kind == NOTE_FREED)
+        stories_forget(scene->stories, note->slot);
+    else if (note->kind == NOTE_RELEASED)
+        release_holder(scene, note);
+    else
+        move_holder(scene, note);
+}

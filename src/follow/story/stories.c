@@ -1,0 +1,149 @@
+#include "follow/story/stories.h"
+
+#include <stdlib.h>
+
+static void fill_block_filter(struct stories *stories)
+{
+    const struct story *story;
+
+    memset(stories->block_filter, 0, sizeof stories->block_filter);
+    STORIES_FOR_EACH(story, stories, stories->live)
+    {
+        const uintptr_t first = story->block.start >> BLOCK_FILTER_SHIFT,
+                        last = (story->block.end - 1) >> BLOCK_FILTER_SHIFT;
+
+        for (uintptr_t stretch = first; stretch <= last && stretch < first + FILTER_SLOTS; stretch++)
+            stories->block_filter[stretch % FILTER_SLOTS] = 1;
+    }
+}
+
+struct story *stories_begin(struct stories *stories, unsigned slot, struct address_range block)
+{
+    struct story *story = &stories->items[slot];
+
+    stories_forget(stories, slot);
+    *story = (struct story){
+        .block = block, .handle = block.start, .bit = (story_set)1 << slot, .first_activation = activation_count()
+    };
+    stories->live |= story->bit;
+    stories->touched |= story->bit;
+    fill_block_filter(stories);
+    return story;
+}
+
+void stories_forget(struct stories *stories, unsigned slot)
+{
+    struct story *story = &stories->items[slot];
+
+    for (size_t i = stories->copy_count; i-- > 0;)
+        if (stories->copies[i].story == story)
+            stories_remove_copy(stories, &stories->copies[i]);
+    counters_release(&story->counters);
+    stories->live &= ~story->bit;
+    fill_block_filter(stories);
+}
+
+void stories_flag(struct stories *stories, story_set set, uint32_t flags)
+{
+    struct story *story;
+
+    STORIES_FOR_EACH(story, stories, set & stories->live)
+    story->flags |= flags;
+}
+
+struct story *stories_search(struct stories *stories, uintptr_t address)
+{
+    struct story *story;
+
+    STORIES_FOR_EACH(story, stories, stories->live)
+    {
+        if (range_contains(story->block, address))
+            return story;
+    }
+    return NULL;
+}
+
+static void count_in_filter(struct stories *stories, uintptr_t place, int by)
+{
+    for (uintptr_t word = place / WORD_BYTES; word <= (place + WORD_BYTES - 1) / WORD_BYTES; word++)
+        stories->copy_filter[word % FILTER_SLOTS] = (uint16_t)(stories->copy_filter[word % FILTER_SLOTS] + by);
+}
+
+struct copy *stories_find_copy(struct stories *stories, uintptr_t place)
+{
+    for (size_t i = stories->copy_filter[place / WORD_BYTES % FILTER_SLOTS] != 0 ? stories->copy_count : 0; i-- > 0;)
+        if (stories->copies[i].place == place)
+            return &stories->copies[i];
+    return NULL;
+}
+
+struct copy *stories_add_copy(struct stories *stories, struct copy copy)
+{
+    stories->touched |= copy.story->bit;
+    if (stories->copy_count == MOST_COPIES) {
+        copy.story->flags |= STORY_CROWDED;
+        return NULL;
+    }
+    if (copy.frame != NULL)
+        copy.frame->has_had_copies = true;
+    count_in_filter(stories, copy.place, 1);
+    stories->copies[stories->copy_count] = copy;
+    return &stories->copies[stories->copy_count++];
+}
+
+void stories_remove_copy(struct stories *stories, struct copy *copy)
+{
+    stories->touched |= copy->story->bit;
+    count_in_filter(stories, copy->place, -1);
+    free(copy->paths);
+    *copy = stories->copies[--stories->copy_count];
+}
+
+/* A coroutine that has only been left may read its copies again. */
+void stories_leave_activation(void *context, struct activation *activation)
+{
+    struct stories *stories = context;
+
+    for (size_t i = activation->has_had_copies ? stories->copy_count : 0; i-- > 0;) {
+        struct copy *copy = &stories->copies[i];
+
+        if (copy->frame == activation && activation->has_ended) {
+            stories_remove_copy(stories, copy);
+        } else if (copy->frame == activation) {
+            copy->frame = NULL;
+            copy->is_blameless = true;
+        }
+    }
+}
+
+/* A pointer into the middle of a block is mostly a cursor, which owns nothing. But it is all that an intrusive list
+ * has. A variable's end matters only in the function that has the block, and not in one that it has lent the block to.
+ */
+static bool matters(const struct copy *copy, struct moment moment)
+{
+    const struct story *story = copy->story;
+
+    if (copy->is_blameless || (copy->moved_by != NULL && copy->moved_by == moment.activation))
+        return false;
+    if (!story_is_handle(story, copy->value))
+        return copy->frame == NULL && copy->value % WORD_BYTES == 0 && !story->has_had_lasting_handle;
+    return copy->frame == NULL || story->owner == NULL || story->owner->has_ended ||
+           copy->frame->depth <= story->owner->depth;
+}
+
+struct ending *story_add_ending(const struct copy *copy, enum drop_way how, struct moment moment)
+{
+    struct story *story = copy->story;
+
+    if (!matters(copy, moment))
+        return NULL;
+    story->ending_count = lower_of(story->ending_count + 1, MOST_ENDINGS);
+    memmove(story->endings + 1, story->endings, (story->ending_count - 1) * sizeof *story->endings);
+    story->endings[0] = (struct ending){
+        .facts = { .how = how,
+                   .flags = (copy->frame != NULL && copy->frame == moment.activation ? END_IS_OF_VARIABLE : 0) |
+                            (story_is_handle(story, copy->value) ? 0 : END_IS_INTERIOR) },
+        .moment = moment
+    };
+    return &story->endings[0];
+}

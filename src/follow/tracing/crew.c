@@ -1,0 +1,243 @@
+#include "follow/tracing/crew.h"
+
+#include <stdlib.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "common/task_path.h"
+#include "image/own/scan_memory.h"
+#include "image/proc_files.h"
+#include "outside/process/process_status.h"
+#include "report/base/arena.h"
+
+/* A thread may not stop for long, as in vfork. Then it is in the kernel, and stops on its way out. */
+#define HOLD_PATIENCE_NS (500 * NS_PER_MS)
+#define LAST_PATIENCE_NS (10 * NS_PER_SECOND)
+#define GOAL_PATIENCE_NS (2 * NS_PER_SECOND)
+#define PATIENCE_FOR_EACH_PASS_NS (200 * NS_PER_US)
+
+enum {
+    MOST_FALSE_ARRIVALS = 64,
+    MOST_WRONG_REGISTERS = 2,
+};
+
+static struct traced_thread *find_thread(const struct crew *crew, pid_t id)
+{
+    for (size_t i = 0; i < crew->count; i++)
+        if (crew->threads[i]->held.id == id && crew->threads[i]->phase != PHASE_GONE)
+            return crew->threads[i];
+    return NULL;
+}
+
+static struct traced_thread *add_thread(struct crew *crew, pid_t id)
+{
+    struct traced_thread *thread = calloc(1, sizeof *thread);
+    struct traced_thread **threads = reallocarray(crew->threads, crew->count + 1, sizeof(struct traced_thread *));
+
+    if (thread == NULL || threads == NULL)
+        exit_out_of_memory();
+    *thread = (struct traced_thread){ .held.id = id, .has_run_freely = true };
+    crew->threads = threads;
+    crew->threads[crew->count++] = thread;
+    return thread;
+}
+
+/* A new thread announces itself by its first stop. So does a process that clone has made with no SIGCHLD, which is none
+ * of our business. Returns NULL unless there is news of a thread. */
+static struct traced_thread *take_stop(struct crew *crew, bool waits, enum stop *stop, bool *has_news)
+{
+    int status = 0;
+    const pid_t id = waitpid(-1, &status, __WALL | (waits ? 0 : WNOHANG));
+    struct traced_thread *thread = id > 0 ? find_thread(crew, id) : NULL;
+
+    *has_news = id > 0;
+    for (size_t i = 0; id < 0 && errno == ECHILD && i < crew->count; i++)
+        crew->threads[i]->phase = PHASE_GONE;
+    if (id <= 0 || (thread == NULL && !WIFSTOPPED(status)))
+        return NULL;
+    if (thread == NULL && SYSCALL(tgkill, crew->process.target.id, id, 0) == -ESRCH) {
+        SYSCALL(ptrace, PTRACE_DETACH, id);
+        return NULL;
+    }
+    thread = thread != NULL ? thread : add_thread(crew, id);
+    *stop = traced_thread_take_stop(thread, &crew->process, status);
+    return thread;
+}
+
+/* Leaves the thread stopped only where the machine could start from. */
+static void attend(struct crew *crew, struct traced_thread *thread, enum stop stop)
+{
+    if (stop == STOP_AT_ENTRY && crew->stops_everywhere)
+        traced_thread_interrupt(thread, &crew->process);
+    if (stop == STOP_AT_ENTRY) {
+        traced_thread_enter_call(thread);
+    } else if (stop == STOP_OF_NO_INTEREST || stop == STOP_BY_WATCH || stop == STOP_FOR_NOTE ||
+               crew->stops_everywhere) {
+        return;
+    } else if (stop == STOP_FOR_JOB_CONTROL) {
+        traced_thread_suspend(thread);
+    } else if (!traced_thread_is_at_rest(thread)) {
+        thread->has_run_freely |= thread->held.signal != 0;
+        traced_thread_resume(thread, NULL, true);
+    }
+}
+
+bool crew_take_news(struct crew *crew, bool waits)
+{
+    enum stop stop;
+    bool has_news;
+    struct traced_thread *thread = take_stop(crew, waits, &stop, &has_news);
+
+    if (thread != NULL)
+        attend(crew, thread, stop);
+    return has_news;
+}
+
+static bool must_stop(const struct crew *crew, const struct traced_thread *thread)
+{
+    return thread->phase == PHASE_RUNNING ||
+           (crew->stops_everywhere && thread->phase != PHASE_STOPPED && thread->phase != PHASE_GONE);
+}
+
+/* A thread that has been sent on to take a signal is asked again. */
+static void stop_threads(struct crew *crew, uint64_t patience_ns)
+{
+    const uint64_t deadline_ns = platform_monotonic_ns() + patience_ns;
+    bool is_first_round = true, must_wait = true;
+
+    for (; must_wait && platform_monotonic_ns() < deadline_ns; is_first_round = false) {
+        must_wait = false;
+        for (size_t i = 0; i < crew->count; i++) {
+            struct traced_thread *thread = crew->threads[i];
+
+            if (!must_stop(crew, thread))
+                continue;
+            if (is_first_round || !thread->is_asked_to_stop)
+                traced_thread_interrupt(thread, &crew->process);
+            must_wait = true;
+        }
+        if (must_wait)
+            crew_take_news(crew, true);
+    }
+}
+
+void crew_hold(struct crew *crew)
+{
+    stop_threads(crew, HOLD_PATIENCE_NS);
+}
+
+/* Returns how many were new, or a negative errno. One that a traced thread has started is ours already. */
+static int seize_listed_threads(struct crew *crew, struct list *ids)
+{
+    char path[TASK_PATH_BYTES];
+    struct process_status status;
+    int count = proc_list_numbers(task_path(path, crew->process.target.id, 0, "task").data, SIZE_MAX, ids);
+
+    for (size_t i = 0; i < ids->count && count >= 0; i++) {
+        const pid_t id = ((const int *)ids->items)[i];
+        const int result = find_thread(crew, id) == NULL ? traced_thread_seize(id) : -ESRCH;
+
+        if (result == 0)
+            add_thread(crew, id);
+        if (result == 0 || (result != -ESRCH && process_status_read(id, &status) &&
+                            !process_status_has_ended(&status) && status.tracer != getpid()))
+            count = result == 0 ? count + 1 : result;
+    }
+    return count;
+}
+
+int crew_gather(struct crew *crew, pid_t process)
+{
+    struct list ids = SCAN_LIST(int);
+    struct failure failure;
+    int result;
+
+    if (target_open(&crew->process.target, process, &failure) < 0 ||
+        target_survey(&crew->process.target, &crew->process.survey, &failure) < 0)
+        return -EPERM;
+    while ((result = seize_listed_threads(crew, &ids)) > 0)
+        continue;
+    crew->stops_everywhere = true;
+    stop_threads(crew, HOLD_PATIENCE_NS);
+    crew->stops_everywhere = false;
+    return result;
+}
+
+/* libc's routines leave other values in the scratch registers than ours do. */
+static bool is_as_foreseen(const struct traced_thread *thread, const struct goal *goal)
+{
+    const struct user_regs_struct *real = &thread->held.registers;
+    const uint64_t *foreseen = goal->registers;
+
+    return (real->rbx != foreseen[RBX]) + (real->rbp != foreseen[RBP]) + (real->r12 != foreseen[R12]) +
+               (real->r13 != foreseen[R13]) + (real->r14 != foreseen[R14]) + (real->r15 != foreseen[R15]) <
+           MOST_WRONG_REGISTERS;
+}
+
+static bool is_at(const struct traced_thread *thread, const struct goal *goal)
+{
+    return thread->held.registers.rip == goal->address && thread->held.registers.rsp == goal->registers[RSP];
+}
+
+/* The way has no system call in it, but a signal's handler may have, and ends with one. */
+bool crew_run_to(struct crew *crew, struct traced_thread *thread, const struct goal *goal)
+{
+    const uint64_t deadline_ns = platform_monotonic_ns() + GOAL_PATIENCE_NS + goal->passes * PATIENCE_FOR_EACH_PASS_NS;
+    const struct watches breakpoint = { !goal->is_system_call, { { goal->address, WATCH_EXECUTION } } };
+    bool may_be_in_handler = false, has_news;
+    enum stop stop = STOP_OF_NO_INTEREST;
+
+    if (!traced_thread_resume(thread, &breakpoint, true))
+        return false;
+    for (uint32_t hits = 0; thread->phase != PHASE_GONE && platform_monotonic_ns() < deadline_ns;) {
+        struct traced_thread *stopped = take_stop(crew, true, &stop, &has_news);
+
+        if (stopped != thread) {
+            if (stopped != NULL)
+                attend(crew, stopped, stop);
+            continue;
+        }
+        thread->fired.count = 0;
+        if (is_at(thread, goal) &&
+            (goal->is_system_call ? stop == STOP_AT_ENTRY : stop == STOP_BY_WATCH && hits >= goal->passes))
+            return is_as_foreseen(thread, goal);
+        if (stop == STOP_FOR_NOTE || (stop == STOP_BY_WATCH && ++hits > goal->passes + MOST_FALSE_ARRIVALS))
+            return false;
+        if (stop == STOP_AT_ENTRY || stop == STOP_FOR_JOB_CONTROL)
+            attend(crew, thread, stop);
+        if (stop == STOP_FOR_JOB_CONTROL || (stop == STOP_AT_ENTRY && !may_be_in_handler))
+            return false;
+        may_be_in_handler =
+            stop == STOP_FOR_SIGNAL || (may_be_in_handler && !(stop == STOP_AT_EXIT && thread->held.call.number < 0));
+        if (thread->phase == PHASE_STOPPED)
+            traced_thread_resume(thread, NULL, true);
+    }
+    return false;
+}
+
+struct traced_thread *crew_take_gone(struct crew *crew)
+{
+    for (size_t i = 0; i < crew->count; i++) {
+        struct traced_thread *thread = crew->threads[i];
+
+        if (thread->phase == PHASE_GONE) {
+            crew->threads[i] = crew->threads[--crew->count];
+            return thread;
+        }
+    }
+    return NULL;
+}
+
+void crew_stop_everywhere(struct crew *crew)
+{
+    crew->stops_everywhere = true;
+    stop_threads(crew, LAST_PATIENCE_NS);
+}
+
+/* The kernel lets the others go as we end. */
+void crew_disband(struct crew *crew)
+{
+    for (size_t i = 0; i < crew->count; i++)
+        if (crew->threads[i]->phase == PHASE_STOPPED)
+            traced_thread_release(crew->threads[i]);
+}
