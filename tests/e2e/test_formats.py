@@ -39,7 +39,7 @@ HEAP SUMMARY:
  Type: node
  Part of a cycle: the lost blocks point back to this one
  Owns 96 bytes in 3 blocks from ??? (in prog+0x20)
- For 1 of these blocks, the last known pointer was at offset 0 (node.next) of a block freed or shrunk
+ For 1 of these blocks, the last known pointer was node.next, at offset 0 of a block freed or shrunk
    at 0x1000: free
    by 0x10000040: ??? (in prog+0x40)
  That block was allocated
@@ -53,6 +53,7 @@ HEAP SUMMARY:
    at 0x1000: operator new(unsigned long)
    by 0x10000030: ??? (in prog+0x30)
    by 0x10000050: ??? (in prog+0x50)
+ The evidence is weak: several freed blocks pointed to the lost one.
  Contents of the block at 0x5000 (32 of 32 bytes):
    0000  00 60 00 00 00 00 00 00 00 00 00 00 00 00 f8 3f  |.`.............?|
    0010  fe ff 01 00 00 00 00 00 61 62 00 00 00 00 00 00  |........ab......|

@@ -182,23 +182,35 @@ static void describe_module(const struct describer *describer, const char *modul
     describer->escape(describer->stream, describer->shortens ? path_last_component(module) : module);
 }
 
-void describe_frame(const struct describer *describer, const struct frame *frame)
+void describe_function_of(const struct describer *describer, const struct frame *frame)
 {
-    FILE *stream = describer->stream;
     /* Memcheck shows an inlined call by its bare name. A short name has room for its scope. */
     const char *function = describer->shortens && describer->options->demangle && frame->function != NULL
                                ? frame->function
                                : describe_function(frame, describer->options);
 
     describe_name(describer, function != NULL ? function : "???");
+}
+
+void describe_line(const struct describer *describer, const struct frame *frame)
+{
+    describer->escape(describer->stream, shorten_source_path(frame->file, describer->options));
+    fprintf(describer->stream, ":%u", frame->line);
+}
+
+void describe_frame(const struct describer *describer, const struct frame *frame)
+{
+    FILE *stream = describer->stream;
+
+    describe_function_of(describer, frame);
     if (frame->file != NULL && frame->line != 0) {
         fputs(" (", stream);
-        describer->escape(stream, shorten_source_path(frame->file, describer->options));
-        fprintf(stream, ":%u)", frame->line);
+        describe_line(describer, frame);
+        fputc(')', stream);
     } else if (frame->module != NULL) {
         describe_module(describer, frame->module);
         /* With addresses randomised, the offset is all that addr2line can use later. */
-        if (function == NULL)
+        if (describe_function(frame, describer->options) == NULL)
             fprintf(stream, "+0x%" PRIx64, frame->offset);
         fputc(')', stream);
     }
@@ -311,6 +323,21 @@ void describe_root(const struct describer *describer, const struct root *root)
         fputs(", in ", stream);
         describe_frame(describer, root->frame->frames[root->frame->frame_count - 1]);
     }
+}
+
+const char *describe_doubt(const struct blame *blame)
+{
+    return blame->doubt == NULL && blame->several_holders ? "several freed blocks pointed to the lost one"
+                                                          : blame->doubt;
+}
+
+void describe_blamed_place(const struct describer *describer, const struct holder *holder)
+{
+    if (holder->field != NULL) {
+        describer->escape(describer->stream, holder->field);
+        fputs(", ", describer->stream);
+    }
+    fprintf(describer->stream, "at offset %" PRIu64 " of a block freed or shrunk", holder->offset);
 }
 
 static void describe_words(const struct describer *describer, const char *const *words, size_t count)

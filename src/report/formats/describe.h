@@ -9,6 +9,7 @@
 #define INCOMPLETE_CHECK "the leak check is incomplete, so leaks may have been missed"
 #define NO_STACK "no stack"
 #define ONLY_LEAKS_CHECKED "only leaks were checked. Invalid accesses and uninitialised values need valgrind itself."
+#define WEAK_EVIDENCE "The evidence is weak: "
 
 struct phrase {
     char text[384];
@@ -58,6 +59,12 @@ const char *describe_function(const struct frame *frame, const struct options *o
 /* A function's, variable's or type's. */
 void describe_name(const struct describer *describer, const char *name);
 
+/* "list_create", or "???". */
+void describe_function_of(const struct describer *describer, const struct frame *frame);
+
+/* "list.c:14". The frame must have both. */
+void describe_line(const struct describer *describer, const struct frame *frame);
+
 /* "list_create (list.c:14)" */
 void describe_frame(const struct describer *describer, const struct frame *frame);
 
@@ -78,6 +85,12 @@ const char *describe_method_note(const struct report *report);
 
 /* "global cache+8 (in /bin/prog)" and so on. */
 void describe_root(const struct describer *describer, const struct root *root);
+
+/* Why the evidence for the blame is weak, or NULL. It follows WEAK_EVIDENCE, and must be escaped. */
+const char *describe_doubt(const struct blame *blame);
+
+/* "item->key, at offset 8 of a block freed or shrunk", or without the name. */
+void describe_blamed_place(const struct describer *describer, const struct holder *holder);
 
 /* "Open file descriptor 3: /etc/hosts", "Open AF_INET socket 4: 127.0.0.1:80 <-> unbound" */
 void describe_descriptor(const struct describer *describer, const struct open_descriptor *descriptor);

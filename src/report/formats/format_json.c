@@ -1,17 +1,14 @@
 #include "report/formats/format_json.h"
 
 #include "report/base/escape.h"
+#include "report/formats/describe.h"
 #include "report/formats/json_counts.h"
+#include "report/formats/json_drops.h"
+#include "report/formats/json_stacks.h"
 #include "report/model/fingerprint.h"
 #include "report/saved/json_reader.h"
 
 #include <inttypes.h>
-
-/* As a string, since JavaScript's numbers are doubles, and exact only up to 2^53. */
-static void put_address(struct json_writer *writer, const char *key, uint64_t address)
-{
-    fprintf(json_start_value(writer, key), "\"0x%" PRIx64 "\"", address);
-}
 
 static void put_milliseconds(struct json_writer *writer, const char *key, uint64_t microseconds)
 {
@@ -31,42 +28,6 @@ static void put_memory(struct json_writer *writer, const struct handoff_memory *
     json_close(writer);
 }
 
-static void put_stack(struct json_writer *writer, const char *key, const struct stack *stack)
-{
-    json_open_array(writer, key, JSON_LINES);
-    for (size_t index = 0; index < stack->frame_count; index++) {
-        const struct frame *frame = stack->frames[index];
-
-        json_open_object(writer, NULL, JSON_ONE_LINE);
-        json_put_string(writer, "function", frame->function);
-        json_put_string(writer, "symbol", frame->symbol);
-        json_put_string(writer, "file", frame->file);
-        json_put_number_or_null(writer, "line", frame->line, frame->line != 0);
-        json_put_string(writer, "module", frame->module);
-        json_put_number_or_null(writer, "offset", frame->offset, frame->module != NULL);
-        json_put_bool(writer, "inlined", frame->inlined);
-        if (frame->wrapper != WRAPPER_BY_NAME)
-            json_put_bool(writer, "wrapper", frame->wrapper == WRAPPER_YES);
-        put_address(writer, "address", frame->address);
-        json_close(writer);
-    }
-    json_close(writer);
-}
-
-/* Where blocks were allocated: a stack, or else an empty one and the members of a shape. */
-static void put_site(struct json_writer *writer, const char *key, const struct stack *stack)
-{
-    if (stack->shape == NULL) {
-        put_stack(writer, key, stack);
-        return;
-    }
-    json_open_array(writer, key, JSON_ONE_LINE);
-    json_close(writer);
-    json_put_number(writer, "block_size", stack->shape->block_size);
-    json_put_string(writer, "type", stack->shape->type);
-    json_put_string(writer, "type_symbol", stack->shape->symbol);
-}
-
 static void put_root(struct json_writer *writer, const char *key, const struct root *root)
 {
     json_open_object(writer, key, JSON_LINES);
@@ -76,7 +37,7 @@ static void put_root(struct json_writer *writer, const char *key, const struct r
     json_put_string(writer, "module", root->module);
     json_put_number_or_null(writer, "thread", root->thread, root->thread != 0);
     if (root->frame != NULL)
-        put_stack(writer, "stack", root->frame);
+        json_put_stack(writer, "stack", root->frame);
     json_close(writer);
 }
 
@@ -84,7 +45,7 @@ static void put_holder_members(struct json_writer *writer, const struct holder *
 {
     json_put_number(writer, "offset", holder->offset);
     json_put_string(writer, "field", holder->field);
-    put_site(writer, "allocated", holder->allocated);
+    json_put_site(writer, "allocated", holder->allocated);
     if (holder->allocated->is_cut)
         json_put_bool(writer, "stack_is_cut", true);
 }
@@ -118,8 +79,9 @@ static void put_blame(struct json_writer *writer, const char *key, const struct 
     json_open_object(writer, key, JSON_LINES);
     json_put_number(writer, "blocks", blame->blocks);
     json_put_bool(writer, "several_holders", blame->several_holders);
+    json_put_doubt(writer, describe_doubt(blame));
     put_holder_members(writer, &blame->holder);
-    put_stack(writer, "freed", blame->freed);
+    json_put_stack(writer, "freed", blame->freed);
     if (blame->freed->is_cut)
         json_put_bool(writer, "freed_is_cut", true);
     json_close(writer);
@@ -147,7 +109,7 @@ static void put_contents(struct json_writer *writer, const struct contents *cont
     for (size_t index = 0; index < contents->size; index++)
         printable[index] = escape_byte_as_printable(contents->bytes[index]);
     json_open_object(writer, "contents", JSON_LINES);
-    put_address(writer, "address", contents->address);
+    json_put_address(writer, "address", contents->address);
     json_put_number(writer, "block_size", contents->block_size);
     json_put_string(writer, "hex", escape_bytes_as_hex(&scratch, contents->bytes, contents->size));
     json_put_string(writer, "text", printable);
@@ -262,7 +224,7 @@ static void open_record(struct json_writer *writer, const struct record *record)
     json_put_count_members(writer, record->direct);
     json_put_number(writer, "indirect_bytes", record->indirect_bytes);
     fprintf(json_start_value(writer, "fingerprint"), "\"%016" PRIx64 "\"", fingerprint_of(record->stack).value);
-    put_site(writer, "stack", record->stack);
+    json_put_site(writer, "stack", record->stack);
 }
 
 static void put_record(struct json_writer *writer, const struct report *report, const struct record *record)
@@ -287,6 +249,7 @@ static void put_record(struct json_writer *writer, const struct report *report, 
     put_owned(writer, record);
     put_why(writer, record->why);
     put_blames(writer, record);
+    json_put_following(writer, record);
     if (record->contents != NULL)
         put_contents(writer, record->contents);
     json_close(writer);
@@ -314,6 +277,8 @@ static void put_process(struct json_writer *writer, const struct report *report)
     put_milliseconds(writer, "mark_ms", report->mark_us);
     json_put_bool(writer, "complete", report->is_complete);
     json_put_bool(writer, "scanned", report->is_scanned);
+    if (report->is_followed)
+        json_put_bool(writer, "followed", true);
     json_put_bool(writer, "has_previous", report->has_previous);
     json_put_strings(writer, "warnings", report->warnings.items, report->warnings.count);
     json_put_number_or_null(writer, "errors", report->errors, report->is_scanned);
@@ -412,7 +377,7 @@ static void put_descriptors(struct json_writer *writer, const struct report *rep
         json_put_string(writer, "family", descriptor->family);
         json_put_string(writer, "name", descriptor->name);
         if (descriptor->opened != NULL)
-            put_stack(writer, "stack", descriptor->opened);
+            json_put_stack(writer, "stack", descriptor->opened);
         else
             json_put_null(writer, "stack");
         json_close(writer);

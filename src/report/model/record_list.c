@@ -11,10 +11,24 @@ static void absorb_blame(struct arena *arena, struct record *record, const struc
         if (known->holder.allocated == blame->holder.allocated && known->freed == blame->freed) {
             known->blocks += blame->blocks;
             known->several_holders |= blame->several_holders;
+            if (known->doubt == NULL)
+                known->doubt = blame->doubt;
             return;
         }
     }
     LIST_APPEND(arena, record->blames, *blame);
+}
+
+static void absorb_following(struct record *record, const struct record *other)
+{
+    if (record->first_lost == NULL)
+        record->first_lost = other->first_lost;
+    if (record->drop == NULL || (record->drop->doubt != NULL && other->drop != NULL && other->drop->doubt == NULL))
+        record->drop = other->drop;
+    if (record->drop != NULL)
+        record->not_followed = NULL;
+    else if (record->not_followed == NULL)
+        record->not_followed = other->not_followed;
 }
 
 /* A chain that was cut is longer than any that was not. */
@@ -58,6 +72,7 @@ static void absorb(struct arena *arena, struct record *record, const struct reco
         LIST_APPEND(arena, record->cycles, *cycle);
     LIST_FOR_EACH (blame, other->blames)
         absorb_blame(arena, record, blame);
+    absorb_following(record, other);
     if (record->why == NULL || (other->why != NULL && why_length(other->why) < why_length(record->why)))
         record->why = other->why;
     if (record->contents == NULL)

@@ -133,11 +133,12 @@ enum fitness {
 };
 
 /* Every stack of a stripped program ends in a main that it exports, which tells no two apart. */
-static enum fitness fitness_of(const struct frame *frame)
+static enum fitness fitness_of(const struct frame *frame, bool skips_wrappers)
 {
     if (frame_is_library(frame) || frame_is_startup(frame))
         return FIT_LIBRARY;
-    if (frame->wrapper == WRAPPER_BY_NAME ? wrapper_has_name(frame->function) : frame->wrapper == WRAPPER_YES)
+    if (skips_wrappers &&
+        (frame->wrapper == WRAPPER_BY_NAME ? wrapper_has_name(frame->function) : frame->wrapper == WRAPPER_YES))
         return FIT_WRAPPER;
     if (frame->file == NULL && (frame->function == NULL || (frame_is_packaged(frame) && frame_is_main(frame))))
         return FIT_UNNAMED;
@@ -146,18 +147,28 @@ static enum fitness fitness_of(const struct frame *frame)
     return frame->file != NULL ? FIT_OWN_WITH_SOURCE : FIT_OWN;
 }
 
-const struct frame *stack_headline_frame(const struct stack *stack)
+static size_t find_fittest(const struct stack *stack, size_t first, bool skips_wrappers)
 {
-    const struct frame *best = stack->frames[stack->frame_count > 1];
+    size_t best = first;
     enum fitness best_fitness = FIT_LIBRARY;
 
-    for (size_t index = 1; index < stack->frame_count && best_fitness < FIT_OWN_WITH_SOURCE; index++) {
-        const enum fitness fitness = fitness_of(stack->frames[index]);
+    for (size_t index = first; index < stack->frame_count && best_fitness < FIT_OWN_WITH_SOURCE; index++) {
+        const enum fitness fitness = fitness_of(stack->frames[index], skips_wrappers);
 
         if (fitness > best_fitness) {
-            best = stack->frames[index];
+            best = index;
             best_fitness = fitness;
         }
     }
     return best;
+}
+
+const struct frame *stack_headline_frame(const struct stack *stack)
+{
+    return stack->frames[find_fittest(stack, stack->frame_count > 1, true)];
+}
+
+size_t stack_headline_from(const struct stack *stack, size_t first)
+{
+    return find_fittest(stack, first, false);
 }

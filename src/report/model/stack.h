@@ -80,4 +80,8 @@ bool stack_is_of_mapping(const struct stack *stack);
  * before a distribution's, and a frame with a line or a name before one without. */
 const struct frame *stack_headline_frame(const struct stack *stack);
 
+/* The same for a stack that allocates nothing, such as that of a store, as a position in `frames`. It is `first`, which
+ * must be below `frame_count`, or further out. A wrapper counts as any other function. */
+size_t stack_headline_from(const struct stack *stack, size_t first);
+
 #endif

@@ -107,6 +107,13 @@ uint64_t json_fields_number(struct json_fields *fields, const json_t *object, co
     return (uint64_t)json_integer_value(accept_if(fields, member, is_right, key, "a whole number, 0 or more"));
 }
 
+int64_t json_fields_signed_number(struct json_fields *fields, const json_t *object, const char *key)
+{
+    const json_t *member = find_member(object, key);
+
+    return json_integer_value(accept_if(fields, member, json_is_integer(member), key, "a whole number"));
+}
+
 uint64_t json_fields_address(struct json_fields *fields, const json_t *object, const char *key)
 {
     const json_t *member = find_member(object, key);

@@ -35,6 +35,7 @@ const char *json_fields_string(struct json_fields *fields, const json_t *object,
 const char *json_fields_required_string(struct json_fields *fields, const json_t *object, const char *key);
 bool json_fields_bool(struct json_fields *fields, const json_t *object, const char *key);
 uint64_t json_fields_number(struct json_fields *fields, const json_t *object, const char *key);
+int64_t json_fields_signed_number(struct json_fields *fields, const json_t *object, const char *key);
 uint64_t json_fields_address(struct json_fields *fields, const json_t *object, const char *key);
 
 /* Reads a number of milliseconds. */

@@ -1,5 +1,7 @@
 #include "report/saved/json_record.h"
 
+#include "report/saved/json_drop.h"
+
 #include <stdlib.h>
 #include <string.h>
 
@@ -7,101 +9,6 @@ struct handoff_count json_record_read_count(struct json_reader *reader, const js
 {
     return (struct handoff_count){ json_fields_number(&reader->fields, object, "bytes"),
                                    json_fields_number(&reader->fields, object, "blocks") };
-}
-
-static struct frame read_frame(struct json_fields *fields, const json_t *object)
-{
-    struct frame frame = {
-        .function = json_fields_string(fields, object, "function"),
-        .symbol = json_fields_string(fields, object, "symbol"),
-        .file = json_fields_string(fields, object, "file"),
-        .module = json_fields_string(fields, object, "module"),
-        .address = json_fields_address(fields, object, "address"),
-        .offset = json_fields_number(fields, object, "offset"),
-        .line = (unsigned)json_fields_number(fields, object, "line"),
-        .inlined = json_fields_bool(fields, object, "inlined"),
-    };
-
-    if (json_is_boolean(json_object_get(object, "wrapper")))
-        frame.wrapper = json_fields_bool(fields, object, "wrapper") ? WRAPPER_YES : WRAPPER_NO;
-    if (frame.symbol == NULL)
-        frame.symbol = frame.function;
-    return frame;
-}
-
-/* `frames` are the calls inlined at one address, then the function that holds them. */
-static struct location *find_location(struct json_reader *reader, const struct frame *frames, size_t count)
-{
-    struct arena *arena = reader->fields.arena;
-    uint64_t hash = HASH_START;
-
-    for (const struct frame *frame = frames; frame < frames + count; frame++) {
-        /* Equal strings have equal addresses here. */
-        const uint64_t parts[] = { (uintptr_t)frame->function,
-                                   (uintptr_t)frame->symbol,
-                                   (uintptr_t)frame->file,
-                                   (uintptr_t)frame->module,
-                                   frame->line,
-                                   frame->module != NULL ? frame->offset : frame->address };
-
-        hash = hash_add(hash, parts, sizeof parts);
-    }
-
-    struct location *location = table_find_or_create(&reader->locations, &hash, sizeof hash, sizeof *location);
-
-    if (!location->is_named) {
-        *location = (struct location){ .frame = frames[count - 1],
-                                       .inlined_frames = arena_copy(arena, frames, (count - 1) * sizeof *frames),
-                                       .inlined_count = count - 1,
-                                       .is_named = true };
-        location->frame.inlined = false;
-    }
-    return location;
-}
-
-struct stack *json_record_read_stack(struct json_reader *reader, const json_t *object, const char *key)
-{
-    const json_t *array = json_fields_objects(&reader->fields, object, key);
-    size_t count = json_array_size(array) > 0 ? json_array_size(array) : 1;
-    struct stack *stack = arena_allocate(reader->fields.arena, 1, sizeof *stack);
-    struct frame *frames = calloc(count, sizeof *frames);
-    size_t first = 0;
-
-    if (frames == NULL)
-        exit_out_of_memory();
-    json_fields_require(&reader->fields, object, key);
-    stack->locations = arena_allocate(reader->fields.arena, count, sizeof *stack->locations);
-    for (size_t index = 0; index < count; index++) {
-        frames[index] = read_frame(&reader->fields, json_array_get(array, index));
-        if (!frames[index].inlined || index + 1 == count) {
-            stack->locations[stack->location_count++] = find_location(reader, frames + first, index + 1 - first);
-            first = index + 1;
-        }
-    }
-    free(frames);
-    return stack;
-}
-
-/* Where blocks were allocated: a stack, or else the shape that the object's other members give. */
-static struct stack *read_site(struct json_reader *reader, const json_t *object, const char *key)
-{
-    struct json_fields *fields = &reader->fields;
-    const json_t *frames = json_fields_objects(fields, object, key);
-    const json_t *block_size = json_object_get(object, "block_size");
-
-    if (frames == NULL || json_array_size(frames) > 0 || block_size == NULL || json_is_null(block_size)) {
-        struct stack *stack = json_record_read_stack(reader, object, key);
-
-        stack->is_cut = json_fields_bool(fields, object, "stack_is_cut");
-        return stack;
-    }
-
-    const char *type = json_fields_string(fields, object, "type");
-
-    return shape_new_stack(fields->arena,
-                           (struct shape){ .block_size = json_fields_number(fields, object, "block_size"),
-                                           .type = type != NULL ? type : SHAPE_TYPE_BINARY,
-                                           .symbol = json_fields_string(fields, object, "type_symbol") });
 }
 
 struct root json_record_read_root(struct json_reader *reader, const json_t *object)
@@ -114,14 +21,14 @@ struct root json_record_read_root(struct json_reader *reader, const json_t *obje
         .offset = json_fields_number(fields, object, "offset"),
         .thread = (uint32_t)json_fields_number(fields, object, "thread"),
         .module = json_fields_string(fields, object, "module"),
-        .frame = json_fields_objects(fields, object, "stack") != NULL ? json_record_read_stack(reader, object, "stack")
+        .frame = json_fields_objects(fields, object, "stack") != NULL ? json_frames_read_stack(reader, object, "stack")
                                                                       : NULL,
     };
 }
 
 static struct holder read_holder(struct json_reader *reader, const json_t *object)
 {
-    return (struct holder){ read_site(reader, object, "allocated"),
+    return (struct holder){ json_frames_read_site(reader, object, "allocated"),
                             json_fields_number(&reader->fields, object, "offset"),
                             json_fields_string(&reader->fields, object, "field") };
 }
@@ -157,9 +64,10 @@ static void add_blame(struct json_reader *reader, struct record *record, const j
         return;
 
     struct blame blame = { .holder = read_holder(reader, object),
-                           .freed = json_record_read_stack(reader, object, "freed"),
+                           .freed = json_frames_read_stack(reader, object, "freed"),
                            .blocks = json_fields_number(&reader->fields, object, "blocks"),
-                           .several_holders = json_fields_bool(&reader->fields, object, "several_holders") };
+                           .several_holders = json_fields_bool(&reader->fields, object, "several_holders"),
+                           .doubt = json_drop_read_doubt(&reader->fields, object) };
 
     blame.freed->is_cut = json_fields_bool(&reader->fields, object, "freed_is_cut");
     if (blame.blocks == 0)
@@ -278,7 +186,7 @@ struct record *json_record_read(struct json_reader *reader, const json_t *object
 
     struct record record = {
         .kind = json_fields_choice(fields, object, "kind", leak_kind_names, LEAK_KIND_COUNT),
-        .stack = read_site(reader, object, "stack"),
+        .stack = json_frames_read_site(reader, object, "stack"),
         .direct = json_record_read_count(reader, object),
         .indirect_bytes = json_fields_number(fields, object, "indirect_bytes"),
         .previous = json_record_read_count(reader, previous),
@@ -296,5 +204,6 @@ struct record *json_record_read(struct json_reader *reader, const json_t *object
     record.stack->place_number = (uint32_t)json_fields_number(fields, object, "site");
     read_sources(fields, &record, object);
     read_details(reader, &record, object);
+    json_drop_read_following(reader, object, &record);
     return arena_copy(fields->arena, &record, sizeof record);
 }

@@ -4,16 +4,9 @@
 #define LEAKSCAN_REPORT_SAVED_JSON_RECORD_H
 
 #include "report/model/report.h"
-#include "report/saved/json_fields.h"
-
-/* One reader serves all the reports that will be merged, so that equal frames in them share a location. */
-struct json_reader {
-    struct json_fields fields;
-    struct table locations;
-};
+#include "report/saved/json_frames.h"
 
 struct handoff_count json_record_read_count(struct json_reader *reader, const json_t *object);
-struct stack *json_record_read_stack(struct json_reader *reader, const json_t *object, const char *key);
 struct root json_record_read_root(struct json_reader *reader, const json_t *object);
 
 /* What the record owns points to stand-ins, whose `number` is a position in the report's list. */

@@ -36,6 +36,7 @@ static void read_process(struct json_reader *reader, const json_t *object, struc
     report->mark_us = json_fields_microseconds(fields, object, "mark_ms");
     report->is_scanned = !json_is_false(json_object_get(object, "scanned"));
     report->is_complete = json_fields_bool(fields, object, "complete") && report->is_scanned;
+    report->is_followed = json_fields_bool(fields, object, "followed");
     report->has_previous = json_fields_bool(fields, object, "has_previous");
     report->requests.errors = json_fields_number(fields, object, "earlier_errors");
     report->memory = read_memory(fields, object);
@@ -119,7 +120,7 @@ static void read_descriptors(struct json_reader *reader, const json_t *object, s
             .origin = json_fields_choice(fields, item, "origin", descriptor_origin_names, DESCRIPTOR_ORIGIN_COUNT),
             .family = json_fields_string(fields, item, "family"),
             .name = json_fields_string(fields, item, "name"),
-            .opened = has_stack ? json_record_read_stack(reader, item, "stack") : NULL,
+            .opened = has_stack ? json_frames_read_stack(reader, item, "stack") : NULL,
         };
 
         LIST_APPEND(report->arena, report->descriptors, descriptor);

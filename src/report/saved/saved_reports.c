@@ -129,6 +129,7 @@ static void add_findings(struct report *merged, const struct report *report)
     merged->method = merged->method == NULL || strcmp(merged->method, method) == 0 ? method : MIXED_METHODS;
     merged->is_complete &= report->is_complete;
     merged->is_scanned |= report->is_scanned;
+    merged->is_followed |= report->is_followed;
     merged->has_allocated &= report->has_allocated;
     count_add(&merged->allocated, report->allocated);
     if (report->time_ms > merged->time_ms)

@@ -124,16 +124,16 @@ static void write_used_suppressions(FILE *stream, const struct report *report)
 }
 
 /* Whether LEAKSCAN asks for something that LeakSanitizer's shape has no place for. */
-static bool needs_own_shape(const struct options *options)
+static bool needs_own_shape(const struct report *report, const struct options *options)
 {
-    return options->verbose || options->blame || options->why || options->show_contents > 0 ||
+    return options->verbose || options->blame || report->is_followed || options->why || options->show_contents > 0 ||
            options->gen_suppressions ||
            kind_is_in(LEAK_REACHABLE, options->show_leak_kinds | options->errors_for_leak_kinds);
 }
 
 void format_lsan_write(FILE *stream, const struct report *report, const struct options *options)
 {
-    if (needs_own_shape(options)) {
+    if (needs_own_shape(report, options)) {
         format_text_write(stream, report, options);
         return;
     }

@@ -1,5 +1,6 @@
 #include "report/formats/text/text_record.h"
 
+#include "report/formats/text/text_drop.h"
 #include "report/formats/text/text_stack.h"
 
 #include <inttypes.h>
@@ -75,24 +76,6 @@ static void write_place(const struct text_printer *printer, const struct holder 
         printer->describer.escape(stream, holder->field);
         fputc(')', stream);
     }
-}
-
-static void write_blame(const struct text_printer *printer, const struct record *record, const struct blame *blame)
-{
-    FILE *stream = text_start_line(printer);
-
-    if (blame->blocks < record->direct.blocks)
-        fprintf(stream, " For %s of these blocks, the", describe_number(blame->blocks).text);
-    else
-        fputs(" The", stream);
-    fputs(blame->several_holders ? " latest of several freed holders had the pointer at "
-                                 : " last known pointer was at ",
-          stream);
-    write_place(printer, &blame->holder);
-    fputs(" of a block freed or shrunk\n", stream);
-    text_write_site(printer, blame->freed, 1);
-    text_line(printer, STYLE_PLAIN, " That block %s", blame->holder.allocated->shape != NULL ? "has" : "was allocated");
-    text_write_site(printer, blame->holder.allocated, 1);
 }
 
 static void write_step(const struct text_printer *printer, const struct why_step *step, bool is_in_run)
@@ -199,8 +182,7 @@ void text_record_write(const struct text_printer *printer, const struct report *
     if (record->is_cycle)
         text_line(printer, STYLE_PLAIN, " Part of a cycle: the lost blocks point back to this one");
     write_owned(printer, record);
-    LIST_FOR_EACH (blame, record->blames)
-        write_blame(printer, record, blame);
+    text_drop_write(printer, record);
     if (record->why != NULL)
         write_why(printer, record->why);
     if (record->contents != NULL)

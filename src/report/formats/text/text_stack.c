@@ -47,10 +47,8 @@ static size_t count_foldable(const struct stack *stack, size_t first, const stru
     return first > 0 && end - first >= SHORTEST_FOLD ? end - first : 0;
 }
 
-static void write_stack(const struct text_printer *printer, const struct stack *stack)
+void text_write_stack(const struct text_printer *printer, const struct stack *stack, const struct frame *headline)
 {
-    const struct frame *headline = stack_headline_frame(stack);
-
     for (size_t index = 0; index < stack->frame_count; index++) {
         const size_t folded = printer->describer.shortens ? count_foldable(stack, index, headline) : 0;
 
@@ -67,7 +65,7 @@ static void write_stack(const struct text_printer *printer, const struct stack *
 void text_write_site(const struct text_printer *printer, const struct stack *stack, uint64_t blocks)
 {
     if (stack->shape == NULL) {
-        write_stack(printer, stack);
+        text_write_stack(printer, stack, stack_headline_frame(stack));
         return;
     }
     fputs("   " NO_STACK ": ", text_start_line(printer));

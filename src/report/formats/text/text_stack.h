@@ -11,6 +11,9 @@ void text_end_with_site(const struct text_printer *printer, const struct stack *
 /* What comes between "3 blocks" and that. */
 const char *text_separator_before(const struct stack *stack);
 
+/* A line for each frame. On a terminal, `headline` is marked. */
+void text_write_stack(const struct text_printer *printer, const struct stack *stack, const struct frame *headline);
+
 /* A line for each frame, or one for the shape of `blocks` that have no stack. */
 void text_write_site(const struct text_printer *printer, const struct stack *stack, uint64_t blocks);
 
