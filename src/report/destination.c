@@ -80,6 +80,8 @@ static int render(struct sink sink, const struct rendering *rendering)
     (void)setvbuf(stream, buffer, _IOFBF, sizeof buffer);
     (void)__fsetlocking(stream, FSETLOCKING_BYCALLER);
     rendering->write(stream, rendering->report, rendering->options);
+    if (rendering->write_hint != NULL)
+        rendering->write_hint(stream, rendering->report, rendering->options, rendering->json_file);
     (void)fclose(stream);
     if (sink.has_turn) {
         struct flock lock = turn_lock(F_UNLCK);

@@ -9,6 +9,8 @@ struct rendering {
     format_function *write;
     const struct report *report;
     const struct options *options;
+    hint_function *write_hint; /* May be NULL. */
+    const char *json_file;     /* For the hint. */
 };
 
 /* Other leakscan processes that write to the same file, pipe or terminal wait their turn. */

@@ -105,7 +105,8 @@ static int prepare_file(const struct outputs *outputs, enum report_format format
     if (is_input(placeholder->arena, options, options->baseline, &status))
         return FAIL(failure, "%s is the baseline, and would be overwritten; write to another file", path);
     return explain_write_error(
-        destination_replace(path, &(struct rendering){ formats[format].write, placeholder, options }), path, failure);
+        destination_replace(path, &(struct rendering){ formats[format].write, placeholder, .options = options }), path,
+        failure);
 }
 
 int outputs_prepare(const struct outputs *outputs, int pid, struct failure *failure)
@@ -260,13 +261,45 @@ static void write_warnings(FILE *stream, const struct report *report, const stru
         message_write(stream, *warning);
 }
 
+static bool can_be_read_again(const char *path)
+{
+    struct stat status;
+
+    return output_file_named_descriptor(path) < 0 && stat(path, &status) == 0 && S_ISREG(status.st_mode);
+}
+
+/* The file that has the report as JSON, named as from the directory in which the user has started the run. Or NULL. */
+static const char *find_json_file(const struct outputs *outputs, const struct report *report)
+{
+    const struct output_file_context context = { (int)report->pid, report->sequence, outputs->program, environ, NULL };
+    const char *pattern = outputs->options->format_files[FORMAT_JSON];
+    char path[PATH_MAX];
+    struct failure failure;
+
+    if (outputs->saved_file != NULL && can_be_read_again(outputs->saved_file))
+        return outputs->saved_file;
+    if (pattern == NULL || expand(outputs, pattern, report, path, &failure) < 0 || !can_be_read_again(path) ||
+        output_file_expand(pattern, &context, path) < 0)
+        return NULL;
+    return arena_string(report->arena, path, strlen(path));
+}
+
+/* The logs of the tools that we stand in for have no such line. */
+static void add_hint(const struct outputs *outputs, struct rendering *rendering, bool is_whole)
+{
+    if (outputs->options->origin_is_stand_in || outputs->options->lsan.is_imitated)
+        return;
+    rendering->write_hint = is_for_terminal(outputs) ? format_terminal_text_write_hint : format_text_write_hint;
+    rendering->json_file = is_whole ? find_json_file(outputs, rendering->report) : NULL;
+}
+
 static int write_main_report(const struct outputs *outputs, const struct report *report, bool is_whole,
                              struct failure *failure)
 {
     const struct options *options = outputs->options;
     enum report_format format = options_main_format(options);
-    struct rendering rendering = { choose_writer(format, options->log_file, report), report, options };
-    const struct rendering warnings = { write_warnings, report, options };
+    struct rendering rendering = { choose_writer(format, options->log_file, report), report, .options = options };
+    const struct rendering warnings = { write_warnings, report, .options = options };
     const char *log_file = main_file(outputs);
     const int descriptor = main_descriptor(outputs);
 
@@ -286,6 +319,8 @@ static int write_main_report(const struct outputs *outputs, const struct report 
         rendering.write = format_terminal_text_write;
     else if (format == FORMAT_TEXT && log_file == NULL && format_text_wants_color(options, isatty(descriptor)))
         rendering.write = format_colored_text_write;
+    if (format == FORMAT_TEXT)
+        add_hint(outputs, &rendering, is_whole);
     if (format == FORMAT_TEXT && lsan_log_write(&rendering, outputs->program) && is_whole)
         return 0;
 
@@ -312,7 +347,7 @@ bool outputs_write(const struct outputs *outputs, struct report *report)
     (void)signal(SIGXFSZ, SIG_IGN);
     for (size_t format = 0; format < FORMAT_COUNT; format++) {
         const char *pattern = options->format_files[format];
-        struct rendering rendering = { choose_writer(format, pattern, report), report, options };
+        struct rendering rendering = { choose_writer(format, pattern, report), report, .options = options };
 
         if (pattern != NULL && takes_report(format, pattern, report) &&
             write_file(outputs, pattern, &rendering, &failure) < 0) {

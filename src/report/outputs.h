@@ -12,7 +12,8 @@ struct outputs {
     /* In the helper, the watched process: /dev/stdout means its descriptor, and the main report goes to our
      * descriptor 1 whatever the options say. Elsewhere 0. */
     int watched_pid;
-    bool spares_stderr; /* It is a child's, and the main report goes to a log. */
+    bool spares_stderr;     /* It is a child's, and the main report goes to a log. */
+    const char *saved_file; /* What the report was read from, if that is one file. */
 };
 
 /* The path of the process's executable, or `fallback`. For %e, which the library too takes from there rather than from

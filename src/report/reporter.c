@@ -282,6 +282,7 @@ int reporter_report_saved(const char *const *paths, size_t count, const struct o
         return end_job(&job, failure_report(&failure));
     job.report->is_saved = true;
     job.outputs.program = first_word(job.report);
+    job.outputs.saved_file = count == 1 && strcmp(paths[0], "-") != 0 ? paths[0] : NULL;
     symbolizer_open(&job.symbolizer, job.report, options, job.process);
     /* Saved stacks end at main, so merging them again in full could join records that differ beyond it. */
     if (options->leak_resolution < OPTIONS_CALLERS_LIMIT)

@@ -101,7 +101,8 @@ class Selection(LongReportTest):
         text = self.on_terminal(launched(*command), FOUND_LEAKS)
         self.assertEqual(self.sizes(text), list(range(16, 41)))
         self.assertIn("Not shown: 15 smaller records (15 definite) of 120 bytes.", text)
-        self.assertRegex(text, r"definitely lost: 820 bytes in 40 blocks(?s:.*)40 errors.*\n.*Next: .*--html-file")
+        self.assertRegex(text, r"definitely lost: 820 bytes in 40 blocks(?s:.*)40 errors")
+        self.assertRegex(text, r"40 errors.*\n.*Next: .*--follow.*\n.*Next: .*--html-file")
         for flag in ("--top=all", "--gen-suppressions=all"):
             self.assertEqual(len(self.sizes(self.on_terminal(launched(flag, *command), FOUND_LEAKS))), 40)
 

@@ -9,4 +9,8 @@
 
 typedef void format_function(FILE *stream, const struct report *report, const struct options *options);
 
+/* Follows a report with advice. `json_file` holds that report alone, or is NULL. */
+typedef void hint_function(FILE *stream, const struct report *report, const struct options *options,
+                           const char *json_file);
+
 #endif

@@ -15,6 +15,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+enum {
+    PREFIX_BYTES = sizeof(struct phrase) + sizeof "== 4294967295== "
+};
+
 static bool shows_totals(const struct report *report, const struct options *options)
 {
     return report->is_scanned && !options->quiet;
@@ -237,18 +241,25 @@ static void write_answer_to_request(const struct text_printer *printer, const st
     }
 }
 
+/* The printer lasts as long as `prefix`. */
+static struct text_printer start_printer(FILE *stream, const struct report *report, const struct options *options,
+                                         bool is_for_terminal, char prefix[PREFIX_BYTES])
+{
+    const bool shortens = options->short_names == WHEN_AUTO ? is_for_terminal : options->short_names == WHEN_ALWAYS;
+
+    (void)snprintf(prefix, PREFIX_BYTES,
+                   "==%s%s%" PRIu32 "== ", options->time_stamp ? describe_uptime(report->uptime_ms).text : "",
+                   options->time_stamp ? " " : "", report->pid);
+    return (struct text_printer){ { stream, escape_write_plain, options, shortens }, prefix, false, is_for_terminal };
+}
+
 static void write_report(FILE *stream, const struct report *report, const struct options *options, bool uses_color,
                          bool is_for_terminal)
 {
-    char prefix[sizeof(struct phrase) + sizeof "== 4294967295== "];
-    const bool shortens = options->short_names == WHEN_AUTO ? is_for_terminal : options->short_names == WHEN_ALWAYS;
-    const struct text_printer printer = {
-        { stream, escape_write_plain, options, shortens }, prefix, uses_color, is_for_terminal
-    };
+    char prefix[PREFIX_BYTES];
+    struct text_printer printer = start_printer(stream, report, options, is_for_terminal, prefix);
 
-    (void)snprintf(prefix, sizeof prefix,
-                   "==%s%s%" PRIu32 "== ", options->time_stamp ? describe_uptime(report->uptime_ms).text : "",
-                   options->time_stamp ? " " : "", report->pid);
+    printer.uses_color = uses_color;
     if (report_is_requested(report)) {
         write_answer_to_request(&printer, report);
         return;
@@ -275,9 +286,6 @@ static void write_report(FILE *stream, const struct report *report, const struct
         write_timing(stream, report);
     }
     write_verdict(&printer, report);
-    if (is_for_terminal && shows_totals(report, options) && report->is_complete &&
-        options->leak_check == LEAK_CHECK_FULL)
-        text_hint_write(&printer, report);
 }
 
 void format_text_write(FILE *stream, const struct report *report, const struct options *options)
@@ -293,6 +301,29 @@ void format_colored_text_write(FILE *stream, const struct report *report, const 
 void format_terminal_text_write(FILE *stream, const struct report *report, const struct options *options)
 {
     write_report(stream, report, options, format_text_wants_color(options, true), true);
+}
+
+static void write_hint(FILE *stream, const struct report *report, const struct options *options, const char *json_file,
+                       bool is_for_terminal)
+{
+    char prefix[PREFIX_BYTES];
+    const struct text_printer printer = start_printer(stream, report, options, is_for_terminal, prefix);
+
+    if (!report_is_requested(report) && shows_totals(report, options) && report->is_complete &&
+        options->leak_check == LEAK_CHECK_FULL)
+        text_hint_write(&printer, report, json_file);
+}
+
+void format_text_write_hint(FILE *stream, const struct report *report, const struct options *options,
+                            const char *json_file)
+{
+    write_hint(stream, report, options, json_file, false);
+}
+
+void format_terminal_text_write_hint(FILE *stream, const struct report *report, const struct options *options,
+                                     const char *json_file)
+{
+    write_hint(stream, report, options, json_file, true);
 }
 
 bool format_text_wants_color(const struct options *options, bool is_terminal)
