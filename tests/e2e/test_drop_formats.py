@@ -2,16 +2,19 @@
 
 import json
 import re
+from xml.etree import ElementTree
 
-from drops import (BLAME, COUNTED, DROPS, FIRST_LOST, FREED, OVERWRITTEN, RETURNED, change, dropped, followed, hostile,
-                   pair, record, report, stack)
-from harness import CHECK_FAILED, EndToEndTest, launched
+from drops import (BLAME, COUNTED, DROPS, FIRST_LOST, FREED, OVERWRITTEN, RETURNED, change, dropped, followed, frame,
+                   hostile, pair, record, report, stack)
+from harness import CHECK_FAILED, build, launched, needs_programs, stand_in
+from test_html import shared_browser
+from test_long_reports import LongReportTest
 
 HOSTILE = "\"'<b>&]]>[x](1){0}\n==7== x\x1b[31m\\"
 HOSTILE_AS_TEXT = HOSTILE.replace("\n", r"\x0a").replace("\x1b", r"\x1b")
 
 
-class DropTest(EndToEndTest):
+class DropTest(LongReportTest):
     def save(self, *documents, name="saved.json"):
         (self.directory / name).write_text("".join(map(json.dumps, documents)))
         return name
@@ -48,7 +51,8 @@ class Json(DropTest):
         self.assertEqual((again["followed"], again["records"][0]["not_followed"]), (True, "it was freed"))
 
     def test_weak_blame_keeps_its_doubt_or_gets_one(self):
-        for members, doubt in (({"doubt": "it is old"}, "it is old"), ({"is_weak": True}, "the report does not say why"),
+        for members, doubt in (({"doubt": "it is old"}, "it is old"),
+                               ({"is_weak": True}, "the report does not say why"),
                                ({"several_holders": True}, "several freed blocks pointed to the lost one")):
             [saved] = self.records(report(record(blame={**BLAME, **members})))
             self.assertEqual((saved["blame"]["is_weak"], saved["blame"]["doubt"]), (True, doubt))
@@ -162,10 +166,20 @@ class Text(DropTest):
         self.assertRegex(text, r"(?s)count, at offset 4, stayed at 30.* and 20 more changes.* and 12 more pairs")
 
     def test_blame_leads_with_its_name_and_admits_doubt(self):
-        text = self.explanation(blame={**BLAME, "field": "item->key", "doubt": "it is old"}, not_followed="it was freed")
+        text = self.explanation(blame={**BLAME, "field": "item->key", "doubt": "it is old"},
+                                not_followed="it was freed")
         self.assertIn(" The last known pointer was item->key, at offset 8 of a block freed or shrunk\n", text)
         self.assertTrue(text.endswith(" The evidence is weak: it is old.\n Not followed: it was freed.\n"), text)
         self.assertNotIn("weak", self.explanation(blame=BLAME))
+
+    def test_terminal_marks_the_line_to_look_at(self):
+        in_library = {**OVERWRITTEN, "earlier": [], "last_use": None,
+                      "stack": [frame("swap:1", "/usr/include/c++/12/move.h"), *stack("table_realloc:7 main:43")]}
+        text = self.on_terminal(launched("report", self.save(followed(*DROPS, in_library))))
+        marked = [name for name in re.findall(r"> (?:at|by) \w+: (.*)", text) if name != "make (t.c:3)"]
+        self.assertEqual(marked, [f"{name} (t.c:{line})" for name, line in (
+            ("table_realloc", 7), ("remember", 25), ("make", 4), ("main", 48), ("reset", 17), ("store", 12),
+            ("destroy", 9), ("hold", 5), ("set_key", 14), ("destroy", 9), ("reset", 17), ("print", 20))])
 
     def test_names_are_short_on_request(self):
         drop = dropped("returned", "load<int>(char):1", left=stack("load<int>(char):2"))
@@ -178,3 +192,181 @@ class Text(DropTest):
         for opening in ("count, ", "+1 in ", "The pointer, ", "gone when ", "after f", "weak: ", "Not followed: ",
                         "known pointer was "):
             self.assertIn(opening + HOSTILE_AS_TEXT, text)
+
+
+class Xml(DropTest):
+    def remarks(self, document):
+        """What follows the allocation's stack in each error: a remark's text, or a stack's first function."""
+        errors = ElementTree.fromstring(self.convert(document, "--format=xml")).iter("error")
+        return [[part.text if part.tag == "auxwhat" else part.findtext("frame/fn") for part in error[5:]]
+                for error in errors]
+
+    def test_each_stack_follows_its_remark(self):
+        self.assertEqual(self.remarks(report(record(dropped=RETURNED, blame=BLAME))), [
+            ["The pointer, value, was last used", "store", "It was gone when store returned, after t.c:13", "store"]])
+        self.assertEqual(self.remarks(followed(COUNTED))[0][5:], [
+            "-1", "release", "These changes cancel out:", "3 times: +1 in show (t.c:31), -1 in show (t.c:33)",
+            "1 time: +1 in grab (t.c:35) < main (t.c:50), -1 in main (t.c:51)", "The last pointer was overwritten",
+            "reset"])
+
+    def test_names_stay_text(self):
+        blamed, counted = self.remarks(hostile("<b>&]]>"))
+        self.assertEqual(blamed, ["A pointer was <b>&]]>, at offset 8 of a block freed or shrunk", "free",
+                                  "The evidence is weak: <b>&]]>.", "Not followed: <b>&]]>."])
+        self.assertIn("The pointer, <b>&]]>, was last used", counted)
+
+    def test_junit_has_the_text(self):
+        for document in (followed(*DROPS), hostile(HOSTILE.replace("\n", ""))):
+            failures = ElementTree.fromstring(self.convert(document, "--format=junit")).iter("failure")
+            self.assertEqual("".join(failure.text + "\n" for failure in failures),
+                             re.sub("^==7== ", "", self.convert(document, "-q"), flags=re.M))
+
+
+class Sarif(DropTest):
+    def results(self, document):
+        """The largest first."""
+        return json.loads(self.convert(document, "--format=sarif"))["runs"][0]["results"][::-1]
+
+    def related(self, result):
+        return [(location["message"]["text"], location["physicalLocation"]["region"]["startLine"])
+                for location in result["relatedLocations"]]
+
+    def test_message_names_the_line_that_dropped_the_pointer(self):
+        messages = [result["message"]["text"].partition("definitely lost. ")[2]
+                    for result in self.results(followed(*DROPS, {**COUNTED, "count_changes": []}))]
+        self.assertEqual(messages, [
+            "The last pointer, item->key, was overwritten in set_key (t.c:14)",
+            "The last pointer was at offset 16 of a block freed or shrunk in destroy (t.c:9). "
+            "The evidence is weak: another thread had a copy",
+            "The pointer, value, was last used in store (t.c:12), and was gone when store returned, after t.c:13",
+            "The block's reference count, value->references, stayed at 1. "
+            "The likeliest to be the leak is the +1 in remember (t.c:25)",
+            "The block's reference count, value->references, stayed at 1. "
+            "The last pointer was overwritten in reset (t.c:17)"])
+
+    def test_each_event_is_a_related_location_a_stack_and_a_code_flow(self):
+        [result] = self.results(report(record(dropped=COUNTED, blame=BLAME)))
+        expected = [("Reference count +1 <- the likeliest to be the leak", 25),
+                    ("Reference count +1 (the first value)", 4), ("Reference count -1", 48),
+                    ("The last pointer was overwritten here", 17)]
+        self.assertEqual(self.related(result), expected)
+        for key in ("stacks", "codeFlows"):
+            self.assertEqual([item["message"]["text"] for item in result[key]], ["Allocated here", *dict(expected)])
+
+    def test_equal_events_are_not_equal_items(self):
+        [result] = self.results(followed({**OVERWRITTEN, "earlier": OVERWRITTEN["earlier"] * 2}))
+        for key, count in (("stacks", 7), ("relatedLocations", 6)):
+            self.assertEqual(len(set(map(json.dumps, result[key]))), count)
+
+    def test_names_make_no_links_or_placeholders(self):
+        counted, blamed = self.results(hostile("[x](1){0}"))
+        escaped = r"\[x\](1){{0}}"
+        self.assertEqual(self.related(blamed), [(f"The last known pointer was {escaped}, in a block freed or shrunk "
+                                                 f"here. The evidence is weak: {escaped}.", 9)])
+        self.assertTrue(blamed["message"]["text"].endswith(f". Not followed: {escaped}"))
+        for item in (counted, *counted["stacks"], *counted["codeFlows"], *counted["relatedLocations"]):
+            self.assertNotIn("[x]", item["message"]["text"])
+
+
+@needs_programs("chromium")
+class Page(DropTest):
+    def open(self, document):
+        source = self.directory / "t.c"
+        source.write_text("".join(f"source {line}\n" for line in range(1, 60)))
+        document = json.loads(json.dumps(document).replace("/src/t.c", str(source)))
+        (self.directory / "page.html").write_text(self.convert(document, "--format=html", "--short-names=never"))
+        self.browser = shared_browser()
+        self.browser.problems.clear()
+        self.addCleanup(lambda: self.assertEqual(self.browser.problems, []))
+        self.browser.open(self.directory / "page.html")
+
+    def marked_lines(self):
+        return [int(text.split()[-1]) for text in self.browser.texts("pre .marked")]
+
+    def test_drop_shows_its_source_in_place_of_the_blame(self):
+        self.open(report(record(dropped={**RETURNED, "doubt": "it is old"}, blame=BLAME)))
+        self.assertEqual(self.browser.texts(".record h3, .caveat"), [
+            "Allocated at", "The pointer, value, was last used", "It was gone when store returned, after t.c:13",
+            "The evidence is weak: it is old."])
+        self.assertEqual(self.marked_lines(), [3, 12, 13])
+
+    def test_pairs_are_folded_and_all_there(self):
+        self.open(followed({**COUNTED, "count_pairs": COUNTED["count_pairs"] * 10}))
+        self.assertEqual((self.marked_lines(), self.browser.texts(".pairs li")), ([3, 25, 4, 48, 17], []))
+        self.browser.click(".pairs > summary")
+        self.assertEqual(len(self.browser.texts(".pairs li")), 20)
+        self.browser.click(".pairs li summary")
+        self.browser.evaluate("0")  # The frames open a turn after the pair does.
+        self.assertEqual(self.marked_lines(), [3, 25, 4, 48, 31, 33, 17])
+
+    def test_filter_finds_a_drop_by_its_words_and_its_frames(self):
+        for word, size in (("ITEM->key", 100), ("hold", 99), ("t.c:46", 98), ("t.c:28 release", 97)):
+            self.open(followed(*DROPS))
+            self.browser.press("/")
+            self.browser.type(word)
+            self.assertEqual(self.browser.texts(".record > summary > span:first-of-type"), [f"{size} bytes in 1 block"])
+
+    def test_names_stay_text(self):
+        name = "</script><img src=x onerror=alert(1)>&amp;"
+        self.open(hostile(name))
+        self.browser.click(".pairs > summary")
+        self.browser.click(".record:last-child > summary")
+        self.assertIn(f"The pointer, {name}, was last used", self.browser.texts("h3"))
+        self.assertEqual(self.browser.texts(".caveat"),
+                         [f"The evidence is weak: {name}."] * 2 + [f"Not followed: {name}."])
+        self.assertEqual(self.browser.evaluate("document.images.length"), 0)
+
+
+class Hint(DropTest):
+    def command_in(self, text):
+        return re.findall(r"^==\d+== Next: .*: (leakscan --follow=.*)", text, flags=re.M)
+
+    def first_run(self, *options):
+        return launched(*options, build("long_reports.cc"), "wrapped")
+
+    def test_run_with_blame_names_its_file_as_expanded(self):
+        command = self.first_run("--blame", "--json-file=first.%p.json")
+        text = self.succeed(command).stderr
+        [saved] = self.directory.glob("first.*.json")
+        self.assertEqual(self.command_in(text), [f"leakscan --follow={saved.name} {command[-2]} wrapped"])
+        text = self.on_terminal(self.first_run("--blame", "--json-file=first.json"))
+        self.assertEqual((len(self.command_in(text)), text.count("Next:")), (1, 1))
+
+    def test_without_such_a_file_only_a_terminal_is_told_how_to_get_one(self):
+        for options in (["--blame"], ["--json-file=first.json"], ["--blame", "--json-file=/dev/null"]):
+            self.assertNotIn("Next:", self.succeed(self.first_run(*options)).stderr)
+            self.assertTrue(self.on_terminal(self.first_run(*options)).endswith(
+                "run with --blame --json-file=first.json, then --follow=first.json\n"))
+
+    def test_quiet_runs_and_stand_ins_have_no_hint(self):
+        command = self.first_run("--blame", "--json-file=first.json")[1:]
+        for start in (launched("-q"), [stand_in(), "--leak-check=full"]):
+            text = self.succeed([*start, *command]).stderr
+            self.assertIn("definitely lost", text)
+            self.assertNotIn("--follow", text)
+
+    def test_saved_report_names_itself_if_it_can_be_followed(self):
+        first = record(first_lost=FIRST_LOST)
+        self.assertEqual(self.command_in(self.convert(report(first))), ["leakscan --follow=saved.json ./app"])
+        for document in (report(record()), report(first, followed=True), report(first, trigger="command"),
+                         report(first, method="sampled"), report({**first, "kind": "possible"}),
+                         report({**first, "suppressed_by": "known"}), report(first, command=[])):
+            self.assertNotIn("--follow", self.convert(document))
+        self.assertNotIn("--follow", self.succeed(launched("report", "-"), stdin=json.dumps(report(first))).stdout)
+        self.assertNotIn("--follow", self.succeed(launched("report", self.save(report(first), report(pid=8)))).stdout)
+
+    def test_followed_report_suggests_no_other_run_to_explain_it(self):
+        text = self.on_terminal(launched("report", self.save(followed(RETURNED))))
+        self.assertNotRegex(text, "--follow|--blame")
+
+    def test_shell_reads_the_words_back(self):
+        words = ["-app", "", "a b", "it's", "$(touch x)`touch x`", "~", "*", "!1", "é", "\\n", HOSTILE, "\x9b1"]
+        name = self.save(report(record(first_lost=FIRST_LOST), command=words), name="my 'first'\n.json")
+        [command] = self.command_in(self.succeed(launched("report", name)).stdout)
+        self.assertTrue(command.isprintable(), command)
+        printed = self.succeed(["bash", "-c", r'leakscan() { printf "%s\0" "$@"; }; ' + command]).stdout
+        self.assertEqual(printed.split("\0")[:-1], [f"--follow={name}", "--", *words])
+
+    def test_very_long_command_is_cut_to_the_program(self):
+        text = self.convert(report(record(first_lost=FIRST_LOST), command=["./app", *["word"] * 300]))
+        self.assertEqual(self.command_in(text), ["leakscan --follow=saved.json ./app ..."])

@@ -325,12 +325,6 @@ void describe_root(const struct describer *describer, const struct root *root)
     }
 }
 
-const char *describe_doubt(const struct blame *blame)
-{
-    return blame->doubt == NULL && blame->several_holders ? "several freed blocks pointed to the lost one"
-                                                          : blame->doubt;
-}
-
 void describe_blamed_place(const struct describer *describer, const struct holder *holder)
 {
     if (holder->field != NULL) {

@@ -86,9 +86,6 @@ const char *describe_method_note(const struct report *report);
 /* "global cache+8 (in /bin/prog)" and so on. */
 void describe_root(const struct describer *describer, const struct root *root);
 
-/* Why the evidence for the blame is weak, or NULL. It follows WEAK_EVIDENCE, and must be escaped. */
-const char *describe_doubt(const struct blame *blame);
-
 /* "item->key, at offset 8 of a block freed or shrunk", or without the name. */
 void describe_blamed_place(const struct describer *describer, const struct holder *holder);
 

@@ -284,7 +284,7 @@ struct drop_story drop_story_tell(struct arena *arena, const struct record *reco
     if (record->drop != NULL)
         tell_drop(&teller, record->drop);
     else
-        tell_caveat(&teller, "Not followed: ", record->not_followed);
+        tell_caveat(&teller, NOT_FOLLOWED, record->not_followed);
     (void)fclose(teller.describer.stream);
     free(teller.words);
     return teller.story;

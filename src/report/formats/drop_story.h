@@ -5,6 +5,9 @@
 
 #include "report/formats/describe.h"
 
+#define NOT_FOLLOWED "Not followed: "
+
+/* page/drop_view.js has these in the same order. */
 enum passage_role {
     PASSAGE_EVENT,  /* "The last pointer was overwritten", which its stack completes. */
     PASSAGE_REMARK, /* Whole without a stack. If it has one, it names the line itself. */

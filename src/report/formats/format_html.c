@@ -1,6 +1,7 @@
 #include "report/formats/format_html.h"
 
 #include "report/formats/describe.h"
+#include "report/formats/format_html_drops.h"
 #include "report/formats/format_html_sources.h"
 #include "report/formats/json_counts.h"
 #include "report/formats/page/record_tables.h"
@@ -130,7 +131,8 @@ static void put_table(struct json_writer *writer, const char *key, const struct 
     json_close(writer);
 }
 
-static void put_tables(struct json_writer *writer, const struct record_tables *tables)
+static void put_tables(struct json_writer *writer, const struct record_tables *tables,
+                       const struct packed_table *passages)
 {
     json_open_object(writer, "tables", JSON_LINES);
     put_table(writer, "functions", &tables->sites->functions);
@@ -141,6 +143,7 @@ static void put_tables(struct json_writer *writer, const struct record_tables *t
     put_table(writer, "owns", &tables->owns);
     put_table(writer, "lookalikes", &tables->lookalikes);
     put_table(writer, "blames", &tables->blames);
+    put_table(writer, "passages", passages);
     put_table(writer, "contents", &tables->contents);
     put_table(writer, "fields", &tables->fields);
     put_table(writer, "processes", &tables->processes);
@@ -167,6 +170,8 @@ void format_html_write(FILE *stream, const struct report *report, const struct o
     struct arena scratch = { 0 };
     struct string_table strings = string_table_start(&scratch);
     struct site_tables sites = site_tables_start(&scratch, &strings, options->short_names != WHEN_NEVER);
+    /* First, so that their frames are among those whose source is quoted. */
+    const struct packed_table passages = html_drops_build(report, options, &sites);
     const struct record_tables tables = build_tables(report, options, &sites);
 
     fputs(page_start, stream);
@@ -174,7 +179,7 @@ void format_html_write(FILE *stream, const struct report *report, const struct o
     json_open_object(&writer, NULL, JSON_LINES);
     put_summary(&writer, report, options);
     json_put_strings(&writer, "strings", strings.list.items, strings.list.count);
-    put_tables(&writer, &tables);
+    put_tables(&writer, &tables, &passages);
     put_sources(&writer, report, &sites);
     json_close(&writer);
     fputs("</script>\n", stream);

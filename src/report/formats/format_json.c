@@ -1,10 +1,10 @@
 #include "report/formats/format_json.h"
 
 #include "report/base/escape.h"
-#include "report/formats/describe.h"
 #include "report/formats/json_counts.h"
 #include "report/formats/json_drops.h"
 #include "report/formats/json_stacks.h"
+#include "report/model/blame_doubt.h"
 #include "report/model/fingerprint.h"
 #include "report/saved/json_reader.h"
 
@@ -79,7 +79,7 @@ static void put_blame(struct json_writer *writer, const char *key, const struct 
     json_open_object(writer, key, JSON_LINES);
     json_put_number(writer, "blocks", blame->blocks);
     json_put_bool(writer, "several_holders", blame->several_holders);
-    json_put_doubt(writer, describe_doubt(blame));
+    json_put_doubt(writer, blame_doubt(blame));
     put_holder_members(writer, &blame->holder);
     json_put_stack(writer, "freed", blame->freed);
     if (blame->freed->is_cut)

@@ -3,7 +3,9 @@
 #include "common/bounded_text.h"
 #include "common/wildcard.h"
 #include "report/formats/describe.h"
+#include "report/formats/drop_story.h"
 #include "report/formats/format_suppressions.h"
+#include "report/model/blame_doubt.h"
 
 #include <inttypes.h>
 #include <limits.h>
@@ -143,6 +145,32 @@ static void write_suppression(struct xml_writer *writer, const struct record *re
     free(entry);
 }
 
+static void write_blame(struct xml_writer *writer, const struct blame *blame)
+{
+    const char *doubt = blame_doubt(blame);
+
+    fputs("  <auxwhat>A pointer was ", writer->stream);
+    describe_blamed_place(&(struct describer){ writer->stream, escape_write_xml, .options = writer->options },
+                          &blame->holder);
+    fputs("</auxwhat>\n", writer->stream);
+    write_stack(writer, blame->freed);
+    if (doubt != NULL)
+        write_element(writer, 2, "auxwhat", arena_format(&writer->scratch, WEAK_EVIDENCE "%s.", doubt));
+}
+
+/* The protocol allows one stack after each auxwhat, so a pair has only its line. */
+static void write_story(struct xml_writer *writer, const struct record *record)
+{
+    const struct drop_story story =
+        drop_story_tell(&writer->scratch, record, (struct story_style){ .options = writer->options });
+
+    LIST_FOR_EACH (passage, story.passages) {
+        write_element(writer, 2, "auxwhat", passage->text);
+        if (passage->place.stack != NULL && passage->role != PASSAGE_PAIR)
+            write_stack(writer, passage->place.stack);
+    }
+}
+
 static void open_error(struct xml_writer *writer, size_t index, const char *kind)
 {
     fprintf(writer->stream, "<error>\n  <unique>0x%" PRIx64 "</unique>\n  <tid>1</tid>\n  <kind>%s</kind>\n",
@@ -163,11 +191,9 @@ static void write_error(struct xml_writer *writer, const struct report *report, 
         write_shape(writer, record);
     else
         write_stack(writer, record->stack);
-    LIST_FOR_EACH (blame, record->blames) {
-        fprintf(writer->stream, "  <auxwhat>A pointer was at offset %" PRIu64 " of a block freed or shrunk</auxwhat>\n",
-                blame->holder.offset);
-        write_stack(writer, blame->freed);
-    }
+    for (size_t index = 0; record->drop == NULL && index < record->blames.count; index++)
+        write_blame(writer, &record->blames.items[index]);
+    write_story(writer, record);
     LIST_FOR_EACH (process, record->processes) {
         fputs("  <auxwhat>In ", writer->stream);
         describe_process(&(struct describer){ writer->stream, escape_write_xml, .options = writer->options }, *process);

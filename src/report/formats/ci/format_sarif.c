@@ -4,7 +4,9 @@
 #include "report/formats/ci/sarif_rules.h"
 #include "report/formats/ci/source_root.h"
 #include "report/formats/describe.h"
+#include "report/formats/drop_story.h"
 #include "report/formats/json_writer.h"
+#include "report/model/blame_doubt.h"
 #include "report/model/fingerprint.h"
 
 #include <ctype.h>
@@ -18,6 +20,18 @@ struct sarif {
     const struct report *report;
     const struct options *options;
     struct source_root root;
+};
+
+/* One of a result's stacks. */
+struct exhibit {
+    const char *title;
+    struct marked_stack place;
+    size_t number; /* 0 for the allocation. */
+};
+
+struct exhibit_list {
+    struct exhibit *items;
+    size_t count;
 };
 
 /* `path` is normalised: SARIF's readers may reject ".." in a file URI (see "Normalizing file scheme URIs", 3.10.2). */
@@ -111,13 +125,28 @@ static void open_location(struct sarif *sarif, const char *key, const struct fra
     json_close(writer);
 }
 
-static void put_stack(struct sarif *sarif, const char *title, const struct stack *stack)
+static void put_title(struct sarif *sarif, const char *title, const char *remark)
+{
+    FILE *stream = open_message(sarif).stream;
+
+    escape_for_message(stream, title);
+    fputs(remark, stream);
+    close_message(sarif);
+}
+
+static void put_stack(struct sarif *sarif, const struct exhibit *exhibit)
 {
     struct json_writer *writer = &sarif->writer;
+    const struct stack *stack = exhibit->place.stack;
 
     json_open_object(writer, NULL, JSON_LINES);
-    fprintf(open_message(sarif).stream, "%s%s", title, stack->is_cut ? " (the stack is cut at num-callers)" : "");
-    close_message(sarif);
+    put_title(sarif, exhibit->title, stack->is_cut ? " (the stack is cut at num-callers)" : "");
+    /* The schema forbids equal stacks in a result, and two stores on one line would be that. */
+    if (exhibit->number > 0) {
+        json_open_object(writer, "properties", JSON_ONE_LINE);
+        json_put_number(writer, "relatedLocationId", exhibit->number);
+        json_close(writer);
+    }
     json_open_array(writer, "frames", JSON_LINES);
     for (size_t index = 0; index < stack->frame_count; index++) {
         json_open_object(writer, NULL, JSON_ONE_LINE);
@@ -133,14 +162,15 @@ static void put_stack(struct sarif *sarif, const char *title, const struct stack
 
 /* GitHub shows no `stacks`, but does show a code flow: the calls in the order in which they were made. Each step must
  * be in a file. */
-static void put_code_flow(struct sarif *sarif, const char *title, const struct stack *stack)
+static void put_code_flow(struct sarif *sarif, const struct exhibit *exhibit)
 {
     struct json_writer *writer = &sarif->writer;
-    const struct frame *headline = stack_headline_frame(stack);
+    const struct stack *stack = exhibit->place.stack;
+    const struct frame *headline = exhibit->place.headline;
     const size_t depth = writer->depth;
 
     json_open_object(writer, NULL, JSON_LINES);
-    sarif_put_message(writer, "message", title);
+    put_title(sarif, exhibit->title, "");
     json_open_array(writer, "threadFlows", JSON_LINES);
     json_open_object(writer, NULL, JSON_LINES);
     json_open_array(writer, "locations", JSON_LINES);
@@ -163,17 +193,70 @@ static void put_code_flow(struct sarif *sarif, const char *title, const struct s
         json_close(writer);
 }
 
-static void put_stacks(struct sarif *sarif, const struct record *record, const char *key,
-                       void (*put)(struct sarif *sarif, const char *title, const struct stack *stack))
+static void put_related_location(struct sarif *sarif, const struct exhibit *exhibit)
 {
-    if (record->stack->shape != NULL && record->blames.count == 0)
+    open_location(sarif, NULL, exhibit->place.headline);
+    json_put_number(&sarif->writer, "id", exhibit->number);
+    put_title(sarif, exhibit->title, "");
+    json_close(&sarif->writer);
+}
+
+static void put_exhibits(struct sarif *sarif, const char *key, struct exhibit_list exhibits,
+                         void (*put)(struct sarif *sarif, const struct exhibit *exhibit))
+{
+    if (exhibits.count == 0)
         return;
     json_open_array(&sarif->writer, key, JSON_LINES);
-    if (record->stack->shape == NULL)
-        put(sarif, "Allocated here", record->stack);
-    if (record->blames.count > 0)
-        put(sarif, "The last known pointer was in a block freed or shrunk here", record->blames.items[0].freed);
+    LIST_FOR_EACH (exhibit, exhibits)
+        put(sarif, exhibit);
     json_close(&sarif->writer);
+}
+
+static struct exhibit exhibit_blame(struct arena *arena, const struct blame *blame)
+{
+    const char *name = blame->holder.field != NULL ? arena_format(arena, "%s, ", blame->holder.field) : "";
+    const char *title = arena_format(arena, "The last known pointer was %sin a block freed or shrunk here", name);
+
+    if (blame_doubt(blame) != NULL)
+        title = arena_format(arena, "%s. " WEAK_EVIDENCE "%s.", title, blame_doubt(blame));
+    return (struct exhibit){ title, { blame->freed, stack_headline_frame(blame->freed) }, 1 };
+}
+
+/* Changes that cancel out are left out: a viewer would list them as prominently as the leak. */
+static struct exhibit_list exhibit_story(struct sarif *sarif, struct arena *arena, const struct record *record)
+{
+    const struct story_style style = { sarif->options, .shortens = sarif->options->short_names != WHEN_NEVER };
+    const struct drop_story story = drop_story_tell(arena, record, style);
+    struct exhibit_list exhibits = { 0 };
+    size_t number = 0;
+
+    LIST_FOR_EACH (passage, story.passages) {
+        const char *title = arena_format(arena, "%s%s%s", passage->role == PASSAGE_CHANGE ? "Reference count " : "",
+                                         passage->text, passage->role == PASSAGE_EVENT ? " here" : "");
+
+        if (passage->place.stack != NULL && passage->role != PASSAGE_PAIR)
+            LIST_APPEND(arena, exhibits, (struct exhibit){ title, passage->place, ++number });
+    }
+    return exhibits;
+}
+
+static void put_stacks(struct sarif *sarif, const struct record *record)
+{
+    struct arena scratch = { 0 };
+    struct exhibit_list related = exhibit_story(sarif, &scratch, record), all = { 0 };
+
+    if (record->drop == NULL && record->blames.count > 0)
+        LIST_APPEND(&scratch, related, exhibit_blame(&scratch, &record->blames.items[0]));
+    if (record->stack->shape == NULL)
+        LIST_APPEND(
+            &scratch, all,
+            (struct exhibit){ "Allocated here", .place = { record->stack, stack_headline_frame(record->stack) } });
+    LIST_FOR_EACH (exhibit, related)
+        LIST_APPEND(&scratch, all, *exhibit);
+    put_exhibits(sarif, "stacks", all, put_stack);
+    put_exhibits(sarif, "codeFlows", all, put_code_flow);
+    put_exhibits(sarif, "relatedLocations", related, put_related_location);
+    arena_release(&scratch);
 }
 
 static void open_result(struct json_writer *writer, size_t rule, const char *level)
@@ -196,7 +279,25 @@ static void put_locations(struct sarif *sarif, const struct frame *frame)
     json_close(&sarif->writer);
 }
 
-/* The message names no function, since the location does. */
+static void add_sentence(const struct describer *describer, const char *opening, const char *clause)
+{
+    fprintf(describer->stream, ". %s", opening);
+    describer->escape(describer->stream, clause);
+}
+
+static void add_following(const struct describer *describer, const struct record *record)
+{
+    if (record->drop != NULL) {
+        fputs(". ", describer->stream);
+        drop_story_summarise(describer, record->drop);
+        if (record->drop->doubt != NULL)
+            add_sentence(describer, WEAK_EVIDENCE, record->drop->doubt);
+    } else if (record->not_followed != NULL) {
+        add_sentence(describer, NOT_FOLLOWED, record->not_followed);
+    }
+}
+
+/* The message does not name the function that allocated, since the location does. */
 static void put_message(struct sarif *sarif, const struct record *record)
 {
     const struct describer describer = open_message(sarif);
@@ -213,6 +314,7 @@ static void put_message(struct sarif *sarif, const struct record *record)
     if (describe_named_processes(record) < record->processes.count)
         fprintf(describer.stream, "; and %zu more processes",
                 record->processes.count - describe_named_processes(record));
+    add_following(&describer, record);
     close_message(sarif);
 }
 
@@ -229,8 +331,7 @@ static void put_result(struct sarif *sarif, const struct record *record)
     json_close(writer);
     if (record->baseline_state == BASELINE_NEW)
         json_put_string(writer, "baselineState", "new");
-    put_stacks(sarif, record, "stacks", put_stack);
-    put_stacks(sarif, record, "codeFlows", put_code_flow);
+    put_stacks(sarif, record);
     json_open_object(writer, "properties", JSON_ONE_LINE);
     json_put_number(writer, "bytes", record->direct.bytes);
     json_put_number(writer, "blocks", record->direct.blocks);

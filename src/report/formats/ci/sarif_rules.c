@@ -7,7 +7,8 @@ const struct sarif_rule sarif_rules[RULE_COUNT] = {
                         "The program allocated memory here and then lost its last pointer to it, so it can never free "
                         "it.",
                         "Follow the stack to the code that should own the block, and free it on every path. "
-                        "`leakscan --blame` names the free that dropped the last pointer. To accept a known leak, use "
+                        "`leakscan --blame` names the free that dropped the last pointer, and a second run with "
+                        "`--follow` the line that did, whatever the way. To accept a known leak, use "
                         "`--suppressions` or `--baseline`.",
                         "error", "very-high" },
     [LEAK_INDIRECT] = { "indirectly-lost", "IndirectlyLost", "Only lost blocks point to the block.",

@@ -11,6 +11,7 @@ const KIND_LABELS = {
 };
 const GROUPS = Object.keys(KIND_LABELS);
 const PAGE_SIZE = 100;
+const FIRST_RELATIVES = 10;
 
 const byId = (id) => document.getElementById(id);
 const numberFormat = new Intl.NumberFormat("en-US");
@@ -45,6 +46,7 @@ function svgElement(tag, attributes, ...children) {
   return node;
 }
 
+const heading = (text) => element("h3", {}, text);
 const faint = (...children) => element("span", { className: "faint" }, ...children);
 
 // A <details> whose contents are made when it is first opened.

@@ -2,6 +2,7 @@
 
 #include "report/base/escape.h"
 #include "report/formats/page/weights.h"
+#include "report/model/blame_doubt.h"
 
 #include <string.h>
 
@@ -46,9 +47,10 @@ static void add_blame(struct record_tables *tables, size_t row, const struct bla
     const size_t allocated = site_tables_add(tables->sites, blame->holder.allocated);
     const size_t freed = site_tables_add(tables->sites, blame->freed);
     const size_t field = add_string(tables, blame->holder.field);
+    const size_t doubt = add_string(tables, blame_doubt(blame));
 
-    packed_table_add(&tables->blames,
-                     ROW(row, allocated, freed, blame->holder.offset, field, blame->blocks, blame->several_holders));
+    packed_table_add(&tables->blames, ROW(row, allocated, freed, blame->holder.offset, field, blame->blocks,
+                                          blame->several_holders, doubt));
 }
 
 static void add_contents(struct record_tables *tables, size_t row, const struct contents *contents)
@@ -123,8 +125,8 @@ static void add_record(struct record_tables *tables, const struct report *report
 
     add_relatives(&tables->owns, row, record->owned, report->records.count);
     add_relatives(&tables->lookalikes, row, record->lookalikes, report->records.count);
-    LIST_FOR_EACH (blame, record->blames)
-        add_blame(tables, row, blame);
+    for (size_t index = 0; record->drop == NULL && index < record->blames.count; index++)
+        add_blame(tables, row, &record->blames.items[index]);
     if (record->contents != NULL)
         add_contents(tables, row, record->contents);
     LIST_FOR_EACH (process, record->processes)
@@ -146,7 +148,7 @@ struct record_tables record_tables_build(const struct report *report, struct sit
                                              "type suppressedBy baseline"),
         .owns = packed_table_start(arena, "record other bytes blocks"),
         .lookalikes = packed_table_start(arena, "record other bytes blocks"),
-        .blames = packed_table_start(arena, "record allocated freed offset field blocks hasSeveralHolders"),
+        .blames = packed_table_start(arena, "record allocated freed offset field blocks hasSeveralHolders doubt"),
         .contents = packed_table_start(arena, "record hex"),
         .fields = packed_table_start(arena, "record name value"),
         .processes = packed_table_start(arena, "record pid command"),

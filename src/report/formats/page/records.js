@@ -1,10 +1,8 @@
 // The list of records. Rows are made a page at a time, and a row's details when it is first opened.
 "use strict";
 
-const FIRST_RELATIVES = 10;
 const BYTES_PER_DUMP_LINE = 16;
 
-const heading = (text) => element("h3", {}, text);
 const holderPlace = (holder) => strings[holder.field] || `offset ${holder.offset}`;
 
 // A phrase about some blocks that ends in their call site, and opens to its stack. Or it ends in their size and type.
@@ -26,6 +24,7 @@ function blameView(blame) {
     stackView(blame.freed),
     heading(`${holder} held it at ${holderPlace(blame)}${isShape(blame.allocated) ? "" : ", and was allocated at"}`),
     stackView(blame.allocated),
+    ...(blame.doubt ? [caveat(`The evidence is weak: ${strings[blame.doubt]}.`)] : []),
   ];
 }
 
@@ -72,6 +71,7 @@ function recordDetails(record) {
     heading(isShape(record.site) ? "No stack is known" : "Allocated at"),
     stackView(record.site),
     ...rowsOfRecord(tables.blames, record).flatMap(blameView),
+    ...dropView(record),
     ...(chain ? whyView(chain) : []),
     ...listView("Sampled blocks like these", rowsOfRecord(tables.lookalikes, record), relativeItem),
     ...listView("Owns", rowsOfRecord(tables.owns, record), relativeItem),

@@ -73,9 +73,8 @@ static size_t add_shape(struct site_tables *tables, const struct shape *shape)
     return packed_table_share(&tables->sites, ROW(0, 0, false, shape->block_size, type, short_type));
 }
 
-static size_t add_stack(struct site_tables *tables, const struct stack *stack)
+size_t site_tables_add_stack(struct site_tables *tables, const struct stack *stack, const struct frame *headline)
 {
-    const struct frame *headline = stack_headline_frame(stack);
     size_t path = 0, headline_index = 0;
 
     for (size_t index = stack->frame_count; index-- > 0;) {
@@ -92,6 +91,7 @@ size_t site_tables_add(struct site_tables *tables, const struct stack *stack)
     size_t *place = place_of(tables, stack);
 
     if (*place == 0)
-        *place = 1 + (stack->shape != NULL ? add_shape(tables, stack->shape) : add_stack(tables, stack));
+        *place = 1 + (stack->shape != NULL ? add_shape(tables, stack->shape)
+                                           : site_tables_add_stack(tables, stack, stack_headline_frame(stack)));
     return *place - 1;
 }

@@ -25,4 +25,7 @@ struct site_tables site_tables_start(struct arena *arena, struct string_table *s
 /* Returns the row in `sites` of a resolved stack. */
 size_t site_tables_add(struct site_tables *tables, const struct stack *stack);
 
+/* The same, with one of its frames in place of the usual headline. */
+size_t site_tables_add_stack(struct site_tables *tables, const struct stack *stack, const struct frame *headline);
+
 #endif

@@ -66,7 +66,7 @@ let frameTexts = null;
 // Returns whether a record has `word`, which is in lower case. Each frame and each shared part of a stack is looked at
 // once.
 function matcherFor(word) {
-  const { stacks, sites, frames } = tables;
+  const { stacks, sites, frames, passages } = tables;
   frameTexts ??= Array.from(frames.function, (index, frame) => {
     const { name, shortName, module, file } = functions[index];
     return `${name} ${shortName} ${file}:${frames.line[frame] || ""} ${module}`.toLowerCase();
@@ -77,6 +77,14 @@ function matcherFor(word) {
   for (let node = 1; node < stacks.length; node++)
     stackHasWord[node] = stackHasWord[node - stacks.up[node]] || frameHasWord[stacks.item[node]];
 
+  const siteHasWord = (site) => stackHasWord[sites.stack[site]] === 1;
+  const dropHasWord = new Uint8Array(records.length);
+  for (const { record, text, place, lowered } of allRows(passages)) {
+    dropHasWord[record] ||= strings[text].toLowerCase().includes(word) ||
+      [place, lowered].some((sitePlusOne) => sitePlusOne > 0 && siteHasWord(sitePlusOne - 1));
+  }
+
   const typeOf = ({ site, index }) => (isShape(site) ? shapeName(site) : strings[tables.records.type[index]]);
-  return (record) => stackHasWord[sites.stack[record.site]] === 1 || typeOf(record).toLowerCase().includes(word);
+  return (record) =>
+    siteHasWord(record.site) || dropHasWord[record.index] === 1 || typeOf(record).toLowerCase().includes(word);
 }

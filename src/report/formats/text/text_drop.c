@@ -2,6 +2,7 @@
 
 #include "report/formats/drop_story.h"
 #include "report/formats/text/text_stack.h"
+#include "report/model/blame_doubt.h"
 
 static void write_passage(const struct text_printer *printer, const struct passage *passage)
 {
@@ -46,8 +47,8 @@ static void write_blame(const struct text_printer *printer, const struct record 
     text_write_site(printer, blame->freed, 1);
     text_line(printer, STYLE_PLAIN, " That block %s", blame->holder.allocated->shape != NULL ? "has" : "was allocated");
     text_write_site(printer, blame->holder.allocated, 1);
-    if (describe_doubt(blame) != NULL)
-        write_doubt(printer, describe_doubt(blame));
+    if (blame_doubt(blame) != NULL)
+        write_doubt(printer, blame_doubt(blame));
 }
 
 void text_drop_write(const struct text_printer *printer, const struct record *record)
