@@ -52,6 +52,7 @@ static void send_targets(struct findings *findings, const struct following *foll
 
     for (size_t i = 0; i < following->target_count; i++)
         targets[i] = (struct handoff_target){ following->targets[i].site_key, following->targets[i].state, 0 };
+    outcome.is_first_process = following->is_first_process;
     outcome.ending = following->desk.ending;
     findings_add_detail(findings, HANDOFF_FOLLOWING, &outcome, sizeof outcome, targets,
                         following->target_count * sizeof *targets);

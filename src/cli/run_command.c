@@ -3,6 +3,7 @@
 #include "cli/arguments/help.h"
 #include "cli/arguments/valgrind_options.h"
 #include "cli/first_process.h"
+#include "cli/follow_plan.h"
 #include "cli/preload.h"
 #include "cli/program.h"
 #include "common/handoff.h"
@@ -148,5 +149,7 @@ int run_command_main(int argc, char **argv, bool as_valgrind)
         return failure_report(
             &(struct failure){ "no program to run. Usage: leakscan [OPTION...] PROGRAM [ARGUMENT...]; "
                                "'leakscan --help' says more" });
+    if (line.options.follow != NULL && !line.options.off && follow_plan_add(&line, &failure) < 0)
+        return failure_report(&failure);
     return launch(&line);
 }

@@ -30,7 +30,8 @@ enum follower_state {
 struct following {
     struct follow_desk desk;
     _Atomic uint32_t follower; /* enum follower_state */
-    int process_id;            /* That it traces. */
+    bool is_first_process;
+    int process_id; /* That it traces. */
     struct handoff_following outcome;
     size_t target_count;
     struct follow_target targets[MOST_FOLLOW_TARGETS];

@@ -2,6 +2,7 @@
 
 #include "common/options/option_text.h"
 #include "common/wildcard.h"
+#include "report/drop_verdict.h"
 #include "report/formats/describe.h"
 #include "report/handoff/handoff_reader.h"
 #include "report/known/known_leaks.h"
@@ -213,6 +214,7 @@ static void finish_handoff(struct job *job)
     job->outputs.program = outputs_program_of(&job->arena, job->process.pid, first_word(report));
     symbolizer_open(&job->symbolizer, report, options, job->process);
     symbolizer_resolve_shapes(&job->symbolizer);
+    drop_verdict_reach_all(&job->symbolizer);
     record_list_merge(report, (size_t)options->leak_resolution);
     finish_report(job);
 }

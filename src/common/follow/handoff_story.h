@@ -37,10 +37,10 @@ enum follow_ending {
 };
 
 struct handoff_following {
-    uint32_t problem; /* enum follow_problem */
-    int32_t error;    /* An errno, or 0. */
-    uint32_t ending;  /* enum follow_ending */
-    uint32_t unused;
+    uint32_t problem;          /* enum follow_problem */
+    int32_t error;             /* An errno, or 0. */
+    uint32_t ending;           /* enum follow_ending */
+    uint32_t is_first_process; /* Of the run, and not a child. */
 };
 
 enum target_state {

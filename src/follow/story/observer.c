@@ -181,11 +181,12 @@ static void see_flow(struct scene *scene, const struct known_instruction *instru
         see_return(scene);
         break;
     case FLOW_JUMP:
-        frame->last_jump = instruction->address;
-        if (cpu->registers[RSP] + WORD_BYTES == frame->base)
+        if (cpu->registers[RSP] + WORD_BYTES == frame->base) {
             see_entry(scene);
-        else
+        } else {
+            frame->last_jump = instruction->address;
             shadow_stack_jump(scene->stack, cpu, instruction->address);
+        }
         break;
     default:
         frame->last_jump = checks_canary ? frame->last_jump : instruction->address;

@@ -4,6 +4,7 @@
 #include "report/handoff/handoff_records.h"
 #include "report/handoff/handoff_samples.h"
 #include "report/handoff/handoff_sites.h"
+#include "report/handoff/handoff_stories.h"
 #include "report/model/lost_blocks.h"
 
 #include <errno.h>
@@ -24,6 +25,7 @@ struct reader {
     struct handoff_records records;
     struct handoff_samples samples;
     struct handoff_descriptors descriptors;
+    struct handoff_stories stories;
     bool has_process;
 };
 
@@ -152,6 +154,9 @@ static bool read_chunk(struct reader *reader, struct handoff_chunk chunk, const 
     /* PROCESS must come first, and only once. */
     if (reader->has_process == (chunk.tag == HANDOFF_PROCESS))
         return false;
+    if (handoff_stories_head_size(chunk.tag) > 0)
+        return take_head(&payload, handoff_stories_head_size(chunk.tag)) &&
+               handoff_stories_add(&reader->stories, chunk.tag, payload);
     switch (chunk.tag) {
     case HANDOFF_PROCESS:
         return take_head(&payload, sizeof(struct handoff_process)) && read_process(reader, payload);
@@ -263,10 +268,13 @@ void handoff_read(FILE *stream, struct report *report, struct handoff_extras *ex
     reader.records = (struct handoff_records){ report, &reader.sites, report->arena, .scratch = &reader.scratch };
     reader.samples = (struct handoff_samples){ .report = report, .scratch = &reader.scratch };
     reader.descriptors = (struct handoff_descriptors){ report, &reader.sites, .stacks.arena = &reader.scratch };
+    reader.stories = (struct handoff_stories){ .report = report, .sites = &reader.sites };
 
     int result = read_chunks(&reader, stream);
 
     handoff_samples_estimate(&reader.samples);
+    if (result == 0)
+        handoff_stories_finish(&reader.stories);
     arena_release(&reader.scratch);
     if (result < 0) {
         report->is_scanned = false;

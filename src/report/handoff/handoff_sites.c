@@ -1,5 +1,6 @@
 #include "report/handoff/handoff_sites.h"
 
+#include "platform/base/addresses.h"
 #include "report/symbols/class_name.h"
 #include "report/symbols/symbolizer.h"
 
@@ -10,6 +11,7 @@
 struct loaded_module {
     struct module *module;
     uint64_t bias;
+    struct address_range span;
     bool is_leakscan;
 };
 
@@ -48,8 +50,26 @@ bool handoff_sites_add_module(struct handoff_sites *sites, struct handoff_payloa
         *table_place(&sites->modules_by_file, key, strlen(key)) = module;
     }
     module->identity.address = sent->start;
-    LIST_APPEND(sites->scratch, sites->modules, (struct loaded_module){ module, sent->bias, sent->is_leakscan != 0 });
+    LIST_APPEND(sites->scratch, sites->modules,
+                (struct loaded_module){ module, sent->bias, { sent->start, sent->end }, sent->is_leakscan != 0 });
     return true;
+}
+
+static struct location *location_in(struct handoff_sites *sites, struct loaded_module loaded, uint64_t address)
+{
+    const uint64_t key[] = { (uintptr_t)loaded.module, address - loaded.bias };
+    void **place = table_place(&sites->locations_by_address, key, sizeof key);
+
+    if (*place == NULL) {
+        struct location location = { .frame.address = address, .module = loaded.module, .home = loaded.module };
+
+        if (loaded.module != NULL) {
+            location.frame.module = loaded.module->name;
+            location.frame.offset = address - loaded.bias;
+        }
+        *place = arena_copy(sites->arena, &location, sizeof location);
+    }
+    return *place;
 }
 
 bool handoff_sites_add_frame(struct handoff_sites *sites, struct handoff_payload payload)
@@ -61,21 +81,20 @@ bool handoff_sites_add_frame(struct handoff_sites *sites, struct handoff_payload
         return false;
     if (sent->module != HANDOFF_NONE)
         loaded = sites->modules.items[sent->module];
-
-    const uint64_t key[] = { (uintptr_t)loaded.module, sent->address - loaded.bias };
-    void **place = table_place(&sites->locations_by_address, key, sizeof key);
-
-    if (*place == NULL) {
-        struct location location = { .frame.address = sent->address, .module = loaded.module, .home = loaded.module };
-
-        if (loaded.module != NULL) {
-            location.frame.module = loaded.module->name;
-            location.frame.offset = sent->address - loaded.bias;
-        }
-        *place = arena_copy(sites->arena, &location, sizeof location);
-    }
-    LIST_APPEND(sites->scratch, sites->frames, (struct sent_frame){ *place, loaded.is_leakscan });
+    LIST_APPEND(sites->scratch, sites->frames,
+                (struct sent_frame){ location_in(sites, loaded, sent->address), loaded.is_leakscan });
     return true;
+}
+
+struct location *handoff_sites_locate(struct handoff_sites *sites, uint64_t address)
+{
+    struct loaded_module loaded = { 0 };
+
+    LIST_FOR_EACH (candidate, sites->modules) {
+        if (range_contains(candidate->span, address))
+            loaded = *candidate;
+    }
+    return loaded.is_leakscan ? NULL : location_in(sites, loaded, address);
 }
 
 bool handoff_sites_add_type(struct handoff_sites *sites, struct handoff_payload payload)

@@ -42,6 +42,9 @@ bool handoff_sites_add_shape(struct handoff_sites *sites, struct handoff_payload
 const struct sent_site *handoff_sites_find(const struct handoff_sites *sites, uint32_t number);
 struct module *handoff_sites_find_module(const struct handoff_sites *sites, uint32_t number);
 
+/* In the last module so far that covers the address. Returns NULL if that is our library. */
+struct location *handoff_sites_locate(struct handoff_sites *sites, uint64_t address);
+
 /* Fills in `root`, with the module or the frame that `sent` names by number. */
 bool handoff_sites_read_root(const struct handoff_sites *sites, const struct handoff_root *sent, struct root *root);
 

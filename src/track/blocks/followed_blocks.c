@@ -19,7 +19,7 @@ enum {
 struct following *following;
 bool (*followed_blocks_summon)(void);
 
-void followed_blocks_set_up(const char *plan)
+void followed_blocks_set_up(const char *plan, bool is_first_process)
 {
     struct following *state = platform_map_pages(page_up(sizeof *state));
 
@@ -40,11 +40,14 @@ void followed_blocks_set_up(const char *plan)
             break;
         state->target_count++;
     }
+    state->is_first_process = is_first_process;
     following = state;
 }
 
 void followed_blocks_forget(void)
 {
+    if (following != NULL)
+        following->is_first_process = false;
     if (following == NULL || following->process_id == 0)
         return;
     following->live_slots = following->taken_slots = 0;

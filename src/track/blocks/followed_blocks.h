@@ -13,7 +13,7 @@ extern INTERNAL struct following *following;
 extern INTERNAL bool (*followed_blocks_summon)(void);
 
 /* `plan` is the option origin-follow, or NULL. */
-void followed_blocks_set_up(const char *plan);
+void followed_blocks_set_up(const char *plan, bool is_first_process);
 /* For a forked child, which the follower does not trace. */
 void followed_blocks_forget(void);
 

@@ -50,7 +50,7 @@ static void set_up(void)
     scrub_fill_with(program_allocator.is_glibc ? allocator_find_fill(&program_allocator) : 0);
     tracker.blames = settings.options.blame;
     if (settings.options.follow != NULL)
-        followed_blocks_set_up(settings.options.origin_follow);
+        followed_blocks_set_up(settings.options.origin_follow, settings.is_first_process);
     /* Behind a malloc of the program's, only a stack tells the loader's calls from the rest. In a static program
      * nothing tells the allocator's code, so a scan could not wait for threads to leave it. */
     if (LIBC_HAS_WALK && runtime_layout.allocator_ahead.start == 0 && runtime_layout.libc.start != 0 &&
