@@ -2,10 +2,11 @@
 
 #include "report/base/libdw_opens.h"
 #include "report/base/table.h"
+#include "report/symbols/entries/data_type.h"
+#include "report/symbols/entries/signature.h"
 #include "report/symbols/packing/attributes.h"
 #include "report/symbols/packing/line_table.h"
 #include "report/symbols/shared_file.h"
-#include "report/symbols/signature.h"
 #include "report/symbols/split_search.h"
 #include "report/symbols/unit_index.h"
 
@@ -25,11 +26,16 @@ struct scope {
 };
 
 struct unit {
+    struct unit_view view;
+    struct global_variables globals;
+    bool are_globals_listed;
+    bool is_indexed; /* The fields below are set. */
     const char *directory;
     struct line_table lines;
     ARENA_LIST(struct scope) scopes;
     struct interval_index scopes_by_address;
     struct debug_problem scopes_file; /* Where they are from. It has no fault. */
+    struct debug_problem split_file;  /* What the search for its split unit found. */
 };
 
 struct scope_walk {
@@ -48,6 +54,7 @@ struct debug_info {
     struct shared_file shared;
     struct split_search split;
     bool reads_scopes;
+    uint16_t elf_machine;
     struct unit_index unit_index;
     struct table units_by_offset;
     ARENA_LIST(struct unit *) units;
@@ -72,6 +79,7 @@ struct debug_info *debug_info_open(struct module_search *search, const struct mo
 
     struct debug_info *info = arena_allocate(search->arena, 1, sizeof *info);
     const bool is_in_binary = binary != NULL && file->path == binary->path;
+    GElf_Ehdr header;
 
     info->arena = search->arena;
     info->problem = problem;
@@ -79,6 +87,7 @@ struct debug_info *debug_info_open(struct module_search *search, const struct mo
         (struct debug_problem){ .role = is_in_binary ? DEBUG_ROLE_MODULE : DEBUG_ROLE_SEPARATE, .path = file->path };
     info->split = (struct split_search){ .search = search, .module = module, .binary = binary, .holder = file };
     info->units_by_offset.arena = search->arena;
+    info->elf_machine = gelf_getehdr(file->elf, &header) != NULL ? header.e_machine : EM_NONE;
     debug_sections_open(&info->sections, search->arena, file->elf, DEBUG_FLAVOUR_PLAIN);
     info->dwarf = debug_image_open_file(search->arena, &info->sections);
     if (info->dwarf == NULL) {
@@ -167,25 +176,84 @@ static void index_children(struct scope_walk *walk, Dwarf_Die *parent, size_t ca
     walk->has_failed = result <= 0;
 }
 
-/* Without its split unit, a skeleton may still have the inlined calls: -fsplit-dwarf-inlining copies them there. */
-static void index_scopes(struct debug_info *info, struct unit *unit, Dwarf_Die entry)
+static bool follow_reference(void *context, Dwarf_Attribute *reference, Dwarf_Die *entry)
 {
-    struct scope_walk walk = { unit, .ranges = code_ranges_of_unit(info->arena, &info->sections, &entry,
-                                                                   &info->unit_index.steps_left) };
+    struct debug_info *info = context;
+    struct section_data *own_info = &info->sections.of[DEBUG_SECTION_INFO];
 
-    unit->scopes_file = info->own_file;
-    if (split_search_is_skeleton(&entry)) {
-        struct split_unit split;
-        const struct debug_problem source = split_search_find(&info->split, &entry, &split);
+    /* libdw looks for the targets of these two in the file that has the reference (dwarf_formref_die.c). */
+    if (reference->form == DW_FORM_ref_sup4 || reference->form == DW_FORM_ref_sup8) {
+        struct byte_reader reader = attribute_reader(reference, own_info->bytes);
+        const size_t size = reference->form == DW_FORM_ref_sup4 ? sizeof(uint32_t) : sizeof(uint64_t);
 
-        note_fault(info, source, source.fault);
-        if (source.fault == DEBUG_FAULT_NONE) {
-            code_ranges_enter_split_unit(&walk.ranges, &entry, split.info, split.range_lists);
-            entry = split.entry;
-            unit->scopes_file = source;
-        }
+        return dwarf_offdie(info->shared.dwarf, byte_reader_fixed(&reader, size), entry) != NULL;
     }
-    index_children(&walk, &entry, NO_SCOPE, 0);
+    /* These can lead into a unit that is not decompressed yet. */
+    if ((reference->form == DW_FORM_ref_addr || reference->form == DW_FORM_ref_sig8) &&
+        dwarf_cu_getdwarf(reference->cu) == info->dwarf)
+        (void)section_data_fill(own_info, UINT64_MAX);
+    return dwarf_formref_die(reference, entry) != NULL;
+}
+
+/* Without its split unit, a skeleton may still have the inlined calls: -fsplit-dwarf-inlining copies them there. */
+static void enter_split_unit(struct debug_info *info, struct unit *unit)
+{
+    struct unit_view *view = &unit->view;
+    struct split_unit split;
+
+    unit->split_file = split_search_find(&info->split, &view->root, &split);
+    if (unit->split_file.fault != DEBUG_FAULT_NONE)
+        return;
+    code_ranges_enter_split_unit(&view->ranges, &view->root, split.info, split.range_lists);
+    view->root = split.entry;
+    view->is_split = true;
+    view->location_lists_of_split =
+        (struct section_data){ .bytes = split.location_lists, .filled_size = split.location_lists.size };
+    view->location_lists = &view->location_lists_of_split;
+    unit->scopes_file = unit->split_file;
+}
+
+static void open_view(struct debug_info *info, struct unit *unit, Dwarf_Die entry)
+{
+    struct unit_view *view = &unit->view;
+
+    *view = (struct unit_view){
+        .root = entry,
+        .ranges = code_ranges_of_unit(info->arena, &info->sections, &entry, &info->unit_index.steps_left),
+        .elf_machine = info->elf_machine,
+        .follow = follow_reference,
+        .follow_context = info,
+    };
+    view->location_lists = &info->sections.of[view->ranges.version < 5 ? DEBUG_SECTION_LOC : DEBUG_SECTION_LOCLISTS];
+    unit->scopes_file = info->own_file;
+    if (split_search_is_skeleton(&entry))
+        enter_split_unit(info, unit);
+    view->ranges.steps_left = &view->steps_left;
+}
+
+static struct unit *open_unit(struct debug_info *info, Dwarf_Die entry)
+{
+    Dwarf_Off offset = dwarf_dieoffset(&entry);
+    void **place = table_place(&info->units_by_offset, &offset, sizeof offset);
+
+    if (*place == NULL) {
+        struct unit *unit = arena_allocate(info->arena, 1, sizeof *unit);
+
+        *place = unit;
+        LIST_APPEND(info->arena, info->units, unit);
+        if (info->reads_scopes)
+            open_view(info, unit, entry);
+    }
+    return *place;
+}
+
+static void index_scopes(struct debug_info *info, struct unit *unit)
+{
+    struct scope_walk walk = { unit, .ranges = unit->view.ranges };
+
+    walk.ranges.steps_left = &info->unit_index.steps_left;
+    note_fault(info, unit->split_file, unit->split_file.fault);
+    index_children(&walk, &unit->view.root, NO_SCOPE, 0);
     interval_index_finish(&unit->scopes_by_address);
     if (walk.has_failed || walk.ranges.has_failed)
         note_fault(info, unit->scopes_file, DEBUG_FAULT_DAMAGED);
@@ -200,38 +268,16 @@ static struct unit *find_unit(struct debug_info *info, uint64_t address)
         return NULL;
     }
 
-    Dwarf_Off offset = dwarf_dieoffset(&entry);
-    void **place = table_place(&info->units_by_offset, &offset, sizeof offset);
+    struct unit *unit = open_unit(info, entry);
 
-    if (*place == NULL) {
-        struct unit *unit = arena_allocate(info->arena, 1, sizeof *unit);
-
-        *place = unit;
-        LIST_APPEND(info->arena, info->units, unit);
+    if (!unit->is_indexed) {
+        unit->is_indexed = true;
         unit->directory = attribute_string(&entry, DW_AT_comp_dir);
         note_fault(info, info->own_file, line_table_open(&unit->lines, &info->sections, &entry));
         if (info->reads_scopes)
-            index_scopes(info, unit, entry);
+            index_scopes(info, unit);
     }
-    return *place;
-}
-
-static bool follow_reference(void *context, Dwarf_Attribute *reference, Dwarf_Die *entry)
-{
-    struct debug_info *info = context;
-    struct section_data *own_info = &info->sections.of[DEBUG_SECTION_INFO];
-
-    /* libdw looks for the targets of these two in the file that has the reference (dwarf_formref_die.c). */
-    if (reference->form == DW_FORM_ref_sup4 || reference->form == DW_FORM_ref_sup8) {
-        struct byte_reader reader = attribute_reader(reference, own_info->bytes);
-        const size_t size = reference->form == DW_FORM_ref_sup4 ? sizeof(uint32_t) : sizeof(uint64_t);
-
-        return dwarf_offdie(info->shared.dwarf, byte_reader_fixed(&reader, size), entry) != NULL;
-    }
-    /* This one can lead into a unit that is not decompressed yet. */
-    if (reference->form == DW_FORM_ref_addr && dwarf_cu_getdwarf(reference->cu) == info->dwarf)
-        (void)section_data_fill(own_info, UINT64_MAX);
-    return dwarf_formref_die(reference, entry) != NULL;
+    return unit;
 }
 
 /* GCC leaves every reference at 0, inside the unit's header, when -flto meets -gsplit-dwarf. */
@@ -317,4 +363,63 @@ size_t debug_info_find(struct debug_info *info, uint64_t address, struct source_
     const size_t count = describe_address(info, address, calls);
     libdw_opens_end();
     return count;
+}
+
+struct entry debug_info_find_function(struct debug_info *info, uint64_t address)
+{
+    libdw_opens_begin();
+
+    struct unit *unit = find_unit(info, address);
+    const struct interval *innermost = unit != NULL ? interval_index_find(&unit->scopes_by_address, address) : NULL;
+
+    libdw_opens_end();
+    if (innermost == NULL)
+        return (struct entry){ 0 };
+
+    const struct scope *scope = &unit->scopes.items[innermost->value];
+
+    while (scope->caller != NO_SCOPE)
+        scope = &unit->scopes.items[scope->caller];
+
+    const struct entry function = { &unit->view, scope->entry };
+
+    entry_allow_steps(function);
+    return entry_tag(function) == DW_TAG_subprogram ? function : (struct entry){ 0 };
+}
+
+static bool find_global_in_unit(struct debug_info *info, struct unit *unit, uint64_t address,
+                                struct global_variable *found)
+{
+    const struct entry root = { &unit->view, unit->view.root };
+
+    entry_allow_steps(root);
+    if (!unit->are_globals_listed)
+        unit->globals = variables_of_unit(info->arena, root);
+    unit->are_globals_listed = true;
+    entry_allow_steps(root);
+    LIST_FOR_EACH (variable, unit->globals) {
+        if (address >= variable->address &&
+            address - variable->address < data_type_size(data_type_of(variable->entry))) {
+            *found = *variable;
+            return true;
+        }
+    }
+    return false;
+}
+
+/* The units that have frames come first, since code mostly uses the variables of its own file. */
+struct global_variable debug_info_find_global(struct debug_info *info, uint64_t address)
+{
+    struct global_variable found = { 0 };
+    bool is_done = !info->reads_scopes;
+    Dwarf_Die entry;
+
+    libdw_opens_begin();
+    for (size_t index = 0; index < info->units.count && !is_done; index++)
+        is_done = find_global_in_unit(info, info->units.items[index], address, &found);
+    for (Dwarf_Off offset = 0, next; !is_done && unit_index_read(&info->unit_index, offset, &entry, &next);
+         offset = next)
+        is_done = find_global_in_unit(info, open_unit(info, entry), address, &found);
+    libdw_opens_end();
+    return found;
 }

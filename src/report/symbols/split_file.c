@@ -71,6 +71,7 @@ enum debug_fault split_file_find(struct split_file *file, uint64_t unit_id, stru
         LIST_APPEND(file->arena, file->images, debug_image_open(file->arena, shares));
     unit->info = shares[DEBUG_SECTION_INFO];
     unit->range_lists = shares[DEBUG_SECTION_RNGLISTS];
+    unit->location_lists = shares[shares[DEBUG_SECTION_LOC].size > 0 ? DEBUG_SECTION_LOC : DEBUG_SECTION_LOCLISTS];
     return find_in_image(file->images.items[file->images.count - 1], unit_id, &unit->entry);
 }
 

@@ -11,6 +11,7 @@ struct split_unit {
     Dwarf_Die entry;
     struct bytes info;
     struct bytes range_lists;
+    struct bytes location_lists;
 };
 
 struct split_file;

@@ -4,7 +4,7 @@
 #define LEAKSCAN_REPORT_SYMBOLS_SYMBOL_TABLE_H
 
 #include "report/symbols/elf_file.h"
-#include "report/symbols/interval_index.h"
+#include "report/symbols/entries/interval_index.h"
 
 #include <stdbool.h>
 

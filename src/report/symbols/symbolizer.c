@@ -4,8 +4,10 @@
 #include "report/base/escape.h"
 #include "report/symbols/class_name.h"
 #include "report/symbols/debug_info.h"
+#include "report/symbols/inference/place_name.h"
 #include "report/symbols/symbol_table.h"
 
+#include <inttypes.h>
 #include <libiberty/demangle.h>
 #include <stdlib.h>
 #include <string.h>
@@ -120,8 +122,7 @@ static const struct elf_file *file_with_dwarf(const struct module_symbols *symbo
     return elf_file_has_dwarf(symbols->embedded_file) ? symbols->embedded_file : symbols->binary;
 }
 
-static size_t find_calls(struct symbolizer *symbolizer, struct module *module, uint64_t offset,
-                         struct source_call calls[SOURCE_CALL_LIMIT])
+static struct debug_info *open_debug_info(struct symbolizer *symbolizer, struct module *module)
 {
     struct module_symbols *symbols = open_module(symbolizer, module);
 
@@ -129,8 +130,14 @@ static size_t find_calls(struct symbolizer *symbolizer, struct module *module, u
         symbols->debug_info = debug_info_open(&symbolizer->search, &module->identity, symbols->binary,
                                               file_with_dwarf(symbols), &symbols->problem);
     symbols->is_debug_info_tried = true;
+    return symbols->debug_info;
+}
 
-    const size_t count = symbols->debug_info != NULL ? debug_info_find(symbols->debug_info, offset, calls) : 0;
+static size_t find_calls(struct symbolizer *symbolizer, struct module *module, uint64_t offset,
+                         struct source_call calls[SOURCE_CALL_LIMIT])
+{
+    struct debug_info *info = open_debug_info(symbolizer, module);
+    const size_t count = info != NULL ? debug_info_find(info, offset, calls) : 0;
 
     warn_once(symbolizer, module);
     return count;
@@ -309,6 +316,72 @@ void symbolizer_resolve_root(struct symbolizer *symbolizer, struct root *root)
         root->name = readable_name(symbolizer, as_text(symbolizer, name));
         root->offset -= start;
     }
+}
+
+static struct entry find_function(void *context, struct module *module, uint64_t offset)
+{
+    struct debug_info *info = module != NULL ? open_debug_info(context, module) : NULL;
+
+    return info != NULL ? debug_info_find_function(info, offset) : (struct entry){ 0 };
+}
+
+static const char *name_global(struct symbolizer *symbolizer, struct arena *scratch, const struct place_path *path)
+{
+    struct module *module = path->location->home;
+    const uint64_t address = path->location->frame.offset;
+    struct debug_info *info = open_debug_info(symbolizer, module);
+    const struct global_variable variable =
+        info != NULL ? debug_info_find_global(info, address) : (struct global_variable){ 0 };
+    const char *name = place_name_in_global(scratch, variable, address, &path->steps);
+    uint64_t start;
+
+    if (name != NULL || path->steps.offset_count > 0)
+        return name;
+    name = as_text(symbolizer, find_symbol(symbolizer, module, address, &start));
+    if (name == NULL)
+        return NULL;
+    name = readable_name(symbolizer, name);
+    return address == start ? name : arena_format(scratch, "%s+%" PRIu64, name, address - start);
+}
+
+static const char *name_local(struct symbolizer *symbolizer, struct arena *scratch, const struct place_path *path)
+{
+    const uint64_t address = path->location->frame.offset;
+
+    return place_name_in_function(scratch, find_function(symbolizer, path->location->home, address), address,
+                                  &path->steps);
+}
+
+const char *symbolizer_name_place(struct symbolizer *symbolizer, const struct place_path *path)
+{
+    if (path->location == NULL || path->location->home == NULL)
+        return NULL;
+
+    struct arena scratch = { 0 };
+    const char *name =
+        as_text(symbolizer, path->steps.root == PATH_FROM_GLOBAL ? name_global(symbolizer, &scratch, path)
+                                                                 : name_local(symbolizer, &scratch, path));
+
+    arena_release(&scratch);
+    return name;
+}
+
+enum returned_kind symbolizer_what_returns(struct symbolizer *symbolizer, const struct location *location)
+{
+    return returned_kind_of(find_function(symbolizer, location->home, location->frame.offset));
+}
+
+struct stack *symbolizer_with_tail_calls(struct symbolizer *symbolizer, struct stack *stack)
+{
+    symbolizer_resolve_stack(symbolizer, stack);
+    return stack;
+}
+
+const char *symbolizer_name_field(struct symbolizer *symbolizer, const struct stack *allocated,
+                                  const struct stack *freed, uint64_t holder_size, uint64_t offset)
+{
+    (void)symbolizer, (void)allocated, (void)freed, (void)holder_size, (void)offset;
+    return NULL;
 }
 
 void symbolizer_resolve_record(struct symbolizer *symbolizer, struct record *record)

@@ -4,7 +4,9 @@
 #define LEAKSCAN_REPORT_SYMBOLS_SYMBOLIZER_H
 
 #include "report/base/table.h"
+#include "report/model/place_path.h"
 #include "report/model/report.h"
+#include "report/symbols/inference/returned_kind.h"
 #include "report/symbols/module_files.h"
 
 struct module {
@@ -35,5 +37,20 @@ void symbolizer_resolve_shapes(struct symbolizer *symbolizer);
 
 /* Resolves the record's stack, and every stack and root that its details mention. */
 void symbolizer_resolve_record(struct symbolizer *symbolizer, struct record *record);
+
+/* Returns a resolved stack with the frames that tail calls have left out: a new one, or `stack` if none is missing. Its
+ * first location may be the allocator's. Never use it for a record's own stack, on which fingerprints depend. */
+struct stack *symbolizer_with_tail_calls(struct symbolizer *symbolizer, struct stack *stack);
+
+/* The C expression for the place, such as "item->key". Or NULL. */
+const char *symbolizer_name_place(struct symbolizer *symbolizer, const struct place_path *path);
+
+/* For the function that holds the location, and not for a call that is inlined there. */
+enum returned_kind symbolizer_what_returns(struct symbolizer *symbolizer, const struct location *location);
+
+/* Names the pointer at `offset` in a freed block: "account->address", "struct account.address", or NULL. Both stacks
+ * are resolved and start with the allocator, and `freed` has its tail calls. `holder_size` is 0 if it is not known. */
+const char *symbolizer_name_field(struct symbolizer *symbolizer, const struct stack *allocated,
+                                  const struct stack *freed, uint64_t holder_size, uint64_t offset);
 
 #endif

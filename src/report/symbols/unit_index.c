@@ -44,7 +44,7 @@ void unit_index_open(struct unit_index *index, struct arena *arena, Dwarf *dwarf
     interval_index_finish(&index->listed);
 }
 
-static bool read_unit(struct unit_index *index, Dwarf_Off offset, Dwarf_Die *unit, Dwarf_Off *next)
+bool unit_index_read(struct unit_index *index, Dwarf_Off offset, Dwarf_Die *unit, Dwarf_Off *next)
 {
     size_t header_size;
 
@@ -58,7 +58,7 @@ static void walk_units(struct unit_index *index)
     Dwarf_Off offset = 0;
     Dwarf_Die unit;
 
-    for (Dwarf_Off next; read_unit(index, offset, &unit, &next); offset = next) {
+    for (Dwarf_Off next; unit_index_read(index, offset, &unit, &next); offset = next) {
         struct code_ranges ranges = code_ranges_of_unit(index->arena, index->sections, &unit, &index->steps_left);
 
         (void)code_ranges_add(&ranges, &unit, &index->walked, offset);
@@ -74,10 +74,10 @@ bool unit_index_find(struct unit_index *index, uint64_t address, Dwarf_Die *unit
     const struct interval *found = interval_index_find(&index->listed, address);
     Dwarf_Off next;
 
-    if (found != NULL && read_unit(index, found->value, unit, &next))
+    if (found != NULL && unit_index_read(index, found->value, unit, &next))
         return true;
     if (!index->is_walked)
         walk_units(index);
     found = interval_index_find(&index->walked, address);
-    return found != NULL && read_unit(index, found->value, unit, &next);
+    return found != NULL && unit_index_read(index, found->value, unit, &next);
 }

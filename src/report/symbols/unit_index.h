@@ -3,7 +3,7 @@
 #ifndef LEAKSCAN_REPORT_SYMBOLS_UNIT_INDEX_H
 #define LEAKSCAN_REPORT_SYMBOLS_UNIT_INDEX_H
 
-#include "report/symbols/code_ranges.h"
+#include "report/symbols/entries/code_ranges.h"
 
 /* The values of both indexes are offsets of units in .debug_info. */
 struct unit_index {
@@ -21,5 +21,8 @@ struct unit_index {
 void unit_index_open(struct unit_index *index, struct arena *arena, Dwarf *dwarf, struct debug_sections *sections);
 
 bool unit_index_find(struct unit_index *index, uint64_t address, Dwarf_Die *unit);
+
+/* Reads the unit at `offset` in .debug_info, and says where the next one is. Returns false after the last. */
+bool unit_index_read(struct unit_index *index, Dwarf_Off offset, Dwarf_Die *unit, Dwarf_Off *next);
 
 #endif

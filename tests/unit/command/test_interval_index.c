@@ -1,4 +1,4 @@
-#include "report/symbols/interval_index.h"
+#include "report/symbols/entries/interval_index.h"
 #include "suites.h"
 
 enum {

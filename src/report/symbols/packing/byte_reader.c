@@ -56,6 +56,16 @@ uint64_t byte_reader_varying(struct byte_reader *reader)
     return 0;
 }
 
+int64_t byte_reader_signed(struct byte_reader *reader)
+{
+    const size_t old_size = reader->rest.size;
+    const uint64_t number = byte_reader_varying(reader);
+    const size_t bits = (old_size - reader->rest.size) * LEB128_BITS;
+    const uint64_t sign_bit = bits > 0 && bits < 64 ? UINT64_C(1) << (bits - 1) : 0;
+
+    return (int64_t)((number ^ sign_bit) - sign_bit);
+}
+
 uint64_t byte_reader_unit_length(struct byte_reader *reader)
 {
     const uint64_t length = byte_reader_fixed(reader, sizeof(uint32_t));

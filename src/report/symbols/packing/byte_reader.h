@@ -29,6 +29,9 @@ uint64_t byte_reader_fixed(struct byte_reader *reader, size_t size);
 /* An unsigned LEB128 number. */
 uint64_t byte_reader_varying(struct byte_reader *reader);
 
+/* A signed one. */
+int64_t byte_reader_signed(struct byte_reader *reader);
+
 /* The length that a DWARF unit starts with, in its 32-bit or its 64-bit form. */
 uint64_t byte_reader_unit_length(struct byte_reader *reader);
 

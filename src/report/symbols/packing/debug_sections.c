@@ -12,6 +12,7 @@ static const char *const names[DEBUG_SECTION_COUNT] = {
     [DEBUG_SECTION_ADDR] = ".debug_addr",         [DEBUG_SECTION_RANGES] = ".debug_ranges",
     [DEBUG_SECTION_RNGLISTS] = ".debug_rnglists", [DEBUG_SECTION_ARANGES] = ".debug_aranges",
     [DEBUG_SECTION_SUP] = ".debug_sup",           [DEBUG_SECTION_CU_INDEX] = ".debug_cu_index",
+    [DEBUG_SECTION_LOC] = ".debug_loc",           [DEBUG_SECTION_LOCLISTS] = ".debug_loclists",
 };
 
 const char *debug_section_name(enum debug_section section)
@@ -78,7 +79,7 @@ void debug_sections_open(struct debug_sections *sections, struct arena *arena, E
 
 enum debug_fault debug_sections_fault(const struct debug_sections *sections)
 {
-    for (size_t index = 0; index < DEBUG_SECTION_COUNT; index++) {
+    for (size_t index = 0; index < DEBUG_SECTION_LOC; index++) {
         if (sections->of[index].fault != DEBUG_FAULT_NONE)
             return sections->of[index].fault;
     }

@@ -1,4 +1,4 @@
-/* debug_sections: finds the sections of one file that name frames, whatever their compression.
+/* debug_sections: finds the sections of one file that name frames and variables, whatever their compression.
  * Context: ordinary process. */
 #ifndef LEAKSCAN_REPORT_SYMBOLS_PACKING_DEBUG_SECTIONS_H
 #define LEAKSCAN_REPORT_SYMBOLS_PACKING_DEBUG_SECTIONS_H
@@ -18,6 +18,8 @@ enum debug_section {
     DEBUG_SECTION_ARANGES,
     DEBUG_SECTION_SUP,
     DEBUG_SECTION_CU_INDEX,
+    DEBUG_SECTION_LOC, /* These two say where variables are, which no frame depends on. */
+    DEBUG_SECTION_LOCLISTS,
     DEBUG_SECTION_COUNT,
 };
 
@@ -36,7 +38,7 @@ const char *debug_section_name(enum debug_section section);
 /* `elf` must outlive the sections. */
 void debug_sections_open(struct debug_sections *sections, struct arena *arena, Elf *elf, enum debug_flavour flavour);
 
-/* The first fault among what has been filled so far. */
+/* The first fault among what has been filled so far, of the sections that name frames. */
 enum debug_fault debug_sections_fault(const struct debug_sections *sections);
 
 void debug_sections_close(struct debug_sections *sections);

@@ -69,6 +69,8 @@ static enum debug_section section_of_column(const struct package_index *index, u
         return DEBUG_SECTION_ABBREV;
     case DW_SECT_STR_OFFSETS:
         return DEBUG_SECTION_STR_OFFSETS;
+    case DW_SECT_LOCLISTS:
+        return index->version == STANDARD_VERSION ? DEBUG_SECTION_LOCLISTS : DEBUG_SECTION_LOC;
     case DW_SECT_RNGLISTS: /* In GNU's version this number stands for macros. */
         return index->version == STANDARD_VERSION ? DEBUG_SECTION_RNGLISTS : DEBUG_SECTION_COUNT;
     default:

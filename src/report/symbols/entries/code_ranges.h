@@ -3,10 +3,10 @@
  *
  * dwarf_ranges() does this for a split unit only if libdw has found the .dwo file by itself, and it puts no bound on
  * the work that a hostile file can ask for. */
-#ifndef LEAKSCAN_REPORT_SYMBOLS_CODE_RANGES_H
-#define LEAKSCAN_REPORT_SYMBOLS_CODE_RANGES_H
+#ifndef LEAKSCAN_REPORT_SYMBOLS_ENTRIES_CODE_RANGES_H
+#define LEAKSCAN_REPORT_SYMBOLS_ENTRIES_CODE_RANGES_H
 
-#include "report/symbols/interval_index.h"
+#include "report/symbols/entries/interval_index.h"
 #include "report/symbols/packing/debug_sections.h"
 
 #include <elfutils/libdw.h>
@@ -37,5 +37,16 @@ void code_ranges_enter_split_unit(struct code_ranges *ranges, Dwarf_Die *skeleto
 
 /* Adds each address range of the entry to `index`. Returns whether it has any. */
 bool code_ranges_add(struct code_ranges *ranges, Dwarf_Die *entry, struct interval_index *index, uint64_t value);
+
+bool code_ranges_cover(struct code_ranges *ranges, Dwarf_Die *entry, uint64_t address);
+
+/* Where the entry's first range starts, which for a function is where it is entered. 0 if it has none. */
+uint64_t code_ranges_start(struct code_ranges *ranges, Dwarf_Die *entry);
+
+/* Returns false if the attribute is no address. */
+bool code_ranges_read_address(struct code_ranges *ranges, Dwarf_Attribute *attribute, uint64_t *address);
+
+/* From the unit's part of .debug_addr. */
+uint64_t code_ranges_indexed_address(struct code_ranges *ranges, uint64_t index);
 
 #endif

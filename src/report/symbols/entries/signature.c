@@ -1,4 +1,4 @@
-#include "report/symbols/signature.h"
+#include "report/symbols/entries/signature.h"
 
 #include "report/symbols/packing/attributes.h"
 

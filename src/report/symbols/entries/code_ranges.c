@@ -1,4 +1,4 @@
-#include "report/symbols/code_ranges.h"
+#include "report/symbols/entries/code_ranges.h"
 
 #include "report/symbols/packing/attributes.h"
 
@@ -21,7 +21,21 @@ struct list_cursor {
     uint64_t end;
 };
 
-static uint64_t indexed_address(struct code_ranges *ranges, uint64_t index)
+struct addition {
+    struct arena *arena;
+    struct interval_index *index;
+    uint64_t value;
+};
+
+struct coverage {
+    uint64_t address;
+    bool is_covered;
+    uint64_t first_start;
+};
+
+typedef void range_visitor(void *context, uint64_t start, uint64_t end);
+
+uint64_t code_ranges_indexed_address(struct code_ranges *ranges, uint64_t index)
 {
     struct byte_reader reader = byte_reader_at(ranges->addresses, index * ADDRESS_SIZE);
     const uint64_t address = byte_reader_fixed(&reader, ADDRESS_SIZE);
@@ -30,17 +44,17 @@ static uint64_t indexed_address(struct code_ranges *ranges, uint64_t index)
     return address;
 }
 
-/* Returns false if the attribute is no address. */
-static bool read_address(struct code_ranges *ranges, Dwarf_Attribute *attribute, uint64_t *address)
+bool code_ranges_read_address(struct code_ranges *ranges, Dwarf_Attribute *attribute, uint64_t *address)
 {
     struct byte_reader reader = attribute_reader(attribute, ranges->info);
 
     if (attribute->form == DW_FORM_addr)
         *address = byte_reader_fixed(&reader, ADDRESS_SIZE);
     else if (attribute->form == DW_FORM_addrx || attribute->form == DW_FORM_GNU_addr_index)
-        *address = indexed_address(ranges, byte_reader_varying(&reader));
+        *address = code_ranges_indexed_address(ranges, byte_reader_varying(&reader));
     else if (attribute->form >= DW_FORM_addrx1 && attribute->form <= DW_FORM_addrx4)
-        *address = indexed_address(ranges, byte_reader_fixed(&reader, attribute->form - DW_FORM_addrx1 + 1));
+        *address =
+            code_ranges_indexed_address(ranges, byte_reader_fixed(&reader, attribute->form - DW_FORM_addrx1 + 1));
     else
         return false;
     return true;
@@ -84,7 +98,7 @@ struct code_ranges code_ranges_of_unit(struct arena *arena, struct debug_section
         section_data_whole(&sections->of[ranges.version < 5 ? DEBUG_SECTION_RANGES : DEBUG_SECTION_RNGLISTS]);
     ranges.table_offset = read_offset(&ranges, unit, DW_AT_rnglists_base);
     if (dwarf_attr(unit, DW_AT_low_pc, &attribute) != NULL || dwarf_attr(unit, DW_AT_entry_pc, &attribute) != NULL)
-        (void)read_address(&ranges, &attribute, &ranges.base_address);
+        (void)code_ranges_read_address(&ranges, &attribute, &ranges.base_address);
     return ranges;
 }
 
@@ -128,7 +142,7 @@ static bool read_item(struct code_ranges *ranges, struct list_cursor *cursor)
     case DW_RLE_end_of_list:
         return false;
     case DW_RLE_base_addressx:
-        cursor->base = indexed_address(ranges, byte_reader_varying(reader));
+        cursor->base = code_ranges_indexed_address(ranges, byte_reader_varying(reader));
         return true;
     case DW_RLE_base_address:
         cursor->base = byte_reader_fixed(reader, ADDRESS_SIZE);
@@ -138,11 +152,11 @@ static bool read_item(struct code_ranges *ranges, struct list_cursor *cursor)
         cursor->end = cursor->base + byte_reader_varying(reader);
         return true;
     case DW_RLE_startx_endx:
-        cursor->start = indexed_address(ranges, byte_reader_varying(reader));
-        cursor->end = indexed_address(ranges, byte_reader_varying(reader));
+        cursor->start = code_ranges_indexed_address(ranges, byte_reader_varying(reader));
+        cursor->end = code_ranges_indexed_address(ranges, byte_reader_varying(reader));
         return true;
     case DW_RLE_startx_length:
-        cursor->start = indexed_address(ranges, byte_reader_varying(reader));
+        cursor->start = code_ranges_indexed_address(ranges, byte_reader_varying(reader));
         cursor->end = cursor->start + byte_reader_varying(reader);
         return true;
     case DW_RLE_start_end:
@@ -159,34 +173,72 @@ static bool read_item(struct code_ranges *ranges, struct list_cursor *cursor)
     }
 }
 
-static void add_list(struct code_ranges *ranges, uint64_t offset, struct interval_index *index, uint64_t value)
+static void visit_list(struct code_ranges *ranges, uint64_t offset, range_visitor *visit, void *context)
 {
     struct list_cursor cursor = { byte_reader_at(ranges->lists, offset), .base = ranges->base_address };
 
     while (*ranges->steps_left > 0 && (ranges->version < 5 ? read_old_item(&cursor) : read_item(ranges, &cursor)) &&
            !cursor.reader.has_failed) {
-        interval_index_add(ranges->arena, index, cursor.start, cursor.end, value);
+        visit(context, cursor.start, cursor.end);
         cursor.start = cursor.end = 0;
         --*ranges->steps_left;
     }
     ranges->has_failed |= cursor.reader.has_failed || *ranges->steps_left == 0;
 }
 
-bool code_ranges_add(struct code_ranges *ranges, Dwarf_Die *entry, struct interval_index *index, uint64_t value)
+static void visit_ranges(struct code_ranges *ranges, Dwarf_Die *entry, range_visitor *visit, void *context)
 {
-    const size_t old_count = index->count;
     Dwarf_Attribute low;
     Dwarf_Attribute high;
     uint64_t start;
     uint64_t end;
 
     if (dwarf_attr(entry, DW_AT_high_pc, &high) != NULL && dwarf_attr(entry, DW_AT_low_pc, &low) != NULL &&
-        read_address(ranges, &low, &start)) {
-        if (!read_address(ranges, &high, &end))
+        code_ranges_read_address(ranges, &low, &start)) {
+        if (!code_ranges_read_address(ranges, &high, &end))
             end = start + attribute_number(entry, DW_AT_high_pc);
-        interval_index_add(ranges->arena, index, start, end, value);
+        visit(context, start, end);
     } else if (dwarf_hasattr(entry, DW_AT_ranges)) {
-        add_list(ranges, read_offset(ranges, entry, DW_AT_ranges), index, value);
+        visit_list(ranges, read_offset(ranges, entry, DW_AT_ranges), visit, context);
     }
+}
+
+static void add_range(void *context, uint64_t start, uint64_t end)
+{
+    const struct addition *addition = context;
+
+    interval_index_add(addition->arena, addition->index, start, end, addition->value);
+}
+
+bool code_ranges_add(struct code_ranges *ranges, Dwarf_Die *entry, struct interval_index *index, uint64_t value)
+{
+    const size_t old_count = index->count;
+
+    visit_ranges(ranges, entry, add_range, &(struct addition){ ranges->arena, index, value });
     return index->count > old_count;
+}
+
+static void measure_range(void *context, uint64_t start, uint64_t end)
+{
+    struct coverage *coverage = context;
+
+    if (coverage->first_start == 0 && start < end)
+        coverage->first_start = start;
+    coverage->is_covered |= start <= coverage->address && coverage->address < end;
+}
+
+bool code_ranges_cover(struct code_ranges *ranges, Dwarf_Die *entry, uint64_t address)
+{
+    struct coverage coverage = { .address = address };
+
+    visit_ranges(ranges, entry, measure_range, &coverage);
+    return coverage.is_covered;
+}
+
+uint64_t code_ranges_start(struct code_ranges *ranges, Dwarf_Die *entry)
+{
+    struct coverage coverage = { 0 };
+
+    visit_ranges(ranges, entry, measure_range, &coverage);
+    return coverage.first_start;
 }

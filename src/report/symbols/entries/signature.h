@@ -1,7 +1,7 @@
 /* signature: reads from DWARF whether a function takes a size and returns untyped memory.
  * Context: ordinary process. */
-#ifndef LEAKSCAN_REPORT_SYMBOLS_SIGNATURE_H
-#define LEAKSCAN_REPORT_SYMBOLS_SIGNATURE_H
+#ifndef LEAKSCAN_REPORT_SYMBOLS_ENTRIES_SIGNATURE_H
+#define LEAKSCAN_REPORT_SYMBOLS_ENTRIES_SIGNATURE_H
 
 #include "report/model/wrapper.h"
 

@@ -1,7 +1,7 @@
 /* interval_index: finds the innermost of many address ranges that holds an address.
  * Context: ordinary process. */
-#ifndef LEAKSCAN_REPORT_SYMBOLS_INTERVAL_INDEX_H
-#define LEAKSCAN_REPORT_SYMBOLS_INTERVAL_INDEX_H
+#ifndef LEAKSCAN_REPORT_SYMBOLS_ENTRIES_INTERVAL_INDEX_H
+#define LEAKSCAN_REPORT_SYMBOLS_ENTRIES_INTERVAL_INDEX_H
 
 #include "report/base/arena.h"
 
