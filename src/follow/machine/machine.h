@@ -26,7 +26,7 @@ enum general_register {
     R15,
     GENERAL_REGISTERS,
     ANY_VECTOR = GENERAL_REGISTERS, /* In a set of registers, one bit stands for all of those. */
-    NO_REGISTER,
+    NOT_A_REGISTER,
 };
 
 /* Sets of registers, as the System V ABI has them. */
@@ -78,7 +78,7 @@ struct effects {
     enum flow flow;
     uintptr_t other_way; /* Of a branch. */
     uint32_t changed;    /* A set of registers. */
-    unsigned stored;     /* The register that was moved to memory as it is, or NO_REGISTER. */
+    unsigned stored;     /* The register that was moved to memory as it is, or NOT_A_REGISTER. */
     bool is_pop;
     bool is_copy; /* `written` now has what `read` had. */
     struct address_range read;

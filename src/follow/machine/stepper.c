@@ -341,7 +341,7 @@ enum step_result stepper_step(struct machine *machine, const struct known_instru
 {
     const struct encoded_instruction *code = &instruction->code;
     const struct step step = { machine, code, code->is_wide ? 8 : code->is_short ? 2 : 4 };
-    const struct effects none = { .stored = NO_REGISTER };
+    const struct effects none = { .stored = NOT_A_REGISTER };
 
     machine->effects = none;
     if (UNLIKELY(instruction->routine != ROUTINE_COUNT)) {

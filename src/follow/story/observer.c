@@ -64,7 +64,7 @@ static bool is_only_saved(const struct scene *scene, uintptr_t place)
 {
     const unsigned stored = scene->machine->effects.stored;
 
-    return stored != NO_REGISTER && !(scene->stack->use.own >> stored & 1) &&
+    return stored != NOT_A_REGISTER && !(scene->stack->use.own >> stored & 1) &&
            ((PRESERVED_REGISTERS >> stored & 1) || is_in_stack(scene, place));
 }
 
@@ -233,7 +233,7 @@ struct unknown_step observer_expect_unknown(const struct scene *scene)
 void observer_see_unknown(struct scene *scene, const struct unknown_step *step)
 {
     scene->address = step->address;
-    scene->machine->effects = (struct effects){ .stored = NO_REGISTER };
+    scene->machine->effects = (struct effects){ .stored = NOT_A_REGISTER };
     scene->stack->use.own |= 1U << ANY_VECTOR;
     scene->stack->use.live |= 1U << ANY_VECTOR;
     if (step->reach.start == step->reach.end)
