@@ -83,12 +83,11 @@ static bool try_to_rest(struct pursuit *pursuit, struct trail *trail)
     mend_stack(pursuit, trail);
     pursuit_take_events(pursuit, trail, 0);
 
-    const story_set concerns = trail->concerns, in_registers = watch_plan_for_registers(pursuit, trail);
+    const story_set in_registers = watch_plan_for_registers(pursuit, trail);
     const story_set unwatched = watch_plan_make(&pursuit->stories, trail, &watches);
 
     if ((in_registers | unwatched) != 0 && budget_has_patience(&pursuit->budget)) {
         trail->steps_to_rest = 2 * trail->quiet_steps;
-        trail->concerns |= concerns;
         quiet_loop_clear(&trail->loop);
         return false;
     }
@@ -103,7 +102,7 @@ static bool try_to_rest(struct pursuit *pursuit, struct trail *trail)
 static void go_astray(struct pursuit *pursuit, struct traced_thread *thread)
 {
     if (thread->phase != PHASE_GONE)
-        stories_flag(&pursuit->stories, thread->trail->concerns, STORY_ASTRAY);
+        stories_flag(&pursuit->stories, thread->trail->concerns | stories_with_copies(&pursuit->stories), STORY_ASTRAY);
     thread->has_run_freely = true;
 }
 

@@ -57,20 +57,11 @@ static void set_on_desk(size_t offset, const void *bytes, size_t size_bytes)
     target_write(&pursuit.crew.process.target, desk_address + offset, bytes, size_bytes);
 }
 
-static story_set find_with_copies(const struct stories *stories)
-{
-    story_set found = 0;
-
-    for (size_t i = 0; i < stories->copy_count; i++)
-        found |= stories->copies[i].story->bit;
-    return found;
-}
-
 /* `flags` say why a story may not be over, if we are leaving before the program's end. */
 static void write_account(uint32_t flags)
 {
     static char bytes[FOLLOW_ACCOUNT_BYTES];
-    const story_set unfinished = schedule_look_at_all(&pursuit) | find_with_copies(&pursuit.stories);
+    const story_set unfinished = schedule_look_at_all(&pursuit) | stories_with_copies(&pursuit.stories);
     struct account account = { bytes, 0 };
     const struct story *story;
 
@@ -155,6 +146,8 @@ static struct handoff_following set_up(pid_t process)
         !program_modules_open(&pursuit.modules, target->thread, pursuit.desk.library) ||
         !unwinding_open(&pursuit.unwinding, &pursuit.modules, &pursuit.machine))
         return (struct handoff_following){ FOLLOW_CANNOT_START, .error = ENOEXEC };
+    pursuit.crew.plan_watches = schedule_plan_watches;
+    pursuit.crew.context = &pursuit;
     pursuit.budget = budget_start(pursuit.desk.budget_ns);
     return (struct handoff_following){ .problem = FOLLOW_WORKS };
 }

@@ -27,8 +27,8 @@ struct trail {
     struct quiet_loop loop;
     struct unknown_step unknown; /* That it has just taken. */
     struct goal last_goal;       /* Where it should be. */
-    story_set concerns;          /* The blocks that it has touched since it last rested, or had in registers then. */
-    struct watches own_watches;  /* At rest, these wake it before it can use a register that has a pointer. */
+    story_set concerns; /* The blocks that it has touched since it last tried to rest, or had in registers then. */
+    struct watches own_watches; /* At rest, these wake it before it can use a register that has a pointer. */
 };
 
 struct pursuit {

@@ -65,6 +65,15 @@ static struct traced_thread *find_next_turn(struct pursuit *pursuit)
     return NULL;
 }
 
+void schedule_plan_watches(void *context, struct traced_thread *thread, struct watches *watches)
+{
+    struct pursuit *pursuit = context;
+
+    stories_flag(&pursuit->stories, watch_plan_make(&pursuit->stories, trail_of(pursuit, thread), watches),
+                 STORY_CROWDED);
+    thread->has_run_freely = true;
+}
+
 /* One that is about to make its call again is had to stop at calls, so that it need not be woken a second time. */
 static void let_all_run(struct pursuit *pursuit)
 {
@@ -74,9 +83,7 @@ static void let_all_run(struct pursuit *pursuit)
 
         if (thread->phase != PHASE_STOPPED)
             continue;
-        stories_flag(&pursuit->stories, watch_plan_make(&pursuit->stories, trail_of(pursuit, thread), &watches),
-                     STORY_CROWDED);
-        thread->has_run_freely = true;
+        schedule_plan_watches(pursuit, thread, &watches);
         if (!traced_thread_resume(thread, &watches, platform_will_restart(&thread->held.call)))
             stories_flag(&pursuit->stories, pursuit->stories.live, STORY_CROWDED);
     }

@@ -36,6 +36,22 @@ static struct stack *stack_of(const struct judge *judge, struct location *locati
     return stack;
 }
 
+/* Of the library's code that a stack starts with, such as a container's, only the function that was called is kept. */
+static struct stack *complete(const struct judge *judge, struct stack *stack)
+{
+    struct stack *whole = arena_copy(judge->arena, symbolizer_with_tail_calls(judge->symbolizer, stack), sizeof *stack);
+    size_t own = 0;
+
+    while (own < whole->frame_count && frame_is_library(whole->frames[own]))
+        own++;
+    if (own > 1 && own < whole->frame_count) {
+        whole->frames += own - 1;
+        whole->frame_count -= own - 1;
+        whole->full_frame_count -= own - 1;
+    }
+    return whole;
+}
+
 static struct stack *use_from(const struct judge *judge, size_t start)
 {
     struct stack *stack = arena_allocate(judge->arena, 1, sizeof *stack);
@@ -43,7 +59,7 @@ static struct stack *use_from(const struct judge *judge, size_t start)
     stack->locations = arena_allocate(judge->arena, judge->clues->use.count - start, sizeof(struct location *));
     for (size_t index = start; index < judge->clues->use.count; index++)
         stack->locations[stack->location_count++] = judge->clues->use.items[index].location;
-    return symbolizer_with_tail_calls(judge->symbolizer, stack);
+    return complete(judge, stack);
 }
 
 static const struct frame *function_at(const struct judge *judge, size_t index)
@@ -98,7 +114,8 @@ static const char *name_by_paths(const struct judge *judge, struct clue_paths pa
     LIST_FOR_EACH (path, paths) {
         const char *name = symbolizer_name_place(judge->symbolizer, &path->path);
 
-        if (name != NULL && (path->may_index || strchr(name, '[') == NULL))
+        if (name != NULL &&
+            (path->reach == REACH_STRUCTS || strstr(name, path->reach == REACH_TYPE ? "[" : "].") == NULL))
             return name;
     }
     return NULL;
@@ -242,21 +259,56 @@ static const char *describe_gap(uint32_t flags)
                                          : NULL;
 }
 
+static bool is_same_text(const char *left, const char *right)
+{
+    return left == NULL || right == NULL ? left == right : strcmp(left, right) == 0;
+}
+
+static bool reads_the_same(const struct stack *left, const struct stack *right)
+{
+    for (size_t index = 0; index < left->frame_count && left->frame_count == right->frame_count; index++) {
+        const struct frame *one = left->frames[index], *other = right->frames[index];
+
+        if (one->line != other->line || !is_same_text(one->function, other->function) ||
+            (one->line == 0 && one->address != other->address))
+            return false;
+    }
+    return left->frame_count == right->frame_count;
+}
+
+/* A compiler may give one line several copies of its code. */
+static void resolve_pairs(const struct judge *judge)
+{
+    struct count_pair *pairs = judge->drop->count_pairs.items;
+    size_t kept = 0;
+
+    LIST_FOR_EACH (pair, judge->drop->count_pairs) {
+        const struct count_pair resolved = { pair->times, complete(judge, pair->raised),
+                                             complete(judge, pair->lowered) };
+        size_t index = 0;
+
+        while (index < kept && !(reads_the_same(pairs[index].raised, resolved.raised) &&
+                                 reads_the_same(pairs[index].lowered, resolved.lowered)))
+            index++;
+        if (index < kept)
+            pairs[index].times += resolved.times;
+        else
+            pairs[kept++] = resolved;
+    }
+    judge->drop->count_pairs.count = kept;
+}
+
 static void resolve_stacks(const struct judge *judge)
 {
-    struct symbolizer *symbolizer = judge->symbolizer;
-
     LIST_FOR_EACH (end, judge->clues->ends) {
-        end->stack = symbolizer_with_tail_calls(symbolizer, end->stack);
+        end->stack = end->facts.how == DROP_FREED ? symbolizer_with_tail_calls(judge->symbolizer, end->stack)
+                                                  : complete(judge, end->stack);
         if (end->holder_allocated != NULL)
-            symbolizer_resolve_stack(symbolizer, end->holder_allocated);
+            symbolizer_resolve_stack(judge->symbolizer, end->holder_allocated);
     }
     LIST_FOR_EACH (change, judge->drop->count_changes)
-        change->stack = symbolizer_with_tail_calls(symbolizer, change->stack);
-    LIST_FOR_EACH (pair, judge->drop->count_pairs) {
-        pair->raised = symbolizer_with_tail_calls(symbolizer, pair->raised);
-        pair->lowered = symbolizer_with_tail_calls(symbolizer, pair->lowered);
-    }
+        change->stack = complete(judge, change->stack);
+    resolve_pairs(judge);
 }
 
 /* Whether the last pointer went at a time when nothing saw it. */

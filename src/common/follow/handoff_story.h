@@ -112,9 +112,16 @@ struct handoff_end {
     uint64_t holder_size;
 };
 
+/* What a path's last offset may stand for, if it goes past the type that the pointer points to. */
+enum path_reach {
+    REACH_TYPE,     /* Nothing: it may lead into another block. */
+    REACH_POINTERS, /* An index into pointers. It stays within one block, but that may be a larger struct. */
+    REACH_STRUCTS,  /* Any index, since the code has worked out an element's address. */
+};
+
 struct handoff_story_path {
-    uint64_t address;   /* See struct place_path. */
-    uint32_t may_index; /* The last offset is known to stay within one block, so it may be an index. */
+    uint64_t address; /* See struct place_path. */
+    uint32_t reach;   /* enum path_reach */
     uint32_t unused;
     struct handoff_path steps;
 };

@@ -7,6 +7,7 @@
 #include "follow/machine/vector_moves.h"
 
 enum {
+    OPCODE_CALL = 0xe8,
     OPCODE_SYSCALL = 0x0f05,
     WIDEST_VECTOR_BYTES = 64,
 };
@@ -298,7 +299,7 @@ static bool run(const struct step *step)
     struct machine *machine = step->machine;
 
     switch (code->opcode) {
-    case 0xe8:
+    case OPCODE_CALL:
         return go_to(step, FLOW_CALL, near_target(step));
     case 0xe9:
     case 0xeb:
@@ -354,7 +355,8 @@ enum step_result stepper_step(struct machine *machine, const struct known_instru
     if (code->opcode == OPCODE_SYSCALL)
         return STEP_SYSTEM_CALL;
     machine->cpu.next += code->length;
-    if (!code->has_odd_address && run(&step))
+    /* The linker pads a call with an address-size prefix. */
+    if ((!code->has_odd_address || code->opcode == OPCODE_CALL) && run(&step))
         return STEP_DONE;
     machine->effects = none;
     machine->effects.written = guess_reach(&step);

@@ -114,20 +114,13 @@ static void add_count(struct account *account, const struct story *story, const 
     arena_release(&arena);
 }
 
-static bool has_lasting_copy(const struct stories *stories, const struct story *story)
-{
-    for (const struct copy *copy = stories->copies; copy < stories->copies + stories->copy_count; copy++)
-        if (copy->story == story && copy->frame == NULL && !copy->is_blameless && story_is_handle(story, copy->value))
-            return true;
-    return false;
-}
-
 void account_add_heading(struct account *account, const struct stories *stories, const struct story *story,
                          uint32_t flags)
 {
     const bool has_vanished = story->vanishing_time > higher_of(story->last_use.time, story->endings[0].moment.time);
     const struct handoff_story head = { (uint32_t)(story - stories->items),
-                                        story->flags | flags | (has_lasting_copy(stories, story) ? STORY_HAS_COPY : 0) |
+                                        story->flags | flags |
+                                            (stories_have_holder(stories, story, NULL) ? STORY_HAS_COPY : 0) |
                                             (has_vanished ? STORY_HAS_VANISHED : 0),
                                         story->block.start };
 

@@ -76,19 +76,22 @@ static void use_in_frame(const struct scene *scene, const struct copy *copy)
     events_use(scene, story);
 }
 
+/* A field of a struct in an outer frame holds the block as one on the heap does. */
 void events_read_copy(const struct scene *scene, const struct copy *copy)
 {
     struct story *story = copy->story;
 
     if (copy->frame != NULL) {
         use_in_frame(scene, copy);
-        return;
+    } else {
+        set_owner(story, innermost(scene));
+        events_use(scene, story);
     }
-    set_owner(story, innermost(scene));
-    events_use(scene, story);
-    story->last_read = story->last_use;
-    story->read_place = copy->place;
-    story->read_copy_made = copy->made;
+    if (copy->frame != story->last_use.activation) {
+        story->last_read = story->last_use;
+        story->read_place = copy->place;
+        story->read_copy_made = copy->made;
+    }
 }
 
 static void find_paths(const struct scene *scene, struct story *story, uintptr_t place, unsigned most_offsets,
@@ -98,8 +101,8 @@ static void find_paths(const struct scene *scene, struct story *story, uintptr_t
     const size_t depth = shadow_stack_find(scene->stack, scene->machine->cpu.registers[RSP], place);
 
     if (surroundings->is_global(surroundings->exploration.context, place))
-        paths_add(paths,
-                  (struct handoff_story_path){ .address = place, .may_index = true, .steps.root = PATH_FROM_GLOBAL });
+        paths_add(paths, (struct handoff_story_path){
+                             .address = place, .reach = REACH_STRUCTS, .steps.root = PATH_FROM_GLOBAL });
     if (story->search_count++ < MOST_SEARCHES && depth + 1 != scene->stack->count)
         for (unsigned count = 1; count <= most_offsets; count++)
             path_search(scene->machine, scene->stack, scene->address, place, count, paths);
@@ -129,8 +132,10 @@ static void note_keeping(const struct scene *scene, struct copy *copy)
                               : NULL;
 
     story->has_had_lasting_handle |= story_is_handle(story, copy->value);
-    if (source != NULL && source != copy)
+    if (source != NULL && source != copy && source->frame == NULL) {
         source->moved_by = copy->made.activation;
+        source->was_moved_in_bulk = scene->machine->effects.is_copy;
+    }
     for (struct activation *call = copy->made.activation; call != NULL && story_is_handle(story, copy->value);
          call = call->caller)
         call->did_keep |= story->bit;
@@ -173,16 +178,19 @@ static bool is_intact(const struct scene *scene, struct copy *copy)
     return copy->value == value;
 }
 
+/* realloc spoils the old block before the library can say where it has gone. */
 void events_check_copies(const struct scene *scene, struct address_range written)
 {
     for (size_t i = scene->stories->copy_count; i-- > 0;) {
         struct copy *copy = &scene->stories->copies[i];
 
-        if (!copy_overlaps(copy, written) || is_intact(scene, copy))
+        if (!copy_overlaps(copy, written) || (copy->frame == NULL && scene_is_libraries(scene)) ||
+            is_intact(scene, copy))
             continue;
 
-        struct ending *ending =
-            scene_is_libraries(scene) ? NULL : story_add_ending(copy, DROP_OVERWRITTEN, events_moment(scene));
+        struct ending *ending = scene_is_libraries(scene)
+                                    ? NULL
+                                    : stories_add_ending(scene->stories, copy, DROP_OVERWRITTEN, events_moment(scene));
 
         if (ending != NULL)
             find_paths(scene, copy->story, copy->place, MOST_PATH_OFFSETS, &ending->paths);
@@ -194,7 +202,7 @@ void events_check_copies(const struct scene *scene, struct address_range written
 
 void events_check_all_copies(const struct scene *scene)
 {
-    for (size_t i = scene->stories->copy_count; i-- > 0;) {
+    for (size_t i = scene_is_libraries(scene) ? 0 : scene->stories->copy_count; i-- > 0;) {
         struct copy *copy = &scene->stories->copies[i];
 
         if (is_intact(scene, copy))
@@ -310,7 +318,7 @@ static void release_holder(const struct scene *scene, const struct follow_note *
 
         const uint64_t offset = copy->place - note->holder.start;
         const bool is_second = latest->moment.time == moment.time;
-        struct ending *ending = !is_second ? story_add_ending(copy, DROP_FREED, moment)
+        struct ending *ending = !is_second ? stories_add_ending(scene->stories, copy, DROP_FREED, moment)
                                 : offset < latest->facts.holder_offset && story_is_handle(copy->story, copy->value)
                                     ? latest
                                     : NULL;

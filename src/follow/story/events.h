@@ -29,11 +29,13 @@ static inline bool is_runtime_code(const struct follow_desk *desk, uintptr_t add
            range_contains(desk->allocator, address);
 }
 
-/* What our library does with a pointer, or the allocator on its behalf, is none of the program's doing. */
+/* What our library does with a pointer, or the allocator on its behalf, is none of the program's doing. Nor is it
+ * when the loader saves the registers, to bind a function. */
 static inline bool is_libraries_work(const struct follow_desk *desk, const struct shadow_frame *frame,
                                      uintptr_t address)
 {
-    return range_contains(desk->library, address) || (frame->is_under_library && is_runtime_code(desk, address));
+    return range_contains(desk->library, address) || range_contains(desk->loader, address) ||
+           (frame->is_under_library && is_runtime_code(desk, address));
 }
 
 static inline bool scene_is_libraries(const struct scene *scene)

@@ -27,7 +27,7 @@ struct handoff_story_path path_in_frame(const struct machine *machine, const str
     const uintptr_t frame_pointer = is_innermost ? machine->cpu.registers[RBP] : frame->base - sizeof(struct caller);
 
     return (struct handoff_story_path){ .address = is_innermost ? address : frame[1].return_address - 1,
-                                        .may_index = true,
+                                        .reach = REACH_STRUCTS,
                                         .steps = { .root = PATH_FROM_FRAME,
                                                    .from_call_frame = (int64_t)(place - frame->base),
                                                    .from_stack_pointer = (int64_t)(place - stack_pointer),
@@ -49,9 +49,12 @@ static void try_pointer(const struct machine *machine, struct handoff_story_path
             : 0;
     const bool is_chunk = chunk_bytes > CHUNK_ALIGNMENT && chunk_bytes < LARGEST_CHUNK_BYTES;
 
-    path.may_index = is_chunk && offset + WORD_BYTES < chunk_bytes;
+    path.reach = is_chunk && offset + WORD_BYTES < chunk_bytes ? REACH_POINTERS : REACH_TYPE;
+    for (unsigned number = 0; number < GENERAL_REGISTERS && path.reach == REACH_POINTERS; number++)
+        if (place - machine->cpu.registers[number] < lower_of(offset, SEARCHED_STRUCT_BYTES))
+            path.reach = REACH_STRUCTS;
     path.steps.offsets[path.steps.offset_count++] = offset;
-    if (path.may_index || offset < LARGEST_STRUCT_BYTES)
+    if (path.reach != REACH_TYPE || offset < LARGEST_STRUCT_BYTES)
         paths_add(paths, path);
 }
 
@@ -70,7 +73,7 @@ static void try_root(const struct machine *machine, struct handoff_story_path pa
 
         path.steps.offsets[0] = offset;
         try_pointer(machine, path, memory_cache_word(machine->memory, value + offset), place, paths);
-        if (paths->count > count_before && !paths->items[count_before].may_index)
+        if (paths->count > count_before && paths->items[count_before].reach == REACH_TYPE)
             paths->count--;
     }
 }

@@ -116,14 +116,40 @@ void stories_leave_activation(void *context, struct activation *activation)
     }
 }
 
+story_set stories_with_copies(const struct stories *stories)
+{
+    story_set found = 0;
+
+    for (size_t i = 0; i < stories->copy_count; i++)
+        found |= stories->copies[i].story->bit;
+    return found;
+}
+
+bool stories_have_holder(const struct stories *stories, const struct story *story, const struct copy *except)
+{
+    for (const struct copy *copy = stories->copies; copy < stories->copies + stories->copy_count; copy++)
+        if (copy != except && copy->story == story && copy->frame == NULL && !copy->is_blameless &&
+            story_is_handle(story, copy->value))
+            return true;
+    return false;
+}
+
+/* The function that has stored the pointer elsewhere is now clearing its old place. */
+static bool is_end_of_move(const struct stories *stories, const struct copy *copy, struct moment moment)
+{
+    return copy->moved_by != NULL &&
+           (copy->was_moved_in_bulk ? !copy->moved_by->has_ended : copy->moved_by == moment.activation) &&
+           stories_have_holder(stories, copy->story, copy);
+}
+
 /* A pointer into the middle of a block is mostly a cursor, which owns nothing. But it is all that an intrusive list
  * has. A variable's end matters only in the function that has the block, and not in one that it has lent the block to.
  */
-static bool matters(const struct copy *copy, struct moment moment)
+static bool matters(const struct copy *copy)
 {
     const struct story *story = copy->story;
 
-    if (copy->is_blameless || (copy->moved_by != NULL && copy->moved_by == moment.activation))
+    if (copy->is_blameless)
         return false;
     if (!story_is_handle(story, copy->value))
         return copy->frame == NULL && copy->value % WORD_BYTES == 0 && !story->has_had_lasting_handle;
@@ -131,11 +157,12 @@ static bool matters(const struct copy *copy, struct moment moment)
            copy->frame->depth <= story->owner->depth;
 }
 
-struct ending *story_add_ending(const struct copy *copy, enum drop_way how, struct moment moment)
+struct ending *stories_add_ending(const struct stories *stories, const struct copy *copy, enum drop_way how,
+                                  struct moment moment)
 {
     struct story *story = copy->story;
 
-    if (!matters(copy, moment))
+    if (!matters(copy) || is_end_of_move(stories, copy, moment))
         return NULL;
     story->ending_count = lower_of(story->ending_count + 1, MOST_ENDINGS);
     memmove(story->endings + 1, story->endings, (story->ending_count - 1) * sizeof *story->endings);

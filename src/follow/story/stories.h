@@ -21,6 +21,7 @@ struct copy {
     struct activation *frame; /* NULL for a lasting one. */
     struct moment made;
     const struct activation *moved_by; /* Has read it, and stored the pointer elsewhere. May be NULL. */
+    bool was_moved_in_bulk;            /* As when an array grows. */
     bool is_blameless;                 /* Its end says nothing, as on the stack of another thread. */
     struct paths *paths;               /* As it was made. May be NULL. */
 };
@@ -52,7 +53,7 @@ struct story {
     struct moment last_use;
     struct activation *owner; /* The outermost call that had the pointer then. */
     struct paths variables;   /* That held it in the owner. */
-    struct moment last_read;  /* Of a lasting copy. The next two describe that. */
+    struct moment last_read;  /* Of a copy outside the reader's frame. The next two describe that. */
     uintptr_t read_place;
     struct moment read_copy_made;
     size_t ending_count;
@@ -120,10 +121,15 @@ struct copy *stories_add_copy(struct stories *stories, struct copy copy);
 /* The last copy takes its place, so a loop that removes must run backwards. */
 void stories_remove_copy(struct stories *stories, struct copy *copy);
 
+story_set stories_with_copies(const struct stories *stories);
+/* Whether the block has a lasting copy that could own it, other than `except`. */
+bool stories_have_holder(const struct stories *stories, const struct story *story, const struct copy *except);
+
 /* For the shadow stacks. */
 void stories_leave_activation(void *stories, struct activation *activation);
 
 /* Returns NULL if the copy's end does not matter. Otherwise the rest is to be filled in. */
-struct ending *story_add_ending(const struct copy *copy, enum drop_way how, struct moment moment);
+struct ending *stories_add_ending(const struct stories *stories, const struct copy *copy, enum drop_way how,
+                                  struct moment moment);
 
 #endif

@@ -77,8 +77,11 @@ static void attend(struct crew *crew, struct traced_thread *thread, enum stop st
     } else if (stop == STOP_FOR_JOB_CONTROL) {
         traced_thread_suspend(thread);
     } else if (!traced_thread_is_at_rest(thread)) {
-        thread->has_run_freely |= thread->held.signal != 0;
-        traced_thread_resume(thread, NULL, true);
+        struct watches watches = thread->armed;
+
+        if (thread->held.signal != 0 && crew->plan_watches != NULL)
+            crew->plan_watches(crew->context, thread, &watches);
+        traced_thread_resume(thread, &watches, true);
     }
 }
 

@@ -10,6 +10,9 @@ struct crew {
     struct traced_process process;
     struct traced_thread **threads;
     size_t count;
+    /* The user's. It gives the watches for a thread that is about to run a signal's handler. */
+    void (*plan_watches)(void *context, struct traced_thread *thread, struct watches *watches);
+    void *context;
     bool stops_everywhere; /* Even a sleeping thread is to stand still. */
 };
 

@@ -126,8 +126,7 @@ static bool add_end(struct handoff_stories *stories, struct handoff_payload payl
 
 static bool add_path(const struct handoff_stories *stories, const struct handoff_story_path *sent)
 {
-    const struct clue_path path = { { handoff_sites_locate(stories->sites, sent->address), sent->steps },
-                                    sent->may_index != 0 };
+    const struct clue_path path = { { handoff_sites_locate(stories->sites, sent->address), sent->steps }, sent->reach };
 
     if (stories->paths != NULL && path.path.location != NULL)
         LIST_APPEND(stories->report->arena, *stories->paths, path);

@@ -10,7 +10,7 @@
 
 struct clue_path {
     struct place_path path;
-    bool may_index;
+    uint32_t reach; /* enum path_reach */
 };
 
 struct clue_paths {

@@ -1,0 +1,310 @@
+/* followed_bystanders: loses a block amid things that tracing could disturb, and requires that it has not. */
+#include <fcntl.h>
+#include <grp.h>
+#include <linux/filter.h>
+#include <linux/seccomp.h>
+#include <stddef.h>
+#include <sys/epoll.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
+#include <sys/time.h>
+#include <ucontext.h>
+
+#include "scenario.h"
+
+enum {
+    WORKERS = 4,
+    PIPED_BYTES = 1 << 20,
+    NOBODY = 65534,
+};
+
+static char *volatile shared;
+static volatile sig_atomic_t signal_count;
+static int ends[2];
+
+static OWN_FRAME void work(long rounds)
+{
+    for (long i = 0; i < rounds; i++)
+        USE(i);
+}
+
+static OWN_FRAME void fill(void)
+{
+    shared = strdup("shared");
+}
+
+/* Each read wakes the follower, which then holds the other threads. */
+static OWN_FRAME void read_now_and_then(int times)
+{
+    for (int i = 0; i < times; i++) {
+        work(300000);
+        USE(shared[0]);
+    }
+}
+
+static OWN_FRAME void *drop(void *unused)
+{
+    shared = NULL; /* dropped */
+    return unused;
+}
+
+static OWN_FRAME void handle_request(char *request, bool is_bad)
+{
+    if (is_bad)
+        return;
+    free(request);
+}
+
+static OWN_FRAME void *serve(void *number)
+{
+    for (int i = 0; i < 20000; i++)
+        handle_request(strdup("request"), i == 12345 && number == (void *)2);
+    return NULL;
+}
+
+SCENARIO(one_of_several_workers)
+{
+    pthread_t workers[WORKERS];
+
+    for (long i = 0; i < WORKERS; i++)
+        workers[i] = start_thread(serve, (void *)i);
+    for (long i = 0; i < WORKERS; i++)
+        join_thread(workers[i]);
+}
+
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+static pthread_cond_t is_filled = PTHREAD_COND_INITIALIZER;
+
+static OWN_FRAME void *consume(void *unused)
+{
+    pthread_mutex_lock(&lock);
+    SETTLE();
+    while (shared == NULL)
+        pthread_cond_wait(&is_filled, &lock);
+
+    char *request = shared;
+
+    shared = NULL;
+    pthread_mutex_unlock(&lock);
+    handle_request(request, true);
+    USE(0);
+    return unused;
+}
+
+SCENARIO(handed_to_waiting_thread)
+{
+    const pthread_t consumer = start_thread(consume, NULL);
+
+    await_settled(1);
+    pthread_mutex_lock(&lock);
+    fill();
+    pthread_cond_signal(&is_filled);
+    pthread_mutex_unlock(&lock);
+    join_thread(consumer);
+}
+
+static OWN_FRAME void *take_argument(void *request)
+{
+    handle_request(request, true);
+    USE(0);
+    return NULL;
+}
+
+SCENARIO(argument_of_new_thread)
+{
+    join_thread(start_thread(take_argument, strdup("argument")));
+    join_thread(start_thread(drop, NULL));
+}
+
+static OWN_FRAME void *wait_in_epoll(void *unused)
+{
+    const int set = epoll_create1(0);
+    struct epoll_event event;
+
+    SETTLE();
+    for (int i = 0; i < 20; i++)
+        REQUIRE(epoll_wait(set, &event, 1, 10) == 0);
+    return unused;
+}
+
+static OWN_FRAME void *write_much(void *unused)
+{
+    static char bytes[PIPED_BYTES];
+
+    SETTLE();
+    REQUIRE(write(ends[1], bytes, sizeof bytes) == sizeof bytes);
+    return unused;
+}
+
+/* A stop by ptrace ends the one call with EINTR, and cuts the other short. So does a signal that is ignored. */
+SCENARIO(sleeping_threads)
+{
+    static char bytes[PIPED_BYTES];
+
+    REQUIRE(pipe(ends) == 0);
+
+    const pthread_t waiter = start_thread(wait_in_epoll, NULL), writer = start_thread(write_much, NULL);
+
+    await_settled(2);
+    usleep(20000);
+    fill();
+    read_now_and_then(100);
+    REQUIRE(pthread_kill(writer, SIGWINCH) == 0 && pthread_kill(waiter, SIGCHLD) == 0);
+    drop(NULL);
+    for (ssize_t done = 0, part; done < PIPED_BYTES; done += part)
+        REQUIRE((part = read(ends[0], bytes, sizeof bytes)) > 0);
+    join_thread(waiter);
+    join_thread(writer);
+}
+
+static void count_signal(int number)
+{
+    (void)number;
+    signal_count++;
+}
+
+SCENARIO(timer_signals)
+{
+    REQUIRE(sigaction(SIGALRM, &(struct sigaction){ .sa_handler = count_signal, .sa_flags = SA_RESTART }, NULL) == 0);
+    REQUIRE(setitimer(ITIMER_REAL, &(struct itimerval){ { 0, 1000 }, { 0, 1000 } }, NULL) == 0);
+    fill();
+    while (signal_count < 100)
+        read_now_and_then(1);
+    REQUIRE(setitimer(ITIMER_REAL, &(struct itimerval){ 0 }, NULL) == 0);
+    drop(NULL);
+}
+
+static void drop_in_handler(int number)
+{
+    (void)number;
+    drop(NULL);
+}
+
+SCENARIO(dropped_in_handler)
+{
+    REQUIRE(signal(SIGUSR1, drop_in_handler) != SIG_ERR);
+    fill();
+    REQUIRE(raise(SIGUSR1) == 0);
+}
+
+SCENARIO(own_trap_handler)
+{
+    sigset_t all, mask;
+
+    REQUIRE(signal(SIGTRAP, count_signal) != SIG_ERR && sigfillset(&all) == 0);
+    REQUIRE(sigprocmask(SIG_SETMASK, &all, &mask) == 0);
+    fill();
+    read_now_and_then(5);
+    drop(NULL);
+    REQUIRE(sigprocmask(SIG_SETMASK, &mask, NULL) == 0 && raise(SIGTRAP) == 0 && signal_count == 1);
+}
+
+/* With an argument, orphans become this program's children. */
+SCENARIO(children)
+{
+    REQUIRE(scenario_arguments[0] == NULL || prctl(PR_SET_CHILD_SUBREAPER, 1) == 0);
+    REQUIRE(signal(SIGCHLD, count_signal) != SIG_ERR);
+
+    const int free_descriptor = dup(0);
+
+    close(free_descriptor);
+    fill();
+    REQUIRE(wait(NULL) == -1 && errno == ECHILD && signal_count == 0 && dup(0) == free_descriptor);
+
+    const pid_t child = fork();
+
+    if (child == 0) {
+        read_now_and_then(2);
+        _exit(3);
+    }
+    require_exit_status(child, 3);
+    REQUIRE(system("exit 4") == 4 << 8); /* NOLINT(cert-env33-c): posix_spawn is part of the test. */
+    drop(NULL);
+}
+
+SCENARIO(lost_in_child)
+{
+    const pid_t child = fork();
+
+    if (child == 0) {
+        fill();
+        drop(NULL);
+        wipe_traces();
+        exit(0);
+    }
+    require_exit_status(child, 0);
+}
+
+static ucontext_t caller, coroutine;
+
+static void run_coroutine(void)
+{
+    char *volatile request = strdup("request");
+
+    swapcontext(&coroutine, &caller);
+    handle_request(request, true);
+    request = NULL;
+}
+
+SCENARIO(in_coroutine)
+{
+    void *stack = map_memory(1 << 16, MAP_PRIVATE);
+
+    getcontext(&coroutine);
+    coroutine.uc_stack = (stack_t){ .ss_sp = stack, .ss_size = 1 << 16 };
+    coroutine.uc_link = &caller;
+    makecontext(&coroutine, run_coroutine, 0);
+    swapcontext(&caller, &coroutine);
+    work(1000000);
+    swapcontext(&caller, &coroutine);
+    munmap(stack, 1 << 16);
+    memset(&coroutine, 0, sizeof coroutine);
+}
+
+/* The test acts on the process at each line. */
+SCENARIO(on_command)
+{
+    fill();
+    work(1000000);
+    say("filled");
+    await_line();
+    read_now_and_then(3);
+    drop(NULL);
+    wipe_traces();
+    say("dropped");
+    await_line();
+}
+
+SCENARIO(ends_by_abort)
+{
+    fill();
+    drop(NULL);
+    wipe_traces();
+    abort();
+}
+
+SCENARIO(gives_up_root)
+{
+    char status[4096] = "";
+
+    fill();
+    REQUIRE(setgroups(0, NULL) == 0 && setgid(NOBODY) == 0 && setuid(NOBODY) == 0 && prctl(PR_SET_DUMPABLE, 1) == 0);
+    REQUIRE(read(open("/proc/self/status", O_RDONLY), status, sizeof status - 1) > 0 &&
+            strstr(status, "TracerPid:\t0\n"));
+    drop(NULL);
+}
+
+/* Runs the command in the arguments where ptrace fails. */
+SCENARIO(without_ptrace)
+{
+    struct sock_filter steps[] = {
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_ptrace, 0, 1),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | EPERM),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
+    };
+
+    REQUIRE(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0);
+    REQUIRE(prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &(struct sock_fprog){ COUNT_OF(steps), steps }) == 0);
+    REQUIRE(execv(scenario_arguments[0], scenario_arguments) == 0);
+}
