@@ -55,3 +55,45 @@ const char *symbol_table_find(const struct symbol_table *table, uint64_t address
     }
     return best;
 }
+
+static void add_function(struct function_symbols *functions, const GElf_Sym *symbol)
+{
+    struct function_symbol *function =
+        GELF_ST_BIND(symbol->st_info) == STB_LOCAL ? &functions->local : &functions->global;
+
+    if (symbol->st_shndx == SHN_UNDEF) {
+        functions->is_imported = true;
+        return;
+    }
+    function->is_unclear |=
+        GELF_ST_TYPE(symbol->st_info) == STT_GNU_IFUNC || (function->start != 0 && function->start != symbol->st_value);
+    function->start = symbol->st_value;
+}
+
+static void index_functions(struct arena *arena, struct symbol_table *table)
+{
+    GElf_Sym symbol;
+
+    table->functions_by_name.arena = arena;
+    for (int number = 0; gelf_getsym(table->symbols, number, &symbol) != NULL; number++) {
+        const int type = GELF_ST_TYPE(symbol.st_info);
+        const char *name = type == STT_FUNC || type == STT_GNU_IFUNC || symbol.st_shndx == SHN_UNDEF
+                               ? elf_strptr(table->elf, table->names_index, symbol.st_name)
+                               : NULL;
+
+        if (name != NULL)
+            add_function(table_find_or_create(&table->functions_by_name, name, strcspn(name, "@"),
+                                              sizeof(struct function_symbols)),
+                         &symbol);
+    }
+}
+
+struct function_symbols symbol_table_find_functions(struct arena *arena, struct symbol_table *table, const char *name)
+{
+    if (table->functions_by_name.arena == NULL)
+        index_functions(arena, table);
+
+    const struct function_symbols *functions = table_find(&table->functions_by_name, name, strlen(name));
+
+    return functions != NULL ? *functions : (struct function_symbols){ 0 };
+}

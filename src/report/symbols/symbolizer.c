@@ -3,26 +3,14 @@
 #include "common/bounded_text.h"
 #include "report/base/escape.h"
 #include "report/symbols/class_name.h"
-#include "report/symbols/debug_info.h"
 #include "report/symbols/inference/place_name.h"
-#include "report/symbols/symbol_table.h"
+#include "report/symbols/inference/tail_calls.h"
+#include "report/symbols/inference/weak_blame.h"
 
 #include <inttypes.h>
 #include <libiberty/demangle.h>
 #include <stdlib.h>
 #include <string.h>
-
-struct module_symbols {
-    struct elf_file *binary;
-    struct elf_file *debug_file;
-    struct elf_file *embedded_file; /* MiniDebugInfo. */
-    struct symbol_table table;
-    struct symbol_table embedded_table; /* What `table` lacks. */
-    struct debug_info *debug_info;
-    bool is_debug_info_tried;
-    struct debug_problem problem;
-    bool is_warned_of;
-};
 
 void symbolizer_open(struct symbolizer *symbolizer, struct report *report, const struct options *options,
                      struct named_process process)
@@ -30,8 +18,13 @@ void symbolizer_open(struct symbolizer *symbolizer, struct report *report, const
     *symbolizer = (struct symbolizer){
         .search = { report->arena, options, process, report->time_ms - report->uptime_ms, NULL },
         .report = report,
+        .modules = { &symbolizer->search, .report = report },
         .source_paths.arena = report->arena,
         .function_names.arena = report->arena,
+        .made_locations.arena = report->arena,
+        .missing_frames.arena = report->arena,
+        .restored_stacks.arena = report->arena,
+        .known_frames.arena = report->arena,
     };
     if (options->debuginfod && !module_files_can_use_debuginfod())
         report_warn(report, "debuginfod was not asked: it needs DEBUGINFOD_URLS set and libdebuginfod installed.");
@@ -39,108 +32,7 @@ void symbolizer_open(struct symbolizer *symbolizer, struct report *report, const
 
 void symbolizer_close(struct symbolizer *symbolizer)
 {
-    LIST_FOR_EACH (symbols, symbolizer->opened) {
-        debug_info_close((*symbols)->debug_info);
-        elf_file_close((*symbols)->embedded_file);
-        elf_file_close((*symbols)->debug_file);
-        elf_file_close((*symbols)->binary);
-    }
-}
-
-static void load_symbols(struct arena *arena, struct module_symbols *symbols)
-{
-    const struct elf_file *binary = symbols->binary;
-    enum debug_fault fault;
-
-    if (symbol_table_load(arena, &symbols->table, binary, ".symtab") ||
-        symbol_table_load(arena, &symbols->table, symbols->debug_file, ".symtab") || binary == NULL)
-        return;
-    (void)symbol_table_load(arena, &symbols->table, binary, ".dynsym");
-    symbols->embedded_file = elf_file_open_embedded(arena, binary, &fault);
-    (void)symbol_table_load(arena, &symbols->embedded_table, symbols->embedded_file, ".symtab");
-    if (binary->is_truncated)
-        fault = DEBUG_FAULT_TRUNCATED;
-    debug_problem_note(&symbols->problem, (struct debug_problem){ fault, DEBUG_ROLE_MODULE, binary->path });
-}
-
-static void warn_once(struct symbolizer *symbolizer, const struct module *module)
-{
-    struct module_symbols *symbols = module->symbols;
-
-    if (symbols->is_warned_of || symbols->problem.fault == DEBUG_FAULT_NONE)
-        return;
-    symbols->is_warned_of = true;
-    report_warn(symbolizer->report,
-                debug_problem_describe(symbolizer->search.arena, &symbols->problem, module->identity.path));
-}
-
-static struct module_symbols *open_module(struct symbolizer *symbolizer, struct module *module)
-{
-    struct arena *arena = symbolizer->search.arena;
-
-    if (module->symbols != NULL)
-        return module->symbols;
-
-    struct module_symbols *symbols = arena_allocate(arena, 1, sizeof *symbols);
-
-    module->symbols = symbols;
-    LIST_APPEND(arena, symbolizer->opened, symbols);
-    if (module->identity.path[0] != '/') /* The vDSO has no file. */
-        return symbols;
-    symbols->binary = module_files_open_binary(&symbolizer->search, &module->identity);
-    if (!elf_file_has_dwarf(symbols->binary))
-        symbols->debug_file =
-            module_files_open_debug(&symbolizer->search, &module->identity, symbols->binary, &symbols->problem);
-    load_symbols(arena, symbols);
-    if (symbols->binary == NULL && symbols->debug_file == NULL) {
-        symbols->is_warned_of = true;
-        report_warn(symbolizer->report,
-                    arena_format(arena,
-                                 "%s cannot be read, or has changed since it was loaded, so its frames have offsets "
-                                 "and no names.",
-                                 module->name));
-    }
-    return symbols;
-}
-
-static const char *find_symbol(struct symbolizer *symbolizer, struct module *module, uint64_t offset, uint64_t *start)
-{
-    const struct module_symbols *symbols = open_module(symbolizer, module);
-    const char *name = symbol_table_find(&symbols->table, offset, start);
-
-    if (name == NULL)
-        name = symbol_table_find(&symbols->embedded_table, offset, start);
-    if (name == NULL)
-        warn_once(symbolizer, module);
-    return name;
-}
-
-static const struct elf_file *file_with_dwarf(const struct module_symbols *symbols)
-{
-    if (elf_file_has_dwarf(symbols->debug_file))
-        return symbols->debug_file;
-    return elf_file_has_dwarf(symbols->embedded_file) ? symbols->embedded_file : symbols->binary;
-}
-
-static struct debug_info *open_debug_info(struct symbolizer *symbolizer, struct module *module)
-{
-    struct module_symbols *symbols = open_module(symbolizer, module);
-
-    if (!symbols->is_debug_info_tried)
-        symbols->debug_info = debug_info_open(&symbolizer->search, &module->identity, symbols->binary,
-                                              file_with_dwarf(symbols), &symbols->problem);
-    symbols->is_debug_info_tried = true;
-    return symbols->debug_info;
-}
-
-static size_t find_calls(struct symbolizer *symbolizer, struct module *module, uint64_t offset,
-                         struct source_call calls[SOURCE_CALL_LIMIT])
-{
-    struct debug_info *info = open_debug_info(symbolizer, module);
-    const size_t count = info != NULL ? debug_info_find(info, offset, calls) : 0;
-
-    warn_once(symbolizer, module);
-    return count;
+    module_symbols_close(&symbolizer->modules);
 }
 
 static const char *as_text(struct symbolizer *symbolizer, const char *bytes)
@@ -196,8 +88,11 @@ static void name_location(struct symbolizer *symbolizer, struct location *locati
     if (location->is_named)
         return;
     location->is_named = true;
-    if (location->module != NULL)
-        frame->symbol = as_text(symbolizer, find_symbol(symbolizer, location->module, frame->offset, &start));
+    if (location->module != NULL) {
+        module_symbols_note_frame(&symbolizer->modules, location->module, frame);
+        frame->symbol =
+            as_text(symbolizer, module_symbols_find(&symbolizer->modules, location->module, frame->offset, &start));
+    }
     if (frame->symbol == NULL)
         return;
     frame->function = readable_name(symbolizer, frame->symbol);
@@ -223,8 +118,9 @@ static void set_names(struct symbolizer *symbolizer, struct frame *frame, const 
 static void add_source_details(struct symbolizer *symbolizer, struct location *location)
 {
     struct source_call calls[SOURCE_CALL_LIMIT];
-    size_t count =
-        location->module != NULL ? find_calls(symbolizer, location->module, location->frame.offset, calls) : 0;
+    size_t count = location->module != NULL ? module_symbols_find_calls(&symbolizer->modules, location->module,
+                                                                        location->frame.offset, calls)
+                                            : 0;
 
     location->module = NULL;
     if (count == 0)
@@ -255,8 +151,8 @@ static void name_shape(struct symbolizer *symbolizer, struct stack *stack)
     if (shape == NULL || shape->type != NULL)
         return;
     if (shape->symbol == NULL && shape->vtable_module != NULL)
-        shape->symbol =
-            class_name_of_vtable(arena, find_symbol(symbolizer, shape->vtable_module, shape->vtable_offset, &start));
+        shape->symbol = class_name_of_vtable(
+            arena, module_symbols_find(&symbolizer->modules, shape->vtable_module, shape->vtable_offset, &start));
     shape_set_type(arena, stack, shape->symbol != NULL ? class_name_demangle(arena, shape->symbol) : SHAPE_TYPE_BINARY);
 }
 
@@ -309,7 +205,7 @@ void symbolizer_resolve_root(struct symbolizer *symbolizer, struct root *root)
     if (root->unresolved_module == NULL)
         return;
 
-    const char *name = find_symbol(symbolizer, root->unresolved_module, root->offset, &start);
+    const char *name = module_symbols_find(&symbolizer->modules, root->unresolved_module, root->offset, &start);
 
     root->unresolved_module = NULL;
     if (name != NULL) {
@@ -318,18 +214,69 @@ void symbolizer_resolve_root(struct symbolizer *symbolizer, struct root *root)
     }
 }
 
-static struct entry find_function(void *context, struct module *module, uint64_t offset)
+static struct entry find_function(void *context, const struct location *location)
 {
-    struct debug_info *info = module != NULL ? open_debug_info(context, module) : NULL;
+    struct symbolizer *symbolizer = context;
+    struct debug_info *info =
+        location->home != NULL ? module_symbols_debug_info(&symbolizer->modules, location->home) : NULL;
 
-    return info != NULL ? debug_info_find_function(info, offset) : (struct entry){ 0 };
+    return info != NULL ? debug_info_find_function(info, location->frame.offset) : (struct entry){ 0 };
+}
+
+static struct location *locate(void *context, struct module *module, uint64_t offset, bool wants_lines)
+{
+    struct symbolizer *symbolizer = context;
+    const uint64_t key[] = { (uintptr_t)module, offset, wants_lines };
+    struct location *location = table_find_or_create(&symbolizer->made_locations, key, sizeof key, sizeof *location);
+
+    if (location->is_named)
+        return location;
+    location->frame =
+        (struct frame){ .module = module->name, .address = module_symbols_bias(module) + offset, .offset = offset };
+    location->module = location->home = module;
+    name_location(symbolizer, location);
+    if (wants_lines)
+        add_source_details(symbolizer, location);
+    location->module = NULL;
+    return location;
+}
+
+static struct location *make_up(void *context, const char *symbol)
+{
+    struct symbolizer *symbolizer = context;
+    struct location *location =
+        table_find_or_create(&symbolizer->made_locations, symbol, strlen(symbol), sizeof *location);
+
+    if (!location->is_named)
+        location->frame.symbol = as_text(symbolizer, symbol);
+    name_location(symbolizer, location);
+    return location;
+}
+
+static enum function_search find_start(void *context, struct module *user, const char *symbol, bool is_external,
+                                       struct location **start)
+{
+    struct symbolizer *symbolizer = context;
+    const struct found_function found = module_symbols_find_callee(&symbolizer->modules, user, symbol, is_external);
+
+    if (found.symbol.is_unclear)
+        return FUNCTION_IS_UNCLEAR;
+    if (found.symbol.start == 0)
+        return FUNCTION_IS_ABSENT;
+    *start = locate(symbolizer, found.module, found.symbol.start, false);
+    return FUNCTION_IS_FOUND;
+}
+
+static struct code_finder finder_of(struct symbolizer *symbolizer)
+{
+    return (struct code_finder){ symbolizer, find_function, find_start, locate, make_up };
 }
 
 static const char *name_global(struct symbolizer *symbolizer, struct arena *scratch, const struct place_path *path)
 {
     struct module *module = path->location->home;
     const uint64_t address = path->location->frame.offset;
-    struct debug_info *info = open_debug_info(symbolizer, module);
+    struct debug_info *info = module_symbols_debug_info(&symbolizer->modules, module);
     const struct global_variable variable =
         info != NULL ? debug_info_find_global(info, address) : (struct global_variable){ 0 };
     const char *name = place_name_in_global(scratch, variable, address, &path->steps);
@@ -337,7 +284,7 @@ static const char *name_global(struct symbolizer *symbolizer, struct arena *scra
 
     if (name != NULL || path->steps.offset_count > 0)
         return name;
-    name = as_text(symbolizer, find_symbol(symbolizer, module, address, &start));
+    name = as_text(symbolizer, module_symbols_find(&symbolizer->modules, module, address, &start));
     if (name == NULL)
         return NULL;
     name = readable_name(symbolizer, name);
@@ -346,9 +293,7 @@ static const char *name_global(struct symbolizer *symbolizer, struct arena *scra
 
 static const char *name_local(struct symbolizer *symbolizer, struct arena *scratch, const struct place_path *path)
 {
-    const uint64_t address = path->location->frame.offset;
-
-    return place_name_in_function(scratch, find_function(symbolizer, path->location->home, address), address,
+    return place_name_in_function(scratch, find_function(symbolizer, path->location), path->location->frame.offset,
                                   &path->steps);
 }
 
@@ -368,20 +313,100 @@ const char *symbolizer_name_place(struct symbolizer *symbolizer, const struct pl
 
 enum returned_kind symbolizer_what_returns(struct symbolizer *symbolizer, const struct location *location)
 {
-    return returned_kind_of(find_function(symbolizer, location->home, location->frame.offset));
+    return returned_kind_of(find_function(symbolizer, location));
+}
+
+static const struct missing_frames *find_missing(struct symbolizer *symbolizer, const struct location *caller,
+                                                 const struct location *callee)
+{
+    const struct location *const key[] = { caller, callee };
+    void **place = table_place(&symbolizer->missing_frames, key, sizeof key);
+
+    if (*place == NULL) {
+        const struct code_finder finder = finder_of(symbolizer);
+        struct arena scratch = { 0 };
+        const struct missing_frames missing = tail_calls_between(&finder, &scratch, caller, callee);
+
+        *place = arena_copy(symbolizer->search.arena, &missing, sizeof missing);
+        arena_release(&scratch);
+    }
+    return *place;
+}
+
+static struct stack *restore_tail_calls(struct symbolizer *symbolizer, struct stack *stack)
+{
+    struct arena *arena = symbolizer->search.arena;
+    ARENA_LIST(struct location *) locations = { 0 };
+    bool is_wanted = true;
+
+    for (size_t index = 0; index < stack->location_count; index++) {
+        struct location *caller = stack->locations[index];
+
+        /* What these call is reached through a pointer, so libc's DWARF need not be read for them. */
+        is_wanted &= !frame_is_startup(&caller->frame) && !frame_starts_thread(&caller->frame);
+        if (index > 0 && is_wanted && caller->home != NULL) {
+            const struct missing_frames *missing = find_missing(symbolizer, caller, stack->locations[index - 1]);
+
+            for (size_t number = 0; number < missing->count; number++)
+                LIST_APPEND(arena, locations, missing->locations[number]);
+        }
+        LIST_APPEND(arena, locations, caller);
+        is_wanted &= !frame_is_main(&caller->frame);
+    }
+    if (locations.count == stack->location_count)
+        return stack;
+
+    struct stack *restored = arena_copy(arena, stack, sizeof *stack);
+
+    restored->locations = locations.items;
+    restored->location_count = locations.count;
+    restored->frames = NULL;
+    restored->frame_count = restored->full_frame_count = 0;
+    symbolizer_resolve_stack(symbolizer, restored);
+    return restored;
 }
 
 struct stack *symbolizer_with_tail_calls(struct symbolizer *symbolizer, struct stack *stack)
 {
+    void **place = table_place(&symbolizer->restored_stacks, &stack, sizeof stack);
+
     symbolizer_resolve_stack(symbolizer, stack);
-    return stack;
+    if (*place == NULL)
+        *place = restore_tail_calls(symbolizer, stack);
+    return *place;
 }
 
 const char *symbolizer_name_field(struct symbolizer *symbolizer, const struct stack *allocated,
                                   const struct stack *freed, uint64_t holder_size, uint64_t offset)
 {
-    (void)symbolizer, (void)allocated, (void)freed, (void)holder_size, (void)offset;
-    return NULL;
+    const struct code_finder finder = finder_of(symbolizer);
+    struct arena scratch = { 0 };
+    const struct suspect_search search = { &finder, &symbolizer->known_frames, &scratch };
+    const char *field = as_text(
+        symbolizer, holder_type_infer(&search, allocated, freed, (struct block_facts){ holder_size, offset }).field);
+
+    arena_release(&scratch);
+    return field;
+}
+
+static void resolve_blame(struct symbolizer *symbolizer, const struct record *record, struct blame *blame)
+{
+    const struct code_finder finder = finder_of(symbolizer);
+    struct arena scratch = { 0 };
+    const struct suspect_search search = { &finder, &symbolizer->known_frames, &scratch };
+
+    symbolizer_resolve_stack(symbolizer, blame->holder.allocated);
+    blame->freed = symbolizer_with_tail_calls(symbolizer, blame->freed);
+
+    const struct holder_type holder =
+        holder_type_infer(&search, blame->holder.allocated, blame->freed,
+                          (struct block_facts){ blame->holder_size, blame->holder.offset });
+
+    if (blame->holder.field == NULL)
+        blame->holder.field = as_text(symbolizer, holder.field);
+    if (blame->doubt == NULL)
+        blame->doubt = as_text(symbolizer, weak_blame_explain(&search, record, blame, &holder));
+    arena_release(&scratch);
 }
 
 void symbolizer_resolve_record(struct symbolizer *symbolizer, struct record *record)
@@ -391,10 +416,8 @@ void symbolizer_resolve_record(struct symbolizer *symbolizer, struct record *rec
         symbolizer_resolve_stack(symbolizer, ownership->record->stack);
     LIST_FOR_EACH (lookalike, record->lookalikes)
         symbolizer_resolve_stack(symbolizer, lookalike->record->stack);
-    LIST_FOR_EACH (blame, record->blames) {
-        symbolizer_resolve_stack(symbolizer, blame->holder.allocated);
-        symbolizer_resolve_stack(symbolizer, blame->freed);
-    }
+    LIST_FOR_EACH (blame, record->blames)
+        resolve_blame(symbolizer, record, blame);
     if (record->why != NULL) {
         symbolizer_resolve_root(symbolizer, &record->why->root);
         LIST_FOR_EACH (step, record->why->steps)

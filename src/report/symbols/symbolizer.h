@@ -1,5 +1,5 @@
 /* symbolizer: gives stacks and roots their names, on request and once for each address.
- * Context: ordinary process. A module's files are opened when first needed, and its DWARF later still. */
+ * Context: ordinary process. */
 #ifndef LEAKSCAN_REPORT_SYMBOLS_SYMBOLIZER_H
 #define LEAKSCAN_REPORT_SYMBOLS_SYMBOLIZER_H
 
@@ -7,20 +7,18 @@
 #include "report/model/place_path.h"
 #include "report/model/report.h"
 #include "report/symbols/inference/returned_kind.h"
-#include "report/symbols/module_files.h"
-
-struct module {
-    struct module_identity identity;
-    const char *name;               /* Its path as UTF-8. */
-    struct module_symbols *symbols; /* NULL until opened. */
-};
+#include "report/symbols/module_symbols.h"
 
 struct symbolizer {
     struct module_search search;
-    struct report *report; /* Gets a warning for each module that cannot be read. */
-    ARENA_LIST(struct module_symbols *) opened;
+    struct report *report;
+    struct open_modules modules;
     struct table source_paths;
     struct table function_names;
+    struct table made_locations;  /* For the frames of tail calls, like the next two. */
+    struct table missing_frames;  /* By the locations on either side. */
+    struct table restored_stacks; /* By the stack that lacks them. */
+    struct table known_frames;    /* See struct suspect_search. */
 };
 
 void symbolizer_open(struct symbolizer *symbolizer, struct report *report, const struct options *options,
@@ -35,7 +33,8 @@ void symbolizer_resolve_root(struct symbolizer *symbolizer, struct root *root);
 /* Sets the type of each record's shape, which records cannot be merged without. */
 void symbolizer_resolve_shapes(struct symbolizer *symbolizer);
 
-/* Resolves the record's stack, and every stack and root that its details mention. */
+/* Resolves the record's stack, and every stack and root that its details mention. Each blame gets its tail calls, and
+ * where they can be told its field and its doubt. */
 void symbolizer_resolve_record(struct symbolizer *symbolizer, struct record *record);
 
 /* Returns a resolved stack with the frames that tail calls have left out: a new one, or `stack` if none is missing. Its

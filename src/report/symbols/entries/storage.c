@@ -4,7 +4,7 @@
 
 #include <dwarf.h>
 
-static const struct storage_piece unknown = { STORAGE_UNKNOWN };
+static const struct storage_piece unknown = { .kind = STORAGE_UNKNOWN };
 
 static struct storage_piece in_register(enum storage_kind kind, uint64_t number, int64_t addend)
 {
@@ -40,7 +40,15 @@ static struct storage_piece read_entry_value(struct byte_reader *reader)
 static struct storage_piece read_start(struct byte_reader *reader, uint64_t operation, struct unit_view *unit,
                                        struct storage_piece frame_base)
 {
+    const struct storage_piece constant = { STORAGE_MEMORY, .base = BASE_CONSTANT };
+
+    if (operation >= DW_OP_lit0 && operation <= DW_OP_lit31)
+        return constant;
     switch (operation) {
+    case DW_OP_constu:
+    case DW_OP_consts:
+        (void)byte_reader_varying(reader);
+        return constant;
     case DW_OP_fbreg:
         frame_base.addend += (uint64_t)byte_reader_signed(reader);
         return frame_base;

@@ -16,6 +16,7 @@ enum storage_base {
     BASE_ENTRY_REGISTER, /* What the register held when the function was entered. */
     BASE_CALL_FRAME,     /* The caller's stack pointer. */
     BASE_MODULE,         /* The addend is an address as the ELF file has it. */
+    BASE_CONSTANT,       /* The addend is not kept. */
 };
 
 /* Where a variable is, or one part of it. */

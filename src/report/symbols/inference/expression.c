@@ -36,11 +36,12 @@ static const char *as_operand(struct arena *arena, const char *text)
     return text[0] == '*' ? arena_format(arena, "(%s)", text) : text;
 }
 
-/* A base class or an anonymous member adds nothing to the text. */
-static struct expression enter_member(struct arena *arena, struct expression object, struct entry member)
+struct expression expression_member(struct arena *arena, struct expression object, struct entry member)
 {
     const char *name = entry_tag(member) == DW_TAG_member ? entry_name(member) : NULL;
 
+    if (object.text == NULL)
+        return none;
     object.type = data_type_of(member);
     if (name == NULL)
         return object;
@@ -96,16 +97,14 @@ static struct expression select_member(struct arena *arena, struct expression ob
     const struct entry flexible = data_type_flexible_member(object.type);
     uint64_t start;
 
-    if (data_type_member_offset(flexible, &start) && offset >= start) {
-        object.is_in_flexible = true;
-        return select_part(arena, enter_member(arena, object, flexible), offset - start, depth + 1);
-    }
+    if (data_type_member_offset(flexible, &start) && offset >= start)
+        return select_part(arena, expression_member(arena, object, flexible), offset - start, depth + 1);
     ENTRY_FOR_EACH_CHILD (member, object.type) {
         if (!is_in_member(member, offset, &start))
             continue;
 
         const struct expression part =
-            select_part(arena, enter_member(arena, object, member), offset - start, depth + 1);
+            select_part(arena, expression_member(arena, object, member), offset - start, depth + 1);
 
         if (part.text != NULL)
             return part;
@@ -124,7 +123,7 @@ static struct expression select_alternative(struct arena *arena, struct expressi
             continue;
 
         const struct expression part =
-            select_part(arena, enter_member(arena, object, member), offset - start, depth + 1);
+            select_part(arena, expression_member(arena, object, member), offset - start, depth + 1);
 
         if (data_type_is_pointer(part.type)) {
             pointer = part;

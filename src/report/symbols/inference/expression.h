@@ -12,11 +12,13 @@ struct expression {
     bool is_pointee; /* It stands for what `text` points to. */
     /* The text up to where it enters a library's private members, as `name` does in `name._M_dataplus`. Or NULL. */
     const char *public_text;
-    bool is_obscure;     /* It has a name that is reserved for the C or C++ library, which `public_text` has too. */
-    bool is_in_flexible; /* It lies in a flexible array, since the last pointer. */
+    bool is_obscure; /* It has a name that is reserved for the C or C++ library, which `public_text` has too. */
 };
 
 struct expression expression_of_variable(struct entry variable);
+
+/* A base class or an anonymous member changes only the type. */
+struct expression expression_member(struct arena *arena, struct expression object, struct entry member);
 
 /* The pointer or other scalar that starts at `offset` in the object. In a union it is the only pointer there, or else
  * the union itself. */
