@@ -2,6 +2,7 @@
 
 #include "common/options/option_text.h"
 #include "common/wildcard.h"
+#include "report/drop_verdict.h"
 #include "report/formats/describe.h"
 #include "report/handoff/handoff_reader.h"
 #include "report/known/known_leaks.h"
@@ -213,6 +214,7 @@ static void finish_handoff(struct job *job)
     job->outputs.program = outputs_program_of(&job->arena, job->process.pid, first_word(report));
     symbolizer_open(&job->symbolizer, report, options, job->process);
     symbolizer_resolve_shapes(&job->symbolizer);
+    drop_verdict_reach_all(&job->symbolizer);
     record_list_merge(report, (size_t)options->leak_resolution);
     finish_report(job);
 }
@@ -282,6 +284,7 @@ int reporter_report_saved(const char *const *paths, size_t count, const struct o
         return end_job(&job, failure_report(&failure));
     job.report->is_saved = true;
     job.outputs.program = first_word(job.report);
+    job.outputs.saved_file = count == 1 && strcmp(paths[0], "-") != 0 ? paths[0] : NULL;
     symbolizer_open(&job.symbolizer, job.report, options, job.process);
     /* Saved stacks end at main, so merging them again in full could join records that differ beyond it. */
     if (options->leak_resolution < OPTIONS_CALLERS_LIMIT)
