@@ -3,6 +3,12 @@
 #include "follow/look_ahead.h"
 #include "follow/watch_plan.h"
 
+/* Steps show more than watchpoints, such as tail calls and the line at which a function returns. So the first ones are
+ * taken without need, and a short program is seen whole. */
+enum {
+    EAGER_STEPS = 4 << 20
+};
+
 static void mend_stack(struct pursuit *pursuit, struct trail *trail)
 {
     unwinding_run(&pursuit->unwinding, &pursuit->desk);
@@ -86,7 +92,8 @@ static bool try_to_rest(struct pursuit *pursuit, struct trail *trail)
     const story_set in_registers = watch_plan_for_registers(pursuit, trail);
     const story_set unwatched = watch_plan_make(&pursuit->stories, trail, &watches);
 
-    if ((in_registers | unwatched) != 0 && budget_has_patience(&pursuit->budget)) {
+    if (((in_registers | unwatched) != 0 || (watches.count > 0 && pursuit->step_count < EAGER_STEPS)) &&
+        budget_has_patience(&pursuit->budget)) {
         trail->steps_to_rest = 2 * trail->quiet_steps;
         quiet_loop_clear(&trail->loop);
         return false;
@@ -97,6 +104,13 @@ static bool try_to_rest(struct pursuit *pursuit, struct trail *trail)
     trail->steps_to_rest = 0;
     trail->is_close = false;
     return true;
+}
+
+/* Our library and the loader put pointers aside where we do not look, and give them back soon. */
+static bool may_rest(const struct pursuit *pursuit, const struct trail *trail, const struct scene *scene)
+{
+    return trail->quiet_steps >= trail->steps_to_rest &&
+           (!scene_is_libraries(scene) || !budget_has_patience(&pursuit->budget));
 }
 
 static void go_astray(struct pursuit *pursuit, struct traced_thread *thread)
@@ -112,7 +126,7 @@ void close_following_advance(struct pursuit *pursuit, struct traced_thread *thre
     struct scene scene = take_state(pursuit, thread);
 
     trail->is_close = true;
-    if (trail->quiet_steps >= trail->steps_to_rest && try_to_rest(pursuit, trail))
+    if (may_rest(pursuit, trail, &scene) && try_to_rest(pursuit, trail))
         return;
 
     const struct stretch stretch = look_ahead_run(pursuit, trail, &scene);

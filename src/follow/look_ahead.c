@@ -29,6 +29,7 @@ struct run {
     story_set attended;
     uint64_t step;
     bool must_end;
+    bool is_in_library;
     struct waypoint best;  /* Since the last event, the latest with the fewest passes. */
     struct waypoint cheap; /* The latest with few passes. */
 };
@@ -43,13 +44,16 @@ static struct goal goal_at(const struct machine *machine, uintptr_t address, uin
 
 static void consider(struct run *run, const struct known_instruction *instruction)
 {
-    if (instruction->visits > run->best.goal.passes && instruction->visits > FEW_PASSES)
+    const bool is_better =
+        instruction->visits <= run->best.goal.passes && (!run->is_in_library || run->trail->stack.is_lost);
+
+    if (!is_better && instruction->visits > FEW_PASSES)
         return;
 
     const struct waypoint here = { goal_at(run->scene->machine, instruction->address, instruction->visits),
                                    run->trail->stack.use, run->step, 0 };
 
-    if (instruction->visits <= run->best.goal.passes)
+    if (is_better)
         run->best = here;
     if (instruction->visits <= FEW_PASSES)
         run->cheap = here;
@@ -83,6 +87,7 @@ static struct stretch end_at_obstacle(struct run *run, const struct known_instru
     struct stretch stretch = { .goal = goal_at(machine, after, 0) };
 
     run->trail->quiet_steps += STEPS_FOR_A_STOP;
+    run->pursuit->step_count += STEPS_FOR_EACH_PASS;
     if (!instruction->is_valid || next == NULL || (result == STEP_UNKNOWN && next->visits > MOST_PASSES))
         return end_at_waypoint(run);
     stretch.goal.is_system_call = result == STEP_SYSTEM_CALL;
@@ -131,6 +136,8 @@ static struct stretch run_machine(struct run *run)
             return end_at_waypoint(run);
         if (instruction->visits == 0)
             program_modules_meet(&run->pursuit->modules, instruction->address);
+        run->scene->address = instruction->address;
+        run->is_in_library = scene_is_libraries(run->scene);
         if (run->step > 0) {
             consider(run, instruction);
             if (may_end(run))
@@ -139,7 +146,6 @@ static struct stretch run_machine(struct run *run)
 
         const enum step_result result = stepper_step(machine, instruction);
 
-        run->scene->address = instruction->address;
         if (result != STEP_DONE)
             return end_at_obstacle(run, instruction, result);
         instruction->visits++;
@@ -160,6 +166,7 @@ struct stretch look_ahead_run(struct pursuit *pursuit, struct trail *trail, stru
                        .cheap.use = trail->stack.use };
     struct stretch stretch = run_machine(&run);
 
+    pursuit->step_count += run.step;
     if (stretch.goal.address == unnoticed && stretch.goal.passes > 0)
         stretch.goal.passes--;
     return stretch;

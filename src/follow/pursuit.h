@@ -41,6 +41,7 @@ struct pursuit {
     struct machine machine;
     struct stories stories;
     struct budget budget;
+    uint64_t step_count;           /* So far. A stop counts as the steps that would take as long. */
     struct traced_thread *current; /* Whose state the machine has. */
 };
 

@@ -298,11 +298,31 @@ static void resolve_pairs(const struct judge *judge)
     judge->drop->count_pairs.count = kept;
 }
 
+/* DWARF cannot tell where a call through a pointer has gone, as to a destructor, but the follower may have seen that
+ * function jump to free. A stub on the way has no name. */
+static struct stack *complete_free(const struct judge *judge, const struct copy_end *end)
+{
+    struct location *jump = NULL;
+
+    for (size_t index = end->tail_jumps != NULL ? end->tail_jumps->location_count : 0; index-- > 0;)
+        if (stack_of(judge, end->tail_jumps->locations[index])->frames[0]->symbol != NULL)
+            jump = end->tail_jumps->locations[index];
+    if (jump == NULL)
+        return symbolizer_with_tail_calls(judge->symbolizer, end->stack);
+
+    struct stack stack = { .location_count = end->stack->location_count + 1, .is_cut = end->stack->is_cut };
+
+    stack.locations = arena_allocate(judge->arena, stack.location_count, sizeof(struct location *));
+    memcpy(stack.locations + 1, end->stack->locations, end->stack->location_count * sizeof(struct location *));
+    stack.locations[0] = end->stack->locations[0];
+    stack.locations[1] = jump;
+    return symbolizer_with_tail_calls(judge->symbolizer, arena_copy(judge->arena, &stack, sizeof stack));
+}
+
 static void resolve_stacks(const struct judge *judge)
 {
     LIST_FOR_EACH (end, judge->clues->ends) {
-        end->stack = end->facts.how == DROP_FREED ? symbolizer_with_tail_calls(judge->symbolizer, end->stack)
-                                                  : complete(judge, end->stack);
+        end->stack = end->facts.how == DROP_FREED ? complete_free(judge, end) : complete(judge, end->stack);
         if (end->holder_allocated != NULL)
             symbolizer_resolve_stack(judge->symbolizer, end->holder_allocated);
     }

@@ -3,6 +3,11 @@
 
 #include "scenario.h"
 
+/* So many rounds of work() make the follower let the thread rest. */
+enum {
+    LONG_WHILE = 10000000
+};
+
 struct item {
     long number;
     char *key;
@@ -39,7 +44,6 @@ static OWN_FRAME size_t measure(const char *text)
     return strlen(text) + (size_t)text[0];
 }
 
-/* Takes long enough for the follower to let the thread rest. */
 static OWN_FRAME void work(long rounds)
 {
     for (long i = 0; i < rounds; i++)
@@ -76,7 +80,7 @@ static OWN_FRAME void set_caches(const char *text, bool is_of_thread)
 SCENARIO(overwritten_global)
 {
     set_caches("old", scenario_arguments[0] != NULL);
-    work(1000000);
+    work(LONG_WHILE);
     set_caches(NULL, scenario_arguments[0] != NULL);
 }
 
@@ -139,6 +143,19 @@ SCENARIO(forgotten_field)
     measure(item->key);
     work(atol(scenario_arguments[0]));
     item_free_carelessly(item);
+}
+
+static OWN_FRAME void item_destroy(struct item *item)
+{
+    free(item); /* tail call */
+}
+
+SCENARIO(destructor_by_pointer)
+{
+    void (*volatile destroy)(struct item *) = item_destroy;
+
+    destroy(item_new("key"));
+    USE(0);
 }
 
 /* The pointer is carried to a new holder twice, by realloc and by memcpy. */
@@ -224,7 +241,7 @@ SCENARIO(aligned_block)
     struct item *item = item_new(NULL);
 
     REQUIRE(posix_memalign((void **)&item->key, 64, 100) == 0);
-    work(1000000);
+    work(LONG_WHILE);
     rename_item(item, "new");
     item_free(item);
 }
@@ -296,7 +313,7 @@ SCENARIO(own_header)
     struct item *item = item_new(NULL);
 
     item->key = counted_string();
-    work(1000000);
+    work(LONG_WHILE);
     rename_item(item, "new");
     item_free(item);
 }
@@ -366,7 +383,7 @@ SCENARIO(extra_reference)
         if (i == 500)
             notify(value);
     }
-    work(1000000);
+    work(LONG_WHILE);
     for (long i = 0; i < count; i++)
         let_go(&slots[i]);
     release(value);

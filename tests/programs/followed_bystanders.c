@@ -13,6 +13,7 @@
 #include "scenario.h"
 
 enum {
+    LONG_WHILE = 10000000, /* So many rounds of work() make the follower let the thread rest. */
     WORKERS = 4,
     PIPED_BYTES = 1 << 20,
     NOBODY = 65534,
@@ -31,6 +32,7 @@ static OWN_FRAME void work(long rounds)
 static OWN_FRAME void fill(void)
 {
     shared = strdup("shared");
+    work(LONG_WHILE);
 }
 
 /* Each read wakes the follower, which then holds the other threads. */
@@ -255,7 +257,7 @@ SCENARIO(in_coroutine)
     coroutine.uc_link = &caller;
     makecontext(&coroutine, run_coroutine, 0);
     swapcontext(&caller, &coroutine);
-    work(1000000);
+    work(LONG_WHILE);
     swapcontext(&caller, &coroutine);
     munmap(stack, 1 << 16);
     memset(&coroutine, 0, sizeof coroutine);
@@ -265,7 +267,6 @@ SCENARIO(in_coroutine)
 SCENARIO(on_command)
 {
     fill();
-    work(1000000);
     say("filled");
     await_line();
     read_now_and_then(3);

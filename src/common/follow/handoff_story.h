@@ -102,7 +102,9 @@ enum end_flag {
     END_IS_INTERIOR = 1 << 2,    /* It pointed into the middle of the block. */
 };
 
-/* The end of a copy. The latest comes first. With DROP_OVERWRITTEN a stack follows, and the rest is for DROP_FREED. */
+/* The end of a copy. The latest comes first. With DROP_OVERWRITTEN a stack follows, and the last four fields are
+ * unused. With DROP_FREED follow the addresses of jumps by which a tail call may have reached free, latest first, or
+ * zeros. */
 struct handoff_end {
     uint32_t how;   /* enum drop_way */
     uint32_t flags; /* enum end_flag */

@@ -84,7 +84,10 @@ static void add_ending(struct account *account, const struct story *story, const
     struct handoff_end facts = ending->facts;
 
     facts.flags |= ending->moment.time > story->last_use.time ? END_IS_SINCE_USE : 0;
-    add_with_stack(account, HANDOFF_STORY_END, &facts, sizeof facts, ending->moment);
+    if (facts.how == DROP_FREED)
+        account_add(account, HANDOFF_STORY_END, &facts, sizeof facts, ending->tail_jumps, sizeof ending->tail_jumps);
+    else
+        add_with_stack(account, HANDOFF_STORY_END, &facts, sizeof facts, ending->moment);
     add_paths(account, &ending->paths);
 }
 

@@ -133,8 +133,10 @@ static void note_keeping(const struct scene *scene, struct copy *copy)
 
     story->has_had_lasting_handle |= story_is_handle(story, copy->value);
     if (source != NULL && source != copy && source->frame == NULL) {
-        source->moved_by = copy->made.activation;
-        source->was_moved_in_bulk = scene->machine->effects.is_copy;
+        const bool is_by_libc = is_runtime_code(scene->surroundings->desk, scene->address);
+
+        source->moved_by = is_by_libc ? copy->made.activation->caller : copy->made.activation;
+        source->was_moved_in_bulk = is_by_libc || scene->machine->effects.is_copy;
     }
     for (struct activation *call = copy->made.activation; call != NULL && story_is_handle(story, copy->value);
          call = call->caller)
@@ -304,6 +306,16 @@ static void begin_story(const struct scene *scene, const struct follow_note *not
     events_use(scene, story);
 }
 
+/* The frame in which the program has called our library. */
+static const struct shadow_frame *find_entry_point(const struct shadow_stack *stack)
+{
+    const struct shadow_frame *frame = shadow_stack_top(stack);
+
+    while (frame > stack->frames && frame->is_under_library)
+        frame--;
+    return frame;
+}
+
 /* Of several copies in one holder, the lowest is named. */
 static void release_holder(const struct scene *scene, const struct follow_note *note)
 {
@@ -331,6 +343,7 @@ static void release_holder(const struct scene *scene, const struct follow_note *
                                                   offset,
                                                   note->holder.end - note->holder.start };
             ending->paths = copy->paths != NULL ? *copy->paths : (struct paths){ 0 };
+            memcpy(ending->tail_jumps, find_entry_point(scene->stack)->tail_jumps, sizeof ending->tail_jumps);
         }
         stories_remove_copy(scene->stories, copy);
     }

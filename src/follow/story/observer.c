@@ -142,6 +142,7 @@ static void see_entry(struct scene *scene)
     const struct follow_desk *desk = scene->surroundings->desk;
 
     scene->address = cpu->next;
+    shadow_stack_top(scene->stack)->arguments = scene->stack->use.live & ARGUMENT_REGISTERS;
     for (uint32_t rest = scene->stack->use.live & ARGUMENT_REGISTERS; rest != 0; rest &= rest - 1) {
         const unsigned number = (unsigned)__builtin_ctz(rest);
         struct story *story = stories_find(scene->stories, cpu->registers[number]);
@@ -150,6 +151,18 @@ static void see_entry(struct scene *scene)
             !range_contains(desk->library, cpu->next))
             events_receive(scene, story, number);
     }
+}
+
+/* The loader binds a function at its first call, and then goes on to it with every register as it was. */
+static void see_tail_jump(struct scene *scene, struct shadow_frame *frame)
+{
+    if (range_contains(scene->surroundings->desk->loader, scene->address)) {
+        scene->stack->use = (struct register_use){ frame->arguments, frame->arguments };
+    } else if (!scene_is_libraries(scene)) {
+        frame->tail_jumps[1] = frame->tail_jumps[0];
+        frame->tail_jumps[0] = scene->address;
+    }
+    see_entry(scene);
 }
 
 static void see_return(struct scene *scene)
@@ -182,7 +195,7 @@ static void see_flow(struct scene *scene, const struct known_instruction *instru
         break;
     case FLOW_JUMP:
         if (cpu->registers[RSP] + WORD_BYTES == frame->base) {
-            see_entry(scene);
+            see_tail_jump(scene, frame);
         } else {
             frame->last_jump = instruction->address;
             shadow_stack_jump(scene->stack, cpu, instruction->address);

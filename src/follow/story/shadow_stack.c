@@ -5,6 +5,11 @@
 #include "platform/cpu.h"
 #include "report/base/arena.h"
 
+/* A frame that seems larger is one in which the thread has changed to another stack. */
+enum {
+    LARGEST_FRAME_BYTES = 16 << 20
+};
+
 static struct arena activations;
 static uint64_t activations_made;
 
@@ -41,9 +46,19 @@ void shadow_stack_call(struct shadow_stack *stack, const struct cpu_state *cpu, 
     stack->use.own = stack->use.live &= ARGUMENT_REGISTERS;
 }
 
+/* Whether the stack pointer has gone back to one of the outer frames, with no change of stacks between. */
 static bool is_within(const struct shadow_stack *stack, uintptr_t stack_pointer)
 {
-    return stack->count > 1 && stack_pointer >= shadow_stack_top(stack)->base && stack_pointer <= stack->frames[1].base;
+    for (size_t depth = stack->count - 1; depth > 0 && !stack->is_lost && stack_pointer >= stack->frames[depth].base;
+         depth--) {
+        const uintptr_t outer_base = stack->frames[depth - 1].base;
+
+        if (outer_base - stack->frames[depth].base > LARGEST_FRAME_BYTES)
+            return false;
+        if (stack_pointer < outer_base)
+            return true;
+    }
+    return false;
 }
 
 /* An exception or longjmp leaves each frame at the call that it was in. */
@@ -67,12 +82,9 @@ struct activation *shadow_stack_return(struct shadow_stack *stack, const struct 
     const struct shadow_frame frame = *shadow_stack_top(stack);
     const uint32_t results = stack->use.live & RESULT_REGISTERS;
 
-    if (!is_within(stack, cpu->registers[RSP])) {
-        stack->is_lost = true;
-        return NULL;
-    }
-    if (frame.base != cpu->registers[RSP]) {
-        unwind(stack, cpu->registers[RSP], address);
+    if (frame.base != cpu->registers[RSP] || stack->count == 1) {
+        if (is_within(stack, cpu->registers[RSP]))
+            unwind(stack, cpu->registers[RSP], address);
         stack->is_lost = true;
         return NULL;
     }
@@ -101,7 +113,7 @@ void shadow_stack_mend(struct shadow_stack *stack, const struct shadow_frame *fr
 
     while (shared < count && shared < stack->count && frames[shared].base == stack->frames[shared].base &&
            frames[shared].return_address == stack->frames[shared].return_address)
-        stack->frames[shared++].last_jump = 0;
+        shared++;
     while (stack->count > shared)
         pop(stack, shared > 0, 0);
     for (; shared < count; shared++) {
@@ -144,7 +156,8 @@ size_t shadow_stack_find(const struct shadow_stack *stack, uintptr_t stack_point
     uintptr_t start = stack_pointer - RED_ZONE_BYTES;
 
     for (size_t depth = stack->count; depth-- > 0; start = stack->frames[depth].base)
-        if (!stack->frames[depth].is_signals && place >= start && place < stack->frames[depth].base)
+        if (!stack->frames[depth].is_signals && place >= start && place < stack->frames[depth].base &&
+            stack->frames[depth].base - start <= LARGEST_FRAME_BYTES)
             return depth;
     return stack->count;
 }

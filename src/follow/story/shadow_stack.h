@@ -33,12 +33,19 @@ struct moment {
     uint64_t time;
 };
 
+/* One may be a stub's, on the way to another module. */
+enum {
+    KEPT_TAIL_JUMPS = 2
+};
+
 struct shadow_frame {
     uintptr_t return_address;
     uintptr_t base;
     uintptr_t last_jump;
-    struct activation *activation; /* May be NULL. */
-    uint32_t changed;              /* The registers that it, or a callee, has set. */
+    uintptr_t tail_jumps[KEPT_TAIL_JUMPS]; /* The program's latest that may have been tail calls, latest first. Or 0. */
+    uint32_t arguments;                    /* The registers that were live as it was entered. */
+    struct activation *activation;         /* May be NULL. */
+    uint32_t changed;                      /* The registers that it, or a callee, has set. */
     uint32_t callers_own;
     bool is_under_library; /* Our library has called it, or has called the runtime code that did. */
     bool is_signals;       /* The kernel has made it, perhaps on another stack. */

@@ -29,6 +29,7 @@ struct copy {
 struct ending {
     struct handoff_end facts;
     struct moment moment;
+    uint64_t tail_jumps[KEPT_TAIL_JUMPS]; /* With DROP_FREED. */
     struct paths paths;
 };
 

@@ -67,7 +67,8 @@ static struct stack *read_stack(const struct handoff_stories *stories, const uin
 
     stack->locations = arena_allocate(arena, count, sizeof(struct location *));
     for (size_t index = 0; index < count; index++) {
-        struct location *location = handoff_sites_locate(stories->sites, addresses[index]);
+        struct location *location =
+            addresses[index] != 0 ? handoff_sites_locate(stories->sites, addresses[index]) : NULL;
 
         if (location != NULL)
             stack->locations[stack->location_count++] = location;
@@ -115,6 +116,7 @@ static bool add_end(struct handoff_stories *stories, struct handoff_payload payl
             return false;
         end.holder_allocated = allocated->stack;
         end.stack = freed->stack;
+        end.tail_jumps = read_tail_stack(stories, payload);
     } else if (end.facts.how == DROP_OVERWRITTEN) {
         end.stack = read_tail_stack(stories, payload);
     }

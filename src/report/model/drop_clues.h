@@ -28,6 +28,7 @@ struct copy_end {
     struct handoff_end facts;
     struct stack *stack;
     struct stack *holder_allocated; /* With DROP_FREED. */
+    struct stack *tail_jumps;       /* With DROP_FREED. May be NULL. */
     struct clue_paths paths;
 };
 
