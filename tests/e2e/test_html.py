@@ -150,7 +150,7 @@ class PageTest(EndToEndTest):
         self.open_bookshop("--blame")
         marked = " ".join(self.browser.texts(".marked"))
         self.assertRegex(marked, r"order->basket = calloc.*Forgets the customer.*order = malloc")
-        self.assertRegex(self.details(), r"offset 8.*Owns2,880 bytes in 30 blocks from add_book")
+        self.assertRegex(self.details(), r"order->basket.*Owns2,880 bytes in 30 blocks from add_book")
 
     def test_reachable_record_shows_its_root(self):
         self.open_bookshop("--why", "--show-leak-kinds=reachable", "--errors-for-leak-kinds=none")
