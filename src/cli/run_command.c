@@ -1,9 +1,9 @@
 #include "cli/run_command.h"
 
+#include "cli/arguments/follow_plan.h"
 #include "cli/arguments/help.h"
 #include "cli/arguments/valgrind_options.h"
 #include "cli/first_process.h"
-#include "cli/follow_plan.h"
 #include "cli/preload.h"
 #include "cli/program.h"
 #include "common/handoff.h"

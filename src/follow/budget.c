@@ -29,8 +29,8 @@ story_set budget_attended(const struct stories *stories)
     const struct story *story;
     story_set attended = 0;
 
-    STORIES_FOR_EACH(story, stories, stories->live)
-    attended |= story->attention == ATTENTION_FULL ? story->bit : 0;
+    STORIES_FOR_EACH (story, stories, stories->live)
+        attended |= story->attention == ATTENTION_FULL ? story->bit : 0;
     return attended;
 }
 
@@ -45,8 +45,7 @@ void budget_charge(struct budget *budget, struct stories *stories)
     budget->payers = (budget->involved != 0 ? budget->involved : budget->payers) & stories->live;
     budget->involved = 0;
     budget->charged_at_ns = now_ns;
-    STORIES_FOR_EACH(story, stories, budget->payers)
-    {
+    STORIES_FOR_EACH (story, stories, budget->payers) {
         story->spent_ns += spent_ns / (uint64_t)__builtin_popcountll(budget->payers);
         if (story->attention != ATTENTION_NONE &&
             (story->spent_ns > budget->left_ns / BLOCK_SHARES ||

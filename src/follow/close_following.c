@@ -146,6 +146,7 @@ void close_following_advance(struct pursuit *pursuit, struct traced_thread *thre
         memory_cache_reset(&pursuit->memory, thread->held.id);
         events_check_all_copies(&scene);
     }
-    if (thread->phase == PHASE_STOPPED && thread->held.is_at_call)
-        traced_thread_enter_call(thread);
+    if (thread->phase == PHASE_STOPPED && thread->held.signal != 0)
+        take_state(pursuit, thread);
+    crew_go_on(&pursuit->crew, thread);
 }

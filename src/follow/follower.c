@@ -66,8 +66,7 @@ static void write_account(uint32_t flags)
     const struct story *story;
 
     program_modules_add_to_account(&pursuit.modules, &account);
-    STORIES_FOR_EACH(story, &pursuit.stories, pursuit.stories.live)
-    {
+    STORIES_FOR_EACH (story, &pursuit.stories, pursuit.stories.live) {
         account_add_heading(&account, &pursuit.stories, story, unfinished & story->bit ? flags : 0);
         program_modules_add_contested(&pursuit.modules, story, &account);
         account_add_story(&account, story);

@@ -68,8 +68,9 @@ static struct traced_thread *find_next_turn(struct pursuit *pursuit)
 void schedule_plan_watches(void *context, struct traced_thread *thread, struct watches *watches)
 {
     struct pursuit *pursuit = context;
+    const story_set unwatched = watch_plan_make(&pursuit->stories, trail_of(pursuit, thread), watches);
 
-    stories_flag(&pursuit->stories, watch_plan_make(&pursuit->stories, trail_of(pursuit, thread), watches),
+    stories_flag(&pursuit->stories, unwatched & ~watch_plan_find_counted(&pursuit->stories, unwatched, watches),
                  STORY_CROWDED);
     thread->has_run_freely = true;
 }

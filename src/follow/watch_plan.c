@@ -76,13 +76,17 @@ static const struct story *take_latest(const struct stories *stories, story_set 
 {
     const struct story *story, *latest = NULL;
 
-    STORIES_FOR_EACH(story, stories, *set)
-    {
+    STORIES_FOR_EACH (story, stories, *set) {
         if (latest == NULL || story->last_use.time > latest->last_use.time)
             latest = story;
     }
     *set &= latest != NULL ? ~latest->bit : 0;
     return latest;
+}
+
+static uintptr_t place_of(const struct story *story, const struct counter *counter)
+{
+    return story->block.start + (uintptr_t)(counter - story->counters.items) * COUNTER_BYTES;
 }
 
 /* Returns whether all have found room. A count needs only one watch, however many copies there are. */
@@ -97,9 +101,7 @@ static bool add_copies(const struct stories *stories, const struct story *story,
         if (copy->story == story && (is_attended || (copy->frame == NULL && story_is_handle(story, copy->value))))
             has_room = watches_add(&more, (struct watch){ copy->place, is_attended ? WATCH_ACCESSES : WATCH_WRITES });
     if (counter != NULL && (!has_room || !is_attended))
-        watches_add(watches,
-                    (struct watch){ story->block.start + (uintptr_t)(counter - story->counters.items) * COUNTER_BYTES,
-                                    WATCH_WRITES });
+        watches_add(watches, (struct watch){ place_of(story, counter), WATCH_WRITES });
     for (size_t i = 0; i < more.count; i++)
         watches_add(watches, more.items[i]);
     return has_room;
@@ -124,4 +126,18 @@ story_set watch_plan_make(const struct stories *stories, const struct trail *tra
         if (copy->frame != NULL && (copy->story->bit & attended) && copy->frame->caller != NULL)
             watches_add(watches, on_return_from(copy->frame->base));
     return unwatched;
+}
+
+story_set watch_plan_find_counted(const struct stories *stories, story_set set, const struct watches *watches)
+{
+    const struct story *story;
+    story_set found = 0;
+
+    STORIES_FOR_EACH (story, stories, set) {
+        const struct counter *counter = counters_find(&story->counters);
+
+        for (size_t i = 0; counter != NULL && i < watches->count; i++)
+            found |= watches->items[i].address == place_of(story, counter) ? story->bit : 0;
+    }
+    return found;
 }

@@ -15,4 +15,7 @@ void watch_plan_for_waking(struct trail *trail);
 /* Returns the attended blocks that have a copy with no watch. */
 story_set watch_plan_make(const struct stories *stories, const struct trail *trail, struct watches *watches);
 
+/* Those of the set whose reference count has a watch, which is enough to tell their story. */
+story_set watch_plan_find_counted(const struct stories *stories, story_set set, const struct watches *watches);
+
 #endif

@@ -2,6 +2,7 @@
 
 #include "platform/base/addresses.h"
 #include "report/model/drop_clues.h"
+#include "report/symbols/inference/weak_blame.h"
 
 #include <string.h>
 
@@ -108,13 +109,19 @@ static struct use_parts find_parts(const struct judge *judge)
     return parts;
 }
 
+/* Such a name is one that inlined code of a class's, or of a library's, has for its argument. */
+static bool says_nothing(const char *name)
+{
+    return strcmp(name, "this") == 0 || strncmp(name + strspn(name, "*("), "__", strlen("__")) == 0;
+}
+
 /* The paths come in order of their likelihood. */
 static const char *name_by_paths(const struct judge *judge, struct clue_paths paths)
 {
     LIST_FOR_EACH (path, paths) {
         const char *name = symbolizer_name_place(judge->symbolizer, &path->path);
 
-        if (name != NULL &&
+        if (name != NULL && !says_nothing(name) &&
             (path->reach == REACH_STRUCTS || strstr(name, path->reach == REACH_TYPE ? "[" : "].") == NULL))
             return name;
     }
@@ -331,6 +338,19 @@ static void resolve_stacks(const struct judge *judge)
     resolve_pairs(judge);
 }
 
+/* Code may test a count before it lowers it, or never lower it at all. Then only its name tells. */
+static void judge_count(const struct judge *judge)
+{
+    const char *name = name_by_paths(judge, judge->clues->count_paths), *field = name;
+
+    for (const char *next = name; next != NULL && *next != '\0'; next++)
+        field = *next == '.' || *next == '>' ? next + 1 : field;
+    if (judge->clues->is_count_certain || (field != NULL && weak_blame_is_name_of_count(field)))
+        judge->drop->count_name = name;
+    else
+        *judge->drop = (struct drop){ .how = DROP_RETURNED };
+}
+
 /* Whether the last pointer went at a time when nothing saw it. */
 static bool has_missed_end(uint32_t flags)
 {
@@ -345,6 +365,8 @@ static void reach(struct symbolizer *symbolizer, struct record *record)
     const char *gap = describe_gap(flags);
 
     drop->clues = NULL;
+    if (drop->how == DROP_COUNTED)
+        judge_count(&judge);
     if (judge.clues->use.count == 0 || (drop->how != DROP_COUNTED && has_missed_end(flags))) {
         record->not_followed = arena_format(judge.arena, "its last pointer went unobserved%s%s",
                                             gap != NULL ? ": " : "", gap != NULL ? gap : "");
@@ -354,12 +376,10 @@ static void reach(struct symbolizer *symbolizer, struct record *record)
     resolve_stacks(&judge);
     judge.use = find_parts(&judge);
     conclude(&judge);
-    if (drop->how == DROP_COUNTED) {
-        drop->count_name = name_by_paths(&judge, judge.clues->count_paths);
+    if (drop->how == DROP_COUNTED)
         drop->doubt = NULL;
-    } else {
+    else
         drop->how = drop->pointer_went;
-    }
     if (flags & STORY_HAS_COPY)
         drop->doubt =
             "another lost block still points to this one, so the fault may lie with that block, or in a cycle";

@@ -24,11 +24,12 @@ enum {
 };
 
 /* The functions of libc's whose effects the follower knows, and so need not work out instruction by instruction. */
-#define KNOWN_ROUTINES(X)                                                                                    \
-    X(memchr)                                                                                                \
-    X(memcmp)                                                                                                \
-    X(memcpy) X(memmove) X(mempcpy) X(memset) X(stpcpy) X(strchr) X(strchrnul) X(strcmp) X(strcpy) X(strlen) \
-        X(strncmp) X(strnlen) X(strrchr)
+#define KNOWN_ROUTINES(X)                                                                                     \
+    X(memchr)                                                                                                 \
+    X(memcmp)                                                                                                 \
+    X(memcpy)                                                                                                 \
+    X(memmove) X(mempcpy) X(memset) X(stpcpy) X(strchr) X(strchrnul) X(strcmp) X(strcpy) X(strlen) X(strncmp) \
+        X(strnlen) X(strrchr)
 
 enum known_routine {
 #define X(name) ROUTINE_##name,

@@ -131,6 +131,8 @@ struct handoff_story_path {
 struct handoff_reference_count {
     uint64_t offset;
     int64_t final_value;
+    uint32_t is_certain; /* Otherwise it is only a number that has moved by one. */
+    uint32_t unused;
 };
 
 /* A stack follows. */

@@ -8,7 +8,10 @@ enum {
     MOST_STEPS = 6000,
     MOST_WAITING_WAYS = 256,
     MOST_DEPTH = 8,
-    SEEN_SLOTS = 1 << 14, /* More than twice the steps, so every probe ends. */
+    MOST_STEPS_TO_DECISION = 60,
+    MOST_DECISIONS = 3,
+    RETURNS_AFTER_DECISION = 1, /* The branch may be in a helper that says whether the count is 0. */
+    SEEN_SLOTS = 1 << 14,       /* More than twice the steps, so every probe ends. */
     OPCODE_PUSH_WORD = 0x68,
     OPCODE_ENDBR = 0x0f1e,
 };
@@ -28,6 +31,7 @@ struct search {
     struct way waiting[MOST_WAITING_WAYS];
     uintptr_t seen[SEEN_SLOTS];
     unsigned found;
+    int most_returns; /* From functions other than those that it calls. */
 };
 
 static bool is_first_visit(struct search *search, uintptr_t address)
@@ -156,20 +160,22 @@ static bool take_step(struct search *search)
             return false;
         arrive(search, instruction->code.reg != ENCODED_NO_REGISTER);
     }
-    return search->now.depth >= -(int)search->exploration->most_returns;
+    return search->now.depth >= -search->most_returns;
 }
 
-unsigned explorer_search(const struct machine *machine, const struct exploration *exploration)
+/* The memory is in a trial. */
+static unsigned search_from(const struct machine *machine, const struct exploration *exploration, int most_returns)
 {
     static struct search search;
     struct memory_cache *memory = machine->memory;
+    const size_t undo_count = memory->undo_count;
 
     search.exploration = exploration;
+    search.most_returns = most_returns;
     search.machine = *machine;
     search.now = (struct way){ .depth = 0 };
     search.waiting_count = search.found = 0;
     memset(search.seen, 0, sizeof search.seen);
-    memory->is_in_trial = true;
     for (size_t steps = 0; steps < MOST_STEPS && !(search.found & COULD_FREE); steps++) {
         if (take_step(&search))
             continue;
@@ -179,7 +185,53 @@ unsigned explorer_search(const struct machine *machine, const struct exploration
         search.machine.cpu = search.now.cpu;
         memory_cache_undo(memory, search.now.undo_count);
     }
-    memory_cache_undo(memory, 0);
-    memory->is_in_trial = false;
+    memory_cache_undo(memory, undo_count);
     return search.found;
+}
+
+/* A way may run on past a call that never returns, into code that would take the caller's registers for its own. */
+unsigned explorer_search_function(const struct machine *machine, const struct exploration *exploration)
+{
+    struct machine start = *machine;
+
+    for (unsigned number = 0; number < GENERAL_REGISTERS; number++)
+        if (!(ARGUMENT_REGISTERS >> number & 1) && range_contains(exploration->pointers, start.cpu.registers[number]))
+            start.cpu.registers[number] = 0;
+    start.memory->is_in_trial = true;
+
+    const unsigned found = search_from(&start, exploration, 0);
+
+    start.memory->is_in_trial = false;
+    return found;
+}
+
+static bool decides(const struct machine *taken, const struct exploration *exploration)
+{
+    struct machine other = *taken;
+
+    other.cpu.next = taken->effects.other_way;
+    for (int returns = 0; returns <= RETURNS_AFTER_DECISION; returns++)
+        if (search_from(&other, exploration, returns) & COULD_FREE)
+            return !(search_from(taken, exploration, returns) & COULD_FREE);
+    return false;
+}
+
+bool explorer_is_spared(const struct machine *machine, const struct exploration *exploration)
+{
+    struct machine trial = *machine;
+    bool is_spared = false;
+
+    trial.memory->is_in_trial = true;
+    for (unsigned steps = 0, decisions = 0; steps < MOST_STEPS_TO_DECISION && decisions < MOST_DECISIONS && !is_spared;
+         steps++) {
+        const struct known_instruction *instruction = code_cache_find(&trial, trial.cpu.next);
+
+        if (instruction == NULL || stepper_step(&trial, instruction) != STEP_DONE || trial.effects.flow == FLOW_CALL)
+            break;
+        decisions += trial.effects.flow == FLOW_BRANCH;
+        is_spared = trial.effects.flow == FLOW_BRANCH && decides(&trial, exploration);
+    }
+    memory_cache_undo(trial.memory, 0);
+    trial.memory->is_in_trial = false;
+    return is_spared;
 }

@@ -20,14 +20,17 @@ enum callee_kind {
 struct exploration {
     struct address_range pointers; /* The values that stand for the block. */
     struct address_range stack;
-    unsigned most_returns; /* How many functions it may return from, beyond those that it calls. */
     void *context;
     enum callee_kind (*classify)(void *context, uintptr_t code);
     /* Where a jump through this word of a global offset table will lead, once the loader has bound it. Or 0. */
     uintptr_t (*bind)(void *context, uintptr_t word);
 };
 
-/* Returns a set of enum possibility. */
-unsigned explorer_search(const struct machine *machine, const struct exploration *exploration);
+/* For the function that the machine has just entered. Returns a set of enum possibility. */
+unsigned explorer_search_function(const struct machine *machine, const struct exploration *exploration);
+
+/* Whether one of the next few branches decides that the block is not freed: its other way could free it, and the way
+ * that is taken could not. That is what follows the fall of a reference count. */
+bool explorer_is_spared(const struct machine *machine, const struct exploration *exploration);
 
 #endif

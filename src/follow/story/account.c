@@ -105,7 +105,7 @@ static void add_count(struct account *account, const struct story *story, const 
     struct arena arena = { 0 };
     const struct count_summary summary = count_pairs_summarise(&arena, counter, story->bit);
     const struct handoff_reference_count count = { (uint64_t)(counter - story->counters.items) * COUNTER_BYTES,
-                                                   counter->value };
+                                                   counter->value, counter->is_certain, 0 };
 
     account_add(account, HANDOFF_STORY_COUNT, &count, sizeof count, NULL, 0);
     add_paths(account, counter->paths);
@@ -132,7 +132,7 @@ void account_add_heading(struct account *account, const struct stories *stories,
 
 void account_add_story(struct account *account, const struct story *story)
 {
-    const struct counter *counter = counters_find(&story->counters);
+    const struct counter *counter = counters_guess(&story->counters);
 
     add_use(account, story);
     for (size_t i = 0; i < story->ending_count; i++)

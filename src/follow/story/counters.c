@@ -68,3 +68,16 @@ const struct counter *counters_find(const struct counters *counters)
             return &counters->items[i];
     return NULL;
 }
+
+const struct counter *counters_guess(const struct counters *counters)
+{
+    const struct counter *certain = counters_find(counters);
+
+    for (size_t i = 0; i < LENGTH_OF(counters->items) && certain == NULL; i++) {
+        const struct counter *counter = &counters->items[i];
+
+        if (counter->first_value <= 1 && (size_t)counter->first_value + counter->change_count > 1)
+            return counter;
+    }
+    return certain;
+}

@@ -23,7 +23,7 @@ struct counter {
     int64_t value;
     bool is_ruled_out;
     bool has_fallen;
-    bool is_certain; /* Code after a fall could free the block. */
+    bool is_certain; /* A branch after a fall has decided not to free the block. */
     unsigned trials; /* To find that out. */
     struct change *changes;
     size_t change_count;
@@ -42,5 +42,7 @@ void counter_note_set(struct counter *counter, struct moment moment);
 
 /* The reference count, or NULL. */
 const struct counter *counters_find(const struct counters *counters);
+/* Or else the first counter that has been 1 and has risen, of which the report may know the name. */
+const struct counter *counters_guess(const struct counters *counters);
 
 #endif

@@ -11,7 +11,6 @@ enum {
     LONGEST_HEADER_BYTES = 64, /* That a program's own allocator puts before what it returns. */
     EXPLORED_STACK_BYTES = 1 << 20,
     MOST_COUNTER_TRIALS = 8,
-    RETURNS_AFTER_FALL = 1, /* The fall may be in a helper that says whether the count is 0. */
 };
 
 static struct activation *innermost(const struct scene *scene)
@@ -215,7 +214,7 @@ void events_check_all_copies(const struct scene *scene)
     }
 }
 
-static unsigned explore(const struct scene *scene, const struct story *story, unsigned most_returns)
+static struct exploration exploration_for(const struct scene *scene, const struct story *story)
 {
     const uintptr_t stack_pointer = scene->machine->cpu.registers[RSP];
     struct exploration exploration = scene->surroundings->exploration;
@@ -223,8 +222,7 @@ static unsigned explore(const struct scene *scene, const struct story *story, un
     exploration.pointers = (struct address_range){ story->block.start, story->handle + 1 };
     exploration.stack = (struct address_range){ stack_pointer - EXPLORED_STACK_BYTES,
                                                 higher_of(scene->stack->frames[0].base, stack_pointer) };
-    exploration.most_returns = most_returns;
-    return explorer_search(scene->machine, &exploration);
+    return exploration;
 }
 
 /* Each function is explored once for each argument. */
@@ -236,8 +234,10 @@ void events_receive(const struct scene *scene, struct story *story, unsigned reg
     unsigned *answer = table_find(&answers, key, sizeof key);
 
     if (answer == NULL) {
+        const struct exploration exploration = exploration_for(scene, story);
+
         answer = table_find_or_create(&answers, key, sizeof key, sizeof *answer);
-        *answer = explore(scene, story, 0);
+        *answer = explorer_search_function(scene->machine, &exploration);
     }
     if (*answer == 0)
         return;
@@ -258,11 +258,14 @@ void events_return(const struct scene *scene, struct story *story, struct activa
 
 static void note_change(const struct scene *scene, struct story *story, struct counter *counter, uintptr_t place)
 {
-    if (counter->is_certain || counter->changes[counter->change_count - 1].by > 0 ||
-        counter->trials++ >= MOST_COUNTER_TRIALS)
-        return;
-    counter->is_certain = (explore(scene, story, RETURNS_AFTER_FALL) & COULD_FREE) != 0;
-    if (counter->is_certain)
+    const struct change *change = &counter->changes[counter->change_count - 1];
+    const struct exploration exploration = exploration_for(scene, story);
+
+    if (counter->paths == NULL && counter->change_count <= MOST_COUNTER_TRIALS && counter->value > 1)
+        counter->paths = keep_paths(scene, story, place);
+    if (!counter->is_certain && change->by < 0 && (counter->trials++ < MOST_COUNTER_TRIALS || counter->value == 1))
+        counter->is_certain = counter->trials < MOST_SEARCHES && explorer_is_spared(scene->machine, &exploration);
+    if (counter->paths == NULL && counter->is_certain && counter->change_count == 1)
         counter->paths = keep_paths(scene, story, place);
 }
 

@@ -105,8 +105,8 @@ void shadow_stack_jump(struct shadow_stack *stack, const struct cpu_state *cpu, 
         stack->is_lost = true;
 }
 
-/* A frame with the same base and return address is taken for the same call. If none is left, the thread has changed to
- * another stack, as for a coroutine, and the calls on the old one may yet go on. */
+/* A frame with the same base and return address is taken for the same call. Calls on another stack than
+ * those, as a coroutine has, may yet go on. */
 void shadow_stack_mend(struct shadow_stack *stack, const struct shadow_frame *frames, size_t count)
 {
     size_t shared = 0;
@@ -114,8 +114,14 @@ void shadow_stack_mend(struct shadow_stack *stack, const struct shadow_frame *fr
     while (shared < count && shared < stack->count && frames[shared].base == stack->frames[shared].base &&
            frames[shared].return_address == stack->frames[shared].return_address)
         shared++;
+
+    size_t same_stack = shared;
+
+    while (shared > 0 && same_stack < stack->count &&
+           stack->frames[same_stack - 1].base - stack->frames[same_stack].base <= LARGEST_FRAME_BYTES)
+        same_stack++;
     while (stack->count > shared)
-        pop(stack, shared > 0, 0);
+        pop(stack, stack->count <= same_stack, 0);
     for (; shared < count; shared++) {
         push(stack, frames[shared]);
         shadow_stack_top(stack)->changed = shadow_stack_top(stack)->callers_own = ALL_GENERAL_REGISTERS;

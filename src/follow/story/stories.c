@@ -7,8 +7,7 @@ static void fill_block_filter(struct stories *stories)
     const struct story *story;
 
     memset(stories->block_filter, 0, sizeof stories->block_filter);
-    STORIES_FOR_EACH(story, stories, stories->live)
-    {
+    STORIES_FOR_EACH (story, stories, stories->live) {
         const uintptr_t first = story->block.start >> BLOCK_FILTER_SHIFT,
                         last = (story->block.end - 1) >> BLOCK_FILTER_SHIFT;
 
@@ -47,16 +46,15 @@ void stories_flag(struct stories *stories, story_set set, uint32_t flags)
 {
     struct story *story;
 
-    STORIES_FOR_EACH(story, stories, set & stories->live)
-    story->flags |= flags;
+    STORIES_FOR_EACH (story, stories, set & stories->live)
+        story->flags |= flags;
 }
 
 struct story *stories_search(struct stories *stories, uintptr_t address)
 {
     struct story *story;
 
-    STORIES_FOR_EACH(story, stories, stories->live)
-    {
+    STORIES_FOR_EACH (story, stories, stories->live) {
         if (range_contains(story->block, address))
             return story;
     }

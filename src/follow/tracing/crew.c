@@ -182,40 +182,97 @@ static bool is_at(const struct traced_thread *thread, const struct goal *goal)
     return thread->held.registers.rip == goal->address && thread->held.registers.rsp == goal->registers[RSP];
 }
 
-/* The way has no system call in it, but a signal's handler may have, and ends with one. */
-bool crew_run_to(struct crew *crew, struct traced_thread *thread, const struct goal *goal)
-{
-    const uint64_t deadline_ns = platform_monotonic_ns() + GOAL_PATIENCE_NS + goal->passes * PATIENCE_FOR_EACH_PASS_NS;
-    const struct watches breakpoint = { !goal->is_system_call, { { goal->address, WATCH_EXECUTION } } };
-    bool may_be_in_handler = false, has_news;
-    enum stop stop = STOP_OF_NO_INTEREST;
+/* What is known of a thread on its way to a goal. */
+struct journey {
+    struct goal goal;
+    uint32_t hits;
+    bool may_be_in_handler;
+    siginfo_t withheld; /* Its number is 0 if there is none. */
+};
 
-    if (!traced_thread_resume(thread, &breakpoint, true))
-        return false;
-    for (uint32_t hits = 0; thread->phase != PHASE_GONE && platform_monotonic_ns() < deadline_ns;) {
+enum progress {
+    PROGRESS_UNDER_WAY,
+    PROGRESS_ARRIVED,
+    PROGRESS_ASTRAY,
+};
+
+/* A handler could change what the machine has foreseen, so a signal waits until the goal. That is then before the
+ * system call, where a signal can be given back. */
+static void withhold_signal(struct traced_thread *thread, struct journey *journey)
+{
+    if (!journey->may_be_in_handler && traced_thread_exchange_signal(thread, &journey->withheld) &&
+        journey->goal.is_system_call) {
+        journey->goal.is_system_call = false;
+        journey->goal.address -= SYSCALL_INSTRUCTION_BYTES;
+    }
+    journey->may_be_in_handler |= thread->held.signal != 0;
+}
+
+/* The way has no system call in it, but a signal's handler may have, and ends with one. */
+static enum progress take_step(struct crew *crew, struct traced_thread *thread, enum stop stop, struct journey *journey)
+{
+    const struct goal *goal = &journey->goal;
+    const bool was_before_call = goal->is_system_call;
+
+    thread->fired.count = 0;
+    if (stop == STOP_FOR_SIGNAL)
+        withhold_signal(thread, journey);
+    if (is_at(thread, goal) && (goal->is_system_call ? stop == STOP_AT_ENTRY
+                                                     : (stop == STOP_BY_WATCH && journey->hits >= goal->passes) ||
+                                                           (was_before_call && thread->held.signal == 0)))
+        return is_as_foreseen(thread, goal) ? PROGRESS_ARRIVED : PROGRESS_ASTRAY;
+    if (stop == STOP_FOR_NOTE || (stop == STOP_BY_WATCH && ++journey->hits > goal->passes + MOST_FALSE_ARRIVALS) ||
+        (stop == STOP_AT_ENTRY && !journey->may_be_in_handler))
+        return PROGRESS_ASTRAY;
+    if (stop == STOP_AT_ENTRY || stop == STOP_FOR_JOB_CONTROL)
+        attend(crew, thread, stop);
+    journey->may_be_in_handler &= stop != STOP_AT_EXIT || thread->held.call.number >= 0;
+    return thread->phase == PHASE_GONE ? PROGRESS_ASTRAY : PROGRESS_UNDER_WAY;
+}
+
+/* A thread that has been suspended has not lost its way, and nothing else in the program runs meanwhile. */
+static enum progress travel(struct crew *crew, struct traced_thread *thread, struct journey *journey)
+{
+    const uint64_t patience_ns = GOAL_PATIENCE_NS + journey->goal.passes * PATIENCE_FOR_EACH_PASS_NS;
+    enum progress progress = PROGRESS_UNDER_WAY;
+    enum stop stop = STOP_OF_NO_INTEREST;
+    bool has_news;
+
+    for (uint64_t start_ns = platform_monotonic_ns(); progress == PROGRESS_UNDER_WAY;) {
+        const struct watches breakpoint = { !journey->goal.is_system_call,
+                                            { { journey->goal.address, WATCH_EXECUTION } } };
+
+        if (thread->phase == PHASE_STOPPED && !traced_thread_resume(thread, &breakpoint, true))
+            return PROGRESS_ASTRAY;
+
+        const bool is_suspended = thread->phase == PHASE_SUSPENDED;
         struct traced_thread *stopped = take_stop(crew, true, &stop, &has_news);
 
-        if (stopped != thread) {
-            if (stopped != NULL)
-                attend(crew, stopped, stop);
-            continue;
-        }
-        thread->fired.count = 0;
-        if (is_at(thread, goal) &&
-            (goal->is_system_call ? stop == STOP_AT_ENTRY : stop == STOP_BY_WATCH && hits >= goal->passes))
-            return is_as_foreseen(thread, goal);
-        if (stop == STOP_FOR_NOTE || (stop == STOP_BY_WATCH && ++hits > goal->passes + MOST_FALSE_ARRIVALS))
-            return false;
-        if (stop == STOP_AT_ENTRY || stop == STOP_FOR_JOB_CONTROL)
-            attend(crew, thread, stop);
-        if (stop == STOP_FOR_JOB_CONTROL || (stop == STOP_AT_ENTRY && !may_be_in_handler))
-            return false;
-        may_be_in_handler =
-            stop == STOP_FOR_SIGNAL || (may_be_in_handler && !(stop == STOP_AT_EXIT && thread->held.call.number < 0));
-        if (thread->phase == PHASE_STOPPED)
-            traced_thread_resume(thread, NULL, true);
+        start_ns = is_suspended ? platform_monotonic_ns() : start_ns;
+        if (stopped == thread)
+            progress = take_step(crew, thread, stop, journey);
+        else if (stopped != NULL)
+            attend(crew, stopped, stop);
+        else if (thread->phase == PHASE_GONE || platform_monotonic_ns() - start_ns > patience_ns)
+            progress = PROGRESS_ASTRAY;
     }
-    return false;
+    return progress;
+}
+
+bool crew_run_to(struct crew *crew, struct traced_thread *thread, const struct goal *goal)
+{
+    struct journey journey = { .goal = *goal };
+    const enum progress progress = travel(crew, thread, &journey);
+
+    if (journey.withheld.si_signo != 0)
+        traced_thread_give_signal(thread, &crew->process, &journey.withheld);
+    return progress == PROGRESS_ARRIVED;
+}
+
+void crew_go_on(struct crew *crew, struct traced_thread *thread)
+{
+    if (thread->phase == PHASE_STOPPED && (thread->held.is_at_call || thread->held.signal != 0))
+        attend(crew, thread, thread->held.is_at_call ? STOP_AT_ENTRY : STOP_FOR_SIGNAL);
 }
 
 struct traced_thread *crew_take_gone(struct crew *crew)

@@ -36,6 +36,9 @@ void crew_hold(struct crew *crew);
  */
 bool crew_run_to(struct crew *crew, struct traced_thread *thread, const struct goal *goal);
 
+/* After that: sends it into the system call that it has come to, or to the signal that has waited for it. */
+void crew_go_on(struct crew *crew, struct traced_thread *thread);
+
 /* Takes one that has gone out of the list, and hands it over to be freed. Returns NULL if there is none. */
 struct traced_thread *crew_take_gone(struct crew *crew);
 

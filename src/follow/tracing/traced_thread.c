@@ -8,6 +8,11 @@
 #include "platform/x86_64/saved_state.h"
 
 #define IGNORED_BY_DEFAULT (signal_bit(SIGCHLD) | signal_bit(SIGURG) | signal_bit(SIGWINCH) | signal_bit(SIGCONT))
+/* Faults, and those of job control, which cancel each other in the order in which they come. */
+#define URGENT_SIGNALS                                                                                            \
+    (signal_bit(SIGSEGV) | signal_bit(SIGBUS) | signal_bit(SIGILL) | signal_bit(SIGFPE) | signal_bit(SIGTRAP) |   \
+     signal_bit(SIGSYS) | signal_bit(SIGSTOP) | signal_bit(SIGTSTP) | signal_bit(SIGTTIN) | signal_bit(SIGTTOU) | \
+     signal_bit(SIGCONT))
 
 enum {
     EVENT_SHIFT = 16,
@@ -202,6 +207,31 @@ void traced_thread_read_state(const struct traced_thread *thread, struct cpu_sta
         memcpy(cpu->vectors[number].words + VECTOR_WORDS / 2,
                area + XSAVE_LEGACY_BYTES + XSAVE_HEADER_BYTES + number * XMM_BYTES, XMM_BYTES);
     }
+}
+
+bool traced_thread_exchange_signal(struct traced_thread *thread, siginfo_t *kept)
+{
+    siginfo_t message;
+
+    if (thread->held.signal == 0 || (signal_bit(thread->held.signal) & URGENT_SIGNALS) ||
+        SYSCALL(ptrace, PTRACE_GETSIGINFO, thread->held.id, 0, &message) < 0)
+        return false;
+    thread->held.signal = kept->si_signo;
+    if (kept->si_signo != 0)
+        SYSCALL(ptrace, PTRACE_SETSIGINFO, thread->held.id, 0, kept);
+    *kept = message;
+    return true;
+}
+
+/* Only a thread that has stopped for a signal, such as our trap, can be given one with all its details. */
+void traced_thread_give_signal(struct traced_thread *thread, const struct traced_process *process,
+                               const siginfo_t *message)
+{
+    if (thread->phase == PHASE_STOPPED && !thread->held.is_at_call && thread->note == 0 &&
+        SYSCALL(ptrace, PTRACE_SETSIGINFO, thread->held.id, 0, message) == 0)
+        thread->held.signal = message->si_signo;
+    else if (SYSCALL(rt_tgsigqueueinfo, process->target.id, thread->held.id, message->si_signo, message) < 0)
+        SYSCALL(tgkill, process->target.id, thread->held.id, message->si_signo);
 }
 
 /* A trap in a thread that blocks SIGTRAP would put the program's handler back to the default (force_sig_info_to_task in

@@ -3,6 +3,8 @@
 #ifndef LEAKSCAN_FOLLOW_TRACING_TRACED_THREAD_H
 #define LEAKSCAN_FOLLOW_TRACING_TRACED_THREAD_H
 
+#include <signal.h>
+
 #include "follow/machine/machine.h"
 #include "follow/tracing/debug_registers.h"
 #include "outside/trace/held_thread.h"
@@ -59,6 +61,12 @@ enum stop traced_thread_take_stop(struct traced_thread *thread, struct traced_pr
 /* Whether a stopped thread will next run the instruction that it is at, and not a handler or its call again. */
 bool traced_thread_is_at_rest(const struct traced_thread *thread);
 void traced_thread_read_state(const struct traced_thread *thread, struct cpu_state *cpu);
+
+/* For a thread that a signal has stopped: puts that in `kept`, and has the thread take the one from there instead, if
+ * any. Returns false for a signal that cannot wait, such as a fault. */
+bool traced_thread_exchange_signal(struct traced_thread *thread, siginfo_t *kept);
+void traced_thread_give_signal(struct traced_thread *thread, const struct traced_process *process,
+                               const siginfo_t *message);
 
 /* `watches` is NULL to leave them as they are. Returns false if they could not be set. */
 bool traced_thread_resume(struct traced_thread *thread, const struct watches *watches, bool stops_at_calls);

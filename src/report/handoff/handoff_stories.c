@@ -138,6 +138,7 @@ static bool add_path(const struct handoff_stories *stories, const struct handoff
 static void add_count(struct handoff_stories *stories, const struct handoff_reference_count *sent)
 {
     stories->drop->how = DROP_COUNTED;
+    stories->drop->clues->is_count_certain = sent->is_certain != 0;
     stories->drop->count_offset = sent->offset;
     stories->drop->final_count = sent->final_value;
     stories->paths = &stories->drop->clues->count_paths;

@@ -39,6 +39,7 @@ struct drop_clues {
     struct clue_paths variables;
     ARENA_LIST(struct copy_end) ends;
     struct clue_paths count_paths;
+    bool is_count_certain;
 };
 
 #endif

@@ -25,7 +25,7 @@ static void simplify(const char *name, char plain[NAME_SIZE])
     plain[length] = '\0';
 }
 
-static bool is_named_like_count(const char *name)
+bool weak_blame_is_name_of_count(const char *name)
 {
     static const char *const wholes[] = { "ref", "refs", "rc", "references", "nref", "nrefs", "numrefs", "refc" };
     static const char *const parts[] = { "refcnt", "refcount", "referencecount", "usecount", "usecnt", "retaincount" };
@@ -48,7 +48,8 @@ static bool is_count(struct arena *scratch, struct entry member)
 {
     const struct expression whole = expression_of_variable(member);
 
-    return whole.text != NULL && is_named_like_count(whole.text) && data_type_size(whole.type) <= POINTER_BYTES &&
+    return whole.text != NULL && weak_blame_is_name_of_count(whole.text) &&
+           data_type_size(whole.type) <= POINTER_BYTES &&
            data_type_is_integer(expression_select(scratch, whole, 0).type);
 }
 

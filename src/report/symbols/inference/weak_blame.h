@@ -11,4 +11,7 @@
 const char *weak_blame_explain(const struct suspect_search *search, const struct record *record,
                                const struct blame *blame, const struct holder_type *holder);
 
+/* Whether a member with this name is likely to be a reference count. */
+bool weak_blame_is_name_of_count(const char *name);
+
 #endif

@@ -1,4 +1,4 @@
-#include "cli/follow_plan.h"
+#include "cli/arguments/follow_plan.h"
 
 #include "common/bounded_text.h"
 #include "common/follow/follow_protocol.h"

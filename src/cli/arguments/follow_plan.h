@@ -1,7 +1,7 @@
 /* follow_plan: turns the report that `follow` names into options for the library, which cannot read JSON.
  * Context: ordinary process. */
-#ifndef LEAKSCAN_CLI_FOLLOW_PLAN_H
-#define LEAKSCAN_CLI_FOLLOW_PLAN_H
+#ifndef LEAKSCAN_CLI_ARGUMENTS_FOLLOW_PLAN_H
+#define LEAKSCAN_CLI_ARGUMENTS_FOLLOW_PLAN_H
 
 #include "cli/arguments/command_line.h"
 
