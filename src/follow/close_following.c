@@ -64,8 +64,8 @@ static struct scene take_state(struct pursuit *pursuit, struct traced_thread *th
             observer_see_trap(&scene, thread->fired.items[i].address, thread->fired.items[i].kind == WATCH_ACCESSES);
     if (is_expected && trail->unknown.address != 0)
         observer_see_unknown(&scene, &trail->unknown);
-    if (!is_expected)
-        events_check_all_copies(&scene);
+    if (!is_expected && !scene_is_libraries(&scene))
+        stories_check_copies(&pursuit->stories, &pursuit->memory);
     if (thread->note != 0)
         take_note(pursuit, thread, &scene);
     thread->fired.count = trail->unknown.address = 0;
@@ -144,7 +144,7 @@ void close_following_advance(struct pursuit *pursuit, struct traced_thread *thre
     }
     if (stretch.overshot != 0 && thread->phase == PHASE_STOPPED) {
         memory_cache_reset(&pursuit->memory, thread->held.id);
-        events_check_all_copies(&scene);
+        stories_check_copies(&pursuit->stories, &pursuit->memory);
     }
     if (thread->phase == PHASE_STOPPED && thread->held.signal != 0)
         take_state(pursuit, thread);

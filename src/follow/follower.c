@@ -9,12 +9,14 @@
 
 enum {
     TICK_US = 5000,
+    WATCHDOG_SECONDS = 10,
     MAIN_STACK_BYTES = 8 << 20,
     LARGEST_STACK_BYTES = 1 << 30,
 };
 
 static struct pursuit pursuit;
 static uintptr_t desk_address;
+static timer_t watchdog;
 static volatile sig_atomic_t has_ticked, is_told_to_end;
 
 static enum callee_kind classify(void *unused, uintptr_t code)
@@ -89,8 +91,14 @@ static void on_fault(int number)
     _exit(STATUS_CHECK_FAILED);
 }
 
+/* To read a page can take a thread that we hold, as with userfaultfd, and only SIGKILL ends that wait. So one comes
+ * unless this handler has run lately. */
 static void on_signal(int number)
 {
+    const int saved_errno = errno;
+
+    timer_settime(watchdog, 0, &(struct itimerspec){ .it_value.tv_sec = WATCHDOG_SECONDS }, NULL);
+    errno = saved_errno;
     has_ticked = true;
     is_told_to_end |= number != SIGALRM;
 }
@@ -110,6 +118,8 @@ static void set_up_signals(void)
         sigaction(others[i], &(struct sigaction){ .sa_handler = on_signal }, NULL);
         wanted |= signal_bit(others[i]);
     }
+    timer_create(CLOCK_MONOTONIC, &(struct sigevent){ .sigev_notify = SIGEV_SIGNAL, .sigev_signo = SIGKILL },
+                 &watchdog);
     platform_set_signal_mask(~wanted);
     setitimer(ITIMER_REAL, &ticks, NULL);
     (void)atexit(let_go);

@@ -141,7 +141,10 @@ story_set schedule_look_at_all(struct pursuit *pursuit)
         trail->is_close |= thread->fired.count > 0 || thread->note != 0;
         if (thread->phase == PHASE_STOPPED && (trail->is_close || trail->stack.count > 0))
             close_following_look(pursuit, thread);
+        if (thread->phase != PHASE_GONE)
+            memory_cache_reset(&pursuit->memory, thread->held.id);
         busy |= trail->concerns;
     }
+    stories_check_copies(&pursuit->stories, &pursuit->memory);
     return busy;
 }

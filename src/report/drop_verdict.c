@@ -381,8 +381,10 @@ static void reach(struct symbolizer *symbolizer, struct record *record)
     else
         drop->how = drop->pointer_went;
     if (flags & STORY_HAS_COPY)
+        drop->doubt = "lost or dead memory still points to the block, so the fault may lie with that, as in a cycle";
+    if ((flags & STORY_UNMAPPED) && drop->how != DROP_COUNTED)
         drop->doubt =
-            "another lost block still points to this one, so the fault may lie with that block, or in a cycle";
+            "a copy of the pointer was in memory that the program has unmapped, and that may have been the last";
     if (gap != NULL)
         drop->doubt = gap;
 }

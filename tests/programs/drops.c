@@ -41,6 +41,7 @@ static OWN_FRAME void item_free(struct item *item)
 
 static OWN_FRAME size_t measure(const char *text)
 {
+    USE(text);
     return strlen(text) + (size_t)text[0];
 }
 
@@ -293,6 +294,15 @@ SCENARIO(two_holders)
     forget_cache();
 }
 
+SCENARIO(unmapped_holder)
+{
+    void **page = map_memory(PAGE_BYTES, MAP_PRIVATE);
+
+    page[0] = strdup("mapped");
+    USE(page);
+    REQUIRE(munmap(page, PAGE_BYTES) == 0);
+}
+
 SCENARIO(cycle)
 {
     struct item *first = item_new(NULL);
@@ -410,6 +420,23 @@ SCENARIO(length_is_no_count)
         say("empty");
 }
 
+/* Tests the count before it lowers it. */
+static OWN_FRAME void release_cautiously(struct value *value)
+{
+    if (value->references == 1)
+        free(value);
+    else
+        value->references--;
+}
+
+SCENARIO(count_known_by_name)
+{
+    struct value *value = value_new();
+
+    notify(value);
+    release_cautiously(value);
+}
+
 static OWN_FRAME void parse_line(char *line, bool is_bad)
 {
     if (is_bad)
@@ -417,10 +444,10 @@ static OWN_FRAME void parse_line(char *line, bool is_bad)
     free(line);
 }
 
-/* The argument is the number of the one call in 200,000 that leaks, or -1 for none. */
+/* BAD_CALL is the number of the one call in 200,000 that leaks, or -1 for none. */
 SCENARIO(one_call_in_many)
 {
-    const long bad = atol(getenv("BAD_CALL") != NULL ? getenv("BAD_CALL") : scenario_arguments[0]);
+    const long bad = atol(getenv("BAD_CALL"));
 
     for (long i = 0; i < 200000; i++)
         parse_line(strdup("line"), i == bad);

@@ -1,4 +1,5 @@
 /* followed_bystanders: loses a block amid things that tracing could disturb, and requires that it has not. */
+#include <dlfcn.h>
 #include <fcntl.h>
 #include <grp.h>
 #include <linux/filter.h>
@@ -16,6 +17,7 @@ enum {
     LONG_WHILE = 10000000, /* So many rounds of work() make the follower let the thread rest. */
     WORKERS = 4,
     PIPED_BYTES = 1 << 20,
+    QUEUED_SIGNALS = 500,
     NOBODY = 65534,
 };
 
@@ -176,6 +178,38 @@ SCENARIO(timer_signals)
     drop(NULL);
 }
 
+static void count_in_order(int number, siginfo_t *message, void *context)
+{
+    (void)number, (void)context;
+    REQUIRE(message->si_code == SI_QUEUE && message->si_value.sival_int == signal_count);
+    signal_count++;
+}
+
+/* Another process sends them, so that they come while the follower is at work. None may be lost or overtaken. */
+SCENARIO(queued_signals)
+{
+    const pid_t parent = getpid();
+
+    REQUIRE(sigaction(SIGRTMIN,
+                      &(struct sigaction){ .sa_sigaction = count_in_order, .sa_flags = SA_SIGINFO | SA_RESTART },
+                      NULL) == 0);
+
+    const pid_t sender = fork();
+
+    for (int i = 0; sender == 0 && i < QUEUED_SIGNALS; i++)
+        REQUIRE(usleep(500) == 0 && sigqueue(parent, SIGRTMIN, (union sigval){ .sival_int = i }) == 0);
+    if (sender == 0)
+        _exit(0);
+    fill();
+    for (int i = 0; signal_count < QUEUED_SIGNALS; i++) {
+        REQUIRE(i < 1000000);
+        read_now_and_then(1);
+        USE(getppid());
+    }
+    require_exit_status(sender, 0);
+    drop(NULL);
+}
+
 static void drop_in_handler(int number)
 {
     (void)number;
@@ -222,6 +256,38 @@ SCENARIO(children)
     require_exit_status(child, 3);
     REQUIRE(system("exit 4") == 4 << 8); /* NOLINT(cert-env33-c): posix_spawn is part of the test. */
     drop(NULL);
+}
+
+static OWN_FRAME void *read_twice(void *unused)
+{
+    read_now_and_then(2);
+    return unused;
+}
+
+SCENARIO(threads_come_and_go)
+{
+    pthread_t workers[WORKERS];
+
+    fill();
+    for (int round = 0; round < 50; round++) {
+        for (int i = 0; i < WORKERS; i++)
+            workers[i] = start_thread(read_twice, NULL);
+        for (int i = 0; i < WORKERS; i++)
+            join_thread(workers[i]);
+    }
+    join_thread(start_thread(drop, NULL));
+}
+
+/* The first loses a block. */
+SCENARIO(in_plugins)
+{
+    for (int i = 0; i < 2; i++) {
+        void *plugin = dlopen(scenario_arguments[i], RTLD_NOW);
+
+        REQUIRE(plugin != NULL);
+        ((void (*)(int))dlsym(plugin, "run"))(i == 0);
+        REQUIRE(i == 1 || dlclose(plugin) == 0);
+    }
 }
 
 SCENARIO(lost_in_child)

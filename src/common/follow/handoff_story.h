@@ -64,8 +64,9 @@ enum story_flag {
     STORY_ASTRAY = 1 << 3,          /* A thread did not go the way that was foreseen. */
     STORY_CUT = 1 << 4,             /* Following had to end early. */
     STORY_SHOWN_TO_KERNEL = 1 << 5, /* A system call was given a copy. */
-    STORY_HAS_COPY = 1 << 6,        /* One is still there, so it lies in another lost block. */
+    STORY_HAS_COPY = 1 << 6,        /* One is still there, in a lost block or other dead memory. */
     STORY_HAS_VANISHED = 1 << 7,    /* The last copy has gone while nothing watched it. */
+    STORY_UNMAPPED = 1 << 8,        /* A copy has gone with the mapping that it was in. */
 };
 
 struct handoff_story {

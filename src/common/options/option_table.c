@@ -130,7 +130,7 @@ const struct option_definition option_definitions[] = {
     { OPTION("follow", INPUT_FILE, follow, WHEN), .after_set = turn_blame_on,
       .help = "Follow one block of each definitely lost record in this JSON report, which a run with blame has "
               "written, and say where its last pointer went." },
-    { OPTION("follow-budget", DURATION, follow_budget_ms, WHEN), .default_value = "4s",
+    { OPTION("follow-budget", DURATION, follow_budget_ms, WHEN), .default_value = "3s",
       .help = "The most time that following may add to the run, or none for no limit." },
 
     { OPTION("log-file", OUTPUT_FILE, log_file, OUTPUT), .after_set = choose_log_file,

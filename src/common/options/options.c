@@ -49,7 +49,8 @@ bool options_need_check(const struct options *options)
 bool options_need_origin(const struct options *options)
 {
     return options->log_file != NULL || options_need_check(options) || options->debug_directories.count > 0 ||
-           !options->trace_children || options->trace_children_skip != NULL || options->origin_marker != NULL;
+           !options->trace_children || options->trace_children_skip != NULL || options->origin_marker != NULL ||
+           options->follow != NULL;
 }
 
 bool options_select_program(const struct options *options, const char *path, bool is_first_process)

@@ -170,15 +170,6 @@ void events_make_copy(const struct scene *scene, uintptr_t place)
     events_use(scene, story);
 }
 
-static bool is_intact(const struct scene *scene, struct copy *copy)
-{
-    const uintptr_t value = memory_cache_word(scene->machine->memory, copy->place);
-
-    if (range_contains(copy->story->block, value))
-        copy->value = value;
-    return copy->value == value;
-}
-
 /* realloc spoils the old block before the library can say where it has gone. */
 void events_check_copies(const struct scene *scene, struct address_range written)
 {
@@ -186,7 +177,7 @@ void events_check_copies(const struct scene *scene, struct address_range written
         struct copy *copy = &scene->stories->copies[i];
 
         if (!copy_overlaps(copy, written) || (copy->frame == NULL && scene_is_libraries(scene)) ||
-            is_intact(scene, copy))
+            copy_is_intact(copy, scene->machine->memory))
             continue;
 
         struct ending *ending = scene_is_libraries(scene)
@@ -197,19 +188,6 @@ void events_check_copies(const struct scene *scene, struct address_range written
             find_paths(scene, copy->story, copy->place, MOST_PATH_OFFSETS, &ending->paths);
         for (size_t path = 0; ending != NULL && copy->paths != NULL && path < copy->paths->count; path++)
             paths_add(&ending->paths, copy->paths->items[path]);
-        stories_remove_copy(scene->stories, copy);
-    }
-}
-
-void events_check_all_copies(const struct scene *scene)
-{
-    for (size_t i = scene_is_libraries(scene) ? 0 : scene->stories->copy_count; i-- > 0;) {
-        struct copy *copy = &scene->stories->copies[i];
-
-        if (is_intact(scene, copy))
-            continue;
-        if (copy->frame == NULL && !copy->is_blameless && story_is_handle(copy->story, copy->value))
-            copy->story->vanishing_time = ++scene->stories->time;
         stories_remove_copy(scene->stories, copy);
     }
 }

@@ -50,8 +50,6 @@ void events_read_copy(const struct scene *scene, const struct copy *copy);
 void events_make_copy(const struct scene *scene, uintptr_t place);
 /* Ends each copy in the range that points into its block no more. */
 void events_check_copies(const struct scene *scene, struct address_range written);
-/* Likewise for all, but nobody has seen the stores. */
-void events_check_all_copies(const struct scene *scene);
 
 /* The innermost function has been given the pointer, or has returned it to that one. */
 void events_receive(const struct scene *scene, struct story *story, unsigned register_number);

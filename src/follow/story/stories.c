@@ -97,6 +97,32 @@ void stories_remove_copy(struct stories *stories, struct copy *copy)
     *copy = stories->copies[--stories->copy_count];
 }
 
+bool copy_is_intact(struct copy *copy, struct memory_cache *memory)
+{
+    const uintptr_t value = memory_cache_word(memory, copy->place);
+
+    if (range_contains(copy->story->block, value))
+        copy->value = value;
+    return copy->value == value;
+}
+
+void stories_check_copies(struct stories *stories, struct memory_cache *memory)
+{
+    for (size_t i = stories->copy_count; i-- > 0;) {
+        struct copy *copy = &stories->copies[i];
+
+        if (copy_is_intact(copy, memory))
+            continue;
+        if (copy->frame == NULL && !copy->is_blameless && story_is_handle(copy->story, copy->value)) {
+            if (memory_cache_fetch(memory, copy->place) == NULL)
+                copy->story->flags |= STORY_UNMAPPED;
+            else
+                copy->story->vanishing_time = ++stories->time;
+        }
+        stories_remove_copy(stories, copy);
+    }
+}
+
 /* A coroutine that has only been left may read its copies again. */
 void stories_leave_activation(void *context, struct activation *activation)
 {

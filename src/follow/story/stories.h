@@ -122,6 +122,11 @@ struct copy *stories_add_copy(struct stories *stories, struct copy copy);
 /* The last copy takes its place, so a loop that removes must run backwards. */
 void stories_remove_copy(struct stories *stories, struct copy *copy);
 
+/* Whether it still points into its block, perhaps to another part. */
+bool copy_is_intact(struct copy *copy, struct memory_cache *memory);
+/* Removes those that do not, though nobody has seen the stores. */
+void stories_check_copies(struct stories *stories, struct memory_cache *memory);
+
 story_set stories_with_copies(const struct stories *stories);
 /* Whether the block has a lasting copy that could own it, other than `except`. */
 bool stories_have_holder(const struct stories *stories, const struct story *story, const struct copy *except);
