@@ -4,7 +4,7 @@
 
 #include "index/site_key.h"
 
-void lost_order_note(struct lost_order *order, const struct handoff_record *record, uintptr_t start)
+void lost_order_note(struct lost_order *order, const struct handoff_record *record, const struct block_record *block)
 {
     struct findings *findings = order->findings;
     const struct following *following = findings->blocks->following;
@@ -16,13 +16,18 @@ void lost_order_note(struct lost_order *order, const struct handoff_record *reco
         return;
 
     uint64_t *lowest = &order->ordinals[record->site];
-    const uint64_t ordinal = findings->blocks->find_ordinal(start) + 1;
-    const unsigned slot = following != NULL ? following_find_slot(following, start) : FOLLOW_SLOTS;
+    const uint64_t ordinal = findings->blocks->find_ordinal(block) + 1;
+    const unsigned slot = following != NULL ? following_find_slot(following, block->start) : FOLLOW_SLOTS;
 
     if (*lowest == 0 || ordinal < *lowest)
         *lowest = ordinal;
     if (slot != FOLLOW_SLOTS)
         order->slot_records[slot] = (uint32_t)(record - findings_record_at(findings, 0)) + 1;
+}
+
+static bool is_from_allocator(enum allocation_function function)
+{
+    return function != FUNCTION_POOL_ALLOC && function != FUNCTION_REQUEST && !allocates_mapping(function);
 }
 
 static void send_first_blocks(const struct lost_order *order, int num_callers)
@@ -34,7 +39,7 @@ static void send_first_blocks(const struct lost_order *order, int num_callers)
         const struct handoff_record *record = findings_record_at(findings, number);
         const struct site *site = block_source_site(blocks, findings_site_of(findings, record));
 
-        if (record->kind != LEAK_DEFINITE || order->ordinals[record->site] == 0)
+        if (record->kind != LEAK_DEFINITE || order->ordinals[record->site] == 0 || !is_from_allocator(site->function))
             continue;
 
         const struct handoff_first_lost first = {

@@ -13,7 +13,7 @@ struct lost_order {
 };
 
 /* For each definitely lost block that a record counts. */
-void lost_order_note(struct lost_order *order, const struct handoff_record *record, uintptr_t start);
+void lost_order_note(struct lost_order *order, const struct handoff_record *record, const struct block_record *block);
 void lost_order_send(const struct lost_order *order, int num_callers);
 
 #endif

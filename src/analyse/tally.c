@@ -145,7 +145,7 @@ void tally_blocks(const struct analysis_rules *rules, struct findings *findings)
         else if (heuristic != 0)
             count(&record->by_heuristic[heuristic - 1], block.size, 1);
         if (mark_state(mark) == BLOCK_DEFINITE && blames_frees) {
-            lost_order_note(&order, record, block.start);
+            lost_order_note(&order, record, &block);
             note_blame(findings, &blames, &block);
         }
     }

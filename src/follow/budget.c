@@ -34,7 +34,8 @@ story_set budget_attended(const struct stories *stories)
     return attended;
 }
 
-/* A quiet stretch is paid for by the blocks that were involved last. */
+/* Each block that is involved pays in full, or many busy ones would use up all together. A quiet stretch is paid for by
+ * those that were involved last. */
 void budget_charge(struct budget *budget, struct stories *stories)
 {
     const uint64_t now_ns = platform_monotonic_ns(), spent_ns = now_ns - budget->charged_at_ns;
@@ -46,7 +47,7 @@ void budget_charge(struct budget *budget, struct stories *stories)
     budget->involved = 0;
     budget->charged_at_ns = now_ns;
     STORIES_FOR_EACH (story, stories, budget->payers) {
-        story->spent_ns += spent_ns / (uint64_t)__builtin_popcountll(budget->payers);
+        story->spent_ns += spent_ns;
         if (story->attention != ATTENTION_NONE &&
             (story->spent_ns > budget->left_ns / BLOCK_SHARES ||
              (activation_count() > MOST_ACTIVATIONS / 2 && story->spent_ns > NS_PER_SECOND / 10))) {

@@ -98,7 +98,8 @@ static bool try_to_rest(struct pursuit *pursuit, struct trail *trail)
         quiet_loop_clear(&trail->loop);
         return false;
     }
-    if ((in_registers | unwatched) != 0)
+    if ((in_registers | unwatched) != 0 || (watches.count == MOST_WATCHES && (stories_with_copies(&pursuit->stories) &
+                                                                              budget_attended(&pursuit->stories)) == 0))
         watch_plan_for_waking(trail);
     stories_flag(&pursuit->stories, in_registers, STORY_LEFT_IN_REGISTER);
     trail->steps_to_rest = 0;

@@ -25,6 +25,7 @@ struct trail {
     uint64_t quiet_steps;   /* Since its last event. */
     uint64_t steps_to_rest; /* It tries to rest once the quiet steps are this many. */
     struct quiet_loop loop;
+    unsigned wakings;            /* Since its last event: how often it was to be woken for blocks that have no watch. */
     struct unknown_step unknown; /* That it has just taken. */
     struct goal last_goal;       /* Where it should be. */
     story_set concerns; /* The blocks that it has touched since it last tried to rest, or had in registers then. */
@@ -55,7 +56,7 @@ static inline bool pursuit_take_events(struct pursuit *pursuit, struct trail *tr
     trail->concerns |= touched;
     if (!(touched & attended))
         return false;
-    trail->quiet_steps = 0;
+    trail->quiet_steps = trail->wakings = 0;
     trail->steps_to_rest = LINGERING_STEPS;
     quiet_loop_clear(&trail->loop);
     return true;

@@ -3,7 +3,8 @@
 #include "report/base/arena.h"
 
 enum {
-    MOST_WAKING_WATCHES = 2
+    MOST_WAKING_WATCHES = 2,
+    MOST_WAKINGS = 100, /* After so many in vain, we have not found the loop's real way out. */
 };
 
 static story_set find_attended(struct stories *stories, uintptr_t value)
@@ -67,7 +68,7 @@ story_set watch_plan_for_registers(struct pursuit *pursuit, struct trail *trail)
 
 void watch_plan_for_waking(struct trail *trail)
 {
-    if (trail->own_watches.count == 0 && trail->loop.frame_base != 0 &&
+    if (trail->own_watches.count == 0 && trail->loop.frame_base != 0 && trail->wakings++ < MOST_WAKINGS &&
         !quiet_loop_add_exits(&trail->loop, MOST_WAKING_WATCHES, &trail->own_watches))
         watches_add(&trail->own_watches, on_return_from(trail->loop.frame_base));
 }

@@ -58,7 +58,7 @@ struct block_source {
     bool (*is_void_word)(uintptr_t place, uintptr_t value);
     /* Returns false if no freed block held a pointer to this one. */
     bool (*find_blame)(uintptr_t block, struct blame *blame);
-    uint64_t (*find_ordinal)(uintptr_t block); /* See site_key.h. It is there if find_blame is. */
+    uint64_t (*find_ordinal)(const struct block_record *block); /* See site_key.h. It is there if find_blame is. */
     const struct following *following;
     /* The number of the frame that `value` belongs to, or FRAME_UNKNOWN_CODE. It lies at `place` in a thread's stack,
      * or in a register if that is 0. */

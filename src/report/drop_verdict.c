@@ -368,8 +368,9 @@ static void reach(struct symbolizer *symbolizer, struct record *record)
     if (drop->how == DROP_COUNTED)
         judge_count(&judge);
     if (judge.clues->use.count == 0 || (drop->how != DROP_COUNTED && has_missed_end(flags))) {
-        record->not_followed = arena_format(judge.arena, "its last pointer went unobserved%s%s",
-                                            gap != NULL ? ": " : "", gap != NULL ? gap : "");
+        record->not_followed =
+            arena_format(judge.arena, "its last pointer went unobserved%s%s. Give this report to --follow to try again",
+                         gap != NULL ? ": " : "", gap != NULL ? gap : "");
         record->drop = NULL;
         return;
     }

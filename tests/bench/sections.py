@@ -4,6 +4,7 @@ import signal
 from statistics import geometric_mean, median
 
 from harness import Argument, Process, execute, find_program, parse_json, preloaded, stand_in, wait_until
+from follow import follow
 from known_sites import known_sites
 from large_page import large_page
 from measurement import (LARGE_HEAP_BLOCKS, WORKLOADS_DIR, Bench, absolute, leakscan, print_heading, print_row,
@@ -135,4 +136,4 @@ def explaining(bench: Bench) -> None:
 
 SECTIONS = {section.__name__: section
             for section in (overhead, as_valgrind, idle, threads, scaling, startup, pause, outside_pause,
-                            outside_scaling, explaining, known_sites, large_page, scopes, sweep)}
+                            outside_scaling, explaining, follow, known_sites, large_page, scopes, sweep)}

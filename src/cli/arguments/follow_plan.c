@@ -76,8 +76,8 @@ static int plan(struct arena *arena, struct command_line *line, struct failure *
         return -EINVAL;
     if (list_candidates(report, &candidates) && candidates.count == 0)
         return FAIL(failure,
-                    "%s does not say which blocks to follow. It must come from a run of this release with blame: "
-                    "leakscan --blame --json-file=FILE PROGRAM",
+                    "%s names no block to follow. It must come from a run of this release with blame, and have a leak "
+                    "that is not of a pool or a mapping: leakscan --blame --json-file=FILE PROGRAM",
                     path);
     if (add_targets(line, candidates) < 0)
         return FAIL(failure, "the options are longer than the limit of %d bytes", COMMAND_LINE_TEXT_SIZE);

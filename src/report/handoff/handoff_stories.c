@@ -271,7 +271,9 @@ void handoff_stories_finish(const struct handoff_stories *stories)
         const struct handoff_target *target = find_target(stories, *entry);
 
         if ((*entry)->kind == LEAK_DEFINITE && (*entry)->drop == NULL)
-            (*entry)->not_followed = explain_absence(stories, target, trouble.clause);
+            (*entry)->not_followed = (*entry)->first_lost != NULL
+                                         ? explain_absence(stories, target, trouble.clause)
+                                         : "only blocks from the allocator can be, and not those of pools or mappings";
         if (target != NULL && !is_lost[target - stories->targets.items]) {
             is_lost[target - stories->targets.items] = true;
             absent_count--;

@@ -12,7 +12,7 @@
  * than the first, and the blocks after it are tried one at a time. */
 enum {
     MOST_EXACT_TRIES = 4096,
-    MOST_LATER_TRIES = 256,
+    MOST_LATER_TRIES = 256, /* For all targets together. */
     MOST_BLOCKS_OF_TARGET = 16,
 };
 
@@ -106,8 +106,8 @@ static bool is_wanted(struct follow_target *target, uint64_t ordinal)
 {
     if (ordinal == target->ordinal)
         return target->live_count < MOST_BLOCKS_OF_TARGET && target->exact_tries++ < MOST_EXACT_TRIES;
-    return target->state != TARGET_UNSEEN && target->live_count == 0 && target->later_tries < MOST_LATER_TRIES &&
-           target->later_tries++ < MOST_LATER_TRIES;
+    return target->state != TARGET_UNSEEN && target->live_count == 0 &&
+           target->later_tries * following->target_count < MOST_LATER_TRIES && ++target->later_tries > 0;
 }
 
 /* Returns FOLLOW_SLOTS if all are taken. */
@@ -120,11 +120,10 @@ static unsigned take_slot(void)
     return taken == UINT64_MAX ? FOLLOW_SLOTS : (unsigned)__builtin_ctzll(~taken);
 }
 
-static NOINLINE void begin_following(struct follow_target *target, const struct block_record *block)
+static NOINLINE void begin_following(struct follow_target *target, struct address_range range)
 {
     const bool is_possible = followed_blocks_summon != NULL && followed_blocks_summon();
     const unsigned slot = is_possible ? take_slot() : FOLLOW_SLOTS;
-    const struct address_range range = { block->start, block->start + higher_of(block->size, 1) };
 
     if (slot == FOLLOW_SLOTS) {
         if (target->state == TARGET_UNSEEN)
@@ -138,11 +137,11 @@ static NOINLINE void begin_following(struct follow_target *target, const struct 
     followed_blocks_tell((struct follow_note){ .kind = NOTE_ALLOCATED, .slot = slot, .range = range });
 }
 
-void followed_blocks_offer(struct follow_target *target, uint64_t ordinal, const struct block_record *block)
+void followed_blocks_offer(struct follow_target *target, uint64_t ordinal, struct address_range range)
 {
     if (!is_wanted(target, ordinal))
         return;
-    begin_following(target, block);
+    begin_following(target, range);
     platform_wipe_deep_traces();
 }
 

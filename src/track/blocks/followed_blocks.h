@@ -20,7 +20,7 @@ void followed_blocks_forget(void);
 /* Returns NULL if the site is no target's. */
 struct follow_target *followed_blocks_find_target(uint32_t site);
 /* For each new block of a target's site. */
-void followed_blocks_offer(struct follow_target *target, uint64_t ordinal, const struct block_record *block);
+void followed_blocks_offer(struct follow_target *target, uint64_t ordinal, struct address_range range);
 /* For each block that is freed, or has been resized. */
 void followed_blocks_note_free(uintptr_t start);
 bool followed_blocks_include(uintptr_t address);

@@ -62,7 +62,7 @@ void live_blocks_add_slowly(const struct allocator *allocator, uint32_t site, vo
 void live_blocks_add_numbered(struct operation operation, void *block, size_t size, size_t scrub_from)
 {
     live_blocks_add_plainly(&operation, block, size, scrub_from);
-    ordinals_note(&operation, (uintptr_t)block);
+    ordinals_note(&operation, platform_untag((uintptr_t)block), size);
     platform_wipe_traces(NULL);
 }
 
@@ -115,7 +115,6 @@ ALWAYS_INLINE void note_free(const struct block_record *removed, const struct ca
     }
     tracker_forget_marks(extent_of(removed));
     if (tracker.blames) {
-        ordinals_forget(removed->start);
         blame_log_release(removed, 0, SITE_NONE, caller);
         if (followed_blocks_exist())
             followed_blocks_note_free(removed->start);
@@ -205,10 +204,8 @@ void *live_blocks_resize(const struct operation *operation, void *block, size_t 
     }
     if (UNLIKELY(old.site & SITE_WATCHED))
         declarations_forget_carrier(&old);
-    if (UNLIKELY(tracker.blames) && old.site != SITE_NONE) {
-        ordinals_forget(old.start);
+    if (UNLIKELY(tracker.blames) && old.site != SITE_NONE)
         blame_log_release(&old, size, operation->site, caller);
-    }
 
     tracker_forget_marks(extent_of(&old));
 

@@ -7,9 +7,8 @@
 #include "track/blocks/operation.h"
 
 /* For a block that has just been added to the tree. */
-void ordinals_note(const struct operation *operation, uintptr_t start);
-void ordinals_forget(uintptr_t start);
+void ordinals_note(const struct operation *operation, uintptr_t start, size_t size);
 /* 0 also for a block that has none. */
-uint64_t ordinals_find(uintptr_t start);
+uint64_t ordinals_find(const struct block_record *block);
 
 #endif
