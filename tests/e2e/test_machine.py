@@ -28,3 +28,4 @@ class MachineTest(EndToEndTest):
     @needs_cpu("x86_64", "avx2")
     def test_ordinary_code_with_avx(self):
         self.assert_knows_ordinary_code("-O3", "-mavx2")
+        self.assertLess(self.compare("edge_values", "-O1", "-mavx2")[1], 300)

@@ -56,6 +56,20 @@ static void run_bits(uint64_t left, uint64_t right)
         "%%rcx, %%xmm0; pextrq $1, %%xmm0, %%rdx");
 }
 
+static void run_lanes(uint64_t left, uint64_t right)
+{
+    RUN("movq %%rax, %%xmm0; movq %%rcx, %%xmm1; punpcklqdq %%xmm0, %%xmm1; paddd %%xmm1, %%xmm0; psubq %%xmm0, "
+        "%%xmm1\n"
+        "pminud %%xmm1, %%xmm0; ptest %%xmm0, %%xmm1\n" ALL
+        "por %%xmm0, %%xmm1; psrlq $7, %%xmm1; pandn %%xmm1, %%xmm0\n"
+        "pcmpeqb %%xmm0, %%xmm1; pcmpeqd %%xmm1, %%xmm0; pand %%xmm0, %%xmm1; pcmpeqq %%xmm1, %%xmm0");
+#ifdef __AVX2__
+    RUN("vmovq %%rax, %%xmm0; vpcmpeqd %%ymm1, %%ymm1, %%ymm1; vpsrlq $48, %%ymm1, %%ymm1; vpminud %%ymm0, %%ymm1, "
+        "%%ymm0\n"
+        "vptest %%ymm0, %%ymm1\n" ALL "vzeroupper; vpor %%ymm0, %%ymm1, %%ymm1");
+#endif
+}
+
 void edge_values(void)
 {
     const size_t count = sizeof edges / sizeof *edges;
@@ -63,6 +77,7 @@ void edge_values(void)
     for (size_t i = 0; i < count * count; i++) {
         run_arithmetic(edges[i / count], edges[i % count]);
         run_bits(edges[i / count], edges[i % count]);
+        run_lanes(edges[i / count], edges[i % count]);
     }
 }
 

@@ -1,5 +1,7 @@
 #include "follow/machine/vector_moves.h"
 
+#include "follow/machine/vector_lanes.h"
+
 /* With the map in the high byte. They are named after one of the instructions that share each. */
 enum vector_opcode {
     MOVUPS_IN = 0x110,
@@ -17,13 +19,13 @@ enum vector_opcode {
     MOVD_IN = 0x16e,
     MOVDQA_IN = 0x16f,
     PSHUFD = 0x170,
+    PSRLQ = 0x173,
     VZEROUPPER = 0x177,
     MOVD_OUT = 0x17e,
     MOVDQA_OUT = 0x17f,
     SHUFPD = 0x1c6,
-    PADDQ = 0x1d4,
     MOVQ_OUT = 0x1d6,
-    PXOR = 0x1ef,
+    PTEST = 0x217,
     PEXTRQ = 0x316,
     PINSRQ = 0x322,
 };
@@ -31,6 +33,7 @@ enum vector_opcode {
 enum {
     XMM_BYTES = 16,
     HALF_BITS = 32,
+    GROUP_SHIFT_RIGHT = 2,
 };
 
 static struct vector *vector_at(const struct step *step, unsigned number)
@@ -114,15 +117,42 @@ static bool move_half_in(const struct step *step, bool is_to_high)
                       : set_words(step, second.words[!is_memory], first.words[1]);
 }
 
-static bool combine_words(const struct step *step, enum vector_opcode opcode)
+static bool combine(const struct step *step, enum vector_opcode opcode)
 {
     struct vector value = first_source(step), second;
 
-    if (!get_vector(step, step->code->vector_bytes, &second))
+    return get_vector(step, step->code->vector_bytes, &second) && vector_lanes_combine(opcode, &value, &second) &&
+           set_vector(step, step->code->reg, value);
+}
+
+/* Its VEX form names the destination as the third register. */
+static bool shift_right(const struct step *step)
+{
+    const unsigned count = (uint8_t)step->code->immediate;
+    struct vector value;
+
+    if (step->code->group != GROUP_SHIFT_RIGHT || count >= 2 * HALF_BITS ||
+        !get_vector(step, step->code->vector_bytes, &value))
         return false;
     for (size_t i = 0; i < VECTOR_WORDS; i++)
-        value.words[i] = opcode == PADDQ ? value.words[i] + second.words[i] : value.words[i] ^ second.words[i];
-    return set_vector(step, step->code->reg, value);
+        value.words[i] >>= count;
+    return set_vector(step, step->code->family == ENCODED_VEX ? step->code->third : step->code->rm, value);
+}
+
+static bool test(const struct step *step)
+{
+    uint64_t *flags = &step->machine->cpu.flags, common = 0, others = 0;
+    struct vector value;
+
+    if (!get_vector(step, step->code->vector_bytes, &value))
+        return false;
+    for (size_t i = 0; i < VECTOR_WORDS; i++) {
+        common |= value.words[i] & vector_at(step, step->code->reg)->words[i];
+        others |= value.words[i] & ~vector_at(step, step->code->reg)->words[i];
+    }
+    *flags = (*flags & ~(uint64_t)(CARRY | PARITY | ZERO | SIGN | OVERFLOW)) | (common == 0 ? ZERO : 0) |
+             (others == 0 ? CARRY : 0);
+    return true;
 }
 
 /* The result has four parts of 32 bits, and two bits of `choices` pick each. */
@@ -168,13 +198,14 @@ static bool exchange_with_general(const struct step *step, enum vector_opcode op
     return get_operand(&general, &value.words[word]) && set_words(step, value.words[0], value.words[1]);
 }
 
-static bool clear_upper_halves(const struct step *step)
+/* vzeroupper and vzeroall. */
+static bool clear_all(const struct step *step)
 {
-    if (step->code->family != ENCODED_VEX || step->code->vector_bytes != XMM_BYTES)
-        return false;
-    for (unsigned number = 0; number < VECTOR_REGISTERS; number++)
-        vector_at(step, number)->words[2] = vector_at(step, number)->words[3] = 0;
-    return true;
+    const size_t first_word = step->code->vector_bytes == XMM_BYTES ? VECTOR_WORDS / 2 : 0;
+
+    for (unsigned number = 0; number < VECTOR_REGISTERS && step->code->family == ENCODED_VEX; number++)
+        memset(vector_at(step, number)->words + first_word, 0, (VECTOR_WORDS - first_word) * WORD_BYTES);
+    return step->code->family == ENCODED_VEX;
 }
 
 /* Without the operand-size prefix, these opcodes are for MMX's registers, or for floats. */
@@ -183,9 +214,10 @@ static bool run_with_short_prefix(const struct step *step, enum vector_opcode op
     switch (opcode) {
     case MOVQ_OUT:
         return move_out(step, 0, WORD_BYTES);
-    case PXOR:
-    case PADDQ:
-        return combine_words(step, opcode);
+    case PSRLQ:
+        return shift_right(step);
+    case PTEST:
+        return test(step);
     case PUNPCKLDQ:
     case PUNPCKLQDQ:
     case PUNPCKHQDQ:
@@ -198,7 +230,7 @@ static bool run_with_short_prefix(const struct step *step, enum vector_opcode op
     case PINSRQ:
         return exchange_with_general(step, opcode);
     default:
-        return false;
+        return combine(step, opcode);
     }
 }
 
@@ -228,9 +260,9 @@ bool vector_moves_run(const struct step *step)
     case MOVHPS_OUT:
         return move_out(step, opcode == MOVHPS_OUT, WORD_BYTES);
     case XORPS:
-        return combine_words(step, opcode);
+        return combine(step, opcode);
     case VZEROUPPER:
-        return clear_upper_halves(step);
+        return clear_all(step);
     default:
         return code->prefix == PREFIX_SHORT && run_with_short_prefix(step, opcode);
     }
