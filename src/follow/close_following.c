@@ -59,9 +59,12 @@ static struct scene take_state(struct pursuit *pursuit, struct traced_thread *th
         trail->stack.use = (struct register_use){ ALL_REGISTERS, ALL_REGISTERS };
         trail->steps_to_rest = higher_of(trail->steps_to_rest, trail->quiet_steps + LINGERING_STEPS);
     }
-    for (size_t i = 0; i < thread->fired.count; i++)
-        if (thread->fired.items[i].kind != WATCH_EXECUTION)
-            observer_see_trap(&scene, thread->fired.items[i].address, thread->fired.items[i].kind == WATCH_ACCESSES);
+    for (const struct watch *watch = thread->fired.items; watch < thread->fired.items + thread->fired.count; watch++) {
+        if (watch->kind == WATCH_EXECUTION)
+            quiet_loop_note_exit(&trail->loop, watch->address);
+        else
+            observer_see_trap(&scene, watch->address, watch->kind == WATCH_ACCESSES);
+    }
     if (is_expected && trail->unknown.address != 0)
         observer_see_unknown(&scene, &trail->unknown);
     if (!is_expected && !scene_is_libraries(&scene))

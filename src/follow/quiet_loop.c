@@ -18,6 +18,11 @@ void quiet_loop_note_branch(struct quiet_loop *loop, uintptr_t frame_base, uintp
         loop->turns[loop->latest = index].last_time = ++loop->time;
 }
 
+void quiet_loop_note_exit(struct quiet_loop *loop, uintptr_t address)
+{
+    quiet_loop_note_branch(loop, loop->frame_base, address, address);
+}
+
 static bool is_in_loop(const struct quiet_loop *loop, const struct turn *turn)
 {
     return turn->last_time >= loop->turns[loop->latest].first_time;

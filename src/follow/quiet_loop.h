@@ -33,6 +33,8 @@ static inline void quiet_loop_clear(struct quiet_loop *loop)
 }
 
 void quiet_loop_note_branch(struct quiet_loop *loop, uintptr_t frame_base, uintptr_t target, uintptr_t other_way);
+/* The thread has come to what was taken for a way out. If the loop goes on after that, it was none. */
+void quiet_loop_note_exit(struct quiet_loop *loop, uintptr_t address);
 
 /* Returns false, having added none, if the frame has not gone round yet, or there would be more than `most` watches. */
 bool quiet_loop_add_exits(const struct quiet_loop *loop, size_t most, struct watches *watches);
