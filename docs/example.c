@@ -1,4 +1,4 @@
-/* The README's example: destroying a list forgets the names in it. */
+/* The README's example: renaming a guest forgets the old name. */
 #include <stdlib.h>
 #include <string.h>
 
@@ -18,11 +18,17 @@ static struct guest *add_guest(struct guest *list, const char *name)
     return guest;
 }
 
+static void rename_guest(struct guest *guest, const char *name)
+{
+    guest->name = strdup(name);
+}
+
 static void destroy_guests(struct guest *list)
 {
     while (list != NULL) {
         struct guest *next = list->next;
 
+        free(list->name);
         free(list);
         list = next;
     }
@@ -35,6 +41,8 @@ int main(void)
 
     for (size_t index = 0; index < sizeof names / sizeof names[0]; index++)
         list = add_guest(list, names[index]);
+    for (struct guest *guest = list; guest != NULL; guest = guest->next)
+        rename_guest(guest, "anonymous");
     destroy_guests(list);
     return 0;
 }

@@ -198,7 +198,7 @@ static void conclude_from_end(const struct judge *judge, const struct copy_end *
     drop->name = name;
     drop->holder_allocated = end->holder_allocated;
     drop->holder_offset = end->facts.holder_offset;
-    drop->last_use = use_from(judge, judge->use.first);
+    drop->last_use = end->facts.flags & END_IS_UNREAD ? NULL : use_from(judge, judge->use.first);
     if (end->facts.flags & END_IS_INTERIOR)
         drop->doubt = "this pointer led into the middle of the block, and may have been a cursor";
     LIST_FOR_EACH (other, judge->clues->ends) {

@@ -1,9 +1,10 @@
 """`follow`, on programs that are known to drop a pointer at a certain line."""
 
 import json
+import unittest
 
 from following import AMPLE_BUDGET, FOLLOW, FollowingTest, functions, line_of
-from harness import CHECK_FAILED, CPU, FOUND_LEAKS, build, launched, needs_cpu, needs_programs, preloaded
+from harness import BUILD_DIR, CHECK_FAILED, CPU, FOUND_LEAKS, build, launched, needs_cpu, needs_programs, preloaded
 
 SOURCE = "drops.c"
 # So many rounds of work make the follower let the thread rest, so that watchpoints must see what follows.
@@ -147,6 +148,12 @@ class PlainTest(OptimisedTest):
 @needs_programs("clang")
 class ClangTest(OptimisedTest):
     compiler = "clang"
+
+
+@unittest.skipUnless((BUILD_DIR / "src/libleakscan-musl.so").exists(), "configured without --with-musl")
+@needs_programs("musl-gcc")
+class MuslTest(OptimisedTest):
+    compiler = "musl-gcc"
 
 
 @needs_cpu("x86_64")

@@ -24,12 +24,12 @@ enum {
 };
 
 /* The functions of libc's whose effects the follower knows, and so need not work out instruction by instruction. */
-#define KNOWN_ROUTINES(X)                                                                                     \
-    X(memchr)                                                                                                 \
-    X(memcmp)                                                                                                 \
-    X(memcpy)                                                                                                 \
-    X(memmove) X(mempcpy) X(memset) X(stpcpy) X(strchr) X(strchrnul) X(strcmp) X(strcpy) X(strlen) X(strncmp) \
-        X(strnlen) X(strrchr)
+#define KNOWN_ROUTINES(X) \
+    X(memchr)             \
+    X(memcmp)             \
+    X(memcpy)             \
+    X(memmove)            \
+    X(mempcpy) X(memset) X(stpcpy) X(strchr) X(strchrnul) X(strcmp) X(strcpy) X(strlen) X(strncmp) X(strnlen) X(strrchr)
 
 enum known_routine {
 #define X(name) ROUTINE_##name,
@@ -51,7 +51,7 @@ struct follow_desk {
     uint64_t budget_ns;
     struct address_range library;
     struct address_range libc;
-    struct address_range loader;
+    struct address_range loader;    /* Empty if it is libc, as with musl. */
     struct address_range allocator; /* One other than libc's. */
     uintptr_t routines[ROUTINE_COUNT];
     uintptr_t account; /* Room for FOLLOW_ACCOUNT_BYTES. */

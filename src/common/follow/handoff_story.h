@@ -101,6 +101,7 @@ enum end_flag {
     END_IS_SINCE_USE = 1 << 0,
     END_IS_OF_VARIABLE = 1 << 1, /* The copy was in the frame of the function that overwrote it. */
     END_IS_INTERIOR = 1 << 2,    /* It pointed into the middle of the block. */
+    END_IS_UNREAD = 1 << 3,      /* The store that made it was the last use. */
 };
 
 /* The end of a copy. The latest comes first. With DROP_OVERWRITTEN a stack follows, and the last four fields are

@@ -189,11 +189,15 @@ struct ending *stories_add_ending(const struct stories *stories, const struct co
     if (!matters(copy) || is_end_of_move(stories, copy, moment))
         return NULL;
     story->ending_count = lower_of(story->ending_count + 1, MOST_ENDINGS);
+    const bool is_unread =
+        story->last_use.activation == copy->made.activation && story->last_use.address == copy->made.address;
+
     memmove(story->endings + 1, story->endings, (story->ending_count - 1) * sizeof *story->endings);
     story->endings[0] = (struct ending){
         .facts = { .how = how,
                    .flags = (copy->frame != NULL && copy->frame == moment.activation ? END_IS_OF_VARIABLE : 0) |
-                            (story_is_handle(story, copy->value) ? 0 : END_IS_INTERIOR) },
+                            (story_is_handle(story, copy->value) ? 0 : END_IS_INTERIOR) |
+                            (is_unread ? END_IS_UNREAD : 0) },
         .moment = moment
     };
     return &story->endings[0];

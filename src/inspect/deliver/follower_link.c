@@ -118,7 +118,9 @@ static bool lay_desk(struct follow_desk *desk)
                                   .budget_ns = settings.options.follow_budget_ms * NS_PER_MS,
                                   .library = runtime_layout.library,
                                   .libc = runtime_layout.libc,
-                                  .loader = runtime_layout.loader,
+                                  .loader = runtime_layout.loader.start != runtime_layout.libc.start
+                                                ? runtime_layout.loader
+                                                : (struct address_range){ 0 },
                                   .allocator = runtime_layout.allocator,
                                   .account = account };
 #define X(name) desk->routines[ROUTINE_##name] = if_in_libc((uintptr_t)(name));
