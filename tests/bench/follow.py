@@ -23,5 +23,6 @@ def follow(bench: Bench) -> None:
         seconds = {tool: figures.seconds for tool, figures in bench.compare(command, tools).items()}
         records = parse_json((bench.directory / "second.json").read_text()).of_kind("definite")
         drops = [record.json["dropped"] for record in records if "dropped" in record.json]
-        print_row(name, *(f"{figure:.2f} s" for figure in (*seconds.values(), seconds["follow"] - 2 * seconds["plain"])),
-                  len(records), len(drops), sum(drop["is_weak"] for drop in drops))
+        times = (*seconds.values(), seconds["follow"] - 2 * seconds["plain"])
+        print_row(name, *(f"{time:.2f} s" for time in times), len(records), len(drops),
+                  sum(drop["is_weak"] for drop in drops))

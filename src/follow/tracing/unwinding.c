@@ -42,7 +42,7 @@ static bool read_word(Dwfl *dwfl, Dwarf_Addr address, Dwarf_Word *word, void *co
     return memory_cache_read(unwinding->machine->memory, address, word, sizeof *word);
 }
 
-static uintptr_t instruction_of(const struct step *step)
+static uintptr_t place_in_code(const struct step *step)
 {
     return step->address - !step->is_interrupted;
 }
@@ -50,7 +50,7 @@ static uintptr_t instruction_of(const struct step *step)
 static bool set_registers(Dwfl_Thread *thread, void *context)
 {
     const struct step *last = &walk.steps[walk.count - 1];
-    Dwarf_Word values[REGISTER_COUNT] = { [REGISTER_IP] = instruction_of(last) };
+    Dwarf_Word values[REGISTER_COUNT] = { [REGISTER_IP] = place_in_code(last) };
 
     (void)context;
     for (unsigned number = 0; number < GENERAL_REGISTERS; number++)
@@ -89,7 +89,7 @@ static int take_frame(Dwfl_Frame *frame, void *unused)
     if (!step->is_interrupted && step->registers[RSP] <= step[-1].registers[RSP])
         return DWARF_CB_ABORT;
     walk.is_at_bare_code =
-        range_contains(walk.libc, step->address) && bare_frames_lack_table(walk.dwfl, instruction_of(step));
+        range_contains(walk.libc, step->address) && bare_frames_lack_table(walk.dwfl, place_in_code(step));
     return ++walk.count < MOST_UNWOUND_FRAMES && !walk.is_at_bare_code ? DWARF_CB_OK : DWARF_CB_ABORT;
 }
 
@@ -98,11 +98,11 @@ static bool walk_further(const struct unwinding *unwinding)
 {
     struct step *last = &walk.steps[walk.count - 1];
 
-    if (range_contains(walk.libc, last->address) && bare_frames_lack_table(walk.dwfl, instruction_of(last))) {
+    if (range_contains(walk.libc, last->address) && bare_frames_lack_table(walk.dwfl, place_in_code(last))) {
         last[1] = (struct step){ .is_interrupted = false };
         memcpy(last[1].registers, last->registers, sizeof last->registers);
         last[1].address =
-            bare_frames_step(walk.dwfl, unwinding->machine->memory, instruction_of(last), last[1].registers);
+            bare_frames_step(walk.dwfl, unwinding->machine->memory, place_in_code(last), last[1].registers);
         walk.count += last[1].address != 0;
         return last[1].address != 0;
     }
