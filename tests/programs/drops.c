@@ -315,7 +315,9 @@ SCENARIO(cycle)
 /* A string with its length in front, which is known by a pointer past that. */
 static OWN_FRAME char *counted_string(void)
 {
-    return (char *)calloc(1, 40) + 3;
+    char *header = calloc(1, 40);
+
+    return header + 3;
 }
 
 SCENARIO(own_header)
