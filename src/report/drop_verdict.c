@@ -109,10 +109,11 @@ static struct use_parts find_parts(const struct judge *judge)
     return parts;
 }
 
-/* Such a name is one that inlined code of a class's, or of a library's, has for its argument. */
+/* Such a name is private to inlined code of a class's or a library's. */
 static bool says_nothing(const char *name)
 {
-    return strcmp(name, "this") == 0 || strncmp(name + strspn(name, "*("), "__", strlen("__")) == 0;
+    return strcmp(name, "this") == 0 || strstr(name, "._M_") != NULL ||
+           strncmp(name + strspn(name, "*("), "__", strlen("__")) == 0;
 }
 
 /* The paths come in order of their likelihood. */

@@ -126,6 +126,9 @@ class OptimisedTest(FollowingTest):
     def test_first_reference_that_is_never_given_back(self):
         self.assert_odd(self.drop("missing_release"), "first reference")
 
+    def test_holder_that_takes_the_first_reference_over(self):
+        self.assert_odd(self.drop("reference_handed_to_holder"), "odd reference taken")
+
     def test_count_that_is_tested_before_it_falls(self):
         self.assert_odd(self.drop("count_known_by_name"), "odd reference taken")
 

@@ -411,6 +411,22 @@ SCENARIO(missing_release)
     let_go(&slot);
 }
 
+/* The holder takes the first reference over, long before the odd one is taken. */
+SCENARIO(reference_handed_to_holder)
+{
+    struct value **slot = malloc(sizeof(struct value *));
+    struct value *value = value_new();
+
+    for (int i = 0; i < 100; i++)
+        show(value);
+    *slot = value;
+    for (int i = 0; i < 20; i++)
+        show(*slot);
+    notify(*slot);
+    let_go(slot);
+    free(slot);
+}
+
 /* Its length moves by one too, but frees nothing. */
 SCENARIO(length_is_no_count)
 {

@@ -8,6 +8,7 @@
 enum {
     NEIGHBOURS = 8,
     MOST_COMPARED_FRAMES = 32,
+    LONGEST_LAG = 32, /* A holder's rise comes before the store, or at most this many events after it. */
 };
 
 struct rise {
@@ -63,6 +64,8 @@ static struct likeness likeness_of(const struct matcher *matcher, struct rise ri
 
     if (fall->holder.activation == NULL)
         return (struct likeness){ depth, handing_of(matcher, rise, depth), (int64_t)rise.moment.time };
+    if (lead < -LONGEST_LAG)
+        return (struct likeness){ depth, shared_depth(rise.moment, fall->holder), INT64_MIN - lead };
     return (struct likeness){ depth, shared_depth(rise.moment, fall->holder), -llabs(lead) };
 }
 

@@ -250,7 +250,9 @@ static void tell_pointer(struct teller *teller, const struct drop *drop)
                   mark_end_of_pointer(earlier->how, earlier->stack));
     }
     if (drop->last_use != NULL)
-        end_event(teller, "The pointer was last used", mark_code(drop->last_use));
+        end_event(teller,
+                  drop->pointer_went == DROP_RETURNED ? "That use lay further in," : "The pointer was last used",
+                  mark_code(drop->last_use));
 }
 
 static void tell_caveat(struct teller *teller, const char *opening, const char *clause)
