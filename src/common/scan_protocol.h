@@ -41,7 +41,9 @@ enum {
  * and to start on the requests that are queued. */
 #define SCAN_TOKEN_MEND_WAIT UINT64_C(2)
 #define SCAN_TOKEN_SERVE_NEXT UINT64_C(4)
-#define SCAN_TOKEN_FOLLOW_NOTE UINT64_C(6) /* See follow_protocol.h. */
+/* For `follow`: a note to the follower, and its request to put SIGTRAP's handler back. See follow_protocol.h. */
+#define SCAN_TOKEN_FOLLOW_NOTE UINT64_C(6)
+#define SCAN_TOKEN_RESTORE_TRAP UINT64_C(8)
 /* In a token: the sender has unblocked the signal with ptrace, and the handler must block it again. */
 #define SCAN_TOKEN_WAS_BLOCKED UINT64_C(1)
 

@@ -32,6 +32,7 @@ struct trail {
     struct watches own_watches; /* At rest, these wake it before it can use a register that has a pointer. */
 };
 
+/* It takes some 100 MB of address space, of which little is touched. */
 struct pursuit {
     struct follow_desk desk;
     struct crew crew;
@@ -42,7 +43,8 @@ struct pursuit {
     struct machine machine;
     struct stories stories;
     struct budget budget;
-    uint64_t step_count;           /* So far. A stop counts as the steps that would take as long. */
+    uint64_t step_count; /* So far. A stop counts as the steps that would take as long. */
+    char account_bytes[FOLLOW_ACCOUNT_BYTES];
     struct traced_thread *current; /* Whose state the machine has. */
 };
 

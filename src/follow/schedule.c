@@ -85,7 +85,8 @@ static void let_all_run(struct pursuit *pursuit)
         if (thread->phase != PHASE_STOPPED)
             continue;
         schedule_plan_watches(pursuit, thread, &watches);
-        if (!traced_thread_resume(thread, &watches, platform_will_restart(&thread->held.call)))
+        if (!traced_thread_resume(thread, &watches,
+                                  platform_will_restart(&thread->held.call) || crew_must_see_calls(&pursuit->crew)))
             stories_flag(&pursuit->stories, pursuit->stories.live, STORY_CROWDED);
     }
 }

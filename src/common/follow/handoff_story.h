@@ -24,7 +24,8 @@ enum follow_problem {
     FOLLOW_CANNOT_START,
     FOLLOW_IS_REFUSED,
     FOLLOW_HAS_NO_WATCHPOINTS,
-    FOLLOW_WAS_LOST, /* The follower has ended without an account. */
+    FOLLOW_LACKS_TRAPS, /* The program ignores SIGTRAP. */
+    FOLLOW_WAS_LOST,    /* The follower has ended without an account. */
     FOLLOW_PROBLEM_COUNT,
 };
 

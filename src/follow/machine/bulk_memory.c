@@ -1,21 +1,19 @@
 #include "follow/machine/bulk_memory.h"
 
-enum {
-    MOST_BULK_BYTES = 4 << 20
-};
-
-static uint8_t scratch[MOST_BULK_BYTES];
-
 static bool copy(struct machine *machine, uintptr_t to, uintptr_t from, size_t size_bytes)
 {
+    uint8_t *scratch = machine->memory->scratch;
+
     machine->effects.is_copy = true;
-    return size_bytes <= sizeof scratch && load(machine, from, scratch, size_bytes) &&
+    return size_bytes <= MOST_BULK_BYTES && load(machine, from, scratch, size_bytes) &&
            store(machine, to, scratch, size_bytes);
 }
 
 static bool fill(struct machine *machine, uintptr_t to, uint64_t pattern, size_t pattern_bytes, size_t size_bytes)
 {
-    if (size_bytes > sizeof scratch)
+    uint8_t *scratch = machine->memory->scratch;
+
+    if (size_bytes > MOST_BULK_BYTES)
         return false;
     for (size_t done = 0; done < size_bytes; done += pattern_bytes)
         memcpy(scratch + done, &pattern, pattern_bytes);
@@ -57,11 +55,12 @@ static bool compare(struct machine *machine, size_t limit, bool ends_at_zero, ui
 
 static bool find_in_string(struct machine *machine, enum known_routine routine, uint64_t *result)
 {
+    uint8_t *scratch = machine->memory->scratch;
     const uintptr_t start = machine->cpu.registers[RDI];
     const uint8_t wanted = (uint8_t)machine->cpu.registers[RSI];
     size_t length;
 
-    if (!search(machine, start, 0, SIZE_MAX, &length) || length >= sizeof scratch ||
+    if (!search(machine, start, 0, SIZE_MAX, &length) || length >= MOST_BULK_BYTES ||
         !memory_cache_read(machine->memory, start, scratch, length + 1))
         return false;
 

@@ -1,15 +1,28 @@
 #include "follow/machine/code_cache.h"
 
+#include <stdlib.h>
+
+#include "report/base/arena.h"
+
 enum {
     CODE_SLOTS = 1 << 18,
     MOST_INSTRUCTIONS = CODE_SLOTS / 2,
 };
 
 /* Invariant: at most half of the slots are used, so every probe ends at an empty one. */
-static struct known_instruction *slots[CODE_SLOTS];
-static struct known_instruction instructions[MOST_INSTRUCTIONS];
+static struct known_instruction **slots;
+static struct known_instruction *instructions;
 static size_t instruction_count;
 static uint64_t last_era;
+
+/* Static arrays would take that much address space in every use of the command. */
+static void make_room(void)
+{
+    slots = calloc(CODE_SLOTS, sizeof(struct known_instruction *));
+    instructions = calloc(MOST_INSTRUCTIONS, sizeof *instructions);
+    if (slots == NULL || instructions == NULL)
+        exit_out_of_memory();
+}
 
 static void decode(const struct machine *machine, struct known_instruction *entry)
 {
@@ -39,8 +52,10 @@ struct known_instruction *code_cache_find(const struct machine *machine, uintptr
     const uint64_t era = machine->memory->era;
     size_t position = (address ^ address >> 17) % CODE_SLOTS;
 
+    if (UNLIKELY(slots == NULL))
+        make_room();
     if (UNLIKELY(era != last_era) && instruction_count > MOST_INSTRUCTIONS / 2) {
-        memset(slots, 0, sizeof slots);
+        memset(slots, 0, CODE_SLOTS * sizeof(struct known_instruction *));
         instruction_count = 0;
     }
     last_era = era;

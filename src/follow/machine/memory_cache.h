@@ -14,6 +14,7 @@ enum {
     CACHED_PAGE_BYTES = 4096,
     CACHE_SLOTS = 1 << 15,
     CACHE_PAGES = CACHE_SLOTS / 2,
+    MOST_BULK_BYTES = 4 << 20,
     UNDO_STEPS = 1 << 13,
     UNDO_STEP_BYTES = 32,
 };
@@ -30,7 +31,7 @@ struct undo_step {
     uint8_t bytes[UNDO_STEP_BYTES];
 };
 
-/* Large: keep it in static storage. */
+/* Too large for a stack. */
 struct memory_cache {
     pid_t thread; /* Any of the program's that lives. */
     uint64_t era;
@@ -40,6 +41,7 @@ struct memory_cache {
     size_t undo_count;
     struct undo_step undo[UNDO_STEPS];
     struct cache_slot slots[CACHE_SLOTS];
+    uint8_t scratch[MOST_BULK_BYTES]; /* For what one step moves. */
     uint8_t pages[CACHE_PAGES][CACHED_PAGE_BYTES];
 };
 

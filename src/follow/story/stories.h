@@ -63,7 +63,7 @@ struct story {
     struct counters counters;
 };
 
-/* Large: keep it in static storage. */
+/* Too large for a stack. */
 struct stories {
     story_set live;
     story_set touched; /* Something has happened to these. It is for the user to clear. */

@@ -1,6 +1,7 @@
 #include "follow/tracing/crew.h"
 
 #include <stdlib.h>
+#include <sys/time.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -10,16 +11,40 @@
 #include "outside/process/process_status.h"
 #include "report/base/arena.h"
 
-/* A thread may not stop for long, as in vfork. Then it is in the kernel, and stops on its way out. */
-#define HOLD_PATIENCE_NS (500 * NS_PER_MS)
-#define LAST_PATIENCE_NS (10 * NS_PER_SECOND)
+#define HOLD_PATIENCE_NS (200 * NS_PER_MS)
+#define IGNORED_SIGNAL_MEMORY_NS (2 * NS_PER_SECOND)
 #define GOAL_PATIENCE_NS (2 * NS_PER_SECOND)
 #define PATIENCE_FOR_EACH_PASS_NS (200 * NS_PER_US)
 
 enum {
+    TICK_US = 5000,
     MOST_FALSE_ARRIVALS = 64,
     MOST_WRONG_REGISTERS = 2,
 };
+
+static void do_nothing(int number)
+{
+    (void)number;
+}
+
+void crew_start_ticks(void (*on_tick)(int number))
+{
+    const struct itimerval ticks = { { 0, TICK_US }, { 0, TICK_US } };
+    const signal_set alarm = signal_bit(SIGALRM);
+
+    sigaction(SIGALRM, &(struct sigaction){ .sa_handler = on_tick != NULL ? on_tick : do_nothing }, NULL);
+    SYSCALL(rt_sigprocmask, SIG_UNBLOCK, &alarm, NULL, sizeof alarm);
+    setitimer(ITIMER_REAL, &ticks, NULL);
+}
+
+/* The thread that takes an ignored signal need not be the one that it has woken. Only a stop at the end of each call
+ * shows that one. */
+bool crew_must_see_calls(const struct crew *crew)
+{
+    const uint64_t signal_ns = crew->process.ignored_signal_ns;
+
+    return crew->count > 1 && signal_ns != 0 && platform_monotonic_ns() - signal_ns < IGNORED_SIGNAL_MEMORY_NS;
+}
 
 static struct traced_thread *find_thread(const struct crew *crew, pid_t id)
 {
@@ -61,12 +86,17 @@ static struct traced_thread *take_stop(struct crew *crew, bool waits, enum stop 
     }
     thread = thread != NULL ? thread : add_thread(crew, id);
     *stop = traced_thread_take_stop(thread, &crew->process, status);
+    for (size_t i = 0; *stop == STOP_FOR_SIGNAL && i < crew->count && crew_must_see_calls(crew); i++)
+        if (crew->threads[i]->phase == PHASE_RUNNING && !crew->threads[i]->stops_at_calls)
+            traced_thread_interrupt(crew->threads[i], &crew->process);
     return thread;
 }
 
 /* Leaves the thread stopped only where the machine could start from. */
 static void attend(struct crew *crew, struct traced_thread *thread, enum stop stop)
 {
+    if (stop == STOP_BY_WATCH)
+        traced_thread_restore_trap_handler(thread, &crew->process);
     if (stop == STOP_AT_ENTRY && crew->stops_everywhere)
         traced_thread_interrupt(thread, &crew->process);
     if (stop == STOP_AT_ENTRY) {
@@ -98,14 +128,15 @@ bool crew_take_news(struct crew *crew, bool waits)
 
 static bool must_stop(const struct crew *crew, const struct traced_thread *thread)
 {
-    return thread->phase == PHASE_RUNNING ||
-           (crew->stops_everywhere && thread->phase != PHASE_STOPPED && thread->phase != PHASE_GONE);
+    return !thread->is_overdue &&
+           (thread->phase == PHASE_RUNNING ||
+            (crew->stops_everywhere && thread->phase != PHASE_STOPPED && thread->phase != PHASE_GONE));
 }
 
 /* A thread that has been sent on to take a signal is asked again. */
-static void stop_threads(struct crew *crew, uint64_t patience_ns)
+void crew_hold(struct crew *crew)
 {
-    const uint64_t deadline_ns = platform_monotonic_ns() + patience_ns;
+    const uint64_t deadline_ns = platform_monotonic_ns() + HOLD_PATIENCE_NS;
     bool is_first_round = true, must_wait = true;
 
     for (; must_wait && platform_monotonic_ns() < deadline_ns; is_first_round = false) {
@@ -122,11 +153,8 @@ static void stop_threads(struct crew *crew, uint64_t patience_ns)
         if (must_wait)
             crew_take_news(crew, true);
     }
-}
-
-void crew_hold(struct crew *crew)
-{
-    stop_threads(crew, HOLD_PATIENCE_NS);
+    for (size_t i = 0; i < crew->count && must_wait; i++)
+        crew->threads[i]->is_overdue |= must_stop(crew, crew->threads[i]) && crew->threads[i]->is_asked_to_stop;
 }
 
 /* Returns how many were new, or a negative errno. One that a traced thread has started is ours already. */
@@ -160,8 +188,7 @@ int crew_gather(struct crew *crew, pid_t process)
         return -EPERM;
     while ((result = seize_listed_threads(crew, &ids)) > 0)
         continue;
-    crew->stops_everywhere = true;
-    stop_threads(crew, HOLD_PATIENCE_NS);
+    crew_stop_everywhere(crew);
     crew->stops_everywhere = false;
     return result;
 }
@@ -200,8 +227,8 @@ enum progress {
  * system call, where a signal can be given back. */
 static void withhold_signal(struct traced_thread *thread, struct journey *journey)
 {
-    if (!journey->may_be_in_handler && traced_thread_exchange_signal(thread, &journey->withheld) &&
-        journey->goal.is_system_call) {
+    if ((!journey->may_be_in_handler || journey->withheld.si_signo != 0) &&
+        traced_thread_exchange_signal(thread, &journey->withheld) && journey->goal.is_system_call) {
         journey->goal.is_system_call = false;
         journey->goal.address -= SYSCALL_INSTRUCTION_BYTES;
     }
@@ -291,13 +318,21 @@ struct traced_thread *crew_take_gone(struct crew *crew)
 void crew_stop_everywhere(struct crew *crew)
 {
     crew->stops_everywhere = true;
-    stop_threads(crew, LAST_PATIENCE_NS);
+    crew_hold(crew);
 }
 
-/* The kernel lets the others go as we end. */
+/* One that is overdue may be waiting for another, and must not be left with its watchpoints. */
 void crew_disband(struct crew *crew)
 {
-    for (size_t i = 0; i < crew->count; i++)
-        if (crew->threads[i]->phase == PHASE_STOPPED)
-            traced_thread_release(crew->threads[i]);
+    for (bool has_any = true; has_any;) {
+        has_any = false;
+        crew_stop_everywhere(crew);
+        for (size_t i = 0; i < crew->count; i++) {
+            if (crew->threads[i]->phase == PHASE_STOPPED)
+                traced_thread_release(crew->threads[i]);
+            has_any |= crew->threads[i]->phase != PHASE_GONE;
+        }
+        if (has_any)
+            crew_take_news(crew, true);
+    }
 }

@@ -1,6 +1,6 @@
 /* crew: all the traced threads. While the machine runs ahead of one, the others are held, so that memory is as the
  * machine has seen it. One that sleeps in a system call is left there, and stops as the call returns.
- * Context: the follower. It needs a timer's signal, without SA_RESTART, to end its waits. */
+ * Context: the follower. */
 #ifndef LEAKSCAN_FOLLOW_TRACING_CREW_H
 #define LEAKSCAN_FOLLOW_TRACING_CREW_H
 
@@ -24,6 +24,9 @@ struct goal {
     uint64_t registers[GENERAL_REGISTERS]; /* One instruction earlier, at most. */
 };
 
+/* This comes first. A timer then ends each of our waits after a moment, and calls the function, which may be NULL. */
+void crew_start_ticks(void (*on_tick)(int number));
+
 /* Traces every thread, and stops it. Returns 0 or a negative errno. */
 int crew_gather(struct crew *crew, pid_t process);
 
@@ -31,6 +34,8 @@ int crew_gather(struct crew *crew, pid_t process);
 bool crew_take_news(struct crew *crew, bool waits);
 
 void crew_hold(struct crew *crew);
+/* Whether threads at rest are to stop at each system call too. */
+bool crew_must_see_calls(const struct crew *crew);
 
 /* Lets a thread that is at rest run to the goal. Returns false if it has gone another way. It may then be in any phase.
  */

@@ -34,6 +34,11 @@ static uintptr_t control_of(const struct watches *watches)
     return control;
 }
 
+void debug_registers_clear(pid_t thread)
+{
+    SYSCALL(ptrace, PTRACE_POKEUSER, thread, offset_of(CONTROL_REGISTER), 0);
+}
+
 int debug_registers_set(pid_t thread, struct watches *armed, const struct watches *wanted)
 {
     long result = 0;
@@ -45,7 +50,7 @@ int debug_registers_set(pid_t thread, struct watches *armed, const struct watche
         result = SYSCALL(ptrace, PTRACE_POKEUSER, thread, offset_of(CONTROL_REGISTER), control_of(wanted));
     *armed = result == 0 ? *wanted : (struct watches){ 0 };
     if (result < 0)
-        SYSCALL(ptrace, PTRACE_POKEUSER, thread, offset_of(CONTROL_REGISTER), 0);
+        debug_registers_clear(thread);
     return (int)result;
 }
 

@@ -33,6 +33,7 @@ struct watches {
 /* Returns false if there is no room, and the address is not there already. */
 bool watches_add(struct watches *watches, struct watch watch);
 
+void debug_registers_clear(pid_t thread);
 /* `armed` is what the thread has now, and is updated. Returns 0, or a negative errno with none armed. */
 int debug_registers_set(pid_t thread, struct watches *armed, const struct watches *wanted);
 

@@ -3,11 +3,10 @@
 #include <sys/wait.h>
 
 #include "common/scan_protocol.h"
+#include "follow/tracing/pending_signals.h"
 #include "outside/process/process_status.h"
-#include "outside/trace/cut_transfers.h"
 #include "platform/x86_64/saved_state.h"
 
-#define IGNORED_BY_DEFAULT (signal_bit(SIGCHLD) | signal_bit(SIGURG) | signal_bit(SIGWINCH) | signal_bit(SIGCONT))
 /* Faults, and those of job control, which cancel each other in the order in which they come. */
 #define URGENT_SIGNALS                                                                                            \
     (signal_bit(SIGSEGV) | signal_bit(SIGBUS) | signal_bit(SIGILL) | signal_bit(SIGFPE) | signal_bit(SIGTRAP) |   \
@@ -17,7 +16,6 @@
 enum {
     EVENT_SHIFT = 16,
     CALL_STOP = SIGTRAP | 0x80,
-    PEEKED_SIGNALS = 8,
     XSAVE_HEADER_BYTES = 64,
     XMM_BYTES = XSAVE_XMM_BYTES / VECTOR_REGISTERS,
 };
@@ -43,69 +41,31 @@ static void go_on(struct traced_thread *thread, enum phase phase)
     thread->phase = phase;
 }
 
-static bool is_our_trap(const siginfo_t *message)
-{
-    return message->si_signo == SIGTRAP && message->si_code == TRAP_HWBKPT;
-}
-
-static bool is_note(const siginfo_t *message)
-{
-    return message->si_signo == PRIVATE_SIGNAL && message->si_code == SI_QUEUE &&
-           (uintptr_t)message->si_value.sival_ptr == SCAN_TOKEN_FOLLOW_NOTE;
-}
-
-/* The signals that wait for the thread, or with PTRACE_PEEKSIGINFO_SHARED for its process. `has_ours` may be NULL. */
-static signal_set peek_signals(pid_t id, unsigned flags, bool *has_ours)
-{
-    const struct __ptrace_peeksiginfo_args range = { 0, flags, PEEKED_SIGNALS };
-    siginfo_t messages[PEEKED_SIGNALS];
-    const long count = SYSCALL(ptrace, PTRACE_PEEKSIGINFO, id, &range, messages);
-    signal_set pending = 0;
-
-    for (long i = 0; i < count; i++) {
-        pending |= signal_bit(messages[i].si_signo);
-        if (has_ours != NULL)
-            *has_ours |= is_our_trap(&messages[i]) || is_note(&messages[i]);
-    }
-    return pending;
-}
-
 static void read_registers(struct traced_thread *thread)
 {
     thread->phase = PHASE_STOPPED;
     thread->held.state = HOLD_STOPPED;
-    thread->held.is_at_call = false;
+    thread->held.is_at_call = thread->is_overdue = false;
     tracee_get_registers(platform_tracee(thread->held.id), &thread->held.registers);
     thread->held.call = call_from_registers(&thread->held.registers);
 }
 
-/* Our stop ends some calls early, and so does a signal that the program ignores, which the kernel would have dropped if
- * the thread were not traced. */
 static void mend_call(struct traced_thread *thread, struct traced_process *process)
 {
-    struct held_thread *held = &thread->held;
-    struct process_status status;
-
+    call_mending_mend(process, &thread->held, &thread->repeats, thread->is_asked_to_stop);
     thread->is_asked_to_stop = false;
-    if (held->call.number < 0)
-        return;
-    if (held->signal != 0 && held->call.result > 0 && process_status_read(held->id, &status) &&
-        ((status.ignored | (IGNORED_BY_DEFAULT & ~status.caught)) & signal_bit(held->signal)))
-        held->signal = 0;
-    held_thread_settle(held, &process->survey.runtime);
-    cut_transfers_finish(&process->target, &process->survey.runtime, held);
-    read_registers(thread);
+    if (thread->held.call.number >= 0)
+        read_registers(thread);
 }
 
-/* Only a stop on the way to a signal's delivery lets a call be mended, so a thread that we have asked to stop is sent
- * on to one. */
+/* Only a stop on the way to a signal's delivery lets a call be mended, so the thread may be sent on to one. */
 static enum stop take_call_stop(struct traced_thread *thread)
 {
     const bool is_exit = thread->phase == PHASE_IN_CALL;
 
     read_registers(thread);
     thread->held.is_at_call = !is_exit;
-    if (!is_exit || !thread->is_asked_to_stop)
+    if (!is_exit || !(call_mending_is_due(&thread->held, &thread->repeats) || thread->is_asked_to_stop))
         return is_exit ? STOP_AT_EXIT : STOP_AT_ENTRY;
     SYSCALL(ptrace, PTRACE_INTERRUPT, thread->held.id);
     go_on(thread, PHASE_RUNNING);
@@ -115,13 +75,10 @@ static enum stop take_call_stop(struct traced_thread *thread)
 /* A trap of ours that is still on its way would kill the program once we have gone. */
 static enum stop take_event_stop(struct traced_thread *thread, struct traced_process *process, int signal)
 {
-    bool has_ours = false;
-
     read_registers(thread);
     if (signal != SIGTRAP)
         return STOP_FOR_JOB_CONTROL;
-    peek_signals(thread->held.id, 0, &has_ours);
-    if (has_ours) {
+    if (pending_signals_of(thread->held.id).has_ours) {
         go_on(thread, PHASE_RUNNING);
         return STOP_OF_NO_INTEREST;
     }
@@ -135,11 +92,11 @@ static enum stop take_signal_stop(struct traced_thread *thread, struct traced_pr
 
     read_registers(thread);
     SYSCALL(ptrace, PTRACE_GETSIGINFO, thread->held.id, 0, &message);
-    if (is_our_trap(&message) && thread->armed.count > 0) {
+    if (signal_is_our_trap(&message)) {
         thread->fired = debug_registers_find_fired(thread->held.id, &thread->armed);
         return STOP_BY_WATCH;
     }
-    if (is_note(&message)) {
+    if (signal_is_note(&message)) {
         thread->note = scan_protocol_extras(&message).secret;
         return STOP_FOR_NOTE;
     }
@@ -178,15 +135,13 @@ static bool was_interrupted(const struct traced_thread *thread)
 
 bool traced_thread_is_at_rest(const struct traced_thread *thread)
 {
-    const pid_t id = thread->held.id;
-    signal_set mask = 0;
-
     if (thread->held.signal != 0 || was_interrupted(thread))
         return false;
-    if (thread->held.call.number < 0)
-        return true;
-    SYSCALL(ptrace, PTRACE_GETSIGMASK, id, sizeof mask, &mask);
-    return ((peek_signals(id, 0, NULL) | peek_signals(id, PTRACE_PEEKSIGINFO_SHARED, NULL)) & ~mask) == 0;
+
+    const struct pending_signals pending =
+        thread->held.call.number >= 0 ? pending_signals_of(thread->held.id) : (struct pending_signals){ 0 };
+
+    return ((pending.own | pending.shared) & ~pending.blocked) == 0;
 }
 
 void traced_thread_read_state(const struct traced_thread *thread, struct cpu_state *cpu)
@@ -235,7 +190,8 @@ void traced_thread_give_signal(struct traced_thread *thread, const struct traced
 }
 
 /* A trap in a thread that blocks SIGTRAP would put the program's handler back to the default (force_sig_info_to_task in
- * the kernel). An interrupted ppoll has a second mask waiting, which a change would discard. */
+ * the kernel). An interrupted ppoll has a second mask waiting, which a change would discard. A SIGTRAP of the
+ * program's own that is waiting must go on waiting, so then there can be no watch. */
 static void unblock_traps(struct traced_thread *thread)
 {
     signal_set mask = 0;
@@ -243,11 +199,32 @@ static void unblock_traps(struct traced_thread *thread)
     if (was_interrupted(thread) || thread->held.signal != 0)
         return;
     SYSCALL(ptrace, PTRACE_GETSIGMASK, thread->held.id, sizeof mask, &mask);
-    if (mask & signal_bit(SIGTRAP)) {
-        thread->mask = mask & ~signal_bit(SIGTRAP);
+    if (!(mask & signal_bit(SIGTRAP)))
+        return;
+
+    const struct pending_signals pending = pending_signals_of(thread->held.id);
+
+    thread->mask = mask & ~signal_bit(SIGTRAP);
+    if ((pending.own | pending.shared) & signal_bit(SIGTRAP))
+        debug_registers_set(thread->held.id, &thread->armed, &(struct watches){ 0 });
+    else
         thread->has_trap_unblocked =
             SYSCALL(ptrace, PTRACE_SETSIGMASK, thread->held.id, sizeof mask, &thread->mask) == 0;
-    }
+}
+
+/* The thread may have blocked it meanwhile, and the kernel has then also unblocked it. The library knows the handler.
+ */
+void traced_thread_restore_trap_handler(struct traced_thread *thread, const struct traced_process *process)
+{
+    const siginfo_t message = scan_protocol_signal(SCAN_TOKEN_RESTORE_TRAP, (struct scan_signal_extras){ 0 });
+    struct process_status status;
+
+    if (!process_status_read(thread->held.id, &status) || (status.caught & signal_bit(SIGTRAP)) ||
+        !(status.caught & signal_bit(PRIVATE_SIGNAL)))
+        return;
+    thread->has_trap_unblocked = true;
+    thread->mask = status.blocked;
+    SYSCALL(rt_tgsigqueueinfo, process->target.id, thread->held.id, PRIVATE_SIGNAL, &message);
 }
 
 /* Unless the program has set another mask meanwhile. */
@@ -265,16 +242,16 @@ static void block_traps_again(struct traced_thread *thread)
 
 bool traced_thread_resume(struct traced_thread *thread, const struct watches *watches, bool stops_at_calls)
 {
-    const bool is_set = watches == NULL || debug_registers_set(thread->held.id, &thread->armed, watches) == 0;
     const bool restarts = stops_at_calls && thread->held.signal == 0 && platform_will_restart(&thread->held.call);
 
+    debug_registers_set(thread->held.id, &thread->armed, watches);
     if (thread->armed.count > 0)
         unblock_traps(thread);
     else
         block_traps_again(thread);
     thread->stops_at_calls = stops_at_calls;
     go_on(thread, restarts ? PHASE_RESTARTING : PHASE_RUNNING);
-    return is_set;
+    return thread->armed.count == watches->count;
 }
 
 void traced_thread_enter_call(struct traced_thread *thread)
@@ -291,7 +268,7 @@ void traced_thread_suspend(struct traced_thread *thread)
 
 void traced_thread_release(struct traced_thread *thread)
 {
-    debug_registers_set(thread->held.id, &thread->armed, &(struct watches){ 0 });
+    debug_registers_clear(thread->held.id);
     block_traps_again(thread);
     SYSCALL(ptrace, PTRACE_DETACH, thread->held.id, 0, thread->held.signal);
     thread->phase = PHASE_GONE;

@@ -6,8 +6,8 @@
 #include <signal.h>
 
 #include "follow/machine/machine.h"
+#include "follow/tracing/call_mending.h"
 #include "follow/tracing/debug_registers.h"
-#include "outside/trace/held_thread.h"
 
 enum phase {
     PHASE_RUNNING,
@@ -30,17 +30,13 @@ enum stop {
     STOP_FOR_JOB_CONTROL,
 };
 
-/* What mending a call needs. */
-struct traced_process {
-    struct target target;
-    struct survey survey;
-    bool has_replaced_itself; /* By exec. */
-};
-
 struct traced_thread {
     struct held_thread held; /* With its registers, while it is stopped. */
     enum phase phase;
     bool is_asked_to_stop;
+    bool
+        is_overdue; /* It has not stopped in time, as in vfork. But it will before it runs any code of the program's. */
+    struct repeats repeats;
     bool stops_at_calls;
     bool has_run_freely; /* It is for the user to clear. */
     struct watches armed;
@@ -68,11 +64,14 @@ bool traced_thread_exchange_signal(struct traced_thread *thread, siginfo_t *kept
 void traced_thread_give_signal(struct traced_thread *thread, const struct traced_process *process,
                                const siginfo_t *message);
 
-/* `watches` is NULL to leave them as they are. Returns false if they could not be set. */
+/* Returns false if the watches could not be set. It has gone on all the same. */
 bool traced_thread_resume(struct traced_thread *thread, const struct watches *watches, bool stops_at_calls);
 /* These two go on from the stops of their names. */
 void traced_thread_enter_call(struct traced_thread *thread);
 void traced_thread_suspend(struct traced_thread *thread);
+
+/* After a watchpoint has fired at rest. */
+void traced_thread_restore_trap_handler(struct traced_thread *thread, const struct traced_process *process);
 
 void traced_thread_release(struct traced_thread *thread);
 

@@ -10,7 +10,7 @@ enum {
     MOST_UNWOUND_FRAMES = 2048
 };
 
-/* Large: keep it in static storage. */
+/* Too large for a stack. */
 struct unwinding {
     struct program_modules *modules;
     const struct machine *machine;

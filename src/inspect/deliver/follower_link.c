@@ -50,6 +50,7 @@ struct launch {
 };
 
 static pid_t follower_id;
+static struct platform_signal_action trap_action;
 
 static int become_follower(void *argument)
 {
@@ -174,6 +175,9 @@ static struct handoff_following start(void)
 
     if (launch == NULL || !lay_desk(&following->desk))
         return (struct handoff_following){ FOLLOW_CANNOT_START, .error = ENOMEM };
+    trap_action = platform_get_signal_action(SIGTRAP);
+    if (trap_action.handler == (void *)SIG_IGN)
+        return (struct handoff_following){ .problem = FOLLOW_LACKS_TRAPS };
     if ((launch->command = helper_find_command()) == NULL)
         return (struct handoff_following){ FOLLOW_CANNOT_START, .error = ENOENT };
     if (!scan_process_is_possible())
@@ -243,6 +247,24 @@ void follower_link_ask(enum follow_request request)
         platform_sleep(NS_PER_MS / 4);
     if (desk->ending != NOT_ENDED || following->outcome.problem != FOLLOW_WORKS)
         following->follower = FOLLOWER_GONE;
+}
+
+void follower_link_before_action(int number, bool is_ignoring)
+{
+    if (number == SIGTRAP && is_ignoring && following != NULL && process_is_watched())
+        follower_link_ask(FOLLOW_GIVE_UP);
+}
+
+void follower_link_after_action(int number)
+{
+    if (number == SIGTRAP && following != NULL && process_is_watched())
+        trap_action = platform_get_signal_action(SIGTRAP);
+}
+
+void follower_link_restore_trap_action(void)
+{
+    if (following != NULL && platform_get_signal_action(SIGTRAP).handler == (void *)SIG_DFL)
+        SYSCALL(rt_sigaction, SIGTRAP, &trap_action, NULL, sizeof trap_action.mask);
 }
 
 bool follower_link_has_left_trap(const siginfo_t *message)

@@ -74,6 +74,8 @@ static void take_private_request(const siginfo_t *message, uint64_t token)
             requests_post(TRIGGER_INTERVAL);
     } else if (token == SCAN_TOKEN_SERVE_NEXT) {
         requests_serve_next();
+    } else if (token == SCAN_TOKEN_RESTORE_TRAP) {
+        follower_link_restore_trap_action();
     } else if (token != SCAN_TOKEN_MEND_WAIT && token != SCAN_TOKEN_FOLLOW_NOTE) {
         requests_post_for_client((struct scan_client){ token & ~SCAN_TOKEN_WAS_BLOCKED,
                                                        scan_protocol_extras(message).secret, message->si_uid });

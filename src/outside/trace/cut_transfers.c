@@ -1,9 +1,11 @@
 #include "outside/trace/cut_transfers.h"
 
 #include <fcntl.h>
+#include <limits.h>
 #include <stdlib.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
+#include <sys/sysmacros.h>
 
 #include "common/call_hint.h"
 #include "common/task_path.h"
@@ -13,6 +15,8 @@ enum {
     MOST_PIECES = 64, /* They go on the thread's stack, where no more room is certain than a signal would take. */
     INFO_BYTES = 256,
     STACK_ALIGNMENT = 16,
+    MEMORY_DEVICES = 1, /* The major number of /dev/zero, /dev/random and /dev/urandom, whose minor ones follow. */
+    ENDLESS_DEVICES = 1 << 5 | 1 << 8 | 1 << 9,
     LARGEST_TRANSFER_BYTES = 0x7ffff000, /* The kernel's MAX_RW_COUNT. */
 };
 
@@ -39,6 +43,21 @@ static bool would_have_waited(const struct target *target, const struct held_thr
 
     return flags != NULL && !(strtol(flags + strlen("flags:"), NULL, 8) & O_NONBLOCK) && stat(path, &status) == 0 &&
            (S_ISSOCK(status.st_mode) || S_ISFIFO(status.st_mode) || S_ISCHR(status.st_mode));
+}
+
+/* These fill any buffer, unless they are interrupted. */
+static bool is_endless_source(const struct target *target, const struct held_thread *thread,
+                              const struct platform_call *call)
+{
+    char path[TASK_PATH_BYTES];
+    struct bounded_text text = task_path(path, target->id, thread->id, "fd/");
+    struct stat status;
+
+    bounded_text_add_number(&text, (uint32_t)call->arguments[0]);
+    return call->number == SYS_getrandom ||
+           (call->number == SYS_read && stat(path, &status) == 0 && S_ISCHR(status.st_mode) &&
+            major(status.st_rdev) == MEMORY_DEVICES && minor(status.st_rdev) < CHAR_BIT * sizeof(int) &&
+            (ENDLESS_DEVICES >> minor(status.st_rdev) & 1));
 }
 
 /* Returns how many pieces are left, or 0 if they cannot be finished. */
@@ -81,7 +100,13 @@ static bool plan_rest(struct target *target, const struct held_thread *thread, s
     struct msghdr *message = &rest->message;
     const size_t done = (size_t)call->result;
 
-    if (call->number == SYS_write || (call->number == SYS_sendto && is_plain_send(arguments[3])) ||
+    if (call->number == SYS_getrandom) {
+        arguments[0] += (long)done;
+        arguments[1] = (long)(lower_of((size_t)arguments[1], LARGEST_TRANSFER_BYTES) - done);
+        return arguments[1] > 0;
+    }
+    if (call->number == SYS_read || call->number == SYS_write ||
+        (call->number == SYS_sendto && is_plain_send(arguments[3])) ||
         (call->number == SYS_recvfrom && (int)arguments[3] == MSG_WAITALL && was_asleep_in(thread, call))) {
         const size_t wanted = lower_of((size_t)arguments[2], LARGEST_TRANSFER_BYTES);
 
@@ -108,6 +133,30 @@ static bool plan_rest(struct target *target, const struct held_thread *thread, s
     return message->msg_iovlen > 0;
 }
 
+/* The kernel looks for signals after each page of an endless source. */
+bool cut_transfers_may_be_short(const struct platform_call *call)
+{
+    const unsigned long done = (unsigned long)call->result, *arguments = (const unsigned long *)call->arguments;
+
+    if (call->result <= 0)
+        return false;
+    switch (call->number) {
+    case SYS_getrandom:
+        return done < arguments[1];
+    case SYS_read:
+        return done < arguments[2] && done % ((size_t)1 << SMALLEST_PAGE_SHIFT) == 0;
+    case SYS_recvfrom:
+        return done < arguments[2] && (int)arguments[3] == MSG_WAITALL;
+    case SYS_write:
+    case SYS_sendto:
+        return done < arguments[2];
+    case SYS_sendfile:
+        return done < arguments[3];
+    default:
+        return call->number == SYS_writev || call->number == SYS_sendmsg;
+    }
+}
+
 /* Code other than libc's may run on a stack with no room to spare, as Go's does. */
 void cut_transfers_finish(struct target *target, const struct runtime *runtime, struct held_thread *thread)
 {
@@ -116,8 +165,11 @@ void cut_transfers_finish(struct target *target, const struct runtime *runtime, 
     struct rest rest = { 0 };
 
     if (thread->state != HOLD_STOPPED || thread->signal != 0 || thread->is_job_stopped || call.number < 0 ||
-        call.result <= 0 || call.lacks_first_argument || !plan_rest(target, thread, &call, address, &rest) ||
-        !would_have_waited(target, thread, (int)call.arguments[0]) || !platform_can_detour(platform_tracee(thread->id)))
+        !cut_transfers_may_be_short(&call) || call.lacks_first_argument ||
+        !plan_rest(target, thread, &call, address, &rest) ||
+        !(is_endless_source(target, thread, &thread->call) ||
+          (call.number != SYS_read && would_have_waited(target, thread, (int)call.arguments[0]))) ||
+        !platform_can_detour(platform_tracee(thread->id)))
         return;
 
     const uintptr_t code = detour_place_code(target, runtime, thread);

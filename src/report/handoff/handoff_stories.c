@@ -219,13 +219,15 @@ static struct trouble find_trouble(struct arena *arena, const struct handoff_fol
                                 "Run it with no debugger or other tracer, and where ptrace is allowed." },
         [FOLLOW_HAS_NO_WATCHPOINTS] = { "tracing with hardware watchpoints was refused",
                                         "Some virtual machines and sandboxes have none." },
+        [FOLLOW_LACKS_TRAPS] = { "the program ignores SIGTRAP, which tracing would change",
+                                 "Leave that signal at its default." },
         [FOLLOW_WAS_LOST] = { "the process that traced the program was killed, or faulted",
                               "If nothing killed it, please report this." },
     };
     static const struct trouble endings[FOLLOW_ENDING_COUNT] = {
         [ENDED_FOR_BUDGET] = { "the time budget for following ran out", "Give it more with --follow-budget." },
-        [ENDED_EARLY] = { "following had to end early",
-                          "It does when the program gives up rights, sets a seccomp filter or calls exec." },
+        [ENDED_EARLY] = { "following had to end early", "It does when the program gives up rights, sets a seccomp "
+                                                        "filter, ignores SIGTRAP or calls exec." },
     };
     struct trouble trouble =
         following->problem != FOLLOW_WORKS ? problems[following->problem] : endings[following->ending];
