@@ -89,8 +89,8 @@ static void on_fault(int number)
     _exit(STATUS_CHECK_FAILED);
 }
 
-/* To read a page can take a thread that we hold, as with userfaultfd, and only SIGKILL ends that wait. So one comes
- * unless this handler has run lately. */
+/* To read a page can take a thread that we hold, as with a file that it serves, and only SIGKILL ends that wait. So one
+ * comes unless this handler has run lately. */
 static void on_signal(int number)
 {
     const int saved_errno = errno;

@@ -2,11 +2,12 @@
 
 import os
 import re
+import select
 import signal
 from pathlib import Path
 
 from following import AMPLE_BUDGET, FOLLOW, FollowingTest, line_of
-from harness import build, build_plugin, launched, needs_cpu, needs_root, wait_until
+from harness import COMMAND, build, build_plugin, launched, needs_cpu, needs_root, wait_until
 
 SOURCE = "followed_bystanders.c"
 
@@ -27,7 +28,21 @@ class BystanderTest(FollowingTest):
                 self.assert_dropped(self.follow(build(SOURCE), scenario), "returned", "handle_request")
 
     def test_waits_and_long_writes_go_on(self):
-        self.assert_overwritten(self.follow(build(SOURCE), "sleeping_threads"))
+        for scenario in ("sleeping_threads", "random_bytes", "ignored_signals", "spawn_that_waits"):
+            with self.subTest(scenario=scenario):
+                self.assert_overwritten(self.follow(build(SOURCE), scenario))
+
+    def test_following_gives_way_where_it_could_do_harm(self):
+        for arguments, words in ((["ignores_traps"], "end early"), (["ignores_traps", "first"], "ignores SIGTRAP"),
+                                 (["asks_for_user_faults"], "uses userfaultfd")):
+            with self.subTest(arguments=arguments):
+                self.run_first([build(SOURCE), *arguments])
+                [record] = self.run_second([build(SOURCE), *arguments])
+                self.assertEqual(self.first.status, 0)
+                self.assertIn(words, record["not_followed"])
+
+    def test_command_takes_little_address_space_when_it_does_not_follow(self):
+        self.succeed(["sh", "-c", 'ulimit -v 60000 && exec "$0" --version', COMMAND])
 
     def test_signals(self):
         for scenario in ("timer_signals", "dropped_in_handler", "own_trap_handler", "queued_signals"):
@@ -67,10 +82,10 @@ class BystanderTest(FollowingTest):
         [record] = self.read_second()
         self.assertIn("had to end early", record["not_followed"])
 
-    def start_followed(self):
+    def start_followed(self, environment=None):
         command = [build(SOURCE), "on_command"]
         self.run_first(command)
-        process = self.start(launched(*FOLLOW, AMPLE_BUDGET, *command))
+        process = self.start(launched(*FOLLOW, AMPLE_BUDGET, *command), environment)
         self.assertEqual(process.read_line(), "filled")
         return process
 
@@ -100,10 +115,13 @@ class BystanderTest(FollowingTest):
     def test_program_outlives_its_follower(self):
         for number, words in ((signal.SIGKILL, "was killed"), (signal.SIGTERM, "had to end early")):
             with self.subTest(signal=number):
-                process = self.start_followed()
+                # Where Yama lets nobody clear the watchpoints, only the library's handler saves the program.
+                process = self.start_followed({"BLOCKS": 1} if os.geteuid() == 0 else None)
                 wait_until(lambda: status_of(process.pid, "State") == "S" or None, "the wait for a line")
                 follower = int(status_of(process.pid, "TracerPid"))
                 self.assertNotEqual(follower, 0)
+                guardian = os.pidfd_open(int(status_of(follower, "PPid")))
+                self.addCleanup(os.close, guardian)
                 os.kill(follower, number)
-                wait_until(lambda: status_of(process.pid, "TracerPid") == "0" or None, "the follower's end")
+                self.assertTrue(select.select([guardian], [], [], 60)[0], "the guardian has not ended")
                 self.assertIn(words, self.finish(process)["not_followed"])

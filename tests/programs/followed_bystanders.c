@@ -4,9 +4,13 @@
 #include <grp.h>
 #include <linux/filter.h>
 #include <linux/seccomp.h>
+#include <spawn.h>
 #include <stddef.h>
 #include <sys/epoll.h>
 #include <sys/prctl.h>
+#include <sys/random.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
 #include <sys/syscall.h>
 #include <sys/time.h>
 #include <ucontext.h>
@@ -161,6 +165,101 @@ SCENARIO(sleeping_threads)
     join_thread(writer);
 }
 
+static OWN_FRAME void *read_until_told(void *is_told)
+{
+    while (!__atomic_load_n((bool *)is_told, __ATOMIC_RELAXED))
+        read_now_and_then(1);
+    return NULL;
+}
+
+static OWN_FRAME void beside_busy_thread(void (*function)(void))
+{
+    bool is_told = false;
+
+    fill();
+
+    const pthread_t reader = start_thread(read_until_told, &is_told);
+
+    function();
+    __atomic_store_n(&is_told, true, __ATOMIC_RELAXED);
+    join_thread(reader);
+    drop(NULL);
+}
+
+static OWN_FRAME void take_random_bytes(void)
+{
+    static char bytes[1 << 16];
+    const int device = open("/dev/urandom", O_RDONLY);
+
+    for (int i = 0; i < 300; i++)
+        REQUIRE(getrandom(bytes, sizeof bytes, 0) == sizeof bytes && read(device, bytes, sizeof bytes) == sizeof bytes);
+}
+
+SCENARIO(random_bytes)
+{
+    beside_busy_thread(take_random_bytes);
+}
+
+/* The child sends the signal so often, and between the 10th and the 20th it sends one byte each time. */
+static OWN_FRAME pid_t start_ignored_signals(int count)
+{
+    const pid_t parent = getpid(), child = fork();
+
+    for (int i = 0; child == 0 && i < count; i++)
+        REQUIRE(usleep(5000) == 0 && kill(parent, SIGWINCH) == 0 && (i / 10 != 1 || write(ends[1], "x", 1) == 1));
+    if (child == 0)
+        _exit(0);
+    return child;
+}
+
+/* A socket's timeout must pass though the signals go on. */
+static OWN_FRAME void wait_amid_ignored_signals(void)
+{
+    char bytes[10];
+
+    REQUIRE(socketpair(AF_UNIX, SOCK_STREAM, 0, ends) == 0);
+
+    const pid_t child = start_ignored_signals(4000);
+
+    REQUIRE(recv(ends[0], bytes, sizeof bytes, MSG_WAITALL) == sizeof bytes);
+    wait_in_epoll(NULL);
+    REQUIRE(setsockopt(ends[0], SOL_SOCKET, SO_RCVTIMEO, &(struct timeval){ 0, 200000 }, sizeof(struct timeval)) == 0);
+    REQUIRE(read(ends[0], bytes, 1) == -1 && errno == EAGAIN && waitpid(child, NULL, WNOHANG) == 0);
+    REQUIRE(kill(child, SIGKILL) == 0 && waitpid(child, NULL, 0) == child);
+}
+
+SCENARIO(ignored_signals)
+{
+    beside_busy_thread(wait_amid_ignored_signals);
+}
+
+static OWN_FRAME void *open_fifo_late(void *unused)
+{
+    usleep(20000);
+    read_now_and_then(100);
+    REQUIRE(open("fifo", O_WRONLY) >= 0);
+    return unused;
+}
+
+/* A thread in vfork cannot be stopped, and this one waits there for another. */
+SCENARIO(spawn_that_waits)
+{
+    posix_spawn_file_actions_t actions;
+    pid_t child;
+
+    fill();
+    REQUIRE(mkfifo("fifo", 0600) == 0 && posix_spawn_file_actions_init(&actions) == 0);
+    REQUIRE(posix_spawn_file_actions_addopen(&actions, 0, "fifo", O_RDONLY, 0) == 0);
+
+    const pthread_t opener = start_thread(open_fifo_late, NULL);
+
+    REQUIRE(posix_spawnp(&child, "true", &actions, NULL, (char *[]){ "true", NULL }, environ) == 0);
+    require_exit_status(child, 0);
+    join_thread(opener);
+    REQUIRE(unlink("fifo") == 0 && posix_spawn_file_actions_destroy(&actions) == 0);
+    drop(NULL);
+}
+
 static void count_signal(int number)
 {
     (void)number;
@@ -223,16 +322,41 @@ SCENARIO(dropped_in_handler)
     REQUIRE(raise(SIGUSR1) == 0);
 }
 
+/* The signal is blocked once while the thread is followed closely, and once while it rests. */
 SCENARIO(own_trap_handler)
 {
     sigset_t all, mask;
 
     REQUIRE(signal(SIGTRAP, count_signal) != SIG_ERR && sigfillset(&all) == 0);
-    REQUIRE(sigprocmask(SIG_SETMASK, &all, &mask) == 0);
-    fill();
-    read_now_and_then(5);
+    for (int round = 1; round <= 2; round++) {
+        REQUIRE(sigprocmask(SIG_SETMASK, &all, &mask) == 0);
+        if (round == 1)
+            fill();
+        read_now_and_then(5);
+        REQUIRE(sigprocmask(SIG_SETMASK, &mask, NULL) == 0 && raise(SIGTRAP) == 0 && signal_count == round);
+        work(LONG_WHILE);
+    }
     drop(NULL);
-    REQUIRE(sigprocmask(SIG_SETMASK, &mask, NULL) == 0 && raise(SIGTRAP) == 0 && signal_count == 1);
+}
+
+/* With an argument, it does so before the block is allocated. */
+SCENARIO(ignores_traps)
+{
+    if (scenario_arguments[0] == NULL)
+        fill();
+    REQUIRE(signal(SIGTRAP, SIG_IGN) != SIG_ERR);
+    if (scenario_arguments[0] != NULL)
+        fill();
+    drop(NULL);
+    REQUIRE(raise(SIGTRAP) == 0);
+}
+
+/* It does not matter whether the call succeeds. */
+SCENARIO(asks_for_user_faults)
+{
+    syscall(SYS_userfaultfd, O_CLOEXEC);
+    fill();
+    drop(NULL);
 }
 
 /* With an argument, orphans become this program's children. */
@@ -332,9 +456,12 @@ SCENARIO(in_coroutine)
 /* The test acts on the process at each line. */
 SCENARIO(on_command)
 {
+    sigset_t all;
+
     fill();
     say("filled");
     await_line();
+    REQUIRE(getenv("BLOCKS") == NULL || (sigfillset(&all) == 0 && sigprocmask(SIG_BLOCK, &all, NULL) == 0));
     read_now_and_then(3);
     drop(NULL);
     wipe_traces();

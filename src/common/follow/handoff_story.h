@@ -25,7 +25,8 @@ enum follow_problem {
     FOLLOW_IS_REFUSED,
     FOLLOW_HAS_NO_WATCHPOINTS,
     FOLLOW_LACKS_TRAPS, /* The program ignores SIGTRAP. */
-    FOLLOW_WAS_LOST,    /* The follower has ended without an account. */
+    FOLLOW_MEETS_USER_FAULTS,
+    FOLLOW_WAS_LOST, /* The follower has ended without an account. */
     FOLLOW_PROBLEM_COUNT,
 };
 
@@ -33,7 +34,7 @@ enum follow_ending {
     NOT_ENDED,
     ENDED_WITH_PROGRAM,
     ENDED_FOR_BUDGET,
-    ENDED_EARLY, /* The program has given up rights or tried exec, or the follower has been told to end. */
+    ENDED_EARLY, /* The library has asked for that, or a signal has. */
     FOLLOW_ENDING_COUNT,
 };
 

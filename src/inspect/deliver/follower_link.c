@@ -50,6 +50,7 @@ struct launch {
 };
 
 static pid_t follower_id;
+static bool has_user_faults;
 static struct platform_signal_action trap_action;
 
 static int become_follower(void *argument)
@@ -175,6 +176,8 @@ static struct handoff_following start(void)
 
     if (launch == NULL || !lay_desk(&following->desk))
         return (struct handoff_following){ FOLLOW_CANNOT_START, .error = ENOMEM };
+    if (has_user_faults)
+        return (struct handoff_following){ .problem = FOLLOW_MEETS_USER_FAULTS };
     trap_action = platform_get_signal_action(SIGTRAP);
     if (trap_action.handler == (void *)SIG_IGN)
         return (struct handoff_following){ .problem = FOLLOW_LACKS_TRAPS };
@@ -247,6 +250,13 @@ void follower_link_ask(enum follow_request request)
         platform_sleep(NS_PER_MS / 4);
     if (desk->ending != NOT_ENDED || following->outcome.problem != FOLLOW_WORKS)
         following->follower = FOLLOWER_GONE;
+}
+
+void follower_link_before_user_faults(void)
+{
+    has_user_faults = true;
+    if (following != NULL && process_is_watched())
+        follower_link_ask(FOLLOW_GIVE_UP);
 }
 
 void follower_link_before_action(int number, bool is_ignoring)

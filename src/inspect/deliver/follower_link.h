@@ -13,6 +13,9 @@ void follower_link_set_up(void);
 /* Returns once the follower has done it. Does nothing if there is none. */
 void follower_link_ask(enum follow_request request);
 
+/* With userfaultfd, the follower's read of a page could wait for a thread that it is holding. So following ends. */
+void follower_link_before_user_faults(void);
+
 /* A watchpoint that fires in a thread that blocks or ignores SIGTRAP puts its action back to the default. So the
  * library remembers a handler, to restore it when the follower asks, and following ends before the signal is ignored.
  * The first two go round each change that the program makes to a signal's action. */

@@ -1,5 +1,6 @@
 /* syscall_wrapper: stands in for syscall(), and passes each call that matters to us to the module that it matters to.
  * Context: ordinary process. Every other call goes straight through. */
+#include "inspect/deliver/follower_link.h"
 #include "inspect/descriptors/descriptor_notes.h"
 #include "inspect/descriptors/opening_calls.h"
 #include "inspect/lifecycle/confinement.h"
@@ -44,6 +45,8 @@ long watch_syscall(long number, long first, long second, long third, long fourth
 {
     if (wait_is_timed_in_ms(number) || number == SYS_exit_group || confinement_watches(number))
         return call_watched(number, first, second, third, fourth, fifth, sixth);
+    if (UNLIKELY(number == SYS_userfaultfd))
+        follower_link_before_user_faults();
     if (UNLIKELY(number == SYS_mmap))
         allocator_memory_note_mapping((uintptr_t)__builtin_return_address(0), (size_t)second, (int)fourth);
     if (number == SYS_munmap || number == SYS_mremap) {

@@ -221,13 +221,15 @@ static struct trouble find_trouble(struct arena *arena, const struct handoff_fol
                                         "Some virtual machines and sandboxes have none." },
         [FOLLOW_LACKS_TRAPS] = { "the program ignores SIGTRAP, which tracing would change",
                                  "Leave that signal at its default." },
+        [FOLLOW_MEETS_USER_FAULTS] = { "the program uses userfaultfd, which tracing could block",
+                                       "Blame still names the frees of holders." },
         [FOLLOW_WAS_LOST] = { "the process that traced the program was killed, or faulted",
                               "If nothing killed it, please report this." },
     };
     static const struct trouble endings[FOLLOW_ENDING_COUNT] = {
         [ENDED_FOR_BUDGET] = { "the time budget for following ran out", "Give it more with --follow-budget." },
-        [ENDED_EARLY] = { "following had to end early", "It does when the program gives up rights, sets a seccomp "
-                                                        "filter, ignores SIGTRAP or calls exec." },
+        [ENDED_EARLY] = { "following had to end early", "It does when the program calls exec, gives up rights, sets a "
+                                                        "seccomp filter, ignores SIGTRAP or uses userfaultfd." },
     };
     struct trouble trouble =
         following->problem != FOLLOW_WORKS ? problems[following->problem] : endings[following->ending];
