@@ -1,12 +1,14 @@
 #include "follow/close_following.h"
 
 #include "follow/look_ahead.h"
+#include "follow/machine/explorer.h"
 #include "follow/watch_plan.h"
 
 /* Steps show more than watchpoints, such as tail calls and the line at which a function returns. So the first ones are
  * taken without need, and a short program is seen whole. */
 enum {
-    EAGER_STEPS = 4 << 20
+    EAGER_STEPS = 4 << 20,
+    MOST_SIGNAL_DELAYS = 256,
 };
 
 static void mend_stack(struct pursuit *pursuit, struct trail *trail)
@@ -124,6 +126,20 @@ static void go_astray(struct pursuit *pursuit, struct traced_thread *thread)
     thread->has_run_freely = true;
 }
 
+/* Many programs look at a flag that a handler sets, and then sleep. A stretch often ends between the two, where the
+ * signal would be missed. So it waits for the call, and interrupts that. */
+static void place_signal(struct pursuit *pursuit, struct traced_thread *thread)
+{
+    struct trail *trail = thread->trail;
+
+    take_state(pursuit, thread);
+    if (trail->signal_delays++ < MOST_SIGNAL_DELAYS &&
+        explorer_may_soon_call_kernel(&pursuit->machine, LINGERING_STEPS)) {
+        trail->steps_to_rest = higher_of(trail->steps_to_rest, trail->quiet_steps + LINGERING_STEPS);
+        thread->has_signal_due = false;
+    }
+}
+
 void close_following_advance(struct pursuit *pursuit, struct traced_thread *thread)
 {
     struct trail *trail = thread->trail;
@@ -150,7 +166,9 @@ void close_following_advance(struct pursuit *pursuit, struct traced_thread *thre
         memory_cache_reset(&pursuit->memory, thread->held.id);
         stories_check_copies(&pursuit->stories, &pursuit->memory);
     }
-    if (thread->phase == PHASE_STOPPED && thread->held.signal != 0)
-        take_state(pursuit, thread);
+    if (thread->has_signal_due)
+        place_signal(pursuit, thread);
+    else
+        trail->signal_delays = 0;
     crew_go_on(&pursuit->crew, thread);
 }

@@ -26,6 +26,7 @@ struct trail {
     uint64_t steps_to_rest; /* It tries to rest once the quiet steps are this many. */
     struct quiet_loop loop;
     unsigned wakings;            /* Since its last event: how often it was to be woken for blocks that have no watch. */
+    unsigned signal_delays;      /* How many stretches in a row a signal has waited for. */
     struct unknown_step unknown; /* That it has just taken. */
     struct goal last_goal;       /* Where it should be. */
     story_set concerns; /* The blocks that it has touched since it last tried to rest, or had in registers then. */

@@ -45,7 +45,8 @@ class BystanderTest(FollowingTest):
         self.succeed(["sh", "-c", 'ulimit -v 60000 && exec "$0" --version', COMMAND])
 
     def test_signals(self):
-        for scenario in ("timer_signals", "dropped_in_handler", "own_trap_handler", "queued_signals"):
+        for scenario in ("timer_signals", "signal_before_wait", "dropped_in_handler", "own_trap_handler",
+                         "queued_signals"):
             with self.subTest(scenario=scenario):
                 self.assert_overwritten(self.follow(build(SOURCE), scenario))
 

@@ -277,6 +277,24 @@ SCENARIO(timer_signals)
     drop(NULL);
 }
 
+/* Many programs wait like this. It fails if the signal comes between the test and the call, which is as good as never.
+ * The reads keep the follower at work while the timer runs. */
+SCENARIO(signal_before_wait)
+{
+    REQUIRE(sigaction(SIGALRM, &(struct sigaction){ .sa_handler = count_signal }, NULL) == 0);
+    sleep(0); /* The first call takes longer. */
+    fill();
+    for (int round = 0; round < 20; round++) {
+        USE(shared[0]);
+        REQUIRE(setitimer(ITIMER_REAL, &(struct itimerval){ .it_value.tv_usec = 2000 }, NULL) == 0);
+        for (int i = 0; i < 100000; i++)
+            USE(shared[0]);
+        while (signal_count == round)
+            REQUIRE(sleep(10) > 0);
+    }
+    drop(NULL);
+}
+
 static void count_in_order(int number, siginfo_t *message, void *context)
 {
     (void)number, (void)context;
@@ -300,12 +318,9 @@ SCENARIO(queued_signals)
     if (sender == 0)
         _exit(0);
     fill();
-    for (int i = 0; signal_count < QUEUED_SIGNALS; i++) {
-        REQUIRE(i < 1000000);
+    while (waitpid(sender, NULL, WNOHANG) == 0)
         read_now_and_then(1);
-        USE(getppid());
-    }
-    require_exit_status(sender, 0);
+    REQUIRE(signal_count == QUEUED_SIGNALS);
     drop(NULL);
 }
 

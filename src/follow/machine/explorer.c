@@ -235,3 +235,20 @@ bool explorer_is_spared(const struct machine *machine, const struct exploration 
     trial.memory->is_in_trial = false;
     return is_spared;
 }
+
+bool explorer_may_soon_call_kernel(const struct machine *machine, unsigned most_steps)
+{
+    struct machine trial = *machine;
+    unsigned steps = 0;
+
+    trial.memory->is_in_trial = true;
+    for (; steps < most_steps; steps++) {
+        const struct known_instruction *instruction = code_cache_find(&trial, trial.cpu.next);
+
+        if (instruction == NULL || stepper_step(&trial, instruction) != STEP_DONE)
+            break;
+    }
+    memory_cache_undo(trial.memory, 0);
+    trial.memory->is_in_trial = false;
+    return steps < most_steps;
+}

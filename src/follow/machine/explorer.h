@@ -33,4 +33,7 @@ unsigned explorer_search_function(const struct machine *machine, const struct ex
  * that is taken could not. That is what follows the fall of a reference count. */
 bool explorer_is_spared(const struct machine *machine, const struct exploration *exploration);
 
+/* Whether a system call comes within so many steps, or an unknown instruction that could hide one. */
+bool explorer_may_soon_call_kernel(const struct machine *machine, unsigned most_steps);
+
 #endif

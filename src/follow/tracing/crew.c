@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "common/task_path.h"
+#include "follow/tracing/pending_signals.h"
 #include "image/own/scan_memory.h"
 #include "image/proc_files.h"
 #include "outside/process/process_status.h"
@@ -109,7 +110,7 @@ static void attend(struct crew *crew, struct traced_thread *thread, enum stop st
     } else if (!traced_thread_is_at_rest(thread)) {
         struct watches watches = thread->armed;
 
-        if (thread->held.signal != 0 && crew->plan_watches != NULL)
+        if ((thread->held.signal != 0 || thread->has_signal_due) && crew->plan_watches != NULL)
             crew->plan_watches(crew->context, thread, &watches);
         traced_thread_resume(thread, &watches, true);
     }
@@ -214,7 +215,7 @@ struct journey {
     struct goal goal;
     uint32_t hits;
     bool may_be_in_handler;
-    siginfo_t withheld; /* Its number is 0 if there is none. */
+    signal_set postponed;
 };
 
 enum progress {
@@ -223,30 +224,28 @@ enum progress {
     PROGRESS_ASTRAY,
 };
 
-/* A handler could change what the machine has foreseen, so a signal waits until the goal. That is then before the
- * system call, where a signal can be given back. */
-static void withhold_signal(struct traced_thread *thread, struct journey *journey)
+/* A handler could change what the machine has foreseen, so a signal waits until the goal if it can. Where that is a
+ * system call, it comes during the call. Just before it, it would slip in after a program's last look at its flag. */
+static void meet_signal(const struct traced_thread *thread, struct journey *journey)
 {
-    if ((!journey->may_be_in_handler || journey->withheld.si_signo != 0) &&
-        traced_thread_exchange_signal(thread, &journey->withheld) && journey->goal.is_system_call) {
-        journey->goal.is_system_call = false;
-        journey->goal.address -= SYSCALL_INSTRUCTION_BYTES;
-    }
-    journey->may_be_in_handler |= thread->held.signal != 0;
+    const signal_set signal = thread->held.signal != 0 ? signal_bit(thread->held.signal) : 0;
+
+    if ((signal & ~signals_ignored_by(thread->held.id)) == 0)
+        return;
+    journey->may_be_in_handler |= !signal_can_wait(thread->held.signal);
+    journey->postponed |= journey->may_be_in_handler ? 0 : signal;
 }
 
 /* The way has no system call in it, but a signal's handler may have, and ends with one. */
 static enum progress take_step(struct crew *crew, struct traced_thread *thread, enum stop stop, struct journey *journey)
 {
     const struct goal *goal = &journey->goal;
-    const bool was_before_call = goal->is_system_call;
 
     thread->fired.count = 0;
     if (stop == STOP_FOR_SIGNAL)
-        withhold_signal(thread, journey);
-    if (is_at(thread, goal) && (goal->is_system_call ? stop == STOP_AT_ENTRY
-                                                     : (stop == STOP_BY_WATCH && journey->hits >= goal->passes) ||
-                                                           (was_before_call && thread->held.signal == 0)))
+        meet_signal(thread, journey);
+    if (is_at(thread, goal) &&
+        (goal->is_system_call ? stop == STOP_AT_ENTRY : stop == STOP_BY_WATCH && journey->hits >= goal->passes))
         return is_as_foreseen(thread, goal) ? PROGRESS_ARRIVED : PROGRESS_ASTRAY;
     if (stop == STOP_FOR_NOTE || (stop == STOP_BY_WATCH && ++journey->hits > goal->passes + MOST_FALSE_ARRIVALS) ||
         (stop == STOP_AT_ENTRY && !journey->may_be_in_handler))
@@ -261,15 +260,14 @@ static enum progress take_step(struct crew *crew, struct traced_thread *thread, 
 static enum progress travel(struct crew *crew, struct traced_thread *thread, struct journey *journey)
 {
     const uint64_t patience_ns = GOAL_PATIENCE_NS + journey->goal.passes * PATIENCE_FOR_EACH_PASS_NS;
+    const struct watches breakpoint = { !journey->goal.is_system_call, { { journey->goal.address, WATCH_EXECUTION } } };
     enum progress progress = PROGRESS_UNDER_WAY;
     enum stop stop = STOP_OF_NO_INTEREST;
     bool has_news;
 
     for (uint64_t start_ns = platform_monotonic_ns(); progress == PROGRESS_UNDER_WAY;) {
-        const struct watches breakpoint = { !journey->goal.is_system_call,
-                                            { { journey->goal.address, WATCH_EXECUTION } } };
-
-        if (thread->phase == PHASE_STOPPED && !traced_thread_resume(thread, &breakpoint, true))
+        if (thread->phase == PHASE_STOPPED &&
+            !traced_thread_resume_briefly(thread, &breakpoint, journey->may_be_in_handler ? 0 : journey->postponed))
             return PROGRESS_ASTRAY;
 
         const bool is_suspended = thread->phase == PHASE_SUSPENDED;
@@ -291,14 +289,14 @@ bool crew_run_to(struct crew *crew, struct traced_thread *thread, const struct g
     struct journey journey = { .goal = *goal };
     const enum progress progress = travel(crew, thread, &journey);
 
-    if (journey.withheld.si_signo != 0)
-        traced_thread_give_signal(thread, &crew->process, &journey.withheld);
+    thread->has_signal_due = journey.postponed != 0 && thread->phase == PHASE_STOPPED && !thread->held.is_at_call &&
+                             thread->note == 0 && pending_signals_are_due(thread->held.id);
     return progress == PROGRESS_ARRIVED;
 }
 
 void crew_go_on(struct crew *crew, struct traced_thread *thread)
 {
-    if (thread->phase == PHASE_STOPPED && (thread->held.is_at_call || thread->held.signal != 0))
+    if (thread->phase == PHASE_STOPPED && (thread->held.is_at_call || thread->has_signal_due))
         attend(crew, thread, thread->held.is_at_call ? STOP_AT_ENTRY : STOP_FOR_SIGNAL);
 }
 

@@ -15,9 +15,14 @@ struct pending_signals {
 };
 
 struct pending_signals pending_signals_of(pid_t thread);
+/* Whether there is one that it does not block. */
+bool pending_signals_are_due(pid_t thread);
 
 bool signal_is_our_trap(const siginfo_t *message);
 bool signal_is_note(const siginfo_t *message);
+
+/* Whether it may be put back to wait. A real-time signal may not: it would go behind those that were sent after it. */
+bool signal_can_wait(int number);
 
 /* Those that the kernel would drop as they are sent, if the program were not traced. */
 signal_set signals_ignored_by(pid_t thread);

@@ -7,12 +7,6 @@
 #include "outside/process/process_status.h"
 #include "platform/x86_64/saved_state.h"
 
-/* Faults, and those of job control, which cancel each other in the order in which they come. */
-#define URGENT_SIGNALS                                                                                            \
-    (signal_bit(SIGSEGV) | signal_bit(SIGBUS) | signal_bit(SIGILL) | signal_bit(SIGFPE) | signal_bit(SIGTRAP) |   \
-     signal_bit(SIGSYS) | signal_bit(SIGSTOP) | signal_bit(SIGTSTP) | signal_bit(SIGTTIN) | signal_bit(SIGTTOU) | \
-     signal_bit(SIGCONT))
-
 enum {
     EVENT_SHIFT = 16,
     CALL_STOP = SIGTRAP | 0x80,
@@ -37,8 +31,29 @@ static void go_on(struct traced_thread *thread, enum phase phase)
 {
     SYSCALL(ptrace, thread->stops_at_calls ? PTRACE_SYSCALL : PTRACE_CONT, thread->held.id, 0, thread->held.signal);
     thread->held.signal = 0;
+    thread->has_signal_due = false;
     thread->held.state = HOLD_RUNNING;
     thread->phase = phase;
+}
+
+/* A signal that the thread has stopped for, and now blocks, goes back into the kernel's queue. */
+static void postpone_signals(struct traced_thread *thread, signal_set signals)
+{
+    signal_set mask = 0;
+
+    if (signals == 0 || SYSCALL(ptrace, PTRACE_GETSIGMASK, thread->held.id, sizeof mask, &mask) < 0)
+        return;
+    thread->postponed = signals & ~mask;
+    SYSCALL(ptrace, PTRACE_SETSIGMASK, thread->held.id, sizeof mask, &(signal_set){ mask | signals });
+}
+
+static void admit_signals(struct traced_thread *thread)
+{
+    signal_set mask = 0;
+
+    if (thread->postponed != 0 && SYSCALL(ptrace, PTRACE_GETSIGMASK, thread->held.id, sizeof mask, &mask) == 0)
+        SYSCALL(ptrace, PTRACE_SETSIGMASK, thread->held.id, sizeof mask, &(signal_set){ mask & ~thread->postponed });
+    thread->postponed = 0;
 }
 
 static void read_registers(struct traced_thread *thread)
@@ -110,6 +125,7 @@ enum stop traced_thread_take_stop(struct traced_thread *thread, struct traced_pr
 {
     const int event = status >> EVENT_SHIFT;
 
+    admit_signals(thread);
     if (!WIFSTOPPED(status) || event == PTRACE_EVENT_EXIT || event == PTRACE_EVENT_EXEC) {
         process->has_replaced_itself |= WIFSTOPPED(status) && event == PTRACE_EVENT_EXEC;
         SYSCALL(ptrace, PTRACE_DETACH, thread->held.id);
@@ -135,13 +151,8 @@ static bool was_interrupted(const struct traced_thread *thread)
 
 bool traced_thread_is_at_rest(const struct traced_thread *thread)
 {
-    if (thread->held.signal != 0 || was_interrupted(thread))
-        return false;
-
-    const struct pending_signals pending =
-        thread->held.call.number >= 0 ? pending_signals_of(thread->held.id) : (struct pending_signals){ 0 };
-
-    return ((pending.own | pending.shared) & ~pending.blocked) == 0;
+    return thread->held.signal == 0 && !thread->has_signal_due && !was_interrupted(thread) &&
+           (thread->held.call.number < 0 || !pending_signals_are_due(thread->held.id));
 }
 
 void traced_thread_read_state(const struct traced_thread *thread, struct cpu_state *cpu)
@@ -162,31 +173,6 @@ void traced_thread_read_state(const struct traced_thread *thread, struct cpu_sta
         memcpy(cpu->vectors[number].words + VECTOR_WORDS / 2,
                area + XSAVE_LEGACY_BYTES + XSAVE_HEADER_BYTES + number * XMM_BYTES, XMM_BYTES);
     }
-}
-
-bool traced_thread_exchange_signal(struct traced_thread *thread, siginfo_t *kept)
-{
-    siginfo_t message;
-
-    if (thread->held.signal == 0 || (signal_bit(thread->held.signal) & URGENT_SIGNALS) ||
-        SYSCALL(ptrace, PTRACE_GETSIGINFO, thread->held.id, 0, &message) < 0)
-        return false;
-    thread->held.signal = kept->si_signo;
-    if (kept->si_signo != 0)
-        SYSCALL(ptrace, PTRACE_SETSIGINFO, thread->held.id, 0, kept);
-    *kept = message;
-    return true;
-}
-
-/* Only a thread that has stopped for a signal, such as our trap, can be given one with all its details. */
-void traced_thread_give_signal(struct traced_thread *thread, const struct traced_process *process,
-                               const siginfo_t *message)
-{
-    if (thread->phase == PHASE_STOPPED && !thread->held.is_at_call && thread->note == 0 &&
-        SYSCALL(ptrace, PTRACE_SETSIGINFO, thread->held.id, 0, message) == 0)
-        thread->held.signal = message->si_signo;
-    else if (SYSCALL(rt_tgsigqueueinfo, process->target.id, thread->held.id, message->si_signo, message) < 0)
-        SYSCALL(tgkill, process->target.id, thread->held.id, message->si_signo);
 }
 
 /* A trap in a thread that blocks SIGTRAP would put the program's handler back to the default (force_sig_info_to_task in
@@ -240,7 +226,8 @@ static void block_traps_again(struct traced_thread *thread)
         SYSCALL(ptrace, PTRACE_SETSIGMASK, thread->held.id, sizeof mask, &(signal_set){ mask | signal_bit(SIGTRAP) });
 }
 
-bool traced_thread_resume(struct traced_thread *thread, const struct watches *watches, bool stops_at_calls)
+static bool resume(struct traced_thread *thread, const struct watches *watches, bool stops_at_calls,
+                   signal_set postponed)
 {
     const bool restarts = stops_at_calls && thread->held.signal == 0 && platform_will_restart(&thread->held.call);
 
@@ -249,9 +236,20 @@ bool traced_thread_resume(struct traced_thread *thread, const struct watches *wa
         unblock_traps(thread);
     else
         block_traps_again(thread);
+    postpone_signals(thread, was_interrupted(thread) ? 0 : postponed);
     thread->stops_at_calls = stops_at_calls;
     go_on(thread, restarts ? PHASE_RESTARTING : PHASE_RUNNING);
     return thread->armed.count == watches->count;
+}
+
+bool traced_thread_resume(struct traced_thread *thread, const struct watches *watches, bool stops_at_calls)
+{
+    return resume(thread, watches, stops_at_calls, 0);
+}
+
+bool traced_thread_resume_briefly(struct traced_thread *thread, const struct watches *watches, signal_set postponed)
+{
+    return resume(thread, watches, true, postponed);
 }
 
 void traced_thread_enter_call(struct traced_thread *thread)

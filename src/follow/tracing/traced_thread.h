@@ -34,14 +34,15 @@ struct traced_thread {
     struct held_thread held; /* With its registers, while it is stopped. */
     enum phase phase;
     bool is_asked_to_stop;
-    bool
-        is_overdue; /* It has not stopped in time, as in vfork. But it will before it runs any code of the program's. */
+    bool is_overdue; /* It has not stopped in time, as in vfork. But it will before it runs the program's code. */
     struct repeats repeats;
     bool stops_at_calls;
     bool has_run_freely; /* It is for the user to clear. */
     struct watches armed;
     struct watches fired; /* It is for the user to clear, like the next. */
     uintptr_t note;       /* The address of one that it has sent, or 0. */
+    signal_set postponed;
+    bool has_signal_due; /* One that was postponed. It is for the user to set. */
     bool has_trap_unblocked;
     signal_set mask;     /* As we have left it then. */
     struct trail *trail; /* The user's. */
@@ -58,14 +59,10 @@ enum stop traced_thread_take_stop(struct traced_thread *thread, struct traced_pr
 bool traced_thread_is_at_rest(const struct traced_thread *thread);
 void traced_thread_read_state(const struct traced_thread *thread, struct cpu_state *cpu);
 
-/* For a thread that a signal has stopped: puts that in `kept`, and has the thread take the one from there instead, if
- * any. Returns false for a signal that cannot wait, such as a fault. */
-bool traced_thread_exchange_signal(struct traced_thread *thread, siginfo_t *kept);
-void traced_thread_give_signal(struct traced_thread *thread, const struct traced_process *process,
-                               const siginfo_t *message);
-
 /* Returns false if the watches could not be set. It has gone on all the same. */
 bool traced_thread_resume(struct traced_thread *thread, const struct watches *watches, bool stops_at_calls);
+/* The same until its next stop, which is at a system call at the latest. Until then it blocks these signals. */
+bool traced_thread_resume_briefly(struct traced_thread *thread, const struct watches *watches, signal_set postponed);
 /* These two go on from the stops of their names. */
 void traced_thread_enter_call(struct traced_thread *thread);
 void traced_thread_suspend(struct traced_thread *thread);
