@@ -82,8 +82,9 @@ static bool has_returned_it(const struct judge *judge, size_t index)
 static bool is_taker(const struct judge *judge, size_t index)
 {
     const uint32_t flags = judge->clues->use.items[index].flags;
+    const uint32_t done = FRAME_DID_KEEP | (judge->drop->how == DROP_COUNTED ? FRAME_DID_LOWER : 0);
 
-    return (flags & (FRAME_COULD_FREE | FRAME_COULD_KEEP)) && (flags & FRAME_HAS_ENDED) && !(flags & FRAME_DID_KEEP) &&
+    return (flags & (FRAME_COULD_FREE | FRAME_COULD_KEEP)) && (flags & FRAME_HAS_ENDED) && !(flags & done) &&
            !has_returned_it(judge, index) && !frame_is_library(function_at(judge, index));
 }
 
@@ -117,10 +118,11 @@ static bool says_nothing(const char *name)
 }
 
 /* The paths come in order of their likelihood. */
-static const char *name_by_paths(const struct judge *judge, struct clue_paths paths)
+static const char *name_by_paths(const struct judge *judge, struct clue_paths paths, bool holds_pointer)
 {
     LIST_FOR_EACH (path, paths) {
-        const char *name = symbolizer_name_place(judge->symbolizer, &path->path);
+        const struct place_path place = { path->path.location, path->path.steps, holds_pointer };
+        const char *name = symbolizer_name_place(judge->symbolizer, &place);
 
         if (name != NULL && !says_nothing(name) &&
             (path->reach == REACH_STRUCTS || strstr(name, path->reach == REACH_TYPE ? "[" : "].") == NULL))
@@ -136,7 +138,7 @@ static const char *name_end(const struct judge *judge, const struct copy_end *en
     if (end->facts.how == DROP_FREED)
         name = symbolizer_name_field(judge->symbolizer, end->holder_allocated, end->stack, end->facts.holder_size,
                                      end->facts.holder_offset);
-    return name != NULL ? name : name_by_paths(judge, end->paths);
+    return name != NULL ? name : name_by_paths(judge, end->paths, true);
 }
 
 static bool is_same_function(const struct frame *left, const struct frame *right)
@@ -161,18 +163,17 @@ static void set_leaving(const struct judge *judge, size_t index)
         judge->drop->left = stack_of(judge, frame->location);
 }
 
-static size_t frames_at(const struct judge *judge, size_t index)
-{
-    return judge->clues->use.items[index].location->inlined_count + 1;
-}
-
+/* Inlined functions count, and so do those that have ended in a tail call. */
 static size_t find_start_of_use(const struct judge *judge)
 {
-    size_t start = judge->use.owner, shown = frames_at(judge, start);
+    const size_t owner = judge->use.owner;
+    const size_t outer_count =
+        use_from(judge, owner)->frame_count - 1 - judge->clues->use.items[owner].location->inlined_count;
+    size_t start = owner;
 
     if (judge->use.taker != SIZE_MAX)
         return judge->use.taker;
-    while (start > judge->use.first && (shown += frames_at(judge, start - 1)) <= FRAMES_TO_OWNER)
+    while (start > judge->use.first && use_from(judge, start - 1)->frame_count <= outer_count + FRAMES_TO_OWNER)
         start--;
     return start;
 }
@@ -186,7 +187,7 @@ static void conclude_returned(const struct judge *judge)
     drop->stack = use_from(judge, start);
     drop->last_use = start > judge->use.first ? use_from(judge, judge->use.first) : NULL;
     if (judge->clues->owner == judge->use.owner)
-        drop->name = name_by_paths(judge, judge->clues->variables);
+        drop->name = name_by_paths(judge, judge->clues->variables, true);
     set_leaving(judge, judge->use.taker != SIZE_MAX ? judge->use.taker : judge->use.owner);
 }
 
@@ -228,6 +229,20 @@ static bool may_be_stale(const struct judge *judge, const char *name)
            (name == NULL || name[0] == '*' || strchr(name, '[') != NULL);
 }
 
+/* A later use is by the owner of another reference, who is not to blame. */
+static bool conclude_from_odd_reference(const struct judge *judge)
+{
+    LIST_FOR_EACH (end, judge->clues->ends) {
+        if (!(end->facts.flags & END_HAD_ODD_REFERENCE))
+            continue;
+        conclude_from_end(judge, end, name_end(judge, end));
+        judge->drop->earlier.count = 0;
+        judge->drop->had_odd_reference = true;
+        return true;
+    }
+    return false;
+}
+
 /* A word of the frame that DWARF knows no name for is a place where the compiler has put something aside. */
 static void conclude(const struct judge *judge)
 {
@@ -267,24 +282,14 @@ static const char *describe_gap(uint32_t flags)
                                          : NULL;
 }
 
-static bool is_same_text(const char *left, const char *right)
-{
-    return left == NULL || right == NULL ? left == right : strcmp(left, right) == 0;
-}
-
 static bool reads_the_same(const struct stack *left, const struct stack *right)
 {
-    for (size_t index = 0; index < left->frame_count && left->frame_count == right->frame_count; index++) {
-        const struct frame *one = left->frames[index], *other = right->frames[index];
-
-        if (one->line != other->line || !is_same_text(one->function, other->function) ||
-            (one->line == 0 && one->address != other->address))
+    for (size_t index = 0; index < left->frame_count && left->frame_count == right->frame_count; index++)
+        if (!frames_read_the_same(left->frames[index], right->frames[index]))
             return false;
-    }
     return left->frame_count == right->frame_count;
 }
 
-/* A compiler may give one line several copies of its code. */
 static void resolve_pairs(const struct judge *judge)
 {
     struct count_pair *pairs = judge->drop->count_pairs.items;
@@ -342,7 +347,7 @@ static void resolve_stacks(const struct judge *judge)
 /* Code may test a count before it lowers it, or never lower it at all. Then only its name tells. */
 static void judge_count(const struct judge *judge)
 {
-    const char *name = name_by_paths(judge, judge->clues->count_paths), *field = name;
+    const char *name = name_by_paths(judge, judge->clues->count_paths, false), *field = name;
 
     for (const char *next = name; next != NULL && *next != '\0'; next++)
         field = *next == '.' || *next == '>' ? next + 1 : field;
@@ -377,7 +382,8 @@ static void reach(struct symbolizer *symbolizer, struct record *record)
     }
     resolve_stacks(&judge);
     judge.use = find_parts(&judge);
-    conclude(&judge);
+    if (drop->how != DROP_COUNTED || judge.use.taker != SIZE_MAX || !conclude_from_odd_reference(&judge))
+        conclude(&judge);
     if (drop->how == DROP_COUNTED)
         drop->doubt = NULL;
     else

@@ -50,7 +50,7 @@ OVERWRITTEN = dropped("overwritten", "set_key:14 main:43", name="item->key", las
 FREED = dropped("freed", "free destroy:9 main:42", holder={"offset": 16, "allocated": stack("malloc hold:5")},
                 doubt="another thread had a copy")
 RETURNED = dropped("returned", "store:12 main:46", name="value", left=stack("store:13"), was_unwound=False)
-COUNTED = dropped("counted", "reset:17 main:45", pointer_went="overwritten",
+COUNTED = dropped("counted", "reset:17 main:45", pointer_went="overwritten", had_odd_reference=False,
                   count={"offset": 4, "name": "value->references", "final": 1},
                   count_changes=[change(1, "retain:22 remember:25 main:47", is_odd=True),
                                  change(1, "make:4 main:40", is_first=True), change(-1, "release:28 main:48")],

@@ -158,6 +158,16 @@ class Text(DropTest):
    by main (t.c:45)
 """)
 
+    def test_pointer_that_had_the_odd_reference_is_not_called_the_last(self):
+        self.assertIn(" The pointer that had the leftover reference was overwritten\n   at reset (t.c:17)\n",
+                      self.explanation(dropped={**COUNTED, "had_odd_reference": True}))
+
+    def test_pairs_name_the_callers_that_tell_them_apart(self):
+        pairs = [pair(2, f"up:1 copy:2 {name}:3 main:9", f"down:4 {name}:5 main:9") for name in ("get", "put")]
+        self.assertIn("  2 times: +1 in up (t.c:1) < ... < get (t.c:3), -1 in down (t.c:4) < get (t.c:5)\n"
+                      "  2 times: +1 in up (t.c:1) < ... < put (t.c:3), -1 in down (t.c:4) < put (t.c:5)\n",
+                      self.explanation(dropped={**COUNTED, "count_changes": [], "count_pairs": pairs}))
+
     def test_long_lists_end_in_a_line_for_the_rest(self):
         text = self.explanation(dropped={**COUNTED, "count": {"offset": 4, "final": 30},
                                          "count_changes": [change(1, f"f:{line}") for line in range(1, 31)],

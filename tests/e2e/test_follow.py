@@ -129,6 +129,17 @@ class OptimisedTest(FollowingTest):
     def test_holder_that_takes_the_first_reference_over(self):
         self.assert_odd(self.drop("reference_handed_to_holder"), "odd reference taken")
 
+    def test_fall_that_ends_a_holder_is_for_that_holder(self):
+        self.assert_odd(self.drop("holder_ends_beside_odd_reference"), "reference taken from holder")
+
+    def test_holder_that_goes_without_a_fall_is_named(self):
+        for arguments in ((), ("outlasted",)):
+            with self.subTest(arguments=arguments):
+                dropped = self.drop("holder_keeps_its_reference", *arguments)
+                self.assert_odd(dropped, "reference taken for holder")
+                self.assertEqual((dropped["had_odd_reference"], dropped["pointer_went"], dropped["stack"][0]["line"]),
+                                 (True, "overwritten", line("replaced without release")))
+
     def test_count_that_is_tested_before_it_falls(self):
         self.assert_odd(self.drop("count_known_by_name"), "odd reference taken")
 

@@ -427,6 +427,56 @@ SCENARIO(reference_handed_to_holder)
     free(slot);
 }
 
+static OWN_FRAME struct value *get(struct value **slot)
+{
+    struct value *value = *slot;
+
+    retain(value);
+    return value;
+}
+
+static OWN_FRAME void destroy(struct value **slot)
+{
+    release(*slot);
+    free(slot);
+}
+
+static OWN_FRAME void consume(struct value **slot)
+{
+    USE(get(slot)->kind); /* reference taken from holder */
+    destroy(slot);
+    USE(0);
+}
+
+/* One call makes the odd rise and the holder's fall, and both read the pointer from the holder. */
+SCENARIO(holder_ends_beside_odd_reference)
+{
+    struct value **slot = malloc(sizeof(struct value *));
+
+    *slot = value_new();
+    consume(slot);
+    USE(0);
+}
+
+static OWN_FRAME void replace(struct value **slot)
+{
+    *slot = NULL; /* replaced without release */
+}
+
+/* With an argument, the first reference outlasts the holder's. */
+SCENARIO(holder_keeps_its_reference)
+{
+    struct value **slot = malloc(sizeof(struct value *)), *value = value_new();
+
+    hold(slot, value); /* reference taken for holder */
+    if (scenario_arguments[0] == NULL)
+        release(value);
+    replace(slot);
+    if (scenario_arguments[0] != NULL)
+        release(value);
+    free(slot);
+}
+
 /* Its length moves by one too, but frees nothing. */
 SCENARIO(length_is_no_count)
 {

@@ -47,7 +47,7 @@ static const char *answer(struct symbolizer *symbolizer, struct module *module, 
 
     if (starts_with(line, "returns"))
         return kinds[symbolizer_what_returns(symbolizer, &location)];
-    return symbolizer_name_place(symbolizer, &(struct place_path){ &location, read_path(line, cursor) });
+    return symbolizer_name_place(symbolizer, &(struct place_path){ &location, read_path(line, cursor), false });
 }
 
 int main(int argument_count, char **arguments)

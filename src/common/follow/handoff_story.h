@@ -90,6 +90,7 @@ enum used_frame_flag {
     FRAME_COULD_FREE = 1 << 3,  /* It was given the pointer, and some way through it frees that. */
     FRAME_COULD_KEEP = 1 << 4,  /* Likewise, but stores it outside the stack. */
     FRAME_DID_KEEP = 1 << 5,
+    FRAME_DID_LOWER = 1 << 6, /* It has lowered what may be a reference count. */
 };
 
 struct handoff_used_frame {
@@ -101,9 +102,10 @@ struct handoff_used_frame {
 
 enum end_flag {
     END_IS_SINCE_USE = 1 << 0,
-    END_IS_OF_VARIABLE = 1 << 1, /* The copy was in the frame of the function that overwrote it. */
-    END_IS_INTERIOR = 1 << 2,    /* It pointed into the middle of the block. */
-    END_IS_UNREAD = 1 << 3,      /* The store that made it was the last use. */
+    END_IS_OF_VARIABLE = 1 << 1,    /* The copy was in the frame of the function that overwrote it. */
+    END_IS_INTERIOR = 1 << 2,       /* It pointed into the middle of the block. */
+    END_IS_UNREAD = 1 << 3,         /* The store that made it was the last use. */
+    END_HAD_ODD_REFERENCE = 1 << 4, /* A count was raised for the copy, and has not fallen for it. */
 };
 
 /* The end of a copy. The latest comes first. With DROP_OVERWRITTEN a stack follows, and the last four fields are

@@ -57,7 +57,8 @@ static uint32_t flags_of(const struct activation *call, story_set bit)
 {
     return (call->has_ended ? FRAME_HAS_ENDED : 0) | (call->was_unwound ? FRAME_WAS_UNWOUND : 0) |
            (call->returned & bit ? FRAME_RETURNED_IT : 0) | (call->could_free & bit ? FRAME_COULD_FREE : 0) |
-           (call->could_keep & bit ? FRAME_COULD_KEEP : 0) | (call->did_keep & bit ? FRAME_DID_KEEP : 0);
+           (call->could_keep & bit ? FRAME_COULD_KEEP : 0) | (call->did_keep & bit ? FRAME_DID_KEEP : 0) |
+           (call->did_lower & bit ? FRAME_DID_LOWER : 0);
 }
 
 /* Of a use that lies very far below its owner, the innermost frames are left out. */
@@ -79,11 +80,12 @@ static void add_use(struct account *account, const struct story *story)
     add_paths(account, &story->variables);
 }
 
-static void add_ending(struct account *account, const struct story *story, const struct ending *ending)
+static void add_ending(struct account *account, const struct story *story, const struct ending *ending, bool is_odd)
 {
     struct handoff_end facts = ending->facts;
 
     facts.flags |= ending->moment.time > story->last_use.time ? END_IS_SINCE_USE : 0;
+    facts.flags |= is_odd ? END_HAD_ODD_REFERENCE : 0;
     if (facts.how == DROP_FREED)
         account_add(account, HANDOFF_STORY_END, &facts, sizeof facts, ending->tail_jumps, sizeof ending->tail_jumps);
     else
@@ -100,21 +102,19 @@ static void add_pair(struct account *account, const struct pair_total *pair)
     account_add(account, HANDOFF_STORY_PAIR, &head, sizeof head, addresses, count * sizeof *addresses);
 }
 
-static void add_count(struct account *account, const struct story *story, const struct counter *counter)
+static void add_count(struct account *account, const struct story *story, const struct counter *counter,
+                      const struct count_summary *summary)
 {
-    struct arena arena = { 0 };
-    const struct count_summary summary = count_pairs_summarise(&arena, counter, story->bit);
     const struct handoff_reference_count count = { (uint64_t)(counter - story->counters.items) * COUNTER_BYTES,
                                                    counter->value, counter->is_certain, 0 };
 
     account_add(account, HANDOFF_STORY_COUNT, &count, sizeof count, NULL, 0);
     add_paths(account, counter->paths);
-    for (size_t i = 0; i < lower_of(summary.changes.count, MOST_CHANGES); i++)
-        add_with_stack(account, HANDOFF_STORY_CHANGE, &summary.changes.items[i]->sum,
-                       sizeof(struct handoff_count_change), summary.changes.items[i]->first);
-    for (size_t i = 0; i < lower_of(summary.pairs.count, MOST_PAIRS); i++)
-        add_pair(account, summary.pairs.items[i]);
-    arena_release(&arena);
+    for (size_t i = 0; i < lower_of(summary->changes.count, MOST_CHANGES); i++)
+        add_with_stack(account, HANDOFF_STORY_CHANGE, &summary->changes.items[i]->sum,
+                       sizeof(struct handoff_count_change), summary->changes.items[i]->first);
+    for (size_t i = 0; i < lower_of(summary->pairs.count, MOST_PAIRS); i++)
+        add_pair(account, summary->pairs.items[i]);
 }
 
 void account_add_heading(struct account *account, const struct stories *stories, const struct story *story,
@@ -133,10 +133,16 @@ void account_add_heading(struct account *account, const struct stories *stories,
 void account_add_story(struct account *account, const struct story *story)
 {
     const struct counter *counter = counters_guess(&story->counters);
+    struct arena arena = { 0 };
+    const struct count_summary summary =
+        counter != NULL ? count_pairs_summarise(&arena, counter, story->bit) : (struct count_summary){ 0 };
 
     add_use(account, story);
-    for (size_t i = 0; i < story->ending_count; i++)
-        add_ending(account, story, &story->endings[i]);
+    for (const struct ending *ending = story->endings; ending < story->endings + story->ending_count; ending++)
+        add_ending(account, story, ending,
+                   counter != NULL && ending->origin.activation != NULL &&
+                       count_pairs_is_for_odd_rise(&summary, counter, ending->origin));
     if (counter != NULL)
-        add_count(account, story, counter);
+        add_count(account, story, counter, &summary);
+    arena_release(&arena);
 }

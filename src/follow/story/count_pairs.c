@@ -8,7 +8,6 @@
 enum {
     NEIGHBOURS = 8,
     MOST_COMPARED_FRAMES = 32,
-    LONGEST_LAG = 32, /* A holder's rise comes before the store, or at most this many events after it. */
 };
 
 struct rise {
@@ -18,7 +17,7 @@ struct rise {
 
 /* The reasons to think that a fall undoes a rise, weightiest first. More is better in each. */
 struct likeness {
-    int64_t shared_depth; /* Of the innermost call that has made both. */
+    int64_t shared_depth; /* Of the innermost call that has made both, or has made the fall and ended its holder. */
     /* With a holder: the rise that was made for it is the one nearest to its making, in calls and then in time. Without
      * one: the function in which both lie gives back a reference that it has been handed. */
     int64_t bond;
@@ -57,16 +56,24 @@ static int64_t handing_of(const struct matcher *matcher, struct rise rise, int64
     return rise.is_first || call == rise.moment.activation;
 }
 
+static struct likeness likeness_to_holder(struct moment rise, struct moment origin, int64_t depth, int64_t end_depth)
+{
+    const int64_t lead = (int64_t)(origin.time - rise.time);
+
+    if (lead < 0 && !rise_is_prompt(rise, origin))
+        return (struct likeness){ depth, -2, -lead };
+    return (struct likeness){ depth > end_depth ? depth : end_depth, shared_depth(rise, origin), -llabs(lead) };
+}
+
 static struct likeness likeness_of(const struct matcher *matcher, struct rise rise, const struct change *fall)
 {
+    const struct holder *holder = &fall->holder;
     const int64_t depth = shared_depth(rise.moment, fall->moment);
-    const int64_t lead = (int64_t)(fall->holder.time - rise.moment.time);
 
-    if (fall->holder.activation == NULL)
+    if (holder->origin.activation == NULL)
         return (struct likeness){ depth, handing_of(matcher, rise, depth), (int64_t)rise.moment.time };
-    if (lead < -LONGEST_LAG)
-        return (struct likeness){ depth, shared_depth(rise.moment, fall->holder), INT64_MIN - lead };
-    return (struct likeness){ depth, shared_depth(rise.moment, fall->holder), -llabs(lead) };
+    return likeness_to_holder(rise.moment, holder->origin, depth,
+                              holder->end.activation != NULL ? shared_depth(holder->end, fall->moment) : -1);
 }
 
 static int compare_likeness(struct likeness left, struct likeness right)
@@ -94,7 +101,7 @@ static size_t count_before(const struct matcher *matcher, uint64_t time)
 /* A match is sure if a call, or a holder, sets it apart from every other. */
 static size_t choose_rise(const struct matcher *matcher, const struct change *fall, bool *is_sure)
 {
-    const size_t centres[] = { 0, count_before(matcher, fall->holder.time), matcher->open_count };
+    const size_t centres[] = { 0, count_before(matcher, fall->holder.origin.time), matcher->open_count };
     struct likeness best = { INT64_MIN, 0, 0 }, second = best;
     size_t chosen = 0, index = 0;
 
@@ -112,7 +119,8 @@ static size_t choose_rise(const struct matcher *matcher, const struct change *fa
             }
         }
     }
-    *is_sure = best.shared_depth > second.shared_depth || (fall->holder.activation != NULL && best.bond > second.bond);
+    *is_sure =
+        best.shared_depth > second.shared_depth || (fall->holder.origin.activation != NULL && best.bond > second.bond);
     return chosen;
 }
 
@@ -145,6 +153,8 @@ static void list_rise(struct matcher *matcher, struct rise rise, bool is_odd)
     sum->by++;
     sum->is_first |= rise.is_first;
     sum->is_odd |= is_odd;
+    if (is_odd)
+        LIST_APPEND(matcher->arena, matcher->summary.odd_times, rise.moment.time);
 }
 
 static struct pair_total *pair_of(struct matcher *matcher, struct moment rise, struct moment fall)
@@ -205,6 +215,8 @@ static void fold_equal_totals(struct matcher *matcher)
             totals[kept++] = totals[i];
     }
     matcher->summary.changes.count = kept;
+    if (has_lost_odd)
+        matcher->summary.odd_times.count = 0;
     if (has_lost_odd && earliest != NULL)
         earliest->sum.is_odd = true;
 }
@@ -225,6 +237,28 @@ static int compare_pairs(const void *left_item, const void *right_item)
 
     return left->times != right->times ? COMPARE(right->times, left->times)
                                        : COMPARE(left->rise.time, right->rise.time);
+}
+
+bool count_pairs_is_for_odd_rise(const struct count_summary *summary, const struct counter *counter,
+                                 struct moment origin)
+{
+    struct likeness best = { INT64_MIN, 0, 0 };
+    uint64_t time = 0;
+
+    for (size_t i = counter->first_value == 0; i <= counter->change_count; i++) {
+        const struct change change = i == 0 ? (struct change){ counter->set, .by = 1 } : counter->changes[i - 1];
+        const struct likeness likeness = change.by > 0 ? likeness_to_holder(change.moment, origin, 0, 0) : best;
+
+        if (compare_likeness(likeness, best) > 0) {
+            best = likeness;
+            time = change.moment.time;
+        }
+    }
+    LIST_FOR_EACH (odd_time, summary->odd_times) {
+        if (*odd_time == time)
+            return true;
+    }
+    return false;
 }
 
 struct count_summary count_pairs_summarise(struct arena *arena, const struct counter *counter, story_set story)

@@ -22,9 +22,14 @@ struct pair_total {
 struct count_summary {
     ARENA_LIST(struct change_total *) changes; /* The odd ones first, and then by time. */
     ARENA_LIST(struct pair_total *) pairs;     /* Most times first. */
+    ARENA_LIST(uint64_t) odd_times;            /* Of the rises that no fall has matched. */
 };
 
 /* `story` is the block's bit in the sets of an activation. */
 struct count_summary count_pairs_summarise(struct arena *arena, const struct counter *counter, story_set story);
+
+/* Whether the rise that was made for a copy of this origin is one that no fall has matched. */
+bool count_pairs_is_for_odd_rise(const struct count_summary *summary, const struct counter *counter,
+                                 struct moment origin);
 
 #endif

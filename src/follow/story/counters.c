@@ -7,6 +7,9 @@
 enum {
     LARGEST_FIRST_VALUE = 256,
     MOST_UNCERTAIN_CHANGES = 1 << 16,
+    MOST_CHANGES_BEFORE_END = 64,
+    LONGEST_LAG = 32, /* In events. */
+    MOST_CALLS_TO_RISE = 3,
 };
 
 static void clear(struct counter *counter, bool is_ruled_out)
@@ -59,6 +62,28 @@ bool counter_note_store(struct counter *counter, uint16_t old_value, uint16_t ne
     }
     append(counter, change);
     return true;
+}
+
+void counters_note_end(struct counters *counters, uint64_t read_time, struct moment end)
+{
+    for (struct counter *counter = counters->items; counter < counters->items + LENGTH_OF(counters->items); counter++) {
+        for (size_t back = 1; back <= lower_of(counter->change_count, MOST_CHANGES_BEFORE_END); back++) {
+            struct holder *holder = &counter->changes[counter->change_count - back].holder;
+
+            if (holder->read_time == read_time)
+                holder->end = end;
+        }
+    }
+}
+
+/* The store may be a setter's, whose caller then takes the reference. */
+bool rise_is_prompt(struct moment rise, struct moment store)
+{
+    const struct activation *common =
+        rise.time - store.time <= LONGEST_LAG ? activation_common(rise.activation, store.activation) : NULL;
+
+    return common != NULL && store.activation->depth <= common->depth + 1 &&
+           rise.activation->depth <= common->depth + MOST_CALLS_TO_RISE;
 }
 
 const struct counter *counters_find(const struct counters *counters)

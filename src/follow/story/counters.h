@@ -10,10 +10,16 @@ enum {
     COUNTER_BYTES = sizeof(uint16_t),
 };
 
+/* A copy outside the reader's frame, from which the pointer has been read. A moment that has not been is all zeros. */
+struct holder {
+    struct moment origin; /* See struct copy. */
+    uint64_t read_time;
+    struct moment end; /* Only if that was its last read. */
+};
+
 struct change {
     struct moment moment;
-    /* For a fall: when the copy was made from which the pointer has just been read, if that is outside the stack. */
-    struct moment holder;
+    struct holder holder; /* On whose behalf it may be. */
     int by;
 };
 
@@ -39,6 +45,12 @@ void counters_release(struct counters *counters);
 /* Returns whether the store is a change by one, which is then logged. */
 bool counter_note_store(struct counter *counter, uint16_t old_value, uint16_t new_value, struct change change);
 void counter_note_set(struct counter *counter, struct moment moment);
+
+/* Tells the changes since that read that the holder has ended. */
+void counters_note_end(struct counters *counters, uint64_t read_time, struct moment end);
+
+/* Whether a rise may be for the store just before it. */
+bool rise_is_prompt(struct moment rise, struct moment store);
 
 /* The reference count, or NULL. */
 const struct counter *counters_find(const struct counters *counters);

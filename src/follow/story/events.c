@@ -76,7 +76,7 @@ static void use_in_frame(const struct scene *scene, const struct copy *copy)
 }
 
 /* A field of a struct in an outer frame holds the block as one on the heap does. */
-void events_read_copy(const struct scene *scene, const struct copy *copy)
+void events_read_copy(const struct scene *scene, struct copy *copy)
 {
     struct story *story = copy->story;
 
@@ -89,7 +89,8 @@ void events_read_copy(const struct scene *scene, const struct copy *copy)
     if (copy->frame != story->last_use.activation) {
         story->last_read = story->last_use;
         story->read_place = copy->place;
-        story->read_copy_made = copy->made;
+        copy->read_time = story->last_read.time;
+        story->read_holder = (struct holder){ .origin = copy->origin, .read_time = copy->read_time };
     }
 }
 
@@ -144,6 +145,19 @@ static void note_keeping(const struct scene *scene, struct copy *copy)
         copy->paths = keep_paths(scene, story, copy->place);
 }
 
+/* The pointer is taken to come from the latest read, if the reader is still under way or has returned it. */
+static void find_origin(const struct scene *scene, struct copy *copy)
+{
+    struct story *story = copy->story;
+    const struct activation *reader = story->last_read.activation;
+    const bool is_handed_on =
+        story->last_read.time > story->rise_time && (is_on_own_stack(scene, reader) || (reader->returned & story->bit));
+
+    copy->origin = is_handed_on ? story->read_holder.origin : copy->made;
+    if (copy->frame != copy->made.activation)
+        story->stored_place = copy->place;
+}
+
 void events_make_copy(const struct scene *scene, uintptr_t place)
 {
     const struct surroundings *surroundings = scene->surroundings;
@@ -161,6 +175,8 @@ void events_make_copy(const struct scene *scene, uintptr_t place)
                        .is_blameless =
                            frame == NULL && surroundings->is_on_some_stack(surroundings->exploration.context, place) });
 
+    if (copy != NULL)
+        find_origin(scene, copy);
     if (copy != NULL && frame != NULL) {
         use_in_frame(scene, copy);
         return;
@@ -168,6 +184,22 @@ void events_make_copy(const struct scene *scene, uintptr_t place)
     if (copy != NULL)
         note_keeping(scene, copy);
     events_use(scene, story);
+}
+
+/* An inner function has taken the pointer out of the owner's frame, as from a buffer whose address it was lent. */
+static void pass_ownership(const struct scene *scene, struct story *story)
+{
+    const struct stories *stories = scene->stories;
+    struct activation *owner = story->last_use.activation;
+
+    while (owner != NULL && !is_on_own_stack(scene, owner))
+        owner = owner->caller;
+    for (const struct copy *copy = stories->copies; copy < stories->copies + stories->copy_count && owner != NULL;
+         copy++)
+        if (copy->story == story && is_on_own_stack(scene, copy->frame) && copy->frame->depth < owner->depth)
+            owner = copy->frame;
+    if (owner != NULL)
+        set_owner(story, owner);
 }
 
 /* realloc spoils the old block before the library can say where it has gone. */
@@ -188,7 +220,13 @@ void events_check_copies(const struct scene *scene, struct address_range written
             find_paths(scene, copy->story, copy->place, MOST_PATH_OFFSETS, &ending->paths);
         for (size_t path = 0; ending != NULL && copy->paths != NULL && path < copy->paths->count; path++)
             paths_add(&ending->paths, copy->paths->items[path]);
+
+        const struct copy ended = *copy;
+
         stories_remove_copy(scene->stories, copy);
+        if (ended.frame != NULL && ended.frame == ended.story->owner && ended.frame != innermost(scene) &&
+            ended.read_time != 0 && ended.read_time == ended.story->last_read.time)
+            pass_ownership(scene, ended.story);
     }
 }
 
@@ -234,11 +272,24 @@ void events_return(const struct scene *scene, struct story *story, struct activa
         story->handle = value;
 }
 
+static void note_rise(const struct scene *scene, struct story *story, struct moment moment)
+{
+    struct copy *stored = stories_find_copy(scene->stories, story->stored_place);
+
+    story->rise_time = moment.time;
+    if (stored != NULL && rise_is_prompt(moment, stored->made))
+        stored->origin = stored->made;
+}
+
 static void note_change(const struct scene *scene, struct story *story, struct counter *counter, uintptr_t place)
 {
     const struct change *change = &counter->changes[counter->change_count - 1];
     const struct exploration exploration = exploration_for(scene, story);
 
+    if (change->by > 0)
+        note_rise(scene, story, change->moment);
+    for (struct activation *call = change->moment.activation; call != NULL && change->by < 0; call = call->caller)
+        call->did_lower |= story->bit;
     if (counter->paths == NULL && counter->change_count <= MOST_COUNTER_TRIALS && counter->value > 1)
         counter->paths = keep_paths(scene, story, place);
     if (!counter->is_certain && change->by < 0 && (counter->trials++ < MOST_COUNTER_TRIALS || counter->value == 1))
@@ -252,11 +303,10 @@ void events_store_in_block(const struct scene *scene, struct story *story, struc
                            uint64_t old_value)
 {
     const size_t first = written.start - story->block.start, size_bytes = written.end - written.start;
-    const struct change change = { events_moment(scene),
-                                   is_on_own_stack(scene, story->last_read.activation) ? story->read_copy_made
-                                                                                       : (struct moment){ 0 },
-                                   0 };
+    struct change change = { .moment = events_moment(scene) };
 
+    if (is_on_own_stack(scene, story->last_read.activation))
+        change.holder = story->read_holder;
     for (size_t offset = align_down(first, COUNTER_BYTES); offset < lower_of(first + size_bytes, COUNTED_BYTES);
          offset += COUNTER_BYTES) {
         struct counter *counter = &story->counters.items[offset / COUNTER_BYTES];
@@ -283,6 +333,7 @@ static void begin_story(const struct scene *scene, const struct follow_note *not
         call->could_free &= ~story->bit;
         call->could_keep &= ~story->bit;
         call->did_keep &= ~story->bit;
+        call->did_lower &= ~story->bit;
     }
     events_use(scene, story);
 }

@@ -45,7 +45,7 @@ static inline bool scene_is_libraries(const struct scene *scene)
 
 struct moment events_moment(const struct scene *scene);
 void events_use(const struct scene *scene, struct story *story);
-void events_read_copy(const struct scene *scene, const struct copy *copy);
+void events_read_copy(const struct scene *scene, struct copy *copy);
 /* `place` now points into a followed block. Does nothing if that is known. */
 void events_make_copy(const struct scene *scene, uintptr_t place);
 /* Ends each copy in the range that points into its block no more. */

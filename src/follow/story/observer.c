@@ -290,7 +290,7 @@ static void see_counter(const struct scene *scene, struct story *story, uintptr_
 void observer_see_trap(const struct scene *scene, uintptr_t place, bool may_be_read)
 {
     const uint64_t *registers = scene->machine->cpu.registers;
-    const struct copy *copy = stories_find_copy(scene->stories, place);
+    struct copy *copy = stories_find_copy(scene->stories, place);
     struct story *holder = stories_find(scene->stories, place);
 
     if (copy == NULL && holder != NULL)

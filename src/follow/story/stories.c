@@ -186,6 +186,10 @@ struct ending *stories_add_ending(const struct stories *stories, const struct co
 {
     struct story *story = copy->story;
 
+    if (copy->read_time != 0)
+        counters_note_end(&story->counters, copy->read_time, moment);
+    if (copy->read_time != 0 && copy->read_time == story->read_holder.read_time)
+        story->read_holder.end = moment;
     if (!matters(copy) || is_end_of_move(stories, copy, moment))
         return NULL;
     story->ending_count = lower_of(story->ending_count + 1, MOST_ENDINGS);
@@ -198,7 +202,8 @@ struct ending *stories_add_ending(const struct stories *stories, const struct co
                    .flags = (copy->frame != NULL && copy->frame == moment.activation ? END_IS_OF_VARIABLE : 0) |
                             (story_is_handle(story, copy->value) ? 0 : END_IS_INTERIOR) |
                             (is_unread ? END_IS_UNREAD : 0) },
-        .moment = moment
+        .moment = moment,
+        .origin = copy->frame == NULL ? copy->origin : (struct moment){ 0 }
     };
     return &story->endings[0];
 }

@@ -20,6 +20,9 @@ struct copy {
     struct story *story;
     struct activation *frame; /* NULL for a lasting one. */
     struct moment made;
+    /* The making of the first copy in a line that has handed the pointer on with no rise of a count in between. */
+    struct moment origin;
+    uint64_t read_time;                /* The latest from outside its frame, or 0. */
     const struct activation *moved_by; /* Has read it, and stored the pointer elsewhere. May be NULL. */
     bool was_moved_in_bulk;            /* As when an array grows. */
     bool is_blameless;                 /* Its end says nothing, as on the stack of another thread. */
@@ -29,6 +32,7 @@ struct copy {
 struct ending {
     struct handoff_end facts;
     struct moment moment;
+    struct moment origin;                 /* The copy's, if it was lasting. */
     uint64_t tail_jumps[KEPT_TAIL_JUMPS]; /* With DROP_FREED. */
     struct paths paths;
 };
@@ -56,7 +60,9 @@ struct story {
     struct paths variables;   /* That held it in the owner. */
     struct moment last_read;  /* Of a copy outside the reader's frame. The next two describe that. */
     uintptr_t read_place;
-    struct moment read_copy_made;
+    struct holder read_holder;
+    uintptr_t stored_place; /* Of the latest copy outside its maker's frame. */
+    uint64_t rise_time;     /* The latest, of any counter. */
     size_t ending_count;
     struct ending endings[MOST_ENDINGS]; /* Latest first. */
     uint64_t vanishing_time;             /* When a copy was last found to have gone unobserved. */

@@ -1,5 +1,6 @@
 #include "report/formats/drop_story.h"
 
+#include "platform/base/addresses.h"
 #include "report/model/short_name.h"
 
 #include <inttypes.h>
@@ -97,16 +98,45 @@ static struct marked_stack mark_change(const struct stack *stack)
     return (struct marked_stack){ stack, stack->frames[find_counting_caller(stack)] };
 }
 
-/* "show (t.c:12)". The function that has made the change itself may be a retain by another name, so its caller is
- * named too: "grab (t.c:4) < show (t.c:12)". */
-static void describe_changer(const struct describer *describer, const struct stack *stack)
+static size_t count_alike(const struct stack *left, const struct stack *right, size_t most)
+{
+    size_t count = 0;
+
+    while (count < lower_of(most, lower_of(left->frame_count, right->frame_count)) &&
+           frames_read_the_same(left->frames[count], right->frames[count]))
+        count++;
+    return count;
+}
+
+/* The index of the first frame that is not in all the rises, or all the falls, as this stack has it. */
+static size_t find_telling_frame(const struct drop *drop, const struct stack *stack, bool is_rise)
+{
+    size_t index = stack->frame_count;
+
+    LIST_FOR_EACH (change, drop->count_changes) {
+        if (!change->is_first && (change->by > 0) == is_rise)
+            index = count_alike(stack, change->stack, index);
+    }
+    LIST_FOR_EACH (pair, drop->count_pairs) {
+        const size_t alike = count_alike(stack, is_rise ? pair->raised : pair->lowered, index);
+
+        index = alike > 0 ? alike : index; /* It may be the first value. */
+    }
+    return index < stack->frame_count ? index : 0;
+}
+
+/* "show (t.c:12)". The function that has made the change itself may be a retain by another name, so a caller is named
+ * too: "grab (t.c:4) < show (t.c:12)". */
+static void describe_changer(const struct describer *describer, const struct drop *drop, const struct stack *stack,
+                             bool is_rise)
 {
     const size_t index = find_counting_caller(stack);
+    const size_t caller = higher_of(find_telling_frame(drop, stack, is_rise), index == 0 && stack->frame_count > 1);
 
     describe_frame(describer, stack->frames[index]);
-    if (index == 0 && stack->frame_count > 1) {
-        describer->escape(describer->stream, " < ");
-        describe_frame(describer, stack->frames[stack_headline_from(stack, 1)]);
+    if (caller > index) {
+        describer->escape(describer->stream, caller > index + 1 ? " < ... < " : " < ");
+        describe_frame(describer, stack->frames[stack_headline_from(stack, caller)]);
     }
 }
 
@@ -125,7 +155,10 @@ static void describe_pointer(const struct describer *describer, const struct dro
 {
     FILE *stream = describer->stream;
 
-    fputs(drop->pointer_went == DROP_RETURNED ? "The pointer" : "The last pointer", stream);
+    if (drop->had_odd_reference)
+        fputs("The pointer that had the leftover reference", stream);
+    else
+        fputs(drop->pointer_went == DROP_RETURNED ? "The pointer" : "The last pointer", stream);
     describe_aside(describer, drop->name);
     if (drop->pointer_went == DROP_RETURNED)
         fputs(" was last used", stream);
@@ -216,9 +249,9 @@ static void tell_pairs(struct teller *teller, const struct drop *drop)
         const struct count_pair *pair = &drop->count_pairs.items[index];
 
         fprintf(stream, "%s time%s: +1 in ", describe_number(pair->times).text, pair->times == 1 ? "" : "s");
-        describe_changer(&teller->describer, pair->raised);
+        describe_changer(&teller->describer, drop, pair->raised, true);
         fputs(", -1 in ", stream);
-        describe_changer(&teller->describer, pair->lowered);
+        describe_changer(&teller->describer, drop, pair->lowered, false);
         end_passage(teller, (struct passage){ PASSAGE_PAIR, .place = mark_change(pair->raised),
                                               .lowered = mark_change(pair->lowered) });
     }
@@ -302,7 +335,7 @@ void drop_story_summarise(const struct describer *describer, const struct drop *
     }
     if (drop->how == DROP_COUNTED && drop->count_changes.count > 0 && drop->count_changes.items[0].is_odd) {
         fprintf(stream, "The likeliest to be the leak is the %+" PRId64 " in ", drop->count_changes.items[0].by);
-        describe_changer(describer, drop->count_changes.items[0].stack);
+        describe_changer(describer, drop, drop->count_changes.items[0].stack, true);
         return;
     }
     describe_pointer(describer, drop);

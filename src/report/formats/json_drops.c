@@ -64,6 +64,7 @@ static void put_count_changes(struct json_writer *writer, const struct drop *dro
 static void put_counting(struct json_writer *writer, const struct drop *drop)
 {
     json_put_string(writer, "pointer_went", drop_way_names[drop->pointer_went]);
+    json_put_bool(writer, "had_odd_reference", drop->had_odd_reference);
     json_open_object(writer, "count", JSON_ONE_LINE);
     json_put_number(writer, "offset", drop->count_offset);
     json_put_string(writer, "name", drop->count_name);

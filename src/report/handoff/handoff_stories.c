@@ -128,7 +128,8 @@ static bool add_end(struct handoff_stories *stories, struct handoff_payload payl
 
 static bool add_path(const struct handoff_stories *stories, const struct handoff_story_path *sent)
 {
-    const struct clue_path path = { { handoff_sites_locate(stories->sites, sent->address), sent->steps }, sent->reach };
+    const struct clue_path path = { { handoff_sites_locate(stories->sites, sent->address), sent->steps, false },
+                                    sent->reach };
 
     if (stories->paths != NULL && path.path.location != NULL)
         LIST_APPEND(stories->report->arena, *stories->paths, path);

@@ -62,6 +62,7 @@ struct drop {
     uint64_t count_offset;  /* In the block. */
     const char *count_name; /* Such as "value->references". May be NULL. */
     int64_t final_count;
+    bool had_odd_reference;                        /* The pointer at `stack` had it, and need not have been the last. */
     ARENA_LIST(struct count_change) count_changes; /* The odd ones first, and then by time. */
     ARENA_LIST(struct count_pair) count_pairs;     /* Most times first. */
 

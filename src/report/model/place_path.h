@@ -11,6 +11,7 @@ struct place_path {
     /* The instruction at which the path holds, before it runs. With PATH_FROM_GLOBAL, the root's own address. */
     const struct location *location;
     struct handoff_path steps;
+    bool holds_pointer; /* Then a narrower variable or field is not the place, whatever debug information says. */
 };
 
 #endif

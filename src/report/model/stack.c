@@ -11,6 +11,15 @@ bool frame_is_main(const struct frame *frame)
     return !frame->inlined && frame->symbol != NULL && strcmp(frame->symbol, "main") == 0;
 }
 
+bool frames_read_the_same(const struct frame *left, const struct frame *right)
+{
+    const bool is_same_function = left->function == NULL || right->function == NULL
+                                      ? left->function == right->function
+                                      : strcmp(left->function, right->function) == 0;
+
+    return is_same_function && left->line == right->line && (left->line != 0 || left->address == right->address);
+}
+
 bool frame_is_startup(const struct frame *frame)
 {
     static const char *const names[] = { "__libc_start_call_main", "__libc_start_main", "generic_start_main",

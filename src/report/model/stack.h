@@ -66,6 +66,9 @@ bool frame_is_in_system_header(const struct frame *frame);
  * would skip when reading a stack. */
 bool frame_is_library(const struct frame *frame);
 
+/* Whether they have the same function and line. A compiler may give one line several copies of its code. */
+bool frames_read_the_same(const struct frame *left, const struct frame *right);
+
 /* Whether the frame is in a program or library as a distribution has built and installed it. */
 bool frame_is_packaged(const struct frame *frame);
 

@@ -104,6 +104,7 @@ static void read_counting(struct json_reader *reader, const json_t *object, stru
 
     if (drop->how == DROP_COUNTED)
         json_fields_require(fields, object, "count");
+    drop->had_odd_reference = json_fields_bool(fields, object, "had_odd_reference");
     drop->count_offset = json_fields_number(fields, count, "offset");
     drop->count_name = json_fields_string(fields, count, "name");
     drop->final_count = json_fields_signed_number(fields, count, "final");

@@ -293,8 +293,7 @@ static const char *name_global(struct symbolizer *symbolizer, struct arena *scra
 
 static const char *name_local(struct symbolizer *symbolizer, struct arena *scratch, const struct place_path *path)
 {
-    return place_name_in_function(scratch, find_function(symbolizer, path->location), path->location->frame.offset,
-                                  &path->steps);
+    return place_name_in_function(scratch, find_function(symbolizer, path->location), path);
 }
 
 const char *symbolizer_name_place(struct symbolizer *symbolizer, const struct place_path *path)

@@ -70,9 +70,9 @@ static struct expression name_in_piece(struct arena *arena, struct entry variabl
     return (struct expression){ 0 };
 }
 
-static enum name_quality judge(struct expression expression, const struct storage_piece *piece)
+static enum name_quality judge(struct expression expression, const struct storage_piece *piece, bool holds_pointer)
 {
-    if (expression.text == NULL)
+    if (expression.text == NULL || (holds_pointer && data_type_size(expression.type) < sizeof(uintptr_t)))
         return NAME_NONE;
     if (expression.is_obscure)
         return NAME_OBSCURE;
@@ -80,20 +80,20 @@ static enum name_quality judge(struct expression expression, const struct storag
 }
 
 static void try_variable(struct arena *arena, struct entry variable, const struct storage *storage,
-                         const struct handoff_path *path, struct name *best)
+                         const struct place_path *path, struct name *best)
 {
     for (size_t index = 0; index < storage->count; index++) {
-        const struct expression expression = name_in_piece(arena, variable, &storage->pieces[index], path);
-        const enum name_quality quality = judge(expression, &storage->pieces[index]);
+        const struct expression expression = name_in_piece(arena, variable, &storage->pieces[index], &path->steps);
+        const enum name_quality quality = judge(expression, &storage->pieces[index], path->holds_pointer);
 
         if (quality > best->quality)
             *best = (struct name){ expression, quality };
     }
 }
 
-const char *place_name_in_function(struct arena *arena, struct entry function, uint64_t address,
-                                   const struct handoff_path *path)
+const char *place_name_in_function(struct arena *arena, struct entry function, const struct place_path *path)
 {
+    const uint64_t address = path->location->frame.offset;
     const struct source_functions scopes = variables_in_scope(arena, function, address);
     struct name best = { 0 };
 

@@ -3,12 +3,11 @@
 #ifndef LEAKSCAN_REPORT_SYMBOLS_INFERENCE_PLACE_NAME_H
 #define LEAKSCAN_REPORT_SYMBOLS_INFERENCE_PLACE_NAME_H
 
-#include "common/handoff.h"
+#include "report/model/place_path.h"
 #include "report/symbols/entries/variables.h"
 
-/* For a path from a register or a frame, as they are at `address` in the code of `function`. */
-const char *place_name_in_function(struct arena *arena, struct entry function, uint64_t address,
-                                   const struct handoff_path *path);
+/* For a path from a register or a frame, whose location is in the code of `function`. */
+const char *place_name_in_function(struct arena *arena, struct entry function, const struct place_path *path);
 
 /* For a path from `address`, which lies in the variable. */
 const char *place_name_in_global(struct arena *arena, struct global_variable variable, uint64_t address,
