@@ -97,7 +97,7 @@ static struct use_parts find_parts(const struct judge *judge)
     while (parts.first <= last && frame_is_library(function_at(judge, parts.first)))
         parts.first++;
     parts.first = parts.first <= last ? parts.first : 0;
-    parts.owner = lower_of(higher_of(judge->clues->owner, parts.first), last);
+    parts.owner = lower_of(higher_of(judge->clues->use.owner, parts.first), last);
     for (size_t index = parts.owner; index <= last && !frame_is_startup(function_at(judge, index)); index++) {
         if (frame_is_library(function_at(judge, index)))
             continue;
@@ -186,7 +186,7 @@ static void conclude_returned(const struct judge *judge)
     drop->pointer_went = DROP_RETURNED;
     drop->stack = use_from(judge, start);
     drop->last_use = start > judge->use.first ? use_from(judge, judge->use.first) : NULL;
-    if (judge->clues->owner == judge->use.owner)
+    if (judge->clues->use.owner == judge->use.owner)
         drop->name = name_by_paths(judge, judge->clues->variables, true);
     set_leaving(judge, judge->use.taker != SIZE_MAX ? judge->use.taker : judge->use.owner);
 }
@@ -229,15 +229,26 @@ static bool may_be_stale(const struct judge *judge, const char *name)
            (name == NULL || name[0] == '*' || strchr(name, '[') != NULL);
 }
 
-/* A later use is by the owner of another reference, who is not to blame. */
-static bool conclude_from_odd_reference(const struct judge *judge)
+static bool conclude_from_taker(const struct judge *judge)
+{
+    const struct drop_clues clues = { .use = judge->clues->takers_use };
+    struct judge inner = { judge->symbolizer, judge->arena, judge->drop, &clues, { 0 } };
+
+    if (clues.use.count == 0)
+        return false;
+    inner.use = find_parts(&inner);
+    if (inner.use.taker != SIZE_MAX)
+        conclude_returned(&inner);
+    return inner.use.taker != SIZE_MAX;
+}
+
+static bool conclude_from_holder(const struct judge *judge)
 {
     LIST_FOR_EACH (end, judge->clues->ends) {
         if (!(end->facts.flags & END_HAD_ODD_REFERENCE))
             continue;
         conclude_from_end(judge, end, name_end(judge, end));
         judge->drop->earlier.count = 0;
-        judge->drop->had_odd_reference = true;
         return true;
     }
     return false;
@@ -382,7 +393,11 @@ static void reach(struct symbolizer *symbolizer, struct record *record)
     }
     resolve_stacks(&judge);
     judge.use = find_parts(&judge);
-    if (drop->how != DROP_COUNTED || judge.use.taker != SIZE_MAX || !conclude_from_odd_reference(&judge))
+    /* A later use is by the owner of another reference, who is not to blame. */
+    drop->had_odd_reference =
+        drop->how == DROP_COUNTED &&
+        (conclude_from_taker(&judge) || (judge.use.taker == SIZE_MAX && conclude_from_holder(&judge)));
+    if (!drop->had_odd_reference)
         conclude(&judge);
     if (drop->how == DROP_COUNTED)
         drop->doubt = NULL;

@@ -21,12 +21,13 @@ class PlaceTest(EndToEndTest):
         self.questions = [line.split("\t") for line in self.succeed(["./program"]).stdout.splitlines()]
         self.assertGreater(len(self.questions), 5)
 
-    def answers(self):
+    def answers(self, environment=None):
         """One for each question. For a register, it is the names that any of them has."""
         groups = [sorted({question.replace("ANY", str(number)) for number in range(REGISTER_COUNT)})
                   for _, question in self.questions]
         (self.directory / "questions").write_text("".join(f"{line}\n" for group in groups for line in group))
-        lines = iter(self.succeed(["sh", "-c", '"$0" program <questions', NAME_PLACES]).stdout.splitlines())
+        lines = iter(self.succeed(["sh", "-c", '"$0" program <questions', NAME_PLACES],
+                                  environment).stdout.splitlines())
         return [" and ".join(sorted(set(itertools.islice(lines, len(group))) - {"?"})) or "?" for group in groups]
 
     def assert_all_answered(self):
@@ -41,6 +42,12 @@ class PlaceTest(EndToEndTest):
             with self.subTest(compiler=compiler, level=level, version=version):
                 self.compile("named_places.c", level, version, compiler=compiler)
                 self.assert_all_answered()
+
+    def test_place_of_a_pointer_is_not_named_after_a_number(self):
+        self.compile("named_places.c")
+        plain, for_pointers = self.answers(), self.answers({"HOLDS_POINTER": 1})
+        self.assertEqual({(one, other) for one, other in zip(plain, for_pointers) if one != other},
+                         {("value->references", "?")})
 
     @needs_programs("clang++")
     def test_members_in_cxx(self):

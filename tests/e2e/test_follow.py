@@ -85,6 +85,13 @@ class OptimisedTest(FollowingTest):
             self.assertIn(line("name lent"), [frame["line"] for frame in dropped["stack"][:3]])
             self.assertEqual(functions(dropped["last_use"])[0], "measure")
 
+    def test_owner_is_among_three_frames_with_those_of_tail_calls(self):
+        self.assertIn(line("lent to tail call"),
+                      [frame["line"] for frame in self.drop("lent_through_tail_call")["stack"][:3]])
+
+    def test_pointer_that_is_taken_out_of_an_outer_frame(self):
+        self.assertEqual(functions(self.drop("taken_from_outer_frame")["left"]), ["parse_key"])
+
     def test_result_that_is_ignored(self):
         dropped = self.drop("ignored_result")
         self.assertEqual(functions(dropped["left"]), ["ignored_result"])
@@ -139,6 +146,17 @@ class OptimisedTest(FollowingTest):
                 self.assert_odd(dropped, "reference taken for holder")
                 self.assertEqual((dropped["had_odd_reference"], dropped["pointer_went"], dropped["stack"][0]["line"]),
                                  (True, "overwritten", line("replaced without release")))
+
+    def test_function_that_is_handed_a_reference_is_named(self):
+        dropped = self.drop("reference_handed_to_function")
+        self.assert_odd(dropped, "reference taken for callee")
+        self.assertEqual((dropped["had_odd_reference"], functions(dropped["left"])), (True, ["adopt"]))
+
+    def test_stale_slot_is_not_said_to_have_had_the_reference(self):
+        dropped = self.drop("counted_stale_slot")
+        self.assertEqual((dropped["how"], dropped["had_odd_reference"], dropped["pointer_went"]),
+                         ("counted", False, "returned"))
+        self.assertIn("show_and_release", functions(dropped["stack"])[:3])
 
     def test_count_that_is_tested_before_it_falls(self):
         self.assert_odd(self.drop("count_known_by_name"), "odd reference taken")

@@ -231,6 +231,47 @@ SCENARIO(early_return)
     format_name(atol(scenario_arguments[0]));
 }
 
+static OWN_FRAME size_t measure_at_last(const char *text)
+{
+    return measure(text);
+}
+
+static OWN_FRAME size_t measure_in_the_end(const char *text)
+{
+    return measure_at_last(text) + 1;
+}
+
+SCENARIO(lent_through_tail_call)
+{
+    char *volatile name = strdup("name");
+
+    USE(measure_in_the_end(name)); /* lent to tail call */
+}
+
+static OWN_FRAME char *take_key(struct item *item)
+{
+    char *key = item->key;
+
+    item->key = NULL;
+    return key;
+}
+
+static OWN_FRAME void parse_key(struct item *item)
+{
+    char *volatile key = take_key(item);
+
+    USE(measure(key));
+}
+
+/* The outer function had the pointer in its frame, but has it no longer. */
+SCENARIO(taken_from_outer_frame)
+{
+    struct item item = { .key = strdup("key") };
+
+    parse_key(&item);
+    USE(&item);
+}
+
 SCENARIO(ignored_result)
 {
     item_new(NULL); /* result ignored */
@@ -475,6 +516,44 @@ SCENARIO(holder_keeps_its_reference)
     if (scenario_arguments[0] != NULL)
         release(value);
     free(slot);
+}
+
+static OWN_FRAME void adopt(struct value **slot, struct value *value)
+{
+    if (is_failing)
+        return;
+    *slot = value;
+}
+
+/* The caller has a reference of its own, and gives that back. */
+SCENARIO(reference_handed_to_function)
+{
+    static struct value *slot;
+    struct value *value = value_new();
+
+    retain(value); /* reference taken for callee */
+    adopt(&slot, value);
+    release(value);
+    USE(&slot);
+}
+
+static OWN_FRAME void show_and_release(struct value *value)
+{
+    show(value);
+    if (!is_failing)
+        release(value);
+    USE(0);
+}
+
+/* The reference has left the slot long before that is used again. */
+SCENARIO(counted_stale_slot)
+{
+    struct value *volatile *slots = malloc(4 * sizeof(struct value *));
+
+    slots[1] = value_new();
+    show_and_release(slots[1]);
+    slots[1] = NULL;
+    free((void *)slots);
 }
 
 /* Its length moves by one too, but frees nothing. */

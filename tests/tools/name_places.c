@@ -5,7 +5,8 @@
  *     returns ADDRESS
  *     global ADDRESS [OFFSET...]
  *     register ADDRESS NUMBER [OFFSET...]
- *     frame ADDRESS FROM_CALL_FRAME FROM_STACK_POINTER FROM_FRAME_POINTER [OFFSET...] */
+ *     frame ADDRESS FROM_CALL_FRAME FROM_STACK_POINTER FROM_FRAME_POINTER [OFFSET...]
+ * If HOLDS_POINTER is set in the environment, each place is said to hold one. */
 #include "common/bounded_text.h"
 #include "common/options/option_text.h"
 #include "report/symbols/symbolizer.h"
@@ -42,12 +43,13 @@ static const char *answer(struct symbolizer *symbolizer, struct module *module, 
     static const char *const kinds[] = {
         [RETURNS_UNKNOWN] = "unknown", [RETURNS_NO_POINTER] = "no pointer", [RETURNS_POINTER] = "pointer"
     };
+    const bool holds_pointer = getenv("HOLDS_POINTER") != NULL;
     char *cursor = line + strcspn(line, " ");
     const struct location location = { .frame.offset = (uint64_t)next_number(&cursor), .home = module };
 
     if (starts_with(line, "returns"))
         return kinds[symbolizer_what_returns(symbolizer, &location)];
-    return symbolizer_name_place(symbolizer, &(struct place_path){ &location, read_path(line, cursor), false });
+    return symbolizer_name_place(symbolizer, &(struct place_path){ &location, read_path(line, cursor), holds_pointer });
 }
 
 int main(int argument_count, char **arguments)

@@ -79,8 +79,8 @@ struct handoff_story {
 
 /* The last use. Its frames follow. */
 struct handoff_use {
-    uint32_t owner; /* The index of the outermost frame that had the pointer then. */
-    uint32_t unused;
+    uint32_t owner;       /* The index of the outermost frame that had the pointer then. */
+    uint32_t is_by_taker; /* It is only the last by the call that was handed a reference which was never given back. */
 };
 
 enum used_frame_flag {
@@ -90,7 +90,7 @@ enum used_frame_flag {
     FRAME_COULD_FREE = 1 << 3,  /* It was given the pointer, and some way through it frees that. */
     FRAME_COULD_KEEP = 1 << 4,  /* Likewise, but stores it outside the stack. */
     FRAME_DID_KEEP = 1 << 5,
-    FRAME_DID_LOWER = 1 << 6, /* It has lowered what may be a reference count. */
+    FRAME_DID_LOWER = 1 << 6, /* It has left what may be a reference count lower than it found it. */
 };
 
 struct handoff_used_frame {

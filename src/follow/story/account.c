@@ -57,27 +57,44 @@ static uint32_t flags_of(const struct activation *call, story_set bit)
 {
     return (call->has_ended ? FRAME_HAS_ENDED : 0) | (call->was_unwound ? FRAME_WAS_UNWOUND : 0) |
            (call->returned & bit ? FRAME_RETURNED_IT : 0) | (call->could_free & bit ? FRAME_COULD_FREE : 0) |
-           (call->could_keep & bit ? FRAME_COULD_KEEP : 0) | (call->did_keep & bit ? FRAME_DID_KEEP : 0) |
-           (call->did_lower & bit ? FRAME_DID_LOWER : 0);
+           (call->could_keep & bit ? FRAME_COULD_KEEP : 0) | (call->did_keep & bit ? FRAME_DID_KEEP : 0);
 }
 
-/* Of a use that lies very far below its owner, the innermost frames are left out. */
-static void add_use(struct account *account, const struct story *story)
+/* The sum of the changes that a call has made, with its callees. */
+static int64_t balance_of(const struct activation *call, const struct counter *counter)
 {
+    int64_t balance = 0;
+
+    for (size_t i = 0; counter != NULL && i < counter->change_count; i++)
+        if (activation_common(counter->changes[i].moment.activation, call) == call)
+            balance += counter->changes[i].by;
+    return balance;
+}
+
+/* The story's last use, or else that by a rise's taker. Of one that lies very far below its owner, the innermost frames
+ * are left out. */
+static void add_use(struct account *account, const struct story *story, const struct change *handed)
+{
+    const struct counter *counter = counters_guess(&story->counters);
+    const struct moment moment = handed != NULL ? handed->takers_use : story->last_use;
+    const struct activation *owner = handed != NULL ? handed->taker : story->owner;
     struct handoff_used_frame frames[MOST_STACK_FRAMES];
-    struct handoff_use use = { 0 };
-    uintptr_t address = story->last_use.address;
+    struct handoff_use use = { .is_by_taker = handed != NULL };
+    uintptr_t address = moment.address;
     size_t count = 0;
 
-    for (const struct activation *call = story->last_use.activation; call != NULL && count < MOST_STACK_FRAMES;
+    for (const struct activation *call = moment.activation; call != NULL && count < MOST_STACK_FRAMES;
          address = call->return_address - 1, call = call->caller) {
-        if (call == story->owner)
+        const bool has_lowered = ((call->could_free | call->could_keep) & story->bit) && balance_of(call, counter) < 0;
+
+        if (call == owner)
             use.owner = (uint32_t)count;
-        if (call->depth < story->owner->depth + MOST_STACK_FRAMES / 2)
-            frames[count++] = (struct handoff_used_frame){ address, call->left, flags_of(call, story->bit), 0 };
+        if (call->depth < owner->depth + MOST_STACK_FRAMES / 2)
+            frames[count++] =
+                (struct handoff_used_frame){ address, call->left,
+                                             flags_of(call, story->bit) | (has_lowered ? FRAME_DID_LOWER : 0), 0 };
     }
     account_add(account, HANDOFF_STORY_USE, &use, sizeof use, frames, count * sizeof *frames);
-    add_paths(account, &story->variables);
 }
 
 static void add_ending(struct account *account, const struct story *story, const struct ending *ending, bool is_odd)
@@ -137,7 +154,10 @@ void account_add_story(struct account *account, const struct story *story)
     const struct count_summary summary =
         counter != NULL ? count_pairs_summarise(&arena, counter, story->bit) : (struct count_summary){ 0 };
 
-    add_use(account, story);
+    add_use(account, story, NULL);
+    add_paths(account, &story->variables);
+    if (summary.handed != NULL)
+        add_use(account, story, summary.handed);
     for (const struct ending *ending = story->endings; ending < story->endings + story->ending_count; ending++)
         add_ending(account, story, ending,
                    counter != NULL && ending->origin.activation != NULL &&

@@ -8,11 +8,13 @@
 enum {
     NEIGHBOURS = 8,
     MOST_COMPARED_FRAMES = 32,
+    NO_BOND = -2,
 };
 
 struct rise {
     struct moment moment;
     bool is_first;
+    const struct change *change; /* NULL for a value that was set. */
 };
 
 /* The reasons to think that a fall undoes a rise, weightiest first. More is better in each. */
@@ -61,7 +63,7 @@ static struct likeness likeness_to_holder(struct moment rise, struct moment orig
     const int64_t lead = (int64_t)(origin.time - rise.time);
 
     if (lead < 0 && !rise_is_prompt(rise, origin))
-        return (struct likeness){ depth, -2, -lead };
+        return (struct likeness){ depth, NO_BOND, -lead };
     return (struct likeness){ depth > end_depth ? depth : end_depth, shared_depth(rise, origin), -llabs(lead) };
 }
 
@@ -70,6 +72,8 @@ static struct likeness likeness_of(const struct matcher *matcher, struct rise ri
     const struct holder *holder = &fall->holder;
     const int64_t depth = shared_depth(rise.moment, fall->moment);
 
+    if (rise.change != NULL && rise_is_left_with_taker(rise.change, matcher->story))
+        return (struct likeness){ depth, NO_BOND, (int64_t)rise.moment.time };
     if (holder->origin.activation == NULL)
         return (struct likeness){ depth, handing_of(matcher, rise, depth), (int64_t)rise.moment.time };
     return likeness_to_holder(rise.moment, holder->origin, depth,
@@ -155,6 +159,8 @@ static void list_rise(struct matcher *matcher, struct rise rise, bool is_odd)
     sum->is_odd |= is_odd;
     if (is_odd)
         LIST_APPEND(matcher->arena, matcher->summary.odd_times, rise.moment.time);
+    if (is_odd && rise.change != NULL && rise_is_left_with_taker(rise.change, matcher->story))
+        matcher->summary.handed = rise.change;
 }
 
 static struct pair_total *pair_of(struct matcher *matcher, struct moment rise, struct moment fall)
@@ -215,8 +221,10 @@ static void fold_equal_totals(struct matcher *matcher)
             totals[kept++] = totals[i];
     }
     matcher->summary.changes.count = kept;
-    if (has_lost_odd)
+    if (has_lost_odd) {
         matcher->summary.odd_times.count = 0;
+        matcher->summary.handed = NULL;
+    }
     if (has_lost_odd && earliest != NULL)
         earliest->sum.is_odd = true;
 }
@@ -267,12 +275,13 @@ struct count_summary count_pairs_summarise(struct arena *arena, const struct cou
 
     matcher.open = arena_allocate(arena, counter->change_count + (size_t)counter->first_value, sizeof *matcher.open);
     while (matcher.open_count < (size_t)counter->first_value)
-        matcher.open[matcher.open_count++] = (struct rise){ counter->set, true };
+        matcher.open[matcher.open_count++] = (struct rise){ counter->set, true, NULL };
     for (size_t i = 0; i < counter->change_count; i++) {
         const struct change *change = &counter->changes[i];
 
         if (change->by > 0)
-            matcher.open[matcher.open_count++] = (struct rise){ change->moment, i == 0 && counter->first_value == 0 };
+            matcher.open[matcher.open_count++] =
+                (struct rise){ change->moment, i == 0 && counter->first_value == 0, change };
         else
             match(&matcher, change);
     }

@@ -23,6 +23,7 @@ struct count_summary {
     ARENA_LIST(struct change_total *) changes; /* The odd ones first, and then by time. */
     ARENA_LIST(struct pair_total *) pairs;     /* Most times first. */
     ARENA_LIST(uint64_t) odd_times;            /* Of the rises that no fall has matched. */
+    const struct change *handed;               /* The latest of those that was left with its taker, or NULL. */
 };
 
 /* `story` is the block's bit in the sets of an activation. */

@@ -76,6 +76,13 @@ void counters_note_end(struct counters *counters, uint64_t read_time, struct mom
     }
 }
 
+struct change *counter_latest_rise(const struct counter *counter)
+{
+    if (counter == NULL || counter->change_count <= (counter->first_value == 0))
+        return NULL;
+    return counter->changes[counter->change_count - 1].by > 0 ? &counter->changes[counter->change_count - 1] : NULL;
+}
+
 /* The store may be a setter's, whose caller then takes the reference. */
 bool rise_is_prompt(struct moment rise, struct moment store)
 {
@@ -84,6 +91,22 @@ bool rise_is_prompt(struct moment rise, struct moment store)
 
     return common != NULL && store.activation->depth <= common->depth + 1 &&
            rise.activation->depth <= common->depth + MOST_CALLS_TO_RISE;
+}
+
+bool rise_is_for_call(struct moment rise, struct moment entry, story_set story)
+{
+    const struct activation *caller = entry.activation->caller, *maker = rise.activation;
+
+    if (caller == NULL || entry.time - rise.time > LONGEST_LAG)
+        return false;
+    while (maker->caller != NULL && maker->depth > caller->depth + 1)
+        maker = maker->caller;
+    return maker == caller || (maker->caller == caller && (maker == rise.activation || (maker->returned & story)));
+}
+
+bool rise_is_left_with_taker(const struct change *rise, story_set story)
+{
+    return rise->taker != NULL && rise->taker->has_ended && !((rise->taker->did_keep | rise->taker->returned) & story);
 }
 
 const struct counter *counters_find(const struct counters *counters)

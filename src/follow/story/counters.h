@@ -21,6 +21,9 @@ struct change {
     struct moment moment;
     struct holder holder; /* On whose behalf it may be. */
     int by;
+    /* For a rise: the call that it was for, if that could free or keep the block and has left the count alone. */
+    struct activation *taker;
+    struct moment takers_use;
 };
 
 struct counter {
@@ -49,8 +52,16 @@ void counter_note_set(struct counter *counter, struct moment moment);
 /* Tells the changes since that read that the holder has ended. */
 void counters_note_end(struct counters *counters, uint64_t read_time, struct moment end);
 
+/* Returns NULL unless there is a counter, and its latest change is a rise other than to its first value. */
+struct change *counter_latest_rise(const struct counter *counter);
+
 /* Whether a rise may be for the store just before it. */
 bool rise_is_prompt(struct moment rise, struct moment store);
+
+/* Whether it may be for the call that has just been entered: its caller has made it, or has had it made. */
+bool rise_is_for_call(struct moment rise, struct moment entry, story_set story);
+/* Whether it has a taker that has ended, and has neither kept nor returned the pointer. */
+bool rise_is_left_with_taker(const struct change *rise, story_set story);
 
 /* The reference count, or NULL. */
 const struct counter *counters_find(const struct counters *counters);

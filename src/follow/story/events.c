@@ -1,16 +1,13 @@
 #include "follow/story/events.h"
 
-#include <limits.h>
 #include <stdlib.h>
 
 #include "platform/cpu.h"
 #include "report/base/table.h"
 
 enum {
-    MOST_SEARCHES = 256,       /* For the paths of one block. */
     LONGEST_HEADER_BYTES = 64, /* That a program's own allocator puts before what it returns. */
     EXPLORED_STACK_BYTES = 1 << 20,
-    MOST_COUNTER_TRIALS = 8,
 };
 
 static struct activation *innermost(const struct scene *scene)
@@ -21,11 +18,6 @@ static struct activation *innermost(const struct scene *scene)
 struct moment events_moment(const struct scene *scene)
 {
     return (struct moment){ innermost(scene), scene->address, ++scene->stories->time };
-}
-
-static bool is_on_own_stack(const struct scene *scene, const struct activation *call)
-{
-    return call != NULL && call->depth < scene->stack->count && scene->stack->frames[call->depth].activation == call;
 }
 
 static void set_owner(struct story *story, struct activation *owner)
@@ -51,9 +43,13 @@ static void note_registers(const struct scene *scene, struct story *story)
 
 void events_use(const struct scene *scene, struct story *story)
 {
+    struct change *rise = counter_latest_rise(story->risen);
+
     story->last_use = events_moment(scene);
+    if (rise != NULL && scene_is_in_call(scene, rise->taker))
+        rise->takers_use = story->last_use;
     scene->stories->touched |= story->bit;
-    if (!is_on_own_stack(scene, story->owner))
+    if (!scene_is_in_call(scene, story->owner))
         set_owner(story, story->last_use.activation);
     if (story->owner == story->last_use.activation)
         note_registers(scene, story);
@@ -64,10 +60,10 @@ static void use_in_frame(const struct scene *scene, const struct copy *copy)
 {
     struct story *story = copy->story;
 
-    if (is_on_own_stack(scene, copy->frame) &&
-        (!is_on_own_stack(scene, story->owner) || copy->frame->depth < story->owner->depth))
+    if (scene_is_in_call(scene, copy->frame) &&
+        (!scene_is_in_call(scene, story->owner) || copy->frame->depth < story->owner->depth))
         set_owner(story, copy->frame);
-    if (copy->frame == story->owner && is_on_own_stack(scene, copy->frame) && story_is_handle(story, copy->value)) {
+    if (copy->frame == story->owner && scene_is_in_call(scene, copy->frame) && story_is_handle(story, copy->value)) {
         story->variables.items[0] =
             path_in_frame(scene->machine, scene->stack, copy->frame->depth, scene->address, copy->place);
         story->variables.count = 1;
@@ -112,8 +108,7 @@ static void find_paths(const struct scene *scene, struct story *story, uintptr_t
     }
 }
 
-/* Returns NULL if there are none. */
-static struct paths *keep_paths(const struct scene *scene, struct story *story, uintptr_t place)
+struct paths *events_keep_paths(const struct scene *scene, struct story *story, uintptr_t place)
 {
     struct paths paths = { 0 }, *kept;
 
@@ -142,7 +137,7 @@ static void note_keeping(const struct scene *scene, struct copy *copy)
          call = call->caller)
         call->did_keep |= story->bit;
     if (story->search_count < MOST_SEARCHES / 2)
-        copy->paths = keep_paths(scene, story, copy->place);
+        copy->paths = events_keep_paths(scene, story, copy->place);
 }
 
 /* The pointer is taken to come from the latest read, if the reader is still under way or has returned it. */
@@ -150,8 +145,8 @@ static void find_origin(const struct scene *scene, struct copy *copy)
 {
     struct story *story = copy->story;
     const struct activation *reader = story->last_read.activation;
-    const bool is_handed_on =
-        story->last_read.time > story->rise_time && (is_on_own_stack(scene, reader) || (reader->returned & story->bit));
+    const bool is_handed_on = story->last_read.time > story->rise_time &&
+                              (scene_is_in_call(scene, reader) || (reader->returned & story->bit));
 
     copy->origin = is_handed_on ? story->read_holder.origin : copy->made;
     if (copy->frame != copy->made.activation)
@@ -192,11 +187,11 @@ static void pass_ownership(const struct scene *scene, struct story *story)
     const struct stories *stories = scene->stories;
     struct activation *owner = story->last_use.activation;
 
-    while (owner != NULL && !is_on_own_stack(scene, owner))
+    while (owner != NULL && !scene_is_in_call(scene, owner))
         owner = owner->caller;
     for (const struct copy *copy = stories->copies; copy < stories->copies + stories->copy_count && owner != NULL;
          copy++)
-        if (copy->story == story && is_on_own_stack(scene, copy->frame) && copy->frame->depth < owner->depth)
+        if (copy->story == story && scene_is_in_call(scene, copy->frame) && copy->frame->depth < owner->depth)
             owner = copy->frame;
     if (owner != NULL)
         set_owner(story, owner);
@@ -230,7 +225,7 @@ void events_check_copies(const struct scene *scene, struct address_range written
     }
 }
 
-static struct exploration exploration_for(const struct scene *scene, const struct story *story)
+struct exploration events_exploration_for(const struct scene *scene, const struct story *story)
 {
     const uintptr_t stack_pointer = scene->machine->cpu.registers[RSP];
     struct exploration exploration = scene->surroundings->exploration;
@@ -239,6 +234,15 @@ static struct exploration exploration_for(const struct scene *scene, const struc
     exploration.stack = (struct address_range){ stack_pointer - EXPLORED_STACK_BYTES,
                                                 higher_of(scene->stack->frames[0].base, stack_pointer) };
     return exploration;
+}
+
+/* As in consume(retain(value)). */
+static void hand_rise_over(const struct scene *scene, const struct story *story)
+{
+    struct change *rise = counter_latest_rise(story->risen);
+
+    if (rise != NULL && rise->taker == NULL && rise_is_for_call(rise->moment, events_moment(scene), story->bit))
+        rise->taker = innermost(scene);
 }
 
 /* Each function is explored once for each argument. */
@@ -250,7 +254,7 @@ void events_receive(const struct scene *scene, struct story *story, unsigned reg
     unsigned *answer = table_find(&answers, key, sizeof key);
 
     if (answer == NULL) {
-        const struct exploration exploration = exploration_for(scene, story);
+        const struct exploration exploration = events_exploration_for(scene, story);
 
         answer = table_find_or_create(&answers, key, sizeof key, sizeof *answer);
         *answer = explorer_search_function(scene->machine, &exploration);
@@ -259,6 +263,7 @@ void events_receive(const struct scene *scene, struct story *story, unsigned reg
         return;
     innermost(scene)->could_free |= *answer & COULD_FREE ? story->bit : 0;
     innermost(scene)->could_keep |= *answer & COULD_KEEP ? story->bit : 0;
+    hand_rise_over(scene, story);
     events_use(scene, story);
 }
 
@@ -272,58 +277,6 @@ void events_return(const struct scene *scene, struct story *story, struct activa
         story->handle = value;
 }
 
-static void note_rise(const struct scene *scene, struct story *story, struct moment moment)
-{
-    struct copy *stored = stories_find_copy(scene->stories, story->stored_place);
-
-    story->rise_time = moment.time;
-    if (stored != NULL && rise_is_prompt(moment, stored->made))
-        stored->origin = stored->made;
-}
-
-static void note_change(const struct scene *scene, struct story *story, struct counter *counter, uintptr_t place)
-{
-    const struct change *change = &counter->changes[counter->change_count - 1];
-    const struct exploration exploration = exploration_for(scene, story);
-
-    if (change->by > 0)
-        note_rise(scene, story, change->moment);
-    for (struct activation *call = change->moment.activation; call != NULL && change->by < 0; call = call->caller)
-        call->did_lower |= story->bit;
-    if (counter->paths == NULL && counter->change_count <= MOST_COUNTER_TRIALS && counter->value > 1)
-        counter->paths = keep_paths(scene, story, place);
-    if (!counter->is_certain && change->by < 0 && (counter->trials++ < MOST_COUNTER_TRIALS || counter->value == 1))
-        counter->is_certain = counter->trials < MOST_SEARCHES && explorer_is_spared(scene->machine, &exploration);
-    if (counter->paths == NULL && counter->is_certain && counter->change_count == 1)
-        counter->paths = keep_paths(scene, story, place);
-}
-
-/* A fall is on behalf of a holder if a call that is still under way has read the pointer from that. */
-void events_store_in_block(const struct scene *scene, struct story *story, struct address_range written,
-                           uint64_t old_value)
-{
-    const size_t first = written.start - story->block.start, size_bytes = written.end - written.start;
-    struct change change = { .moment = events_moment(scene) };
-
-    if (is_on_own_stack(scene, story->last_read.activation))
-        change.holder = story->read_holder;
-    for (size_t offset = align_down(first, COUNTER_BYTES); offset < lower_of(first + size_bytes, COUNTED_BYTES);
-         offset += COUNTER_BYTES) {
-        struct counter *counter = &story->counters.items[offset / COUNTER_BYTES];
-        uint16_t value = 0;
-
-        (void)memory_cache_read(scene->machine->memory, story->block.start + offset, &value, sizeof value);
-        if (size_bytes <= WORD_BYTES && (first | size_bytes) % COUNTER_BYTES == 0) {
-            if (counter->set.activation == NULL)
-                counter->set = change.moment;
-            if (counter_note_store(counter, (uint16_t)(old_value >> (offset - first) * CHAR_BIT), value, change))
-                note_change(scene, story, counter, story->block.start + offset);
-        } else if (counter->change_count == 0 || value != (uint16_t)counter->value) {
-            counter_note_set(counter, change.moment);
-        }
-    }
-}
-
 static void begin_story(const struct scene *scene, const struct follow_note *note)
 {
     const struct moment moment = events_moment(scene);
@@ -333,7 +286,6 @@ static void begin_story(const struct scene *scene, const struct follow_note *not
         call->could_free &= ~story->bit;
         call->could_keep &= ~story->bit;
         call->did_keep &= ~story->bit;
-        call->did_lower &= ~story->bit;
     }
     events_use(scene, story);
 }

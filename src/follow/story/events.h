@@ -6,6 +6,10 @@
 #include "follow/machine/explorer.h"
 #include "follow/story/stories.h"
 
+enum {
+    MOST_SEARCHES = 256 /* For the paths of one block. */
+};
+
 /* What the events need to know of the program as a whole. Each function is given `exploration.context`. */
 struct surroundings {
     const struct follow_desk *desk;
@@ -43,6 +47,11 @@ static inline bool scene_is_libraries(const struct scene *scene)
     return is_libraries_work(scene->surroundings->desk, shadow_stack_top(scene->stack), scene->address);
 }
 
+static inline bool scene_is_in_call(const struct scene *scene, const struct activation *call)
+{
+    return call != NULL && call->depth < scene->stack->count && scene->stack->frames[call->depth].activation == call;
+}
+
 struct moment events_moment(const struct scene *scene);
 void events_use(const struct scene *scene, struct story *story);
 void events_read_copy(const struct scene *scene, struct copy *copy);
@@ -55,9 +64,9 @@ void events_check_copies(const struct scene *scene, struct address_range written
 void events_receive(const struct scene *scene, struct story *story, unsigned register_number);
 void events_return(const struct scene *scene, struct story *story, struct activation *callee);
 
-/* Some bytes of the block itself have been written. `old_value` is as in struct effects. */
-void events_store_in_block(const struct scene *scene, struct story *story, struct address_range written,
-                           uint64_t old_value);
+/* The paths to a place, to be freed. Returns NULL if there are none. */
+struct paths *events_keep_paths(const struct scene *scene, struct story *story, uintptr_t place);
+struct exploration events_exploration_for(const struct scene *scene, const struct story *story);
 
 void events_take_note(const struct scene *scene, const struct follow_note *note);
 

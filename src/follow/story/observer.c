@@ -1,5 +1,7 @@
 #include "follow/story/observer.h"
 
+#include "follow/story/count_events.h"
+
 enum {
     WIDEST_MOVE_BYTES = sizeof(struct vector),
     LONGEST_MOVE_BYTES = 1 << 30,
@@ -93,7 +95,7 @@ static void see_write(const struct scene *scene)
         see_stored_words(scene, effects->written);
     if (holder != NULL && !scene_is_libraries(scene)) {
         events_use(scene, holder);
-        events_store_in_block(scene, holder, effects->written, effects->old_value);
+        count_events_store_in_block(scene, holder, effects->written, effects->old_value);
     }
 }
 
@@ -282,8 +284,8 @@ static void see_counter(const struct scene *scene, struct story *story, uintptr_
 
     scene->stories->touched |= story->bit;
     if (counter != NULL)
-        events_store_in_block(scene, story, (struct address_range){ place, place + COUNTER_BYTES },
-                              (uint16_t)counter->value);
+        count_events_store_in_block(scene, story, (struct address_range){ place, place + COUNTER_BYTES },
+                                    (uint16_t)counter->value);
 }
 
 /* `rep movs` may have carried the word off before the trap, to as far behind rdi as it lies behind rsi. */

@@ -24,7 +24,6 @@ struct activation {
     story_set could_free;
     story_set could_keep;
     story_set did_keep;
-    story_set did_lower;
 };
 
 /* An instruction, at one of the times that it has run. */

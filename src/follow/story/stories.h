@@ -63,6 +63,7 @@ struct story {
     struct holder read_holder;
     uintptr_t stored_place; /* Of the latest copy outside its maker's frame. */
     uint64_t rise_time;     /* The latest, of any counter. */
+    struct counter *risen;  /* That counter, or NULL. */
     size_t ending_count;
     struct ending endings[MOST_ENDINGS]; /* Latest first. */
     uint64_t vanishing_time;             /* When a copy was last found to have gone unobserved. */

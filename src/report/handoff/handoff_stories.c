@@ -85,8 +85,9 @@ static struct stack *read_tail_stack(const struct handoff_stories *stories, stru
 static void add_use(struct handoff_stories *stories, struct handoff_payload payload)
 {
     const struct handoff_used_frame *frames = (const void *)payload.tail;
-    const size_t owner = ((const struct handoff_use *)payload.head)->owner;
+    const struct handoff_use *head = payload.head;
     struct drop_clues *clues = stories->drop->clues;
+    struct used_stack *use = head->is_by_taker ? &clues->takers_use : &clues->use;
 
     for (size_t index = 0; index < payload.tail_size / sizeof *frames; index++) {
         const struct used_frame frame = { handoff_sites_locate(stories->sites, frames[index].address),
@@ -95,12 +96,12 @@ static void add_use(struct handoff_stories *stories, struct handoff_payload payl
                                               : NULL,
                                           frames[index].flags };
 
-        if (index == owner)
-            clues->owner = clues->use.count;
+        if (index == head->owner)
+            use->owner = use->count;
         if (frame.location != NULL)
-            LIST_APPEND(stories->report->arena, clues->use, frame);
+            LIST_APPEND(stories->report->arena, *use, frame);
     }
-    stories->paths = &clues->variables;
+    stories->paths = head->is_by_taker ? NULL : &clues->variables;
 }
 
 static bool add_end(struct handoff_stories *stories, struct handoff_payload payload)

@@ -24,6 +24,12 @@ struct used_frame {
     uint32_t flags;        /* enum used_frame_flag */
 };
 
+struct used_stack {
+    struct used_frame *items; /* Without the frames in our library, or those within them. */
+    size_t count;
+    size_t owner;
+};
+
 struct copy_end {
     struct handoff_end facts;
     struct stack *stack;
@@ -33,9 +39,9 @@ struct copy_end {
 };
 
 struct drop_clues {
-    uint32_t flags;                    /* enum story_flag */
-    ARENA_LIST(struct used_frame) use; /* Without the frames in our library, or those within them. */
-    size_t owner;
+    uint32_t flags; /* enum story_flag */
+    struct used_stack use;
+    struct used_stack takers_use; /* See struct handoff_use. May be empty. */
     struct clue_paths variables;
     ARENA_LIST(struct copy_end) ends;
     struct clue_paths count_paths;

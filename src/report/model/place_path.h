@@ -11,7 +11,7 @@ struct place_path {
     /* The instruction at which the path holds, before it runs. With PATH_FROM_GLOBAL, the root's own address. */
     const struct location *location;
     struct handoff_path steps;
-    bool holds_pointer; /* Then a narrower variable or field is not the place, whatever debug information says. */
+    bool holds_pointer; /* Then a variable or field whose type does not suit one is not the place. */
 };
 
 #endif

@@ -3,6 +3,8 @@
 #include "report/symbols/entries/storage.h"
 #include "report/symbols/inference/expression.h"
 
+#include <dwarf.h>
+
 /* From the worst. */
 enum name_quality {
     NAME_NONE,
@@ -70,9 +72,16 @@ static struct expression name_in_piece(struct arena *arena, struct entry variabl
     return (struct expression){ 0 };
 }
 
+/* A variable's place is often given as a register that has since been used for something else. */
+static bool suits_pointer(struct entry type)
+{
+    return data_type_size(type) >= sizeof(uintptr_t) &&
+           (entry_tag(type) != DW_TAG_base_type || entry_number(type, DW_AT_encoding) == DW_ATE_unsigned);
+}
+
 static enum name_quality judge(struct expression expression, const struct storage_piece *piece, bool holds_pointer)
 {
-    if (expression.text == NULL || (holds_pointer && data_type_size(expression.type) < sizeof(uintptr_t)))
+    if (expression.text == NULL || (holds_pointer && !suits_pointer(expression.type)))
         return NAME_NONE;
     if (expression.is_obscure)
         return NAME_OBSCURE;
