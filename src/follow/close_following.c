@@ -69,6 +69,7 @@ static struct scene take_state(struct pursuit *pursuit, struct traced_thread *th
     }
     if (is_expected && trail->unknown.address != 0)
         observer_see_unknown(&scene, &trail->unknown);
+    observer_see_awaited_places(&scene);
     if (!is_expected && !scene_is_libraries(&scene))
         stories_check_copies(&pursuit->stories, &pursuit->memory);
     if (thread->note != 0)

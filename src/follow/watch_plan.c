@@ -42,6 +42,22 @@ static story_set find_in_scratch(struct stories *stories, const struct cpu_state
     return found;
 }
 
+/* Returns those for which there is no room. */
+static story_set cover_awaited_places(struct stories *stories, struct trail *trail)
+{
+    const struct activation *innermost = shadow_stack_top(&trail->stack)->activation;
+    const struct story *story;
+    story_set uncovered = 0;
+
+    STORIES_FOR_EACH (story, stories, budget_attended(stories)) {
+        if (story->awaited_place != 0 && story->last_read.activation == innermost &&
+            stories_find_copy(stories, story->awaited_place) == NULL &&
+            !watches_add(&trail->own_watches, (struct watch){ story->awaited_place, WATCH_WRITES }))
+            uncovered |= story->bit;
+    }
+    return uncovered;
+}
+
 /* A value that a frame shares with its caller is the caller's. */
 story_set watch_plan_for_registers(struct pursuit *pursuit, struct trail *trail)
 {
@@ -63,7 +79,7 @@ story_set watch_plan_for_registers(struct pursuit *pursuit, struct trail *trail)
         if (held != 0 && !cover_frame(trail, depth))
             uncovered |= held;
     }
-    return uncovered;
+    return uncovered | cover_awaited_places(&pursuit->stories, trail);
 }
 
 void watch_plan_for_waking(struct trail *trail)

@@ -58,6 +58,12 @@ class OptimisedTest(FollowingTest):
         for dropped in self.each_pace("moved_holder"):
             self.assert_dropped(dropped, "overwritten", "moved_holder", line("element overwritten"))
 
+    def test_pointer_that_memmove_keeps_in_a_register(self):
+        for index in (1, 500_000, -1):
+            with self.subTest(index=index):
+                self.assert_dropped(self.drop("moved_in_large_array", index), "overwritten", "moved_in_large_array",
+                                    line("shifted element overwritten"))
+
     def test_pointers_that_malloc_has_not_returned(self):
         for scenario in ("aligned_block", "own_header"):
             with self.subTest(scenario=scenario):

@@ -177,6 +177,23 @@ SCENARIO(moved_holder)
     free(copy);
 }
 
+/* So large a copy takes memcpy's own loop on every processor, if the two areas overlap. */
+SCENARIO(moved_in_large_array)
+{
+    const size_t count = (size_t)is_failing << 20, index = (size_t)atol(scenario_arguments[0]) % count;
+    char **slots = calloc(count + 8, sizeof *slots);
+
+    slots[index] = strdup("element");
+    work(LONG_WHILE);
+    memmove(slots + 8, slots, count * sizeof *slots);
+    slots[index] = NULL;
+    work(LONG_WHILE);
+    USE(slots);
+    slots[index + 8] = NULL; /* shifted element overwritten */
+    USE(slots);
+    free(slots);
+}
+
 static OWN_FRAME int submit(char *text)
 {
     if (is_failing)

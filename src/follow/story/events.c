@@ -85,6 +85,7 @@ void events_read_copy(const struct scene *scene, struct copy *copy)
     if (copy->frame != story->last_use.activation) {
         story->last_read = story->last_use;
         story->read_place = copy->place;
+        story->awaited_place = 0;
         copy->read_time = story->last_read.time;
         story->read_holder = (struct holder){ .origin = copy->origin, .read_time = copy->read_time };
     }

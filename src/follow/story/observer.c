@@ -155,12 +155,13 @@ static void see_entry(struct scene *scene)
     }
 }
 
-/* The loader binds a function at its first call, and then goes on to it with every register as it was. */
+/* The loader binds a function at its first call, and then goes on to it with every register as it was. A jump is seen
+ * twice if the machine has run past the end of a stretch. */
 static void see_tail_jump(struct scene *scene, struct shadow_frame *frame)
 {
     if (range_contains(scene->surroundings->desk->loader, scene->address)) {
         scene->stack->use = (struct register_use){ frame->arguments, frame->arguments };
-    } else if (!scene_is_libraries(scene)) {
+    } else if (!scene_is_libraries(scene) && frame->tail_jumps[0] != scene->address) {
         frame->tail_jumps[1] = frame->tail_jumps[0];
         frame->tail_jumps[0] = scene->address;
     }
@@ -288,7 +289,19 @@ static void see_counter(const struct scene *scene, struct story *story, uintptr_
                                     (uint16_t)counter->value);
 }
 
-/* `rep movs` may have carried the word off before the trap, to as far behind rdi as it lies behind rsi. */
+void observer_see_awaited_places(const struct scene *scene)
+{
+    struct story *story;
+
+    STORIES_FOR_EACH (story, scene->stories, scene->stories->live) {
+        if (story->awaited_place != 0 && scene_is_in_call(scene, story->last_read.activation) &&
+            range_contains(story->block, memory_cache_word(scene->machine->memory, story->awaited_place)))
+            events_make_copy(scene, story->awaited_place);
+    }
+}
+
+/* `rep movs` may have carried the word off before the trap, to as far from rdi as it lies from rsi. And memcpy loads
+ * the first and last bytes at once, into registers that the machine may not have, but stores them only in the end. */
 void observer_see_trap(const struct scene *scene, uintptr_t place, bool may_be_read)
 {
     const uint64_t *registers = scene->machine->cpu.registers;
@@ -300,6 +313,7 @@ void observer_see_trap(const struct scene *scene, uintptr_t place, bool may_be_r
     if (copy == NULL)
         return;
 
+    struct story *story = copy->story;
     const uintptr_t value = copy->value, destination = registers[RDI] - (registers[RSI] - place);
 
     scene->stories->touched |= copy->story->bit;
@@ -310,4 +324,7 @@ void observer_see_trap(const struct scene *scene, uintptr_t place, bool may_be_r
     if (registers[RSI] - place - 1 < LONGEST_MOVE_BYTES &&
         memory_cache_word(scene->machine->memory, destination) == value)
         events_make_copy(scene, destination);
+    else if (range_contains(scene->surroundings->desk->libc, scene->address) && destination % WORD_BYTES == 0 &&
+             memory_cache_fetch(scene->machine->memory, destination) != NULL)
+        story->awaited_place = destination;
 }

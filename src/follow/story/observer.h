@@ -28,4 +28,7 @@ void observer_see_system_call(const struct scene *scene);
 /* A watchpoint on this place has fired. */
 void observer_see_trap(const struct scene *scene, uintptr_t place, bool may_be_read);
 
+/* After any stop: whether libc has now stored a pointer that a trap has shown it to read. */
+void observer_see_awaited_places(const struct scene *scene);
+
 #endif

@@ -58,12 +58,13 @@ struct story {
     struct moment last_use;
     struct activation *owner; /* The outermost call that had the pointer then. */
     struct paths variables;   /* That held it in the owner. */
-    struct moment last_read;  /* Of a copy outside the reader's frame. The next two describe that. */
+    struct moment last_read;  /* Of a copy outside the reader's frame. The next three describe that. */
     uintptr_t read_place;
     struct holder read_holder;
-    uintptr_t stored_place; /* Of the latest copy outside its maker's frame. */
-    uint64_t rise_time;     /* The latest, of any counter. */
-    struct counter *risen;  /* That counter, or NULL. */
+    uintptr_t awaited_place; /* Where libc's reader may still have to store it, or 0. */
+    uintptr_t stored_place;  /* Of the latest copy outside its maker's frame. */
+    uint64_t rise_time;      /* The latest, of any counter. */
+    struct counter *risen;   /* That counter, or NULL. */
     size_t ending_count;
     struct ending endings[MOST_ENDINGS]; /* Latest first. */
     uint64_t vanishing_time;             /* When a copy was last found to have gone unobserved. */

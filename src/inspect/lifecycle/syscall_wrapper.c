@@ -12,10 +12,11 @@
 #include "track/entry/interpose.h"
 #include "track/entry/mapped_blocks.h"
 
+#include <unistd.h>
+
 /* It is variadic in libc. With fixed parameters the usual call can be a jump, which leaves no frame of ours. */
 typedef long system_call(long number, long first, long second, long third, long fourth, long fifth, long sixth);
 
-long syscall(long number, ...);
 INTERPOSE(syscall);
 
 EXPORT system_call watch_syscall __asm__(INTERPOSED_NAME("syscall"));

@@ -19,7 +19,7 @@ OTHER_LIBC = os.environ.get("LEAKSCAN_TEST_LIBC")
 
 
 def libc_flags(compiler: str, flags: tuple[Argument, ...]) -> list[str]:
-    if not OTHER_LIBC or compiler == "musl-gcc" or {"-static", "-static-pie", "-shared", "-m32"} & set(flags):
+    if not OTHER_LIBC or compiler == "musl-gcc" or {"-c", "-static", "-static-pie", "-shared", "-m32"} & set(flags):
         return []
     return [f"-Wl,--dynamic-linker={OTHER_LIBC}/{LOADER_NAME},--disable-new-dtags,-rpath={OTHER_LIBC}"]
 
