@@ -118,11 +118,10 @@ static bool says_nothing(const char *name)
 }
 
 /* The paths come in order of their likelihood. */
-static const char *name_by_paths(const struct judge *judge, struct clue_paths paths, bool holds_pointer)
+static const char *name_by_paths(const struct judge *judge, struct clue_paths paths)
 {
     LIST_FOR_EACH (path, paths) {
-        const struct place_path place = { path->path.location, path->path.steps, holds_pointer };
-        const char *name = symbolizer_name_place(judge->symbolizer, &place);
+        const char *name = symbolizer_name_place(judge->symbolizer, &path->path);
 
         if (name != NULL && !says_nothing(name) &&
             (path->reach == REACH_STRUCTS || strstr(name, path->reach == REACH_TYPE ? "[" : "].") == NULL))
@@ -138,7 +137,7 @@ static const char *name_end(const struct judge *judge, const struct copy_end *en
     if (end->facts.how == DROP_FREED)
         name = symbolizer_name_field(judge->symbolizer, end->holder_allocated, end->stack, end->facts.holder_size,
                                      end->facts.holder_offset);
-    return name != NULL ? name : name_by_paths(judge, end->paths, true);
+    return name != NULL ? name : name_by_paths(judge, end->paths);
 }
 
 static bool is_same_function(const struct frame *left, const struct frame *right)
@@ -171,8 +170,6 @@ static size_t find_start_of_use(const struct judge *judge)
         use_from(judge, owner)->frame_count - 1 - judge->clues->use.items[owner].location->inlined_count;
     size_t start = owner;
 
-    if (judge->use.taker != SIZE_MAX)
-        return judge->use.taker;
     while (start > judge->use.first && use_from(judge, start - 1)->frame_count <= outer_count + FRAMES_TO_OWNER)
         start--;
     return start;
@@ -181,13 +178,13 @@ static size_t find_start_of_use(const struct judge *judge)
 static void conclude_returned(const struct judge *judge)
 {
     struct drop *drop = judge->drop;
-    const size_t start = find_start_of_use(judge);
+    const size_t start = judge->use.taker != SIZE_MAX ? judge->use.taker : find_start_of_use(judge);
 
     drop->pointer_went = DROP_RETURNED;
     drop->stack = use_from(judge, start);
     drop->last_use = start > judge->use.first ? use_from(judge, judge->use.first) : NULL;
     if (judge->clues->use.owner == judge->use.owner)
-        drop->name = name_by_paths(judge, judge->clues->variables, true);
+        drop->name = name_by_paths(judge, judge->clues->variables);
     set_leaving(judge, judge->use.taker != SIZE_MAX ? judge->use.taker : judge->use.owner);
 }
 
@@ -295,10 +292,7 @@ static const char *describe_gap(uint32_t flags)
 
 static bool reads_the_same(const struct stack *left, const struct stack *right)
 {
-    for (size_t index = 0; index < left->frame_count && left->frame_count == right->frame_count; index++)
-        if (!frames_read_the_same(left->frames[index], right->frames[index]))
-            return false;
-    return left->frame_count == right->frame_count;
+    return left->frame_count == right->frame_count && stacks_count_alike(left, right, SIZE_MAX) == left->frame_count;
 }
 
 static void resolve_pairs(const struct judge *judge)
@@ -358,7 +352,7 @@ static void resolve_stacks(const struct judge *judge)
 /* Code may test a count before it lowers it, or never lower it at all. Then only its name tells. */
 static void judge_count(const struct judge *judge)
 {
-    const char *name = name_by_paths(judge, judge->clues->count_paths, false), *field = name;
+    const char *name = name_by_paths(judge, judge->clues->count_paths), *field = name;
 
     for (const char *next = name; next != NULL && *next != '\0'; next++)
         field = *next == '.' || *next == '>' ? next + 1 : field;

@@ -73,9 +73,9 @@ static int64_t balance_of(const struct activation *call, const struct counter *c
 
 /* The story's last use, or else that by a rise's taker. Of one that lies very far below its owner, the innermost frames
  * are left out. */
-static void add_use(struct account *account, const struct story *story, const struct change *handed)
+static void add_use(struct account *account, const struct story *story, const struct counter *counter,
+                    const struct change *handed)
 {
-    const struct counter *counter = counters_guess(&story->counters);
     const struct moment moment = handed != NULL ? handed->takers_use : story->last_use;
     const struct activation *owner = handed != NULL ? handed->taker : story->owner;
     struct handoff_used_frame frames[MOST_STACK_FRAMES];
@@ -154,10 +154,10 @@ void account_add_story(struct account *account, const struct story *story)
     const struct count_summary summary =
         counter != NULL ? count_pairs_summarise(&arena, counter, story->bit) : (struct count_summary){ 0 };
 
-    add_use(account, story, NULL);
+    add_use(account, story, counter, NULL);
     add_paths(account, &story->variables);
     if (summary.handed != NULL)
-        add_use(account, story, summary.handed);
+        add_use(account, story, counter, summary.handed);
     for (const struct ending *ending = story->endings; ending < story->endings + story->ending_count; ending++)
         add_ending(account, story, ending,
                    counter != NULL && ending->origin.activation != NULL &&

@@ -212,7 +212,7 @@ static bool is_at(const struct traced_thread *thread, const struct goal *goal)
 
 /* What is known of a thread on its way to a goal. */
 struct journey {
-    struct goal goal;
+    const struct goal *goal;
     uint32_t hits;
     bool may_be_in_handler;
     signal_set postponed;
@@ -239,7 +239,7 @@ static void meet_signal(const struct traced_thread *thread, struct journey *jour
 /* The way has no system call in it, but a signal's handler may have, and ends with one. */
 static enum progress take_step(struct crew *crew, struct traced_thread *thread, enum stop stop, struct journey *journey)
 {
-    const struct goal *goal = &journey->goal;
+    const struct goal *goal = journey->goal;
 
     thread->fired.count = 0;
     if (stop == STOP_FOR_SIGNAL)
@@ -259,8 +259,9 @@ static enum progress take_step(struct crew *crew, struct traced_thread *thread, 
 /* A thread that has been suspended has not lost its way, and nothing else in the program runs meanwhile. */
 static enum progress travel(struct crew *crew, struct traced_thread *thread, struct journey *journey)
 {
-    const uint64_t patience_ns = GOAL_PATIENCE_NS + journey->goal.passes * PATIENCE_FOR_EACH_PASS_NS;
-    const struct watches breakpoint = { !journey->goal.is_system_call, { { journey->goal.address, WATCH_EXECUTION } } };
+    const uint64_t patience_ns = GOAL_PATIENCE_NS + journey->goal->passes * PATIENCE_FOR_EACH_PASS_NS;
+    const struct watches breakpoint = { !journey->goal->is_system_call,
+                                        { { journey->goal->address, WATCH_EXECUTION } } };
     enum progress progress = PROGRESS_UNDER_WAY;
     enum stop stop = STOP_OF_NO_INTEREST;
     bool has_news;
@@ -286,7 +287,7 @@ static enum progress travel(struct crew *crew, struct traced_thread *thread, str
 
 bool crew_run_to(struct crew *crew, struct traced_thread *thread, const struct goal *goal)
 {
-    struct journey journey = { .goal = *goal };
+    struct journey journey = { .goal = goal };
     const enum progress progress = travel(crew, thread, &journey);
 
     thread->has_signal_due = journey.postponed != 0 && thread->phase == PHASE_STOPPED && !thread->held.is_at_call &&

@@ -98,16 +98,6 @@ static struct marked_stack mark_change(const struct stack *stack)
     return (struct marked_stack){ stack, stack->frames[find_counting_caller(stack)] };
 }
 
-static size_t count_alike(const struct stack *left, const struct stack *right, size_t most)
-{
-    size_t count = 0;
-
-    while (count < lower_of(most, lower_of(left->frame_count, right->frame_count)) &&
-           frames_read_the_same(left->frames[count], right->frames[count]))
-        count++;
-    return count;
-}
-
 /* The index of the first frame that is not in all the rises, or all the falls, as this stack has it. */
 static size_t find_telling_frame(const struct drop *drop, const struct stack *stack, bool is_rise)
 {
@@ -115,10 +105,10 @@ static size_t find_telling_frame(const struct drop *drop, const struct stack *st
 
     LIST_FOR_EACH (change, drop->count_changes) {
         if (!change->is_first && (change->by > 0) == is_rise)
-            index = count_alike(stack, change->stack, index);
+            index = stacks_count_alike(stack, change->stack, index);
     }
     LIST_FOR_EACH (pair, drop->count_pairs) {
-        const size_t alike = count_alike(stack, is_rise ? pair->raised : pair->lowered, index);
+        const size_t alike = stacks_count_alike(stack, is_rise ? pair->raised : pair->lowered, index);
 
         index = alike > 0 ? alike : index; /* It may be the first value. */
     }

@@ -129,7 +129,8 @@ static bool add_end(struct handoff_stories *stories, struct handoff_payload payl
 
 static bool add_path(const struct handoff_stories *stories, const struct handoff_story_path *sent)
 {
-    const struct clue_path path = { { handoff_sites_locate(stories->sites, sent->address), sent->steps, false },
+    const bool holds_pointer = stories->paths != &stories->drop->clues->count_paths;
+    const struct clue_path path = { { handoff_sites_locate(stories->sites, sent->address), sent->steps, holds_pointer },
                                     sent->reach };
 
     if (stories->paths != NULL && path.path.location != NULL)

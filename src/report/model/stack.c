@@ -11,13 +11,24 @@ bool frame_is_main(const struct frame *frame)
     return !frame->inlined && frame->symbol != NULL && strcmp(frame->symbol, "main") == 0;
 }
 
-bool frames_read_the_same(const struct frame *left, const struct frame *right)
+/* A compiler may give one line several copies of its code. */
+static bool frames_read_the_same(const struct frame *left, const struct frame *right)
 {
     const bool is_same_function = left->function == NULL || right->function == NULL
                                       ? left->function == right->function
                                       : strcmp(left->function, right->function) == 0;
 
     return is_same_function && left->line == right->line && (left->line != 0 || left->address == right->address);
+}
+
+size_t stacks_count_alike(const struct stack *left, const struct stack *right, size_t most)
+{
+    size_t count = 0;
+
+    while (count < most && count < left->frame_count && count < right->frame_count &&
+           frames_read_the_same(left->frames[count], right->frames[count]))
+        count++;
+    return count;
 }
 
 bool frame_is_startup(const struct frame *frame)

@@ -66,9 +66,6 @@ bool frame_is_in_system_header(const struct frame *frame);
  * would skip when reading a stack. */
 bool frame_is_library(const struct frame *frame);
 
-/* Whether they have the same function and line. A compiler may give one line several copies of its code. */
-bool frames_read_the_same(const struct frame *left, const struct frame *right);
-
 /* Whether the frame is in a program or library as a distribution has built and installed it. */
 bool frame_is_packaged(const struct frame *frame);
 
@@ -86,5 +83,8 @@ const struct frame *stack_headline_frame(const struct stack *stack);
 /* The same for a stack that allocates nothing, such as that of a store, as a position in `frames`. It is `first`, which
  * must be below `frame_count`, or further out. A wrapper counts as any other function. */
 size_t stack_headline_from(const struct stack *stack, size_t first);
+
+/* How many of their innermost frames have the same function and line, up to `most`. */
+size_t stacks_count_alike(const struct stack *left, const struct stack *right, size_t most);
 
 #endif
